@@ -1,0 +1,1 @@
+//! Reads graphs and update streams.

@@ -1,0 +1,3 @@
+//! Sources, formats and sinks.
+
+pub(crate) mod input;

@@ -1,0 +1,1 @@
+//! Generators, scores, theory and figures.

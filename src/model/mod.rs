@@ -1,0 +1,5 @@
+//! The vocabulary that every layer shares: updates, settings, reports and errors.
+
+pub(crate) mod chunk;
+pub(crate) mod error;
+pub(crate) mod report;

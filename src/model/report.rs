@@ -1,0 +1,184 @@
+//! What an epoch produces.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize, Serializer};
+
+/// Everything that one epoch changed.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// The vertices whose community changed.
+    pub labels: Labels,
+    /// What happened to the communities themselves.
+    pub events: Vec<Event>,
+    /// The graph and its spectrum as the epoch left them.
+    pub summary: Summary,
+    /// Present after a full solve, when pictures were asked for.
+    pub(crate) picture: Option<Picture>,
+}
+
+/// A vertex and its community.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Label<'a> {
+    /// The vertex's id, as it was given.
+    pub vertex: &'a str,
+    /// `None` when the vertex has left, or when nothing speaks for any community.
+    pub community: Option<u64>,
+    /// The probability of that community, where the method has one.
+    pub confidence: Option<f32>,
+}
+
+/// A compact list of [`Label`]s.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Labels {
+    text: String,
+    rows: Vec<LabelRow>,
+}
+
+/// A label whose id ends at `end` in the shared text. A community of `u64::MAX` or a confidence below 0 is none.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct LabelRow {
+    end: usize,
+    community: u64,
+    confidence: f32,
+}
+
+impl Labels {
+    pub(crate) fn push(&mut self, label: Label<'_>) {
+        self.text.push_str(label.vertex);
+        self.rows.push(LabelRow {
+            end: self.text.len(),
+            community: label.community.unwrap_or(u64::MAX),
+            confidence: label.confidence.unwrap_or(-1.0),
+        });
+    }
+
+    /// The number of labels.
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// Whether there are no labels.
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    /// The labels, in an order that is the same on every run.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Label<'_>> {
+        let mut start = 0;
+        self.rows.iter().map(move |row| Label {
+            vertex: &self.text[std::mem::replace(&mut start, row.end)..row.end],
+            community: (row.community != u64::MAX).then_some(row.community),
+            confidence: (row.confidence >= 0.0).then_some(row.confidence),
+        })
+    }
+}
+
+/// A change in the set of communities.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Event {
+    /// What happened.
+    #[serde(rename = "event")]
+    pub kind: EventKind,
+    /// The communities that went into it, none for a birth.
+    pub from: Vec<u64>,
+    /// The communities that came out of it, none for a death.
+    pub to: Vec<u64>,
+}
+
+/// The kinds of [`Event`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum EventKind {
+    /// A community formed from new or scattered vertices.
+    Birth,
+    /// A community's members left or scattered.
+    Death,
+    /// Several communities became one.
+    Merge,
+    /// One community became several.
+    Split,
+}
+
+/// The state after an epoch. It serialises to the command's epoch record, less the `type`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The epoch's number, from 0.
+    pub epoch: u64,
+    /// The time at which the epoch closed, where the run keeps event time.
+    #[serde(serialize_with = "whole_if_possible")]
+    pub time: Option<f64>,
+    /// The updates received, the ignored ones included.
+    pub updates: u64,
+    /// Self-loops, and deletions of absent edges.
+    pub ignored: u64,
+    /// Updates whose time lay before the epoch's start.
+    pub late: u64,
+    /// The vertices that have an edge.
+    pub vertices: u64,
+    /// The edges, each counted once.
+    pub edges: u64,
+    /// The number of communities.
+    pub communities: usize,
+    /// The number of members of each community.
+    pub sizes: BTreeMap<u64, u64>,
+    /// The leading eigenvalue of B, then the real ones outside the bulk, by falling modulus.
+    pub eigenvalues: Vec<f64>,
+    /// The radius of the disc that holds the eigenvalues due to noise.
+    pub bulk_radius: f64,
+    /// The epoch of the last full solve.
+    pub solved_at: u64,
+    /// The largest relative residual of that solve's eigenpairs.
+    pub residual: f64,
+    /// Whether that residual met the tolerance.
+    pub converged: bool,
+    /// Whether the cap on the number of communities kept that solve from finding more.
+    pub capped: bool,
+    /// What the epoch cost. The only part that differs between runs.
+    pub stats: Stats,
+}
+
+/// The cost of an epoch.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Milliseconds from the epoch's close to its report.
+    pub ms: f64,
+    /// Products of an operator with a block of vectors.
+    pub matvecs: u64,
+    /// Belief messages computed.
+    pub messages: u64,
+    /// Bytes that the loops sent between processes.
+    pub bytes_sent: u64,
+}
+
+/// What a viewer draws of a solve.
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Picture {
+    /// A sample of at most about 1,500 vertices. Empty while there is one community.
+    pub points: Vec<Point>,
+    /// `(a, b, edges)` for each pair of communities `a <= b` with an edge between them.
+    pub blocks: Vec<(u64, u64, u64)>,
+}
+
+/// A vertex in a plane projection of the embedding, at an arbitrary scale.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Point {
+    pub vertex: String,
+    pub community: Option<u64>,
+    pub x: f32,
+    pub y: f32,
+}
+
+/// Writes `86400` rather than `86400.0`, which readers with an integer field refuse.
+fn whole_if_possible<S: Serializer>(time: &Option<f64>, serializer: S) -> Result<S::Ok, S::Error> {
+    match *time {
+        Some(time) if time.fract() == 0.0 && time.abs() < 9e18 => serializer.serialize_i64(time as i64),
+        other => other.serialize(serializer),
+    }
+}
