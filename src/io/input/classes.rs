@@ -1,0 +1,248 @@
+//! Reads the class of each vertex, for scoring.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use foldhash::HashMap;
+
+use super::fields::{self, Cells, Separator};
+use super::header::{self, Shape};
+use super::json::Record;
+use super::nodes::Nodes;
+use super::output::{Fault, Flow, Output, show, show_all};
+use super::source::Source;
+use super::text::{self, Text};
+use super::{Format, ReadOptions, Sink, detect, gml, values, xml};
+use crate::model::chunk::Chunk;
+use crate::model::error::Result;
+
+/// The usual names of a vertex and of its class, the likeliest first, as [`header::key`] spells them.
+const VERTEX_NAMES: [&str; 8] = ["vertex", "node", "id", "nodeid", "vertexid", "name", "user", "label"];
+const CLASS_NAMES: [&str; 17] = [
+    "community",
+    "class",
+    "gt",
+    "truth",
+    "groundtruth",
+    "club",
+    "group",
+    "cluster",
+    "block",
+    "partition",
+    "membership",
+    "value",
+    "faction",
+    "classname",
+    "category",
+    "department",
+    "modularityclass",
+];
+/// These hold a class in a table, but not among a node's attributes.
+const CLASS_COLUMNS: [&str; 2] = ["label", "target"];
+
+/// Each vertex once, in order of first appearance, with its last class.
+///
+/// `attribute` names the node attribute, column or JSON key that holds the class.
+pub(crate) fn read_classes(path: &Path, attribute: Option<&str>) -> Result<Vec<(String, Option<String>)>> {
+    let source = Source::open(path)?;
+    let (options, mut sink, mut classes) = (ReadOptions::default(), Discard, Classes::default());
+    let mut out = Output::new(source.name.clone(), &options, &mut sink);
+    let outcome = classes.read(&mut Text::new(source, None), &mut out, attribute);
+    out.finish(outcome).map(|()| classes.rows)
+}
+
+struct Discard;
+
+impl Sink for Discard {
+    fn chunk(&mut self, _: &mut Chunk) -> bool {
+        true
+    }
+
+    fn note(&mut self, _: String) {}
+}
+
+#[derive(Default)]
+struct Classes {
+    rows: Vec<(String, Option<String>)>,
+    by_vertex: HashMap<String, usize>,
+}
+
+impl Classes {
+    fn set(&mut self, vertex: &str, class: &str) {
+        let row = *self.by_vertex.entry(vertex.into()).or_insert(self.rows.len());
+        if row == self.rows.len() {
+            self.rows.push((vertex.into(), None));
+        }
+        self.rows[row].1 = (!class.is_empty()).then(|| class.into());
+    }
+
+    fn read(&mut self, text: &mut Text, out: &mut Output, attribute: Option<&str>) -> Flow {
+        let mut nodes = Nodes::default();
+        nodes.attributes = Some(BTreeMap::new());
+        match detect::format(text, out)? {
+            Format::Gml => gml::read(text, out, &mut nodes)?,
+            Format::Graphml | Format::Gexf => xml::read(text, out, &mut nodes)?,
+            Format::Jsonl => return self.read_records(text, out, attribute),
+            Format::Pajek => return self.read_partition(text, out),
+            Format::Mtx | Format::Metis => return Err(out.fail(0, no_classes())),
+            Format::Edges | Format::Csv | Format::Tsv => return self.read_table(text, out, attribute),
+        }
+        self.take_attribute(nodes, attribute).map_err(|fault| out.fail(0, fault))
+    }
+
+    fn take_attribute(&mut self, mut nodes: Nodes, attribute: Option<&str>) -> Result<(), Fault> {
+        let (names, columns): (Vec<_>, Vec<_>) = nodes.attributes.take().into_iter().flatten().unzip();
+        let column = attribute.map_or_else(|| usual(&names, &CLASS_NAMES), |name| header::find(&names, name));
+        let column = column.ok_or_else(|| missing("node attribute", attribute, &names))?;
+        (0..nodes.len()).for_each(|node| self.set(nodes.name(node), ""));
+        columns[column].iter().for_each(|(node, class)| self.set(nodes.name(*node), class.trim()));
+        Ok(())
+    }
+
+    /// Replays label records, or any objects that hold a vertex and a class.
+    fn read_records(&mut self, text: &mut Text, out: &mut Output, attribute: Option<&str>) -> Flow {
+        while let Some((number, line)) = text.next_line(out)? {
+            if !text::is_comment(line) && !text::is_blank(line) {
+                self.replay(line, attribute).map_err(|fault| out.fail(number, fault))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn replay(&mut self, line: &str, attribute: Option<&str>) -> Result<(), Fault> {
+        let record = Record::parse(line)?;
+        if matches!(&*record.text(record.keys.iter().position(|key| key == "type"))?, "epoch" | "event") {
+            return Ok(());
+        }
+        let [vertex, class] =
+            columns(&record.keys, attribute).ok_or_else(|| missing("key", attribute, &record.keys))?;
+        self.set(&record.text(Some(vertex))?, &record.text(Some(class))?);
+        Ok(())
+    }
+
+    /// A Pajek `.clu` file gives the class of vertex `i` on line `i` after `*Vertices`.
+    fn read_partition(&mut self, text: &mut Text, out: &mut Output) -> Flow {
+        let mut declared = None;
+        while let Some((number, line)) = text.next_line(out)? {
+            let line = line.trim();
+            if detect::begins(line, "*vertices") {
+                declared = Some(
+                    values::vertex_count(line.split_whitespace().nth(1)).map_err(|fault| out.fail(number, fault))?,
+                );
+            } else if declared.is_some() && !text::is_comment(line) && !text::is_blank(line) {
+                if !values::is_number(line) {
+                    return Err(out.fail(number, no_classes()));
+                }
+                self.set(&(self.rows.len() + 1).to_string(), line);
+            }
+        }
+        let (found, declared) = (self.rows.len() as u64, declared.unwrap_or(0));
+        if found != declared {
+            return Err(out.fail(text.line, Fault::new(format!("found {found} classes for {declared} vertices"))));
+        }
+        Ok(())
+    }
+
+    fn read_table(&mut self, text: &mut Text, out: &mut Output, attribute: Option<&str>) -> Flow {
+        let head = text.whole_lines();
+        let knows = |cells: &[String]| {
+            columns(cells, attribute).is_some() || attribute.is_some_and(|name| header::find(cells, name).is_some())
+        };
+        let mut shape = Shape::new(head, out.options, Format::Edges, &knows);
+        if shape.names.is_empty() && has_unknown_header(&shape) {
+            shape.take_header(head, 0);
+        }
+        let names = &shape.names;
+        let [vertex, class] = match (columns(names, attribute), attribute) {
+            (Some(columns), _) => columns,
+            (None, None) if names.len() > 2 && names[0].is_empty() => [1, 2],
+            (None, None) => [0, 1],
+            (None, Some(name)) => {
+                [0, header::find(names, name).ok_or_else(|| out.fail(0, missing("column", attribute, names)))?]
+            }
+        };
+        // In a file that ihara wrote, nothing is padding or a comment.
+        let ours = names == &["vertex", "community", "confidence"];
+        let guarded = ours && shape.separator == Separator::COMMA;
+        // Without a header to count columns, the words after the vertex are one class, unless they are numbers.
+        let joined = shape.separator == Separator::Blanks && names.len() <= 2;
+        for _ in 0..shape.preamble {
+            text.next_line(out)?;
+        }
+        let mut cells = Cells::default();
+        cells.exact = ours;
+        while let Some(end) = text.line_end(0, out)? {
+            let line = text.line + 1;
+            let record = fields::take_record(text, out, end, shape.separator, &mut cells)?;
+            if text::is_blank(record) || (!ours && text::is_comment(record)) {
+                continue;
+            }
+            if record.contains('\0') && !ours {
+                return Err(out.fail(line, Fault::not_text()));
+            }
+            cells.split(record, shape.separator).map_err(|quote| out.fail(line, quote.into()))?;
+            let id = if guarded { unguard(cells.get(vertex)) } else { cells.get(vertex) };
+            if cells.all_empty() {
+                continue;
+            } else if id.is_empty() {
+                return Err(
+                    out.fail(line, Fault::new(format!("expected a vertex and its class, found {}", show(record))))
+                );
+            } else if joined && class == 1 && !values::is_number(cells.get(1)) {
+                self.set(id, &cells.iter().skip(1).collect::<Vec<_>>().join(" "));
+            } else {
+                self.set(id, cells.get(class));
+            }
+        }
+        if !ours && !self.rows.is_empty() && self.rows.iter().all(|(_, class)| class.is_none()) {
+            return Err(out.fail(0, no_classes()));
+        }
+        Ok(())
+    }
+}
+
+fn usual(names: &[impl AsRef<str>], wanted: &[&str]) -> Option<usize> {
+    wanted.iter().find_map(|name| header::find(names, name))
+}
+
+/// The places of the vertex and the class, if the names tell both.
+fn columns(names: &[impl AsRef<str>], attribute: Option<&str>) -> Option<[usize; 2]> {
+    let class = match attribute {
+        Some(name) => header::find(names, name)?,
+        None => usual(names, &CLASS_NAMES).or_else(|| usual(names, &CLASS_COLUMNS))?,
+    };
+    let vertex = VERTEX_NAMES.iter().filter_map(|name| header::find(names, name)).find(|&vertex| vertex != class)?;
+    Some([vertex, class])
+}
+
+/// Whether the first row has a word where all the others have a number, or a usual name as its lone class.
+fn has_unknown_header(shape: &Shape) -> bool {
+    let [top, below @ ..] = &shape.rows[..] else { return false };
+    let numeric = |column| below.iter().all(|row| values::is_number(row.get(column)));
+    let named = CLASS_NAMES.contains(&&*header::key(top.get(1))) && below.iter().all(|row| row.get(1) != top.get(1));
+    below.len() > 1
+        && !top.get(1).is_empty()
+        && !top.cells.iter().any(|cell| values::is_number(cell))
+        && (named || numeric(0) || numeric(1))
+}
+
+/// Takes off the apostrophe that keeps a spreadsheet from running a cell.
+fn unguard(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@', '\t', '\r'])).unwrap_or(cell)
+}
+
+fn missing(what: &str, wanted: Option<&str>, names: &[impl AsRef<str>]) -> Fault {
+    let fault = Fault::new(match wanted {
+        Some(name) => format!("there is no {what} {} among [{}]", show(name), show_all(names)),
+        None => format!("cannot tell which {what} holds the classes among [{}]", show_all(names)),
+    });
+    fault.help(if names.is_empty() {
+        "give the classes as a table: a vertex and its class on each line"
+    } else {
+        "name one of those"
+    })
+}
+
+fn no_classes() -> Fault {
+    Fault::new("this file holds no classes").help("give a table with a vertex and its class on each line")
+}

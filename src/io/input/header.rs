@@ -1,0 +1,276 @@
+//! Finds a table's separator, title and header from its first lines.
+
+use super::fields::{self, Cells, Separator};
+use super::options::Header;
+use super::{Format, ReadOptions, detect, text, values};
+
+const SAMPLE_ROWS: usize = 200;
+const MAX_TITLE_ROWS: usize = 20;
+/// The cells of a sample row that are kept.
+const MAX_CELLS: usize = 4096;
+
+/// The usual names of an edge's two ends, the likeliest first, as [`key`] spells them.
+const ENDS: [(&str, &str); 16] = [
+    ("source", "target"),
+    ("src", "dst"),
+    ("from", "to"),
+    ("source", "destination"),
+    ("source", "dest"),
+    ("src", "dest"),
+    ("src", "tgt"),
+    ("src", "trg"),
+    ("sender", "receiver"),
+    ("sender", "recipient"),
+    ("origin", "destination"),
+    ("origin", "dest"),
+    ("follower", "followee"),
+    ("citing", "cited"),
+    ("ego", "alter"),
+    ("start", "end"),
+];
+/// The words that name both ends when numbered, as in `node_1` and `node_2`.
+const STEMS: [&str; 12] =
+    ["node", "id", "vertex", "user", "person", "protein", "gene", "author", "character", "actor", "item", "name"];
+pub(super) const TIME_NAMES: [&str; 8] = ["time", "timestamp", "date", "datetime", "ts", "t", "when", "createdat"];
+pub(super) const WEIGHT_NAMES: [&str; 6] = ["weight", "weights", "w", "value", "count", "strength"];
+
+/// A name without its case, its punctuation, or a remark in brackets.
+pub(super) fn key(name: &str) -> String {
+    let name = name.split('(').next().unwrap_or_default();
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+/// Finds a name exactly, or else without regard to case and punctuation.
+pub(super) fn find(names: &[impl AsRef<str>], wanted: &str) -> Option<usize> {
+    names.iter().position(|name| name.as_ref() == wanted).or_else(|| {
+        let wanted = key(wanted);
+        names.iter().position(|name| !wanted.is_empty() && key(name.as_ref()) == wanted)
+    })
+}
+
+/// The columns whose names say that they hold an edge's ends.
+pub(super) fn find_ends(names: &[impl AsRef<str>]) -> Option<[usize; 2]> {
+    named_ends(names).or_else(|| numbered_ends(names).map(|(ends, _)| ends))
+}
+
+fn pair(keys: &[String], first: &str, second: &str) -> Option<[usize; 2]> {
+    Some([keys.iter().position(|key| key == first)?, keys.iter().position(|key| key == second)?])
+}
+
+fn named_ends(names: &[impl AsRef<str>]) -> Option<[usize; 2]> {
+    const SUFFIXES: [&str; 10] = ["", "id", "node", "nodeid", "vertex", "name", "user", "userid", "address", "ip"];
+    let keys: Vec<_> = names.iter().map(|name| key(name.as_ref())).collect();
+    ENDS.iter().filter(|(first, _)| keys.iter().any(|key| key.starts_with(first))).find_map(|(first, second)| {
+        SUFFIXES.iter().find_map(|suffix| pair(&keys, &format!("{first}{suffix}"), &format!("{second}{suffix}")))
+    })
+}
+
+fn numbered_ends(names: &[impl AsRef<str>]) -> Option<([usize; 2], &'static str)> {
+    let keys: Vec<_> = names.iter().map(|name| key(name.as_ref())).collect();
+    STEMS.into_iter().filter(|stem| keys.iter().any(|key| key.starts_with(stem))).find_map(|stem| {
+        let numberings = [("1", "2"), ("a", "b"), ("1id", "2id"), ("id1", "id2")];
+        let ends = numberings.iter().find_map(|(a, b)| pair(&keys, &format!("{stem}{a}"), &format!("{stem}{b}")));
+        Some((ends?, stem))
+    })
+}
+
+/// A sampled line that has a filled cell.
+pub(super) struct SampleRow {
+    /// From 0.
+    line: usize,
+    signed: bool,
+    pub cells: Vec<String>,
+}
+
+impl SampleRow {
+    pub fn get(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", String::as_str)
+    }
+
+    fn filled(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.is_empty()).count()
+    }
+}
+
+/// What the first lines say about a table.
+pub(super) struct Shape {
+    pub separator: Separator,
+    /// The header's cells, or none.
+    pub names: Vec<String>,
+    /// The header's line, as written.
+    pub header: Option<String>,
+    /// Whether the header is known only by being words above numbers.
+    pub guessed: bool,
+    /// The lines up to and including the header or the `sep=` line.
+    pub preamble: usize,
+    /// The rows above the header.
+    pub titles: usize,
+    /// Whether the header counts the rows' leading signs as a column.
+    pub sign_column: bool,
+    /// Whether the rows end in networkx dicts.
+    pub dicts: bool,
+    pub rows: Vec<SampleRow>,
+}
+
+/// Says whether a row's cells are names that the caller knows.
+pub(super) type Knows<'a> = &'a dyn Fn(&[String]) -> bool;
+
+impl Shape {
+    /// Judges a table of edges.
+    pub fn of_edges(head: &str, options: &ReadOptions, format: Format) -> Self {
+        let knows = |cells: &[String]| {
+            named_ends(cells).is_some() || options.names().any(|name| cells.len() > 1 && find(cells, name).is_some())
+        };
+        let mut shape = Self::new(head, options, format, &knows);
+        if shape.names.is_empty() && options.header.is_none() {
+            let first = shape.rows.iter().take(MAX_TITLE_ROWS).position(|row| row.filled() > 1);
+            match first {
+                Some(at) if shape.is_numbered_header(at) || shape.is_index_header(at) => shape.take_header(head, at),
+                Some(at) if shape.is_words_above_numbers(at) => {
+                    shape.take_header(head, at);
+                    shape.guessed = true;
+                }
+                _ => shape.take_commented_names(head, &knows),
+            }
+        }
+        shape
+    }
+
+    /// Finds the separator, and a header that `knows` accepts or that the options demand.
+    pub fn new(head: &str, options: &ReadOptions, format: Format, knows: Knows) -> Self {
+        let hint = text::lines(head).next().map(|line| line.trim_matches('"'));
+        let hint = hint.filter(|line| detect::begins(line, "sep=")).and_then(|line| line.get(4..5)?.parse().ok());
+        let preamble = usize::from(hint.is_some());
+        let lines = text::lines(head).enumerate().skip(preamble);
+        let lines: Vec<_> =
+            lines.filter(|(_, line)| !text::is_comment(line) && !text::is_blank(line)).take(SAMPLE_ROWS).collect();
+        let separator = options.separator.or(hint).unwrap_or_else(|| choose_separator(&lines, format, knows));
+        let mut shape = Self {
+            separator,
+            names: Vec::new(),
+            header: None,
+            guessed: false,
+            preamble,
+            titles: 0,
+            sign_column: false,
+            dicts: lines.first().is_some_and(|(_, line)| fields::strip_dict(line).1.is_some()),
+            rows: sample(&lines, separator),
+        };
+        let known = known_header(&shape.rows, knows);
+        let header = match options.header {
+            Some(Header::No) => None,
+            Some(Header::Yes) => known.or(shape.rows.iter().position(|row| row.filled() > 1)),
+            None => known,
+        };
+        if let Some(at) = header {
+            shape.take_header(head, at);
+        }
+        shape
+    }
+
+    pub fn take_header(&mut self, head: &str, at: usize) {
+        let Some(header) = self.rows.drain(..=at).next_back() else { return };
+        self.header = text::lines(head).nth(header.line).map(String::from);
+        (self.names, self.preamble, self.titles) = (header.cells, header.line + 1, at);
+        let width = self.names.len();
+        self.sign_column = self.rows.first().is_some_and(|row| row.signed && row.cells.len() + 1 == width);
+        // R leaves the column of row numbers out of the header.
+        let counted =
+            |(index, row): (usize, &SampleRow)| row.cells.len() == width + 1 && row.get(0).parse() == Ok(index + 1);
+        if self.rows.len() > 2 && self.rows.iter().enumerate().all(counted) {
+            self.names.insert(0, String::new());
+        }
+    }
+
+    /// `node1 node2` is a header unless other rows hold such ids, or it was typed as a first update.
+    fn is_numbered_header(&self, at: usize) -> bool {
+        let Some((ends, stem)) = numbered_ends(&self.rows[at].cells) else { return false };
+        let below = &self.rows[at + 1..];
+        let alike =
+            |id: &str| key(id).strip_prefix(stem).is_some_and(|rest| rest.len() == 1 || values::is_digits(rest));
+        let typed = below.is_empty() && self.separator != Separator::COMMA && !self.rows[at].get(ends[0]).contains('_');
+        !typed && !below.iter().any(|row| ends.iter().any(|&end| alike(row.get(end))))
+    }
+
+    /// pandas and R leave the index column unnamed.
+    fn is_index_header(&self, at: usize) -> bool {
+        self.rows[at].get(0).is_empty() && self.rows.get(at + 1).is_none_or(|row| matches!(row.get(0), "0" | "1"))
+    }
+
+    fn is_words_above_numbers(&self, at: usize) -> bool {
+        let (top, below) = (&self.rows[at], &self.rows[at + 1..]);
+        let is_value = |cell: &str| values::is_number(cell) || values::is_date(cell);
+        let numeric = |column| !top.get(column).is_empty() && below.iter().all(|row| is_value(row.get(column)));
+        let recurs = |cell: &String| !cell.is_empty() && below.iter().any(|row| row.cells.contains(cell));
+        !top.signed
+            && below.len() > 1
+            && !top.cells.iter().any(|cell| is_value(cell))
+            && ((numeric(0) && numeric(1)) || (2..top.cells.len()).any(numeric))
+            && !top.cells.iter().take(2).any(recurs)
+    }
+
+    /// SNAP and NumPy put the header in the last comment before the data.
+    fn take_commented_names(&mut self, head: &str, knows: Knows) {
+        let Some(first) = self.rows.first() else { return };
+        let Some(comment) = text::lines(head).take(first.line).filter(|line| text::is_comment(line)).last() else {
+            return;
+        };
+        let line = [(0, comment.trim_start_matches(['#', '%', ' ']))];
+        let mut splits = [self.separator, Separator::Blanks].into_iter().flat_map(|separator| sample(&line, separator));
+        if let Some(row) = splits.find(|row| row.cells.len() == first.cells.len() && knows(&row.cells)) {
+            self.names = row.cells;
+        }
+    }
+}
+
+fn sample(lines: &[(usize, &str)], separator: Separator) -> Vec<SampleRow> {
+    let mut cells = Cells::default();
+    let rows = lines.iter().filter_map(|&(line, whole)| {
+        let unsigned = fields::strip_sign(whole, separator).1;
+        cells.split(fields::strip_dict(unsigned).0, separator).ok()?;
+        let kept = cells.iter().take(MAX_CELLS).map(String::from).collect();
+        (!cells.all_empty()).then_some(SampleRow { line, signed: unsigned.len() < whole.len(), cells: kept })
+    });
+    rows.collect()
+}
+
+/// The first row of known names, provided that the rows above it cannot be data.
+fn known_header(rows: &[SampleRow], knows: Knows) -> Option<usize> {
+    let at = rows.iter().take(MAX_TITLE_ROWS).position(|row| !row.signed && knows(&row.cells))?;
+    let set_apart = at > 0 && rows[at - 1].line + 1 < rows[at].line;
+    let is_title = |row: &SampleRow| {
+        let numbers = values::is_number(row.get(0)) && values::is_number(row.get(1));
+        row.filled() < 2 || (!row.signed && !numbers && (set_apart || row.filled() != rows[at].filled()))
+    };
+    rows[..at].iter().all(is_title).then_some(at)
+}
+
+/// The separator that reveals a known header, or else the first that splits most lines.
+pub(super) fn choose_separator(lines: &[(usize, &str)], format: Format, knows: Knows) -> Separator {
+    let (marks, fallback): (&[u8], _) = match format {
+        Format::Tsv => return Separator::TAB,
+        Format::Csv => (b";,", Separator::COMMA),
+        // Commas come late, since they also turn up in names and numbers.
+        _ => (b"\t;,|", Separator::Blanks),
+    };
+    let present = marks.iter().filter(|mark| lines.iter().any(|(_, line)| line.as_bytes().contains(mark)));
+    let samples: Vec<_> = present.map(|&mark| (mark, sample(lines, Separator::Mark(mark)))).collect();
+    let splits = |mark: u8, row: &SampleRow| {
+        let first = row.get(0);
+        // `1 2 0,5` and `a,b,x;y` hold the mark only after their ids.
+        let words = first.split(' ').count();
+        let numbers = words > 1 && first.split(' ').all(values::is_number);
+        let decimal = mark == b',' && words == 3 && first.rsplit(' ').next().is_some_and(values::is_number);
+        let late =
+            numbers || (decimal && values::is_number(row.get(1))) || (mark == b';' && first.matches(',').count() > 1);
+        row.filled() > 1 && !late
+    };
+    let titled = samples.iter().find(|(_, rows)| known_header(rows, knows).is_some());
+    let even = || {
+        samples.iter().find(|(mark, rows)| {
+            let count = rows.iter().filter(|row| splits(*mark, row)).count();
+            2 * count > rows.len() || (*mark == b'\t' && count > 0 && 2 * count == rows.len())
+        })
+    };
+    titled.or_else(even).map_or(fallback, |&(mark, _)| Separator::Mark(mark))
+}

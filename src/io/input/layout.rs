@@ -1,0 +1,169 @@
+//! Gives a table's columns their roles, and turns a record into a row.
+
+use super::fields::{self, Cells, Separator};
+use super::header::{self, Shape};
+use super::output::{Extras, Fault, show, show_all};
+use super::values::{self, Numbers};
+use super::{Column, ReadOptions};
+use crate::model::chunk::Chunk;
+
+/// Where a value lies in a record.
+#[derive(Clone, PartialEq, Eq)]
+pub(super) enum Slot {
+    /// From 0.
+    Cell(usize),
+    /// In the networkx dict.
+    Key(String),
+}
+
+pub(super) struct Layout {
+    pub separator: Separator,
+    pub ends: [usize; 2],
+    pub time: Option<Slot>,
+    pub op: Option<Slot>,
+    pub weight: Option<Slot>,
+    pub numbers: Numbers,
+    /// Whether a leading `+` or `-` stands outside the columns.
+    pub signs: bool,
+    /// Whether the two columns number different vertices, as in a bipartite KONECT file.
+    pub two_mode: bool,
+    /// The header's line, which recurs where files were joined.
+    pub header: Option<String>,
+    /// Whether a line without a tab is split at spaces, as is safe while no id holds one.
+    loose_tabs: bool,
+    /// Whether rows without ends describe nodes, as in an export of Neo4j.
+    node_rows: bool,
+}
+
+impl Layout {
+    pub fn new(shape: &Shape, options: &ReadOptions) -> Result<Self, Fault> {
+        let names = &shape.names;
+        let slot = |column: &Option<Column>, flag: &str, in_dict: bool| match column {
+            None => Ok(None),
+            Some(Column::Position(position)) => Ok(Some(Slot::Cell(position.saturating_sub(1)))),
+            Some(Column::Name(name)) => match header::find(names, name) {
+                Some(index) => Ok(Some(Slot::Cell(index))),
+                None if in_dict => Ok(Some(Slot::Key(name.clone()))),
+                None if names.is_empty() => Err(Fault::new(format!("found no header with a column {}", show(name)))
+                    .help(format!("give {flag} a position from 1 instead"))),
+                None => Err(Fault::new(format!("there is no column {}", show(name)))
+                    .help(format!("{flag} takes a position from 1, or one of {}", show_all(names)))),
+            },
+        };
+        let source = slot(&options.source_col, "--source-col", false)?;
+        let target = slot(&options.target_col, "--target-col", false)?;
+        let time = slot(&options.time_col, "--time-col", shape.dicts)?;
+        let weight = slot(&options.weight_col, "--weight-col", shape.dicts)?;
+        let named_op = slot(&options.op_col, "--op-col", shape.dicts)?;
+
+        let usual = header::find_ends(names);
+        let taken = |index: usize| [&source, &target, &time, &weight].contains(&&Some(Slot::Cell(index)));
+        let usual_op = header::find(names, "op").or(shape.sign_column.then_some(0)).filter(|&index| !taken(index));
+        let op = named_op.or(usual_op.map(Slot::Cell));
+        let indexed = names.len() > 2 && matches!(&*header::key(&names[0]), "" | "unnamed0" | "index");
+        let mut free = usual.into_iter().flatten().chain(usize::from(indexed)..);
+        let mut end = |named: &Option<Slot>, other: Option<usize>| match named {
+            Some(Slot::Cell(index)) => *index,
+            _ => {
+                free.find(|&index| !taken(index) && op != Some(Slot::Cell(index)) && Some(index) != other).unwrap_or(0)
+            }
+        };
+        let first = end(&source, None);
+        let ends = [first, end(&target, Some(first))];
+        if ends[0] == ends[1] {
+            return Err(Fault::new("--source-col and --target-col name the same column"));
+        }
+
+        let spaced =
+            shape.rows.iter().any(|row| row.cells.len() > 1 && row.cells.iter().any(|cell| cell.contains(' ')));
+        Ok(Self {
+            separator: shape.separator,
+            ends,
+            numbers: Numbers { named: options.decimal, semicolons: shape.separator == Separator::SEMICOLON },
+            signs: op != Some(Slot::Cell(0)),
+            two_mode: false,
+            header: shape.header.clone(),
+            loose_tabs: shape.separator == Separator::TAB && options.separator.is_none() && !spaced,
+            node_rows: names.get(ends[0]).is_some_and(|name| name == "_start"),
+            time,
+            op,
+            weight,
+        })
+    }
+
+    /// Whether a column has a role.
+    pub fn uses(&self, column: usize) -> bool {
+        self.ends.contains(&column) || [&self.time, &self.op, &self.weight].contains(&&Some(Slot::Cell(column)))
+    }
+
+    /// Appends a record's row to the chunk, unless the record is empty.
+    pub fn parse(&self, record: &str, cells: &mut Cells, chunk: &mut Chunk) -> Result<(), Fault> {
+        if record.contains('\0') {
+            return Err(Fault::not_text());
+        }
+        if self.header.as_deref() == Some(record) {
+            return Ok(());
+        }
+        let (delete, unsigned) = if self.signs { fields::strip_sign(record, self.separator) } else { (false, record) };
+        let (columns, dict) = fields::strip_dict(unsigned);
+        let loose = self.loose_tabs && !columns.contains('\t');
+        cells.split(columns, if loose { Separator::Blanks } else { self.separator })?;
+        let [source, target] = self.ends.map(|index| cells.get(index));
+        if cells.all_empty() && unsigned.len() == record.len()
+            || self.node_rows && source.is_empty() && target.is_empty()
+        {
+            return Ok(());
+        }
+        if source.is_empty() || target.is_empty() {
+            let found = if source.is_empty() && target.is_empty() { "none in" } else { "one:" };
+            return Err(Fault::new(format!("expected two vertex ids, found {found} {}", show(record))));
+        }
+        let extras = self.extras(delete, |slot| match slot {
+            Slot::Cell(index) => cells.get(*index),
+            Slot::Key(key) => dict.and_then(|dict| fields::dict_value(dict, key)).unwrap_or_default(),
+        })?;
+        if self.two_mode {
+            extras.push(&format!("r{source}"), &format!("c{target}"), chunk);
+        } else {
+            extras.push(source, target, chunk);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub fn extras<'a>(&self, signed: bool, value: impl Fn(&Slot) -> &'a str) -> Result<Extras, Fault> {
+        let delete = self.op.as_ref().map_or(Ok(false), |slot| values::is_deletion(value(slot)))? || signed;
+        let time = self.time.as_ref().map(|slot| self.numbers.time(value(slot))).transpose()?;
+        let weight = self.weight.as_ref().map(|slot| if delete { Ok(1.0) } else { self.numbers.weight(value(slot)) });
+        Ok(Extras { delete, time, weight: weight.transpose()? })
+    }
+
+    /// Says how the table is read, for the user to check.
+    pub fn describe(&self, shape: &Shape) -> String {
+        let header = match (&shape.header, shape.titles) {
+            (None, _) if shape.names.is_empty() => "no header".into(),
+            (None, _) => "header in a comment".into(),
+            (Some(_), 0) => format!("header on line {}", shape.preamble),
+            (Some(_), _) => format!("header on line {} below a title", shape.preamble),
+        };
+        let [source, target] = self.ends.map(|index| Some(Slot::Cell(index)));
+        let roles = [
+            ("source", &source),
+            ("target", &target),
+            ("time", &self.time),
+            ("op", &self.op),
+            ("weight", &self.weight),
+        ];
+        let roles = roles.into_iter().filter_map(|(role, slot)| {
+            Some(match slot.as_ref()? {
+                Slot::Key(key) => format!("{role} {}", show(key)),
+                Slot::Cell(index) => match shape.names.get(*index) {
+                    Some(name) => format!("{role} {}", show(name)),
+                    None => format!("{role} in column {}", index + 1),
+                },
+            })
+        });
+        let modes = if self.two_mode { "; bipartite, so ids start with r and c" } else { "" };
+        format!("edge list, {}, {header}; {}{modes}", self.separator, roles.collect::<Vec<_>>().join(", "))
+    }
+}

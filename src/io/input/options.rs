@@ -1,0 +1,145 @@
+//! The flags that say how an input is read.
+
+use std::fmt;
+use std::str::FromStr;
+
+use encoding_rs::Encoding;
+
+use super::fields::Separator;
+
+/// A column of a table, a key of a JSON object, or an attribute of an edge.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Column {
+    Name(String),
+    /// Counts from 1.
+    Position(usize),
+}
+
+impl FromStr for Column {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.trim().parse() {
+            Ok(0) => Err("columns count from 1".into()),
+            Ok(position) => Ok(Self::Position(position)),
+            Err(_) if text.trim().is_empty() => Err("expected a column's name or position".into()),
+            Err(_) => Ok(Self::Name(text.trim().into())),
+        }
+    }
+}
+
+impl fmt::Display for Column {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Name(name) => name.fmt(f),
+            Self::Position(position) => position.fmt(f),
+        }
+    }
+}
+
+/// The syntax of an input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Format {
+    /// An edge on each line, with any usual separator
+    #[value(alias = "edgelist")]
+    Edges,
+    /// Values between commas or semicolons
+    Csv,
+    /// Values between tabs
+    Tsv,
+    /// A JSON object on each line
+    #[value(alias = "ndjson", alias = "json")]
+    Jsonl,
+    /// Matrix Market
+    #[value(alias = "matrix-market")]
+    Mtx,
+    /// Graph Modelling Language
+    Gml,
+    /// GraphML
+    Graphml,
+    /// Gephi's XML format
+    Gexf,
+    /// A Pajek network
+    #[value(alias = "net")]
+    Pajek,
+    /// METIS adjacency lists
+    Metis,
+}
+
+/// What a bad line does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum OnError {
+    /// End the run with an error
+    #[default]
+    Stop,
+    /// Leave the line out, and report it
+    Skip,
+}
+
+/// Whether a table's first row names its columns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Header {
+    Yes,
+    No,
+}
+
+/// The mark between a number's whole part and its fraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Decimal {
+    Point,
+    Comma,
+}
+
+#[derive(clap::Args, Clone, Debug, Default)]
+#[command(next_help_heading = "Input")]
+pub(crate) struct ReadOptions {
+    /// The column of an edge's first vertex: a header name, or a position from 1
+    #[arg(long, value_name = "COLUMN")]
+    pub source_col: Option<Column>,
+    /// The column of an edge's second vertex
+    #[arg(long, value_name = "COLUMN")]
+    pub target_col: Option<Column>,
+    /// The column of event times: numbers or ISO 8601 dates
+    #[arg(long, value_name = "COLUMN")]
+    pub time_col: Option<Column>,
+    /// The column that tells insertions from deletions: +/-, add/remove, insert/delete, 1/-1 or 1/0
+    #[arg(long, value_name = "COLUMN")]
+    pub op_col: Option<Column>,
+    /// The column, JSON key or edge attribute of weights; without it, every edge weighs the same
+    #[arg(long, value_name = "COLUMN")]
+    pub weight_col: Option<Column>,
+    /// The format [default: detected from content and name]
+    #[arg(long, value_enum, ignore_case = true)]
+    pub format: Option<Format>,
+    /// What a bad line does
+    #[arg(long, value_enum, value_name = "ACTION", default_value_t)]
+    pub on_error: OnError,
+    /// Whether the first row names the columns [default: detected]
+    #[arg(long, value_enum)]
+    pub header: Option<Header>,
+    /// What separates columns: tab, space, comma, semicolon or a punctuation mark [default: detected]
+    #[arg(long)]
+    pub separator: Option<Separator>,
+    /// The decimal mark, for numbers such as 1,234 that can be read both ways
+    #[arg(long, value_enum, value_name = "MARK")]
+    pub decimal: Option<Decimal>,
+    /// The text encoding, such as latin2 or shift_jis [default: UTF-8, UTF-16 or Windows-1252, detected]
+    #[arg(long, value_parser = encoding)]
+    pub encoding: Option<&'static Encoding>,
+}
+
+impl ReadOptions {
+    /// The columns that are asked for by name.
+    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
+        let columns = [&self.source_col, &self.target_col, &self.time_col, &self.op_col, &self.weight_col];
+        columns.into_iter().filter_map(|column| match column {
+            Some(Column::Name(name)) => Some(name.as_str()),
+            _ => None,
+        })
+    }
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or("expected a name such as utf-8, utf-16le, windows-1250, latin2, macintosh, gbk or shift_jis")
+}

@@ -1,0 +1,186 @@
+//! Where parsers put their rows and their complaints.
+
+use std::fmt::Display;
+
+use super::{OnError, ReadOptions, Sink};
+use crate::model::chunk::Chunk;
+use crate::model::error::{Error, Result};
+
+/// The most rows in a chunk.
+pub(super) const CHUNK_ROWS: usize = 32_768;
+/// A chunk is also full at this much text, which keeps spans within `u32` however long the ids are.
+const CHUNK_BYTES: usize = 1 << 20;
+/// The skipped lines that are reported one by one.
+const SKIPS_SHOWN: u64 = 5;
+
+/// Why a parser ends before its input does.
+pub(super) enum Halt {
+    /// The sink wants no more.
+    Stopped,
+    Failed(Error),
+}
+
+pub(super) type Flow<T = ()> = Result<T, Halt>;
+
+/// What is wrong with a line, before its place is known.
+#[derive(Debug)]
+pub(super) struct Fault {
+    cause: String,
+    help: Option<String>,
+}
+
+impl Fault {
+    pub fn new(cause: impl Into<String>) -> Self {
+        Self { cause: cause.into(), help: None }
+    }
+
+    pub fn help(self, advice: impl Into<String>) -> Self {
+        Self { help: Some(advice.into()), ..self }
+    }
+
+    pub fn truncated(detail: impl Display) -> Self {
+        Self::new(format!("the file ends early: {detail}")).help("it may have been cut short; copy or export it again")
+    }
+
+    pub fn not_text() -> Self {
+        Self::new("found bytes that are not text in the file's encoding")
+            .help("if this is a text file, name its encoding with --encoding")
+    }
+
+    pub fn at(self, place: impl ToString) -> Error {
+        let error = Error::input(place, self.cause);
+        match self.help {
+            Some(advice) => error.with_help(advice),
+            None => error,
+        }
+    }
+}
+
+/// Quotes a piece of input for a message: short, and with no control character to reach the terminal.
+pub(super) fn show(text: &str) -> String {
+    match text.char_indices().nth(60) {
+        Some((end, _)) => format!("{:?}...", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}
+
+/// Quotes the first few of some names.
+pub(super) fn show_all(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let mut names = names.into_iter();
+    let shown: Vec<_> = names.by_ref().take(20).map(|name| show(name.as_ref())).collect();
+    shown.join(", ") + if names.next().is_some() { ", ..." } else { "" }
+}
+
+/// What a row holds besides its ids. A time or weight is present exactly when its column is named.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Extras {
+    pub delete: bool,
+    pub time: Option<f64>,
+    pub weight: Option<f64>,
+}
+
+impl Extras {
+    pub fn push(self, source: &str, target: &str, chunk: &mut Chunk) {
+        chunk.push(source, target, self.delete);
+        chunk.times.extend(self.time);
+        chunk.weights.extend(self.weight);
+    }
+}
+
+pub(super) struct Output<'a> {
+    pub name: String,
+    pub options: &'a ReadOptions,
+    pub chunk: Chunk,
+    pub sink: &'a mut dyn Sink,
+    skipped: u64,
+}
+
+impl<'a> Output<'a> {
+    pub fn new(name: String, options: &'a ReadOptions, sink: &'a mut dyn Sink) -> Self {
+        Self { name, options, chunk: Chunk::default(), sink, skipped: 0 }
+    }
+
+    pub fn push(&mut self, source: &str, target: &str, extras: Extras) -> Flow {
+        extras.push(source, target, &mut self.chunk);
+        self.flush_if_full()
+    }
+
+    /// Pushes an edge between numbered vertices. Those of a two-mode graph get `r` and `c` to tell them apart.
+    pub fn push_numbered(&mut self, ends: [u64; 2], two_mode: bool, weight: Option<f64>) -> Flow {
+        let extras = Extras { weight, ..Extras::default() };
+        if two_mode {
+            self.push(&format!("r{}", ends[0]), &format!("c{}", ends[1]), extras)
+        } else {
+            self.push(itoa::Buffer::new().format(ends[0]), itoa::Buffer::new().format(ends[1]), extras)
+        }
+    }
+
+    pub fn commit(&mut self) -> Flow {
+        self.chunk.commit = true;
+        self.flush()
+    }
+
+    pub fn flush_if_full(&mut self) -> Flow {
+        if self.chunk.rows.len() >= CHUNK_ROWS || self.chunk.text.len() >= CHUNK_BYTES { self.flush() } else { Ok(()) }
+    }
+
+    pub fn flush(&mut self) -> Flow {
+        let wanted = (self.chunk.rows.is_empty() && !self.chunk.commit) || self.sink.chunk(&mut self.chunk);
+        self.chunk.clear();
+        if wanted { Ok(()) } else { Err(Halt::Stopped) }
+    }
+
+    /// Says how the input is read.
+    pub fn describe(&mut self, how: impl Display) {
+        self.sink.note(format!("{}: {how}", self.name));
+    }
+
+    pub fn warn(&mut self, what: impl Display) {
+        self.sink.note(format!("warning: {}: {what}", self.name));
+    }
+
+    /// Announces a format whose edges have no columns, and refuses the flags that it cannot honour.
+    pub fn describe_graph(&mut self, how: impl Display, has_times: bool) -> Flow {
+        let options = self.options;
+        if options.time_col.is_some() && !has_times {
+            return Err(self.fail(0, Fault::new(format!("{how} holds no times")).help("leave out --time-col")));
+        }
+        self.describe(&how);
+        if options.source_col.is_some() || options.target_col.is_some() || options.op_col.is_some() {
+            self.warn("--source-col, --target-col and --op-col do not apply to this format");
+        }
+        Ok(())
+    }
+
+    /// An error that no reading survives. Line 0 blames the file as a whole.
+    pub fn fail(&self, line: u64, fault: Fault) -> Halt {
+        Halt::Failed(if line == 0 { fault.at(&self.name) } else { fault.at(format!("{}:{line}", self.name)) })
+    }
+
+    /// A bad line, which `--on-error skip` leaves out.
+    pub fn reject(&mut self, line: u64, mut fault: Fault) -> Flow {
+        if self.options.on_error == OnError::Stop {
+            fault.help.get_or_insert_with(|| "pass --on-error skip to leave such lines out".into());
+            return Err(self.fail(line, fault));
+        }
+        self.skipped += 1;
+        if self.skipped <= SKIPS_SHOWN {
+            self.sink.note(format!("warning: {}:{line}: skipped: {}", self.name, fault.cause));
+        }
+        Ok(())
+    }
+
+    /// Delivers the last rows, whatever the outcome.
+    pub fn finish(mut self, outcome: Flow) -> Result<()> {
+        let flushed = self.flush();
+        match self.skipped {
+            0 => {}
+            1 => self.warn("skipped 1 bad line"),
+            count => self.warn(format_args!("skipped {count} bad lines")),
+        }
+        match flushed.and(outcome) {
+            Ok(()) | Err(Halt::Stopped) => Ok(()),
+            Err(Halt::Failed(error)) => Err(error),
+        }
+    }
+}

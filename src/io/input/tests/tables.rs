@@ -1,0 +1,195 @@
+//! Edge lists, JSON Lines and messages.
+
+use std::io::{self, Read};
+
+use super::super::output::CHUNK_ROWS;
+use super::super::{MessageParser, Sink};
+use super::{Chunk, Pipe, Seen, file, gzip, options, run, utf16};
+
+#[test]
+fn one_table_saved_many_ways_gives_the_same_rows() {
+    let texts = [
+        "Zoë\tSmith, J.\n-1\t007",
+        "\u{feff}Source,Target\r\nZoë,\"Smith, J.\"\r\n-1,007\r\n",
+        "FROM;TO\nZoë;Smith, J.\n-1;007\n",
+        "sep=;\nsrc;dst\nZoë;Smith, J.\n-1;007\n",
+        "Contacts in March,\n,\nsource,target\nZoë,\"Smith, J.\"\n-1,007\n",
+        "Contacts in March\nsource|target\nZoë|Smith, J.\n-1|007\n",
+        " Source , Target \n Zoë , \"Smith, J.\" \n,\n\n-1\u{a0},007 \n",
+        "node_1,node_2\rZoë,\"Smith, J.\"\r-1,007\r",
+        ",source,target\n0,\"Zoë\",\"Smith, J.\"\n1,-1,007\n",
+        ",0,1\n0,Zoë,\"Smith, J.\"\n1,-1,007\n",
+        "note,to,from\n\"two\r\nlines\",\"Smith, J.\",Zoë\nnote,to,from\n,007,-1\n",
+        "_id,_labels,_start,_end\n1,:Person,,\n,,Zoë,\"Smith, J.\"\n,,-1,007\n",
+        "# comment\n  Zoë   \"Smith, J.\"\n% another\n-1 007 {'a': 1, 'b': 2}\n",
+        "{\"source\":\"Zo\\u00eb\",\"target\":\"Smith, J.\"}\n{\"to\":\"007\",\"from\":-1,\"more\":[{}]}\n",
+    ];
+    for text in texts {
+        for bytes in [
+            text.into(),
+            gzip(text.as_bytes()),
+            zstd::encode_all(text.as_bytes(), 1).unwrap(),
+            utf16(text.trim_start_matches('\u{feff}')),
+        ] {
+            file("edges.dat", bytes, "").gives(&["Zoë|Smith, J.", "-1|007"]);
+        }
+    }
+}
+
+#[test]
+fn a_legacy_code_page_is_announced_or_named() {
+    file("a", b"Zo\xeb;\xc5sa\n", "").gives(&["Zoë|Åsa"]).notes("Windows-1252");
+    file("a", b"\xa3ukasz;Ewa\n", "--encoding latin2").gives(&["Łukasz|Ewa"]);
+    file("a", b"Zo\xc3\xab a\n# \xeb\nZo\xeb b\n", "").fails("a:3: found bytes");
+}
+
+#[test]
+fn signs_mix_with_plain_lines() {
+    for text in [
+        "a b\n+ a c\n- a b\n-1 b\n#commit\n",
+        "a\tb\n+\ta\tc\n- a\tb\n-1 b\n#commit\n",
+        "a,b\n+,a,c\n-,a,b\n-1,b\n#commit,\n",
+    ] {
+        file("a", text, "").gives(&["a|b", "a|c", "- a|b", "-1|b", "commit"]);
+    }
+    assert_eq!(file("a", "+ a b 2\n- a b\n", "--weight-col 3").gives(&["a|b", "- a|b"]).weights, [2.0, 1.0]);
+}
+
+#[test]
+fn operations_are_read_as_people_spell_them() {
+    for (insert, delete) in [("+", "-"), ("Add", "REMOVE"), ("insert", "delete"), ("1", "-1"), ("1", "0")] {
+        file("a", format!("op,source,target\n{insert},a,b\n{delete},a,b\n"), "").gives(&["a|b", "- a|b"]);
+        file("a", format!("{insert} a b\n{delete} a b\n"), "--op-col 1").gives(&["a|b", "- a|b"]);
+    }
+    file("a", "a b maybe\n", "--op-col 3").fails("a:1: expected an operation");
+}
+
+#[test]
+fn a_header_is_told_from_data() {
+    file("a", "user1\tuser2\nuser3\tuser1\n", "").gives(&["user1|user2", "user3|user1"]);
+    file("a", "user1\tuser2\nann\tbob\n", "").gives(&["ann|bob"]);
+    file("a", "go on\nfrom to\n", "").gives(&["go|on", "from|to"]);
+    file("a", "left right\n1 2\n2 3\n", "").gives(&["1|2", "2|3"]).notes("words above numbers");
+    file("a", "left right\n1 2\n2 3\n", "--header no").gives(&["left|right", "1|2", "2|3"]);
+    file("a", "left right\na b\n", "--header yes").gives(&["a|b"]);
+    file("a", "# when source target\n5 a b\n", "--time-col when").gives(&["a|b"]);
+    file("a", "\"from\" \"to\"\n\"1\" a b\n\"2\" b c\n\"3\" c d\n", "").gives(&["a|b", "b|c", "c|d"]);
+    file("a", "% bip unweighted\n1 1\n", "").gives(&["r1|c1"]);
+}
+
+#[test]
+fn doubtful_columns_draw_a_warning() {
+    file("a", "1709251200 1 2\n1709251220 1 3\n", "").notes("column 1 looks like a time");
+    file("a", "1 2 5 1709251200\n", "").notes("--weight-col 3").notes("--time-col 4");
+    file("a", "1 2 1\n1 2 -1\n", "").notes("--op-col 3");
+    file("a", "1 2 3 4 5 6\n2 1\n", "").notes("adjacency list");
+    assert!(!file("a", "1 2\n2 3\n", "").notes.contains("warning"));
+}
+
+#[test]
+fn times_are_numbers_or_unambiguous_dates() {
+    let time = |text: &str| file("a", format!("a\tb\t{text}\n"), "--time-col 3");
+    let spellings = [
+        "1709283600",
+        "1709283600.0",
+        "2024-03-01 09:00:00",
+        "2024-03-01T14:00+05:00",
+        "2024/3/1 9:00 UTC",
+        "2024-03-01 10:00:00 +0100",
+        "Fri, 01 Mar 2024 09:00:00 GMT",
+    ];
+    for text in spellings {
+        assert_eq!(time(text).gives(&["a|b"]).times, [1_709_283_600.0], "{text}");
+    }
+    assert_eq!(time("1969-12-31T23:59:59.5Z").times, [-0.5]);
+    time("01/02/2024").fails("ambiguous");
+    time("01.02.24").fails("ambiguous");
+    time("inf").fails("a:1: expected a time");
+}
+
+#[test]
+fn weights_take_a_decimal_comma_unless_it_is_ambiguous() {
+    let weight = |text: &str, flags: &str| file("a", format!("a b {text}\n"), &format!("--weight-col 3 {flags}"));
+    for (text, flags, value) in [
+        ("0,5", "", 0.5),
+        ("1.234,5", "", 1234.5),
+        ("1,234.5", "", 1234.5),
+        ("1,234", "--decimal point", 1234.0),
+        ("1.234", "--decimal comma", 1234.0),
+    ] {
+        assert_eq!(weight(text, flags).weights, [value], "{text}");
+    }
+    weight("1,234", "").fails("decimals or thousands");
+    for text in ["NaN", "-2", "0", "inf", "1.2.3", ""] {
+        weight(text, "").fails("a:1: expected a finite weight");
+    }
+    assert_eq!(file("a", "a b {'x': 'y', 'weight': np.float64(2.5)}\n", "--weight-col weight").weights, [2.5]);
+}
+
+#[test]
+fn a_bad_line_is_named_after_the_rows_before_it() {
+    let text = "1\t2\r\n\r\n9\r\n3\t4\r\n";
+    assert_eq!(file("a", text, "").fails("a:3: expected two vertex ids, found one").rows, ["1|2"]);
+    file("a", text, "--on-error skip").gives(&["1|2", "3|4"]).notes("a:3").notes("skipped 1 bad line");
+    file("a", "a,b\n\"c,d\ne,f\n", "").fails("a:2: a quote");
+    file("a", "a,b\n\"c,d\ne,f\n", "--on-error skip").gives(&["a|b", "e|f"]);
+    file("a", "source,target\n1,2\n", "--time-col when").fails("\"when\"");
+    file("a", "{\"source\":1,\"target\":2}\n{\"source\":1,\"tar", "").fails("a:2: the JSON ends early");
+}
+
+#[test]
+fn damaged_and_foreign_files_are_refused() {
+    let text = "1 2\n".repeat(999);
+    for packed in [gzip(text.as_bytes()), zstd::encode_all(text.as_bytes(), 1).unwrap()] {
+        file("a", &packed[..packed.len() - 3], "").fails("cut short");
+    }
+    file("a", b"\x89PNG\r\n\x1a\n", "").fails("a picture");
+    file("a", "digraph g {\n a -> b\n}\n", "").fails("DOT");
+    file("a", "c comment\np edge 2 1\ne 1 2\n", "").fails("DIMACS");
+    run("a", b"1\t".chain(io::repeat(b'x')), None, "").fails("a:1: the line is longer");
+}
+
+#[test]
+fn an_empty_input_yields_nothing() {
+    for text in ["", "\n", "# nothing\n", "\u{feff}", "source,target,when\n"] {
+        file("a.csv", text, "--time-col when").gives(&[]);
+    }
+}
+
+#[test]
+fn a_live_pipe_holds_nothing_back() {
+    let open = |pieces: &[&str]| {
+        let pipe = Pipe { pieces: pieces.iter().map(|piece| piece.as_bytes().into()).collect(), stays_open: true };
+        run("stdin", pipe, None, "").fails("blocked").rows.clone()
+    };
+    assert_eq!(open(&["a b\n"]), ["a|b"]);
+    assert_eq!(open(&["a b\r", "\n#commit\r"]), ["a|b", "commit"]);
+    assert_eq!(open(&["source,target\n", "a,b\nc,"]), ["a|b"]);
+    assert_eq!(open(&["{\"source\":1,\"target\":2}\n", "#commit\n"]), ["1|2", "commit"]);
+}
+
+#[test]
+fn chunks_are_bounded() {
+    let seen = file("a", "1 2\n".repeat(200_000), "");
+    assert_eq!((seen.rows.len(), seen.largest_chunk), (200_000, CHUNK_ROWS));
+}
+
+#[test]
+fn a_bad_message_appends_nothing() {
+    let (mut parser, mut chunk, mut seen) = (MessageParser::new(&options("")), Chunk::default(), Seen::default());
+    for good in [
+        "a b",
+        "- a,b\nsource\ttarget\n",
+        "{\n \"source\": 1,\n \"target\": 2\n}\n{\"source\":3,\"target\":4,\"op\":\"delete\"}",
+        "",
+    ] {
+        parser.parse(good.as_bytes(), &"topic", &mut chunk).unwrap();
+    }
+    for bad in [&b"c d\n#commit\ne"[..], b"{\"source\":1}", b"{", b"\xff a"] {
+        assert!(parser.parse(bad, &"topic@7", &mut chunk).unwrap_err().to_string().starts_with("topic@7: "));
+    }
+    assert!(!chunk.commit);
+    parser.parse(b"#commit", &"topic", &mut chunk).unwrap();
+    seen.chunk(&mut chunk);
+    seen.gives(&["a|b", "- a|b", "source|target", "1|2", "- 3|4", "commit"]);
+}

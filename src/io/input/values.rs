@@ -1,0 +1,164 @@
+//! Parses the numbers, times and operations in a row.
+
+use jiff::fmt::temporal::Pieces;
+use jiff::tz::Offset;
+
+use super::options::Decimal;
+use super::output::{Fault, show};
+
+/// How to take a comma in a number.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Numbers {
+    /// The mark that the user named.
+    pub named: Option<Decimal>,
+    /// Spreadsheets separate with semicolons where the comma is the decimal mark.
+    pub semicolons: bool,
+}
+
+impl Numbers {
+    #[inline]
+    fn number(self, text: &str) -> Result<Option<f64>, Fault> {
+        if (1..=15).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit()) {
+            return Ok(Some(text.bytes().fold(0, |value, digit| value * 10 + i64::from(digit - b'0')) as f64));
+        }
+        match text.parse() {
+            Ok(value) if self.named != Some(Decimal::Comma) => Ok(Some(value)),
+            _ => self.local_number(text),
+        }
+    }
+
+    /// A number with a decimal comma or with grouped digits.
+    fn local_number(self, text: &str) -> Result<Option<f64>, Fault> {
+        const SPACERS: [char; 4] = [' ', '\u{a0}', '\u{202f}', '\''];
+        if text.contains(':') {
+            return Ok(None);
+        }
+        let decimal = match (self.named, text.rfind(','), text.rfind('.')) {
+            (Some(Decimal::Comma), ..) => ',',
+            (Some(Decimal::Point), ..) | (None, None, _) => '.',
+            (None, Some(comma), Some(point)) => char::from(text.as_bytes()[comma.max(point)]),
+            (None, Some(_), None) if text.matches(',').count() > 1 => '.',
+            (None, Some(_), None) if !self.semicolons && is_grouped(text, &[',']) => {
+                return Err(Fault::new(format!("the comma in {} may mark decimals or thousands", show(text)))
+                    .help("pass --decimal comma or --decimal point"));
+            }
+            (None, Some(_), None) => ',',
+        };
+        let (whole, fraction) = text.split_once(decimal).map_or((text, None), |(left, right)| (left, Some(right)));
+        let other = [if decimal == ',' { '.' } else { ',' }];
+        let marks = if whole.contains(other) { &other[..] } else { &SPACERS[..] };
+        if whole.contains(marks) && !is_grouped(whole, marks) {
+            return Ok(None);
+        }
+        let mut plain = whole.replace(marks, "");
+        plain.extend(fraction.into_iter().flat_map(|fraction| [".", fraction]));
+        Ok(plain.parse().ok())
+    }
+
+    #[inline]
+    pub fn weight(self, text: &str) -> Result<f64, Fault> {
+        match self.number(text)? {
+            Some(weight) if weight.is_finite() && weight > 0.0 => Ok(weight),
+            _ => Err(Fault::new(format!("expected a finite weight above zero, found {}", found(text)))
+                .help("leave out --weight-col to ignore weights, or pass --on-error skip to leave such edges out")),
+        }
+    }
+
+    /// A number as it is, or a date as Unix seconds.
+    #[inline]
+    pub fn time(self, text: &str) -> Result<f64, Fault> {
+        match self.number(text)?.or_else(|| date(text)) {
+            Some(time) if time.is_finite() => Ok(time),
+            _ if is_day_and_month(text) => {
+                Err(Fault::new(format!("the date {} is ambiguous: day and month come in either order", show(text)))
+                    .help("write dates year first, as in 2024-03-01 or 2024-03-01T10:00:00Z"))
+            }
+            _ => Err(Fault::new(format!("expected a time, found {}", found(text)))
+                .help("times are numbers or ISO 8601 dates, such as 2024-03-01T10:00:00Z; check --time-col")),
+        }
+    }
+}
+
+fn found(text: &str) -> String {
+    if text.is_empty() { "none".into() } else { show(text) }
+}
+
+/// Whether the text is digits in groups of three, as in `12,345`.
+fn is_grouped(text: &str, marks: &[char]) -> bool {
+    let mut groups = text.trim_start_matches(['-', '+']).split(marks);
+    let first = groups.next().unwrap_or_default();
+    first.len() <= 3 && is_digits(first) && !first.starts_with('0') && groups.all(|g| g.len() == 3 && is_digits(g))
+}
+
+pub(super) fn is_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// Whether the text is a number, with either decimal mark. Words such as `nan` are not.
+pub(super) fn is_number(text: &str) -> bool {
+    text.replacen(',', ".", 1).parse::<f64>().is_ok_and(f64::is_finite)
+}
+
+pub(super) fn is_date(text: &str) -> bool {
+    !is_digits(text) && (date(text).is_some() || is_day_and_month(text))
+}
+
+fn is_day_and_month(text: &str) -> bool {
+    let parts: Vec<_> = text.split([' ', 'T', ',']).next().unwrap_or_default().split(['/', '.', '-']).collect();
+    parts.len() == 3 && parts.iter().all(|part| is_digits(part)) && parts[0].len() <= 2 && parts[1].len() <= 2
+}
+
+fn date(text: &str) -> Option<f64> {
+    let seconds = |at: jiff::Timestamp| at.as_second() as f64 + f64::from(at.subsec_nanosecond()) / 1e9;
+    let iso = |text: &str| {
+        let pieces = Pieces::parse(text).ok()?;
+        // A zone's name alone would need a database of zones.
+        let offset = pieces.to_numeric_offset().or(pieces.time_zone_annotation().is_none().then_some(Offset::UTC))?;
+        offset.to_timestamp(pieces.date().to_datetime(pieces.time().unwrap_or_default())).ok()
+    };
+    let mail = || jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(text).ok();
+    iso(text).or_else(|| iso(&tidy_date(text)?)).or_else(mail).map(seconds)
+}
+
+/// Rewrites a year-first date such as `2024/3/1 9:05 UTC` in ISO 8601.
+fn tidy_date(text: &str) -> Option<String> {
+    let (day, clock) = text.split_once([' ', 'T']).unwrap_or((text, ""));
+    let [year, month, day] = day.split(['/', '.', '-']).collect::<Vec<_>>()[..] else { return None };
+    let clock = clock.trim_end_matches("UTC").trim_end_matches("GMT").trim().replace(" +", "+").replace(" -", "-");
+    let lead = match clock.find(':') {
+        _ if clock.is_empty() => "",
+        Some(1) => "T0",
+        _ => "T",
+    };
+    (year.len() == 4).then(|| format!("{year}-{month:0>2}-{day:0>2}{lead}{clock}"))
+}
+
+/// Whether an operation is a deletion. An empty one inserts.
+pub(super) fn is_deletion(text: &str) -> Result<bool, Fault> {
+    const INSERT: [&str; 11] = ["+", "1", "", "+1", "1.0", "add", "insert", "added", "inserted", "create", "true"];
+    const DELETE: [&str; 11] =
+        ["-", "-1", "0", "-1.0", "0.0", "remove", "delete", "del", "removed", "deleted", "false"];
+    let among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
+    if among(&INSERT) {
+        Ok(false)
+    } else if among(&DELETE) {
+        Ok(true)
+    } else {
+        Err(Fault::new(format!("expected an operation, found {}", show(text)))
+            .help("operations are + and -, add and remove, insert and delete, 1 and -1, or 1 and 0"))
+    }
+}
+
+/// The number of a vertex, from 1 to `count`.
+pub(super) fn index(word: Option<&str>, count: u64) -> Result<u64, Fault> {
+    let word = word.unwrap_or_default();
+    let index = word.parse().ok().filter(|index| (1..=count).contains(index));
+    index.ok_or_else(|| Fault::new(format!("expected a vertex number from 1 to {count}, found {}", found(word))))
+}
+
+/// A declared number of vertices. Nothing is allocated for it.
+pub(super) fn vertex_count(word: Option<&str>) -> Result<u64, Fault> {
+    let word = word.unwrap_or_default();
+    let count = word.parse::<u32>().map(u64::from);
+    count.map_err(|_| Fault::new(format!("expected a number of vertices up to {}, found {}", u32::MAX, found(word))))
+}

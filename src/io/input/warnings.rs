@@ -1,0 +1,112 @@
+//! Spots tables that can be read, but probably not as their owner meant.
+
+use super::header::{self, Shape, TIME_NAMES, WEIGHT_NAMES};
+use super::layout::Layout;
+use super::output::{show, show_all};
+use super::values;
+
+pub(super) fn about(shape: &Shape, layout: &Layout) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if shape.guessed {
+        warnings.push(format!(
+            "line {} is words above numbers ({}), so it is taken as a header; pass --header no if it is an edge",
+            shape.preamble,
+            show_all(&shape.names)
+        ));
+    }
+    let widths = || shape.rows.iter().map(|row| row.cells.len());
+    let (narrowest, widest) = (widths().min().unwrap_or(0), widths().max().unwrap_or(0));
+    let [source, target] = layout.ends;
+    if source == 0 && leads_with_time(shape, widest) {
+        warnings.push("column 1 looks like a time, but is read as a vertex; if it is one, pass --time-col 1".into());
+        return warnings;
+    }
+    let counts = |(index, row): (usize, &header::SampleRow)| {
+        row.get(0).parse::<usize>().is_ok_and(|n| n.wrapping_sub(index) < 2)
+    };
+    if source == 0
+        && narrowest > 2
+        && !layout.uses(2)
+        && shape.rows.len() > 9
+        && shape.rows.iter().enumerate().all(counts)
+    {
+        warnings.push(
+            "column 1 counts the rows, but is read as a vertex; if it is an index, pass --source-col 2 --target-col 3"
+                .into(),
+        );
+    }
+    if widest > narrowest.max(2) + 2 || (widest > 9 && widest + 1 >= shape.rows.len() && shape.rows.len() > 9) {
+        warnings.push(format!(
+            "rows have up to {widest} columns, like an adjacency list or matrix, but only columns {} and {} are read as an edge",
+            source.saturating_add(1),
+            target.saturating_add(1)
+        ));
+        return warnings;
+    }
+    if source == 0 && layout.op.is_none() && holds_ops(shape, 0) && widest > 2 {
+        warnings.push("column 1 looks like operations, but is read as a vertex; if it is, pass --op-col 1".into());
+        return warnings;
+    }
+    if shape.names.is_empty()
+        && shape.rows.first().is_some_and(|row| row.cells.iter().take(2).all(|cell| is_column_word(cell)))
+    {
+        warnings.push("the first row is read as an edge; pass --header yes if it names the columns".into());
+    }
+    let (mut time, mut weight, mut op) = (layout.time.is_some(), layout.weight.is_some(), layout.op.is_some());
+    for column in (0..widest.max(shape.names.len())).filter(|&column| !layout.uses(column)) {
+        let name = shape.names.get(column);
+        let named = |usual: &[&str]| name.is_some_and(|name| usual.contains(&&*header::key(name)));
+        let numbers =
+            name.is_none() && all(shape, column, values::is_number) && !all(shape, column, |cell| cell == "1");
+        let (seen, what, flag) = if named(&TIME_NAMES) || all(shape, column, is_time) {
+            (&mut time, "times", "--time-col")
+        } else if !named(&WEIGHT_NAMES) && holds_ops(shape, column) {
+            (&mut op, "operations", "--op-col")
+        } else if named(&WEIGHT_NAMES) || (numbers && column == 2) {
+            (&mut weight, "weights", "--weight-col")
+        } else {
+            continue;
+        };
+        if !std::mem::replace(seen, true) {
+            let column = name.map_or((column + 1).to_string(), |name| show(name));
+            warnings.push(format!("column {column} is not used; if it holds {what}, pass {flag} {column}"));
+        }
+    }
+    if shape.dicts && !weight {
+        warnings.push("the edges' attributes are not used; to use weights, pass --weight-col weight".into());
+    }
+    warnings
+}
+
+fn all(shape: &Shape, column: usize, test: impl Fn(&str) -> bool) -> bool {
+    !shape.rows.is_empty() && shape.rows.iter().all(|row| test(row.get(column)))
+}
+
+/// A date, or Unix seconds or milliseconds between 1995 and 2065.
+fn is_time(cell: &str) -> bool {
+    values::is_date(cell)
+        || cell.parse().is_ok_and(|time: f64| (8e8..3e9).contains(&time) || (8e11..3e12).contains(&time))
+}
+
+fn is_column_word(cell: &str) -> bool {
+    const WORDS: [&str; 12] =
+        ["source", "target", "from", "to", "node", "vertex", "id", "name", "user", "person", "friend", "follower"];
+    WORDS.contains(&&*header::key(cell))
+}
+
+fn holds_ops(shape: &Shape, column: usize) -> bool {
+    let telling = |cell: &str| !matches!(cell, "" | "0" | "1" | "0.0" | "1.0") && !cell.eq_ignore_ascii_case("true");
+    all(shape, column, |cell| values::is_deletion(cell).is_ok() && !cell.eq_ignore_ascii_case("false"))
+        && shape.rows.iter().any(|row| telling(row.get(column)))
+}
+
+/// Whether column 1 holds times, or rising numbers far above the ids in the two columns after it.
+fn leads_with_time(shape: &Shape, width: usize) -> bool {
+    let numbers = |column| shape.rows.iter().map(|row| row.get(column).parse().ok()).collect::<Option<Vec<f64>>>();
+    let rises_above = || {
+        let (first, ids) = (numbers(0)?, [numbers(1)?, numbers(2)?].concat());
+        Some(first.len() > 9 && first.is_sorted() && ids.iter().all(|&id| 2.0 * id < first[0]))
+    };
+    let named = shape.names.first().is_some_and(|name| TIME_NAMES.contains(&&*header::key(name)));
+    width > 2 && (named || (all(shape, 0, is_time) && !all(shape, 1, is_time)) || rises_above() == Some(true))
+}
