@@ -155,7 +155,7 @@ impl Classes {
         let names = &shape.names;
         let [vertex, class] = match (columns(names, attribute), attribute) {
             (Some(columns), _) => columns,
-            (None, None) if names.len() > 2 && names[0].is_empty() => [1, 2],
+            (None, None) if (names.len() > 2 && names[0].is_empty()) || shape.is_vacant(0) => [1, 2],
             (None, None) => [0, 1],
             (None, Some(name)) => {
                 [0, header::find(names, name).ok_or_else(|| out.fail(0, missing("column", attribute, names)))?]

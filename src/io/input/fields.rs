@@ -156,7 +156,7 @@ pub(super) fn take_record<'t>(
     let first = &text.rest()[..end];
     let may_span = separator != Separator::Blanks && (cells.exact || !text::is_comment(first));
     // An open cell leaves an odd number of quotes, and counting them is cheaper than splitting.
-    if !may_span || memchr::memchr_iter(b'"', first.as_bytes()).count() % 2 == 0 {
+    if !may_span || memchr::memchr_iter(b'"', first.as_bytes()).count().is_multiple_of(2) {
         return Ok(text.take(end, 1));
     }
     let (mut last, mut lines) = (end, 1);

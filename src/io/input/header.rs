@@ -130,6 +130,10 @@ impl Shape {
                     shape.take_header(head, at);
                     shape.guessed = true;
                 }
+                _ if let Some(at) = shape.last_words_above_numbers() => {
+                    shape.take_header(head, at);
+                    shape.guessed = true;
+                }
                 _ => shape.take_commented_names(head, &knows),
             }
         }
@@ -141,9 +145,11 @@ impl Shape {
         let hint = text::lines(head).next().map(|line| line.trim_matches('"'));
         let hint = hint.filter(|line| detect::begins(line, "sep=")).and_then(|line| line.get(4..5)?.parse().ok());
         let preamble = usize::from(hint.is_some());
-        let lines = text::lines(head).enumerate().skip(preamble);
-        let lines: Vec<_> =
-            lines.filter(|(_, line)| !text::is_comment(line) && !text::is_blank(line)).take(SAMPLE_ROWS).collect();
+        let is_content = |&(_, line): &(usize, &str)| !text::is_comment(line) && !text::is_blank(line);
+        // A pipe would be judged without what follows its first commit, so a file is too.
+        let lines = text::lines(head).enumerate().skip(preamble).skip_while(|line| !is_content(line));
+        let lines = lines.take_while(|(_, line)| !text::is_commit(line));
+        let lines: Vec<_> = lines.filter(is_content).take(SAMPLE_ROWS).collect();
         let separator = options.separator.or(hint).unwrap_or_else(|| choose_separator(&lines, format, knows));
         let mut shape = Self {
             separator,
@@ -172,12 +178,15 @@ impl Shape {
         let Some(header) = self.rows.drain(..=at).next_back() else { return };
         self.header = text::lines(head).nth(header.line).map(String::from);
         (self.names, self.preamble, self.titles) = (header.cells, header.line + 1, at);
+        if self.names.iter().filter(|name| !name.is_empty()).count() < 2 {
+            self.names.clear();
+        }
         let width = self.names.len();
         self.sign_column = self.rows.first().is_some_and(|row| row.signed && row.cells.len() + 1 == width);
         // R leaves the column of row numbers out of the header.
         let counted =
             |(index, row): (usize, &SampleRow)| row.cells.len() == width + 1 && row.get(0).parse() == Ok(index + 1);
-        if self.rows.len() > 2 && self.rows.iter().enumerate().all(counted) {
+        if width > 0 && self.rows.len() > 2 && self.rows.iter().enumerate().all(counted) {
             self.names.insert(0, String::new());
         }
     }
@@ -207,6 +216,21 @@ impl Shape {
             && !top.cells.iter().any(|cell| is_value(cell))
             && ((numeric(0) && numeric(1)) || (2..top.cells.len()).any(numeric))
             && !top.cells.iter().take(2).any(recurs)
+    }
+
+    /// The last of the rows of words that stand above a longer run of numbered edges.
+    fn last_words_above_numbers(&self) -> Option<usize> {
+        let numbered = |row: &SampleRow| values::is_number(row.get(0)) && values::is_number(row.get(1));
+        let (above, below) = self.rows.split_at(self.rows.iter().take(MAX_TITLE_ROWS).position(numbered)?);
+        let wordy = |row: &SampleRow| !row.signed && !row.cells.iter().take(2).any(|cell| values::is_number(cell));
+        let plain = below.len() > 2 * above.len() && below.iter().all(numbered) && above.iter().all(wordy);
+        above.len().checked_sub(1).filter(|_| plain)
+    }
+
+    /// Whether a column is empty throughout, as a spreadsheet's margin is.
+    pub fn is_vacant(&self, column: usize) -> bool {
+        let vacant = |row: &SampleRow| row.cells.get(column).is_some_and(String::is_empty);
+        self.rows.len() > 2 && self.rows.iter().all(vacant) && self.names.get(column).is_none_or(String::is_empty)
     }
 
     /// SNAP and NumPy put the header in the last comment before the data.

@@ -29,8 +29,8 @@ pub(super) struct Layout {
     pub two_mode: bool,
     /// The header's line, which recurs where files were joined.
     pub header: Option<String>,
-    /// Whether a line without a tab is split at spaces, as is safe while no id holds one.
-    loose_tabs: bool,
+    /// A line without a tab is split at spaces if it has at most this many words. Zero where ids hold spaces.
+    loose_words: usize,
     /// Whether rows without ends describe nodes, as in an export of Neo4j.
     node_rows: bool,
 }
@@ -61,7 +61,8 @@ impl Layout {
         let usual_op = header::find(names, "op").or(shape.sign_column.then_some(0)).filter(|&index| !taken(index));
         let op = named_op.or(usual_op.map(Slot::Cell));
         let indexed = names.len() > 2 && matches!(&*header::key(&names[0]), "" | "unnamed0" | "index");
-        let mut free = usual.into_iter().flatten().chain(usize::from(indexed)..);
+        let mut free =
+            usual.into_iter().flatten().chain((usize::from(indexed)..).skip_while(|&index| shape.is_vacant(index)));
         let mut end = |named: &Option<Slot>, other: Option<usize>| match named {
             Some(Slot::Cell(index)) => *index,
             _ => {
@@ -76,6 +77,7 @@ impl Layout {
 
         let spaced =
             shape.rows.iter().any(|row| row.cells.len() > 1 && row.cells.iter().any(|cell| cell.contains(' ')));
+        let loose = shape.separator == Separator::TAB && options.separator.is_none() && !spaced;
         Ok(Self {
             separator: shape.separator,
             ends,
@@ -83,7 +85,7 @@ impl Layout {
             signs: op != Some(Slot::Cell(0)),
             two_mode: false,
             header: shape.header.clone(),
-            loose_tabs: shape.separator == Separator::TAB && options.separator.is_none() && !spaced,
+            loose_words: if loose { shape.rows.iter().map(|row| row.cells.len()).max().unwrap_or(0) } else { 0 },
             node_rows: names.get(ends[0]).is_some_and(|name| name == "_start"),
             time,
             op,
@@ -106,7 +108,9 @@ impl Layout {
         }
         let (delete, unsigned) = if self.signs { fields::strip_sign(record, self.separator) } else { (false, record) };
         let (columns, dict) = fields::strip_dict(unsigned);
-        let loose = self.loose_tabs && !columns.contains('\t');
+        let loose = self.loose_words > 0
+            && !columns.contains('\t')
+            && columns.split_ascii_whitespace().count() <= self.loose_words;
         cells.split(columns, if loose { Separator::Blanks } else { self.separator })?;
         let [source, target] = self.ends.map(|index| cells.get(index));
         if cells.all_empty() && unsigned.len() == record.len()
@@ -143,6 +147,7 @@ impl Layout {
         let header = match (&shape.header, shape.titles) {
             (None, _) if shape.names.is_empty() => "no header".into(),
             (None, _) => "header in a comment".into(),
+            (Some(_), _) if shape.names.is_empty() => format!("a title up to line {}", shape.preamble),
             (Some(_), 0) => format!("header on line {}", shape.preamble),
             (Some(_), _) => format!("header on line {} below a title", shape.preamble),
         };

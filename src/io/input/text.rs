@@ -170,19 +170,30 @@ impl Text {
                     match error {
                         None => return Ok(used),
                         Some(error) if error.error_len().is_none() && !self.ended => return Ok(used),
-                        Some(_) if ascii => {
+                        Some(_) if ascii && !is_mostly_utf8(bytes) => {
                             out.warn("not UTF-8, so read as Windows-1252; pass --encoding if names look wrong");
                             self.decoding = Decoding::Other(WINDOWS_1252.new_decoder_without_bom_handling());
                         }
-                        Some(_) => {
+                        Some(error) => {
+                            self.decoding = Decoding::Utf8;
                             self.buffer.push('\0');
-                            used += 1;
+                            used += error.error_len().unwrap_or(1);
                         }
                     }
                 }
             }
         }
     }
+}
+
+/// Text in a code page seldom forms UTF-8 sequences by chance, so many of them mean UTF-8 with a stray byte.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let (mut sequences, mut strays) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        sequences += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        strays += chunk.invalid().len();
+    }
+    sequences > strays
 }
 
 /// Finds UTF-16 without a byte-order mark, and the encoding that an XML declaration names.

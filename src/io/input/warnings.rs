@@ -1,8 +1,8 @@
 //! Spots tables that can be read, but probably not as their owner meant.
 
 use super::header::{self, Shape, TIME_NAMES, WEIGHT_NAMES};
-use super::layout::Layout;
-use super::output::{show, show_all};
+use super::layout::{Layout, Slot};
+use super::output::show;
 use super::values;
 
 pub(super) fn about(shape: &Shape, layout: &Layout) -> Vec<String> {
@@ -11,7 +11,7 @@ pub(super) fn about(shape: &Shape, layout: &Layout) -> Vec<String> {
         warnings.push(format!(
             "line {} is words above numbers ({}), so it is taken as a header; pass --header no if it is an edge",
             shape.preamble,
-            show_all(&shape.names)
+            show(shape.header.as_deref().unwrap_or_default())
         ));
     }
     let widths = || shape.rows.iter().map(|row| row.cells.len());
@@ -52,6 +52,7 @@ pub(super) fn about(shape: &Shape, layout: &Layout) -> Vec<String> {
     {
         warnings.push("the first row is read as an edge; pass --header yes if it names the columns".into());
     }
+    warnings.extend(about_values(shape, layout));
     let (mut time, mut weight, mut op) = (layout.time.is_some(), layout.weight.is_some(), layout.op.is_some());
     for column in (0..widest.max(shape.names.len())).filter(|&column| !layout.uses(column)) {
         let name = shape.names.get(column);
@@ -76,6 +77,31 @@ pub(super) fn about(shape: &Shape, layout: &Layout) -> Vec<String> {
         warnings.push("the edges' attributes are not used; to use weights, pass --weight-col weight".into());
     }
     warnings
+}
+
+/// Warns of values that a spreadsheet or a data frame has rewritten, and of a title that passes for an edge.
+fn about_values(shape: &Shape, layout: &Layout) -> impl Iterator<Item = String> {
+    let ids = |from| shape.rows.iter().skip(from).flat_map(|row| layout.ends.map(|end| row.get(end)));
+    let pointed = ids(0).find(|id| id.strip_suffix(".0").is_some_and(values::is_digits));
+    let mixed = pointed.filter(|_| ids(0).any(values::is_digits)).map(|id| {
+        format!("ids are compared as text, so {} and {} are different vertices", show(id), show(&id[..id.len() - 2]))
+    });
+
+    let numbered = shape.rows.len() > 9 && ids(1).all(values::is_digits);
+    let stray = ids(0).take(2).find(|id| numbered && id.contains(char::is_alphabetic)).map(|id| {
+        format!(
+            "the first row holds {} above numbers, but is read as an edge; pass --header yes if it is not one",
+            show(id)
+        )
+    });
+
+    let is_day_count = |cell: &str| cell.parse().is_ok_and(|days: f64| (25_000.0..60_000.0).contains(&days));
+    let days =
+        matches!(layout.time, Some(Slot::Cell(column)) if !shape.names.is_empty() && all(shape, column, is_day_count));
+    let days = days.then(|| {
+        "the times may be a spreadsheet's day numbers; if so, give --every and --window in days, without a unit".into()
+    });
+    [mixed, stray, days].into_iter().flatten()
 }
 
 fn all(shape: &Shape, column: usize, test: impl Fn(&str) -> bool) -> bool {

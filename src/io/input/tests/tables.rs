@@ -44,6 +44,23 @@ fn a_legacy_code_page_is_announced_or_named() {
 }
 
 #[test]
+fn a_stray_byte_does_not_turn_utf8_into_a_code_page() {
+    file("a", b"a\xff b\nZo\xc3\xab \xc3\x85sa\n", "--on-error skip").gives(&["Zoë|Åsa"]).notes("a:1");
+}
+
+#[test]
+fn titles_and_margins_never_become_edges_silently() {
+    file("a", format!("My own data\nleft right\n{}", "1 2\n".repeat(5)), "").gives(&["1|2"; 5]).notes("line 2");
+    file("a", format!("My own data\n{}", "1\t2\n".repeat(3)), "").gives(&["1|2"; 3]).notes("line 1");
+    file("a", format!("Survey 2024\n{}", "1 2\n".repeat(12)), "").notes("\"Survey\" above numbers");
+    file("a", "Contacts in March\na\tb\nc\td\n", "").fails("a:1: expected two vertex ids");
+    file("a", ",a,b\n".repeat(3), "").gives(&["a|b"; 3]);
+    file("a", "a,,5\n".repeat(3), "").fails("a:1: expected two vertex ids");
+    file("a", format!("Report,\n,\n{}", "1,2\n".repeat(3)), "").gives(&["1|2"; 3]).notes("a title");
+    file("a", "a b\n#commit\n1 2\n2 3\n3 1\n", "").gives(&["a|b", "commit", "1|2", "2|3", "3|1"]);
+}
+
+#[test]
 fn signs_mix_with_plain_lines() {
     for text in [
         "a b\n+ a c\n- a b\n-1 b\n#commit\n",
@@ -83,6 +100,8 @@ fn doubtful_columns_draw_a_warning() {
     file("a", "1 2 5 1709251200\n", "").notes("--weight-col 3").notes("--time-col 4");
     file("a", "1 2 1\n1 2 -1\n", "").notes("--op-col 3");
     file("a", "1 2 3 4 5 6\n2 1\n", "").notes("adjacency list");
+    file("a", "1,2.0\n2,3.0\n", "").notes("different vertices");
+    file("a", "source,target,date\na,b,45352\n", "--time-col date").notes("day numbers");
     assert!(!file("a", "1 2\n2 3\n", "").notes.contains("warning"));
 }
 
