@@ -3,3 +3,4 @@
 pub(crate) mod chunk;
 pub(crate) mod error;
 pub(crate) mod report;
+pub(crate) mod settings;
