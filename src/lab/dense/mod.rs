@@ -15,7 +15,7 @@ use crate::model::settings::Operator;
 use crate::{Error, Result};
 
 /// The limit for B′ and the Bethe Hessian on vertices, and for the weighted B on edges: half the matrix's order.
-pub(crate) const MAX_HALF_ORDER: usize = 1000;
+pub(super) const MAX_HALF_ORDER: usize = 1250;
 /// The limit on vertices for the classical operators.
 const MAX_SYMMETRIC_ORDER: usize = 3000;
 
