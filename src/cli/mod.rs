@@ -1,4 +1,5 @@
 //! The command line.
 
 mod generate;
+mod score;
 mod theory;
