@@ -1,0 +1,161 @@
+//! The current label of each vertex, reachable by vertex and by community.
+//!
+//! Every vertex in `places` is in `rosters[community][slot]`, and no roster is empty. A vertex without a community is
+//! not stored, because its label does not say whether it has left.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use serde::Serialize;
+
+use crate::Labels;
+
+#[derive(Default)]
+pub(super) struct Directory {
+    places: HashMap<Arc<str>, Place>,
+    rosters: BTreeMap<u64, Vec<Entry>>,
+}
+
+#[derive(Clone, Copy)]
+struct Place {
+    community: u64,
+    slot: usize,
+}
+
+type Entry = (Arc<str>, Option<f32>);
+
+/// A vertex with a community.
+#[derive(Debug, PartialEq, Serialize)]
+pub(super) struct Member {
+    vertex: Arc<str>,
+    community: u64,
+    confidence: Option<f32>,
+}
+
+/// One page of a community.
+#[derive(Serialize)]
+pub(super) struct Members {
+    community: u64,
+    size: usize,
+    offset: usize,
+    members: Vec<Member>,
+}
+
+/// As many labels as fit in a report.
+#[derive(Serialize)]
+pub(super) struct Excerpt {
+    /// The number of labels there were to choose from.
+    total: usize,
+    /// `(vertex, community, confidence)`, without field names to keep the file small.
+    rows: Vec<(Arc<str>, u64, Option<f32>)>,
+}
+
+impl Directory {
+    /// Costs O(log communities) a label.
+    pub fn apply(&mut self, labels: &Labels) {
+        for label in labels.iter() {
+            let known = self.remove(label.vertex);
+            if let Some(community) = label.community {
+                let vertex = known.unwrap_or_else(|| label.vertex.into());
+                let roster = self.rosters.entry(community).or_default();
+                self.places.insert(vertex.clone(), Place { community, slot: roster.len() });
+                roster.push((vertex, label.confidence));
+            }
+        }
+    }
+
+    fn remove(&mut self, vertex: &str) -> Option<Arc<str>> {
+        let (vertex, place) = self.places.remove_entry(vertex)?;
+        let roster = self.rosters.get_mut(&place.community)?;
+        roster.swap_remove(place.slot);
+        if let Some((moved, _)) = roster.get(place.slot) {
+            self.places.get_mut(moved)?.slot = place.slot;
+        } else if roster.is_empty() {
+            self.rosters.remove(&place.community);
+        }
+        Some(vertex)
+    }
+
+    pub fn find(&self, vertex: &str) -> Option<Member> {
+        let place = self.places.get(vertex)?;
+        Some(member(place.community, self.rosters.get(&place.community)?.get(place.slot)?))
+    }
+
+    /// Costs O(limit), whatever the offset.
+    pub fn members(&self, community: u64, offset: usize, limit: usize) -> Option<Members> {
+        let roster = self.rosters.get(&community)?;
+        let page = roster.get(offset..).unwrap_or_default().iter().take(limit);
+        let members = page.map(|entry| member(community, entry)).collect();
+        Some(Members { community, size: roster.len(), offset, members })
+    }
+
+    /// Takes a member from each community in turn until a bound is met, so small communities stay whole, and then
+    /// adds those of `wanted` that were left out.
+    pub fn excerpt<'a>(&self, vertices: usize, mut bytes: usize, wanted: impl Iterator<Item = &'a str>) -> Excerpt {
+        let mut rows = Vec::new();
+        let mut open: Vec<_> = self.rosters.iter().collect();
+        let mut slot = 0;
+        while !open.is_empty() && rows.len() < vertices {
+            for &(&community, roster) in &open {
+                let (vertex, confidence) = &roster[slot];
+                if rows.len() < vertices && vertex.len() <= bytes {
+                    bytes -= vertex.len();
+                    rows.push((vertex.clone(), community, *confidence));
+                }
+            }
+            slot += 1;
+            open.retain(|(_, roster)| slot < roster.len());
+        }
+        if rows.len() < self.places.len() {
+            let mut taken: foldhash::HashSet<_> = rows.iter().map(|row| row.0.clone()).collect();
+            let missing = wanted.filter_map(|id| self.find(id)).filter(|found| taken.insert(found.vertex.clone()));
+            rows.extend(missing.map(|found| (found.vertex, found.community, found.confidence)));
+        }
+        Excerpt { total: self.places.len(), rows }
+    }
+}
+
+fn member(community: u64, (vertex, confidence): &Entry) -> Member {
+    Member { vertex: vertex.clone(), community, confidence: *confidence }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::view::fixtures::{labels, noise};
+
+    #[test]
+    fn both_indexes_agree_with_a_plain_map_under_random_changes() {
+        let (mut directory, mut oracle) = (Directory::default(), BTreeMap::new());
+        for step in 0..3000 {
+            let vertex = ((noise(step) * 40.0) as u64).to_string();
+            let community = Some((noise(step + 9000) * 12.0) as u64).filter(|&community| community < 9);
+            directory.apply(&labels([(vertex.as_str(), community)]));
+            oracle.insert(vertex, community);
+            for (vertex, &community) in &oracle {
+                let found = directory.find(vertex);
+                assert_eq!(
+                    found.map(|found| (found.vertex.to_string(), found.community)),
+                    community.map(|c| (vertex.clone(), c))
+                );
+            }
+            for community in 0..9 {
+                let size = oracle.values().filter(|&&label| label == Some(community)).count();
+                assert_eq!(directory.members(community, 0, 0).map(|page| page.size), (size > 0).then_some(size));
+            }
+        }
+    }
+
+    #[test]
+    fn a_cut_excerpt_keeps_small_communities_and_wanted_vertices() {
+        let mut directory = Directory::default();
+        directory.apply(&labels(["a", "b", "c", "d", "e"].map(|id| (id, Some(0)))));
+        directory.apply(&labels([("z", Some(1))]));
+        for (vertices, bytes) in [(3, 100), (100, 3)] {
+            let excerpt = directory.excerpt(vertices, bytes, ["a", "e", "absent"].into_iter());
+            assert_eq!(excerpt.rows.iter().map(|row| &*row.0).collect::<Vec<_>>(), ["a", "z", "b", "e"]);
+            assert_eq!(excerpt.total, 6);
+        }
+    }
+}

@@ -1,0 +1,51 @@
+// Numbers, times and colours as a person reads them.
+
+const PALETTE = [
+  "#5b84f5",
+  "#f5a93b",
+  "#22b393",
+  "#ef6284",
+  "#a07cf0",
+  "#35bfe3",
+  "#9bc74b",
+  "#e57fd6",
+  "#c9835a",
+  "#7f8bb0",
+];
+const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+const GROUPED = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
+
+/** @param {number} value */
+export const compact = (value) => COMPACT.format(value);
+
+/** @param {number} value */
+export const grouped = (value) => GROUPED.format(value);
+
+/** @param {number} count @param {string} noun */
+export const counted = (count, noun) => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+/**
+ * Depends on the id alone, so a community keeps its colour for life.
+ * @param {number | null} community
+ */
+export function colour(community) {
+  if (community === null) return "#8a909c";
+  return PALETTE[community] ?? `oklch(${62 + (community % 3) * 7}% 0.15 ${((community * 137.508) % 360).toFixed(0)})`;
+}
+
+/**
+ * Whether a time looks like Unix seconds, between 1973 and 2100.
+ * @param {number} time
+ */
+export const isDate = (time) => time >= 1e8 && time < 4.1e9;
+
+/** @param {number} time */
+export function moment(time) {
+  return isDate(time) ? new Date(time * 1000).toISOString().slice(0, 19).replace("T", " ") : `time ${time}`;
+}
+
+/** @param {{ epoch: number, time: number | null }} stamp */
+export const dated = ({ epoch, time }) => `Epoch ${grouped(epoch)}${time === null ? "" : ` · ${moment(time)}`}`;
+
+/** @param {(number | null)[]} values */
+export const finite = (values) => values.filter((value) => value !== null);
