@@ -1,5 +1,123 @@
-//! The command line.
+//! The command line: one file to a command.
 
+mod analysis;
+mod demo;
 mod generate;
+mod outputs;
+mod reproduce;
+mod run;
 mod score;
+mod spectrum;
 mod theory;
+
+use std::io::{ErrorKind, Write};
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::io::feed::Listener;
+use crate::view::Progress;
+use crate::{Error, Result};
+
+const EXAMPLES: &str = "\
+Examples:
+  ihara demo
+  ihara run graph.csv --labels communities.csv
+  ihara run contacts.tsv --time-col 3 --every 1h --window 1d
+  ihara generate sbm --vertices 100000 --groups 4 --c-in 20 --c-out 2 | ihara run";
+
+/// Finds the communities of a graph while the graph changes
+#[derive(Parser)]
+#[command(name = "ihara", version, after_help = EXAMPLES, max_term_width = 120)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(Box<run::Args>),
+    Demo(demo::Args),
+    Generate(generate::Args),
+    Score(score::Args),
+    Spectrum(spectrum::Args),
+    Theory(theory::Args),
+    Reproduce(reproduce::Args),
+    /// Print a script that completes ihara's arguments in a shell
+    #[command(after_help = "Example:\n  source <(ihara completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+/// Runs the command with the process's arguments.
+pub fn main() -> ExitCode {
+    // A worker's panic comes back as an error, which is reported once, below.
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        let in_worker = std::thread::current().name().is_some_and(|name| name.starts_with("timely:work"));
+        if !in_worker || std::env::var_os("RUST_BACKTRACE").is_some() {
+            usual(panic);
+        }
+    }));
+    let outcome = match Cli::parse().command {
+        Command::Run(args) => run::run(*args),
+        Command::Demo(args) => demo::run(args),
+        Command::Generate(args) => generate::run(args),
+        Command::Score(args) => score::run(args),
+        Command::Spectrum(args) => spectrum::run(args),
+        Command::Theory(args) => theory::run(args),
+        Command::Reproduce(args) => reproduce::run(args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "ihara", &mut script);
+            print(&script)
+        }
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(error) => {
+            let notes = Progress::new();
+            notes.note(&format!("error: {error}"));
+            error.help().inspect(|help| notes.note(&format!("help: {help}")));
+            ExitCode::from(if matches!(error, Error::Settings(_)) { 2 } else { 1 })
+        }
+    }
+}
+
+fn print(bytes: &[u8]) -> Result<()> {
+    std::io::stdout().write_all(bytes).map_err(|error| Error::io("standard output", error))
+}
+
+/// Makes Ctrl-C and SIGTERM set a flag. A second signal ends the process at once.
+fn stop_on_signals(stop: &Arc<AtomicBool>) -> Result<()> {
+    use signal_hook::consts::{SIGINT, SIGTERM};
+    use signal_hook::flag::{register, register_conditional_default};
+    // The flag may also be set by a peer, so the signals are counted apart from it.
+    let signalled = Arc::new(AtomicBool::new(false));
+    let watch = |signal| {
+        register_conditional_default(signal, Arc::clone(&signalled))?;
+        register(signal, Arc::clone(&signalled))?;
+        register(signal, Arc::clone(stop)).map(drop)
+    };
+    [SIGINT, SIGTERM].into_iter().try_for_each(watch).map_err(|error| Error::io("the signal handlers", error))
+}
+
+impl Listener for Progress {
+    fn note(&self, line: &str) {
+        Progress::note(self, line);
+    }
+
+    fn reading(&self, name: &str, read: u64, total: Option<u64>) {
+        Progress::reading(self, name, read, total);
+    }
+}
+
+/// Shows a solve's progress.
+fn watcher(progress: &Progress) -> Option<crate::dataflow::Watcher> {
+    let progress = progress.clone();
+    Some(Arc::new(move |phase: &str, done, expected| progress.working(phase, done, expected)))
+}

@@ -1,3 +1,7 @@
 //! Sources, formats and sinks.
 
+pub(crate) mod feed;
 pub(crate) mod input;
+pub(crate) mod kafka;
+pub(crate) mod records;
+pub(crate) mod tables;

@@ -1,6 +1,7 @@
 //! Generators, scores, theory and figures.
 
 pub(crate) mod dense;
+pub(crate) mod figures;
 pub(crate) mod generate;
 pub(crate) mod mixing;
 pub(crate) mod plot;

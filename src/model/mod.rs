@@ -1,6 +1,26 @@
 //! The vocabulary that every layer shares: updates, settings, reports and errors.
 
 pub(crate) mod chunk;
+pub(crate) mod codec;
 pub(crate) mod error;
+pub(crate) mod names;
 pub(crate) mod report;
 pub(crate) mod settings;
+pub(crate) mod spectrum;
+pub(crate) mod update;
+
+/// Asks for a cache line that will soon be read. Any address will do.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, and every x86-64 processor has the instruction.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch never faults, and changes no register or memory.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    let _ = address;
+}

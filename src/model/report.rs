@@ -144,7 +144,7 @@ pub struct Summary {
 }
 
 /// The cost of an epoch.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Stats {
     /// Milliseconds from the epoch's close to its report.

@@ -1,0 +1,239 @@
+//! The flags of `ihara run`, and their meaning together.
+
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+use std::time::Duration;
+
+use super::session::Cutting;
+use crate::cli::analysis::SolverArgs;
+use crate::cli::outputs::OutputArgs;
+use crate::io::feed::Input;
+use crate::io::input::ReadOptions;
+use crate::io::kafka;
+use crate::{Cluster, Error, Method, Result, Settings};
+
+const EXAMPLES: &str = "\
+An update is a line: `a b` or `+ a b` inserts an edge, `- a b` deletes one, and `#commit` closes the epoch.
+
+Examples:
+  ihara run graph.csv --labels communities.csv
+  ihara run contacts.tsv --time-col 3 --every 1h --window 1d --serve 8080
+  tail -f updates.log | ihara run --initial graph.gml - > records.jsonl
+  ihara run kafka://broker:9092/edges --checkpoint state --output records.jsonl";
+
+/// Find the communities of a graph, and follow them through its updates
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(in crate::cli) struct Args {
+    /// Files, - for standard input, or kafka://HOST:PORT/TOPIC, read in order [default: standard input]
+    #[arg(value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+    /// Load this graph whole as the first epoch, then read the inputs
+    #[arg(long, value_name = "FILE")]
+    initial: Option<PathBuf>,
+
+    /// Close an epoch every N updates
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..), help_heading = "Epochs")]
+    batch: Option<u64>,
+    /// Close an epoch every D (200ms, 30s, 5m, 1h, 1d, 1w, or a number in the time column's unit), in event time with
+    /// --time-col and else by the clock; or never [default: 1s by the clock for a pipe or Kafka without --batch]
+    #[arg(long, value_name = "D", help_heading = "Epochs")]
+    every: Option<Every>,
+    /// Let each occurrence of an edge expire D after its time
+    #[arg(long, value_name = "D", help_heading = "Epochs")]
+    window: Option<Span>,
+
+    /// The number of communities, or auto to let the spectrum decide
+    #[arg(long, value_name = "Q", default_value = "auto", help_heading = "Method")]
+    groups: Groups,
+    /// The most communities that auto may decide on, up to 1024
+    #[arg(long, value_name = "Q", default_value_t = 256, help_heading = "Method")]
+    max_groups: usize,
+    /// refined polishes the eigenvectors' labels by belief propagation; spectral is the paper's method alone
+    #[arg(long, value_enum, default_value = "refined", help_heading = "Method")]
+    method: MethodName,
+    #[command(flatten, next_help_heading = "Method")]
+    solver: SolverArgs,
+
+    #[command(flatten)]
+    pub(super) output: OutputArgs,
+    #[command(flatten)]
+    pub(super) read: ReadOptions,
+
+    /// Join the cluster listed in this file, one host:port a line; the shared secret is in IHARA_SECRET
+    #[arg(long, value_name = "FILE", requires = "process", help_heading = "Cluster and checkpoints")]
+    hosts: Option<PathBuf>,
+    /// This process's line of the hosts file, from 0; process 0 reads the inputs and writes the outputs
+    #[arg(long, value_name = "I", requires = "hosts", help_heading = "Cluster and checkpoints")]
+    process: Option<usize>,
+    /// Give up on peers, or a Kafka broker, that have not answered after this long
+    #[arg(long, value_name = "D", default_value = "60s", help_heading = "Cluster and checkpoints")]
+    connect_timeout: Span,
+    /// Save the state in this folder, and resume from it if it holds a checkpoint
+    #[arg(long, value_name = "DIR", help_heading = "Cluster and checkpoints")]
+    pub(super) checkpoint: Option<PathBuf>,
+    /// Save every N epochs, and at the end
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u64).range(1..), requires = "checkpoint", help_heading = "Cluster and checkpoints")]
+    pub(super) checkpoint_every: u64,
+
+    #[command(flatten)]
+    kafka: kafka::Options,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum MethodName {
+    Refined,
+    Spectral,
+}
+
+#[derive(Clone, Copy)]
+struct Groups(Option<usize>);
+
+impl FromStr for Groups {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        Ok(Self(if text == "auto" {
+            None
+        } else {
+            Some(text.parse().map_err(|_| "expected a whole number, or auto")?)
+        }))
+    }
+}
+
+/// A length of time: in seconds if it was given with a unit, else in the unit of the time column.
+#[derive(Clone, Copy)]
+struct Span {
+    length: f64,
+    has_unit: bool,
+}
+
+impl FromStr for Span {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let number = text.trim_end_matches(char::is_alphabetic);
+        let unit = match &text[number.len()..] {
+            "" | "s" => 1.0,
+            "ms" => 1e-3,
+            "m" | "min" => 60.0,
+            "h" => 3600.0,
+            "d" => 86_400.0,
+            "w" => 604_800.0,
+            _ => f64::NAN,
+        };
+        match number.trim().parse::<f64>().map(|number| number * unit) {
+            Ok(length) if length.is_finite() && length > 0.0 => {
+                Ok(Self { length, has_unit: number.len() < text.len() })
+            }
+            _ => Err("expected a length above zero, such as 200ms, 30s, 5m, 1h, 1d or 1w"),
+        }
+    }
+}
+
+impl Span {
+    fn duration(self) -> Duration {
+        Duration::from_secs_f64(self.length.clamp(1e-3, 1e9))
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Every(Option<Span>);
+
+impl FromStr for Every {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        Ok(Self(if text == "never" { None } else { Some(text.parse()?) }))
+    }
+}
+
+impl Args {
+    pub(super) fn settings(&self) -> Settings {
+        let method = match self.method {
+            MethodName::Refined => Method::Refined,
+            MethodName::Spectral => Method::Spectral,
+        };
+        let settings =
+            Settings::default().method(method).max_groups(self.max_groups).weighted(self.read.weight_col.is_some());
+        let mut settings = self.solver.apply(settings);
+        (settings.analysis.groups, settings.analysis.window) = (self.groups.0, self.window.map(|window| window.length));
+        settings
+    }
+
+    pub(super) fn kafka(&self) -> kafka::Options {
+        kafka::Options { patience: self.connect_timeout.duration(), ..self.kafka.clone() }
+    }
+
+    pub(super) fn leads(&self) -> bool {
+        self.process.is_none_or(|process| process == 0)
+    }
+
+    /// The inputs in order, once it is clear that the files among them are there and the outputs are not among them.
+    pub(super) fn inputs(&self) -> Result<Vec<Input>> {
+        let mut inputs: Vec<Input> = self.initial.iter().cloned().map(Input::Initial).collect();
+        for path in &self.inputs {
+            inputs.push(Input::parse(path)?);
+        }
+        if self.inputs.is_empty() && !std::io::stdin().is_terminal() {
+            inputs.push(Input::File("-".into()));
+        }
+        if inputs.is_empty() {
+            return Err(Error::Settings("name a file to read, pipe updates in, or try `ihara demo`".to_owned()));
+        }
+        let mut files = vec![Path::new("/dev/stdin")];
+        for input in &inputs {
+            if let Input::Initial(path) | Input::File(path) = input
+                && path != Path::new("-")
+            {
+                path.metadata().map_err(|error| Error::io(path.display(), error))?;
+                files.push(path);
+            }
+        }
+        self.output.check(&files).map(|()| inputs)
+    }
+
+    pub(super) fn cutting(&self) -> Result<Cutting> {
+        let (event_time, every) = (self.read.time_col.is_some(), self.every.and_then(|every| every.0));
+        for (flag, span) in [("--every", every), ("--window", self.window)] {
+            if span.is_some_and(|span| !span.has_unit) && !event_time {
+                return Err(Error::Settings(format!(
+                    "{flag} needs a unit, as in 30s, unless --time-col names the times"
+                )));
+            }
+        }
+        Ok(Cutting {
+            batch: self.batch,
+            event_time,
+            interval: every.filter(|_| event_time).map(|every| every.length),
+            tick: every.filter(|_| !event_time).map(Span::duration),
+            tick_if_live: self.every.is_none() && self.batch.is_none(),
+            wall_clock: self.window.is_some() && !event_time,
+        })
+    }
+
+    /// The settings beside the analysis that a resumed run must share.
+    pub(super) fn terms(&self, cutting: &Cutting) -> Vec<(String, String)> {
+        let or_none = |value: Option<String>| value.unwrap_or_else(|| "none".to_owned());
+        let terms = [
+            ("batch", or_none(cutting.batch.map(|batch| batch.to_string()))),
+            ("event time", if cutting.event_time { "on" } else { "off" }.to_owned()),
+            ("every", or_none(cutting.interval.map(|interval| interval.to_string()))),
+            ("emit", format!("{:?}", self.output.kinds())),
+        ];
+        terms.map(|(name, value)| (name.to_owned(), value)).into()
+    }
+
+    pub(super) fn cluster(&self) -> Result<Option<Cluster>> {
+        let Some((path, process)) = self.hosts.as_ref().zip(self.process) else { return Ok(None) };
+        let text = std::fs::read_to_string(path).map_err(|error| Error::io(path.display(), error))?;
+        let hosts = text
+            .trim_start_matches('\u{feff}')
+            .lines()
+            .map(str::trim)
+            .filter(|line| !line.is_empty() && !line.starts_with('#'));
+        let secret = std::env::var_os("IHARA_SECRET").unwrap_or_default().into_encoded_bytes();
+        Ok(Some(Cluster::new(hosts, process).secret(secret).connect_timeout(self.connect_timeout.duration())))
+    }
+}

@@ -1,0 +1,69 @@
+//! `ihara run`: updates in, communities out.
+
+mod args;
+mod position;
+mod session;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+pub(super) use self::args::Args;
+use self::position::Position;
+use self::session::{Cutting, Session};
+use super::outputs::Outputs;
+use crate::io::feed::{self, Input};
+use crate::runtime::checkpoint::Checkpoints;
+use crate::view::Progress;
+use crate::{Pipeline, Result};
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let (settings, cutting, cluster, progress) = (args.settings(), args.cutting()?, args.cluster()?, Progress::new());
+    settings.check()?;
+    let inputs = if args.leads() { args.inputs()? } else { Vec::new() };
+    let stop = cluster.as_ref().map_or_else(Arc::default, |cluster| Arc::clone(&cluster.stop));
+    super::stop_on_signals(&stop)?;
+    let pipeline = match cluster {
+        Some(cluster) => cluster.join_watched(settings, super::watcher(&progress))?,
+        None => Some(Pipeline::watched(settings, super::watcher(&progress))?),
+    };
+    let Some(mut pipeline) = pipeline else { return Ok(()) };
+    let outcome = lead(args, cutting, inputs, &mut pipeline, &progress, &stop);
+    progress.clear();
+    match outcome {
+        Ok(outputs) => pipeline.finish().map(|()| outputs.linger(&stop)),
+        Err(error) => {
+            pipeline.abandon(&error);
+            Err(error)
+        }
+    }
+}
+
+/// The part of process 0: resumes if it can, reads the inputs, and writes the outputs.
+fn lead(
+    args: Args,
+    cutting: Cutting,
+    inputs: Vec<Input>,
+    pipeline: &mut Pipeline,
+    progress: &Progress,
+    stop: &AtomicBool,
+) -> Result<Outputs> {
+    let (mut checkpoints, mut position) = (None, Position::default());
+    if let Some(folder) = &args.checkpoint {
+        let terms = [args.settings().analysis.terms(), args.terms(&cutting)].concat();
+        let mut folder = Checkpoints::open(folder, terms)?;
+        if let Some(saved) = folder.resume::<Position>(pipeline, |warning| progress.note(&warning))? {
+            progress.note(&format!("resuming at epoch {}", saved.epochs));
+            position = saved;
+        }
+        checkpoints = Some((folder, args.checkpoint_every));
+    }
+    position.fit(&inputs)?;
+    let (client, title) = (args.kafka(), inputs.iter().map(Input::to_string).collect::<Vec<_>>().join(", "));
+    let mut outputs = Outputs::open(args.output, &client, title, position.output_length, pipeline, progress)?;
+    let sources = inputs.iter().cloned().zip(position.inputs.iter().map(|read| read.bookmarks.clone())).collect();
+    let feed = feed::start(sources, args.read, client, Arc::new(progress.clone()));
+    let outcome =
+        Session::new(pipeline, &mut outputs, cutting, position, checkpoints, progress).run(&inputs, &feed, stop);
+    outcome.inspect_err(|_| drop(outputs.idle()))?;
+    outputs.finish(pipeline).map(|()| outputs)
+}

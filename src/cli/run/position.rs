@@ -1,0 +1,120 @@
+//! How far a run has got, and how a resumed run finds that place again.
+//!
+//! A file is read again from its start, and the updates already taken are skipped and checked against a running
+//! hash. That works for every format and compression, and notices any change to what was read.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::io::feed::Input;
+use crate::io::kafka::Bookmarks;
+use crate::model::chunk::Chunk;
+use crate::numeric::scramble;
+use crate::{Error, Result};
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Position {
+    /// The epochs closed.
+    pub epochs: u64,
+    pub inputs: Vec<Taken>,
+    /// The input that updates last came from.
+    pub current: usize,
+    /// In event time, the number of the open interval, and the time before which an update is late.
+    pub interval: Option<f64>,
+    pub late_before: Option<f64>,
+    /// The length of the records' file.
+    pub output_length: Option<u64>,
+}
+
+/// The updates taken from one input.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Taken {
+    updates: u64,
+    hash: u64,
+    /// The hash after 1, 2, 4, ... updates, by which a change shows early.
+    trail: Vec<u64>,
+    pub bookmarks: Bookmarks,
+}
+
+impl Position {
+    /// Makes room for inputs beyond those of the saved run.
+    pub fn fit(&mut self, inputs: &[Input]) -> Result<()> {
+        if self.current >= inputs.len() {
+            let cause = format!("it had reached input {}, and this run names only {}", self.current + 1, inputs.len());
+            return Err(Error::Checkpoint { place: "the checkpoint".to_owned(), cause });
+        }
+        self.inputs.resize(inputs.len(), Taken::default());
+        Ok(())
+    }
+}
+
+impl Taken {
+    pub fn add(&mut self, chunk: &Chunk, rows: Range<usize>) {
+        for at in rows {
+            let row = chunk.rows[at];
+            let mut mix = |word: u64| self.hash = scramble(self.hash, word);
+            for id in [row.source, row.target].map(|span| chunk.id(span).as_bytes()) {
+                mix(2 * id.len() as u64 + u64::from(row.delete));
+                id.chunks(8).for_each(|bytes| mix(bytes.iter().fold(0, |word, &byte| word << 8 | u64::from(byte))));
+            }
+            chunk.times.get(at).into_iter().chain(chunk.weights.get(at)).for_each(|number| mix(number.to_bits()));
+            self.updates += 1;
+            self.trail.extend(self.updates.is_power_of_two().then_some(self.hash));
+        }
+    }
+}
+
+/// Skips the updates of an input that a saved run has taken.
+pub(super) struct Replay<'a> {
+    input: &'a Input,
+    saved: Taken,
+    seen: Taken,
+    /// The saved run went on to a later input, so this one must not have grown.
+    closed: bool,
+}
+
+impl<'a> Replay<'a> {
+    pub fn new(input: &'a Input, position: &Position, at: usize) -> Self {
+        let saved = if matches!(input, Input::Kafka(_)) { Taken::default() } else { position.inputs[at].clone() };
+        Self { input, saved, seen: Taken::default(), closed: at < position.current && !input.is_live() }
+    }
+
+    /// The number of the chunk's first rows that have been taken before.
+    ///
+    /// A pipe that opens with another update than it once did is not a repeat, and goes on where the run stopped.
+    pub fn skip(&mut self, chunk: &Chunk) -> Result<usize> {
+        let skipped = (self.saved.updates - self.seen.updates).min(chunk.rows.len() as u64) as usize;
+        let opening = self.seen.updates == 0;
+        self.seen.add(chunk, 0..skipped);
+        if opening && skipped > 0 && self.seen.trail.first() != self.saved.trail.first() && self.input.is_live() {
+            (self.saved, self.seen) = Default::default();
+            return Ok(0);
+        }
+        if !self.saved.trail.starts_with(&self.seen.trail) || self.is_done() && self.seen.hash != self.saved.hash {
+            return Err(self.changed("the updates that were read from it are no longer the same"));
+        }
+        if self.closed && skipped < chunk.rows.len() {
+            return Err(self.changed("it has grown, but the run had already gone on to the next input"));
+        }
+        Ok(skipped)
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.seen.updates == self.saved.updates
+    }
+
+    /// Checks that the input has not ended too soon.
+    pub fn end(&self) -> Result<()> {
+        if self.is_done() || self.seen.updates == 0 && self.input.is_live() {
+            return Ok(());
+        }
+        Err(self.changed(&format!("it has {} updates, but {} had been read", self.seen.updates, self.saved.updates)))
+    }
+
+    fn changed(&self, how: &str) -> Error {
+        Error::input(self.input, format!("it has changed since the checkpoint was saved: {how}")).with_help(
+            "name the same inputs as before, with any new ones after them, or name an empty checkpoint folder",
+        )
+    }
+}

@@ -1,0 +1,211 @@
+//! Cuts the stream of updates into epochs, and sees each one out.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::time::{Duration, Instant, SystemTime};
+
+use super::position::{Position, Replay};
+use crate::cli::outputs::Outputs;
+use crate::io::feed::{Input, Item};
+use crate::io::kafka::Mark;
+use crate::model::chunk::Chunk;
+use crate::runtime::checkpoint::Checkpoints;
+use crate::view::Progress;
+use crate::{Error, Pipeline, Report, Result};
+
+/// How often an idle run looks for a signal or a lost peer.
+const GLANCE: Duration = Duration::from_millis(200);
+
+/// The chunks that are still taken after a signal: those that a pipe has given up and cannot give again.
+const LAST_CHUNKS: usize = 10;
+
+/// When epochs close, beside `#commit` and the end of an input.
+pub(super) struct Cutting {
+    pub batch: Option<u64>,
+    pub event_time: bool,
+    /// The length of an epoch in event time, or by the clock.
+    pub interval: Option<f64>,
+    pub tick: Option<Duration>,
+    /// A live input closes an epoch every second.
+    pub tick_if_live: bool,
+    /// Updates are dated by the clock, for a window.
+    pub wall_clock: bool,
+}
+
+pub(super) struct Session<'a> {
+    pipeline: &'a mut Pipeline,
+    outputs: &'a mut Outputs,
+    progress: &'a Progress,
+    cutting: Cutting,
+    position: Position,
+    /// The folder, and the epochs from one save to the next.
+    checkpoints: Option<(Checkpoints, u64)>,
+    unsaved: bool,
+    late: u64,
+    warned_of_order: bool,
+}
+
+impl<'a> Session<'a> {
+    pub fn new(
+        pipeline: &'a mut Pipeline,
+        outputs: &'a mut Outputs,
+        cutting: Cutting,
+        position: Position,
+        checkpoints: Option<(Checkpoints, u64)>,
+        progress: &'a Progress,
+    ) -> Self {
+        Self {
+            pipeline,
+            outputs,
+            progress,
+            cutting,
+            position,
+            checkpoints,
+            unsaved: false,
+            late: 0,
+            warned_of_order: false,
+        }
+    }
+
+    pub fn run(mut self, inputs: &[Input], feed: &Receiver<Item>, stop: &AtomicBool) -> Result<()> {
+        for (at, input) in inputs.iter().enumerate() {
+            let ended = self.read(at, input, feed, stop)?;
+            self.close(input)?;
+            if !ended {
+                break;
+            }
+        }
+        if self.position.epochs == 0 {
+            let report = self.pipeline.commit()?;
+            self.publish(report)?;
+        }
+        if self.unsaved { self.save() } else { Ok(()) }
+    }
+
+    /// Takes one input's updates. Says whether it reached the end, rather than a signal.
+    fn read(&mut self, at: usize, input: &Input, feed: &Receiver<Item>, stop: &AtomicBool) -> Result<bool> {
+        let whole = matches!(input, Input::Initial(_));
+        let by_default = (self.cutting.tick_if_live && input.is_live()).then_some(Duration::from_secs(1));
+        let tick = self.cutting.tick.or(by_default).filter(|_| !whole);
+        let (mut due, mut replay) = (tick.map(|tick| Instant::now() + tick), Replay::new(input, &self.position, at));
+        let mut last_chunks = if input.is_live() { LAST_CHUNKS } else { 0 };
+        loop {
+            let stopping = stop.load(Ordering::Relaxed);
+            if stopping {
+                let Some(left) = last_chunks.checked_sub(1) else { return Ok(false) };
+                last_chunks = left;
+            }
+            let wait = due.map_or(GLANCE, |due| due.saturating_duration_since(Instant::now()).min(GLANCE));
+            match feed.recv_timeout(if stopping { GLANCE / 20 } else { wait }) {
+                Ok(Item::Updates(chunk, marks)) => {
+                    let skipped = replay.skip(&chunk)?;
+                    self.take(at, input, &chunk, &marks, skipped)?;
+                    if chunk.commit && !whole && replay.is_done() {
+                        self.close(input)?;
+                    }
+                }
+                Ok(Item::End(outcome)) => return outcome.and_then(|()| replay.end()).map(|()| true),
+                Err(RecvTimeoutError::Timeout) if stopping => return Ok(false),
+                Err(RecvTimeoutError::Timeout) => self.pipeline.check().and_then(|()| self.outputs.idle())?,
+                Err(RecvTimeoutError::Disconnected) => {
+                    return Err(Error::Worker(format!("the reading of {input} broke off")));
+                }
+            }
+            if due.is_some_and(|due| Instant::now() >= due) {
+                self.close(input)?;
+                due = tick.map(|tick| Instant::now() + tick);
+            }
+        }
+    }
+
+    /// Feeds a chunk's rows from `start` on, and closes the epochs that end among them.
+    fn take(&mut self, at: usize, input: &Input, chunk: &Chunk, marks: &[Mark], mut start: usize) -> Result<()> {
+        let whole = matches!(input, Input::Initial(_));
+        let (batch, interval) = if whole { (None, None) } else { (self.cutting.batch, self.cutting.interval) };
+        // The edges of a stored graph that has no times never expire.
+        let undated = self.now().unwrap_or(if self.cutting.event_time { f64::MAX } else { 0.0 });
+        while start < chunk.rows.len() {
+            if let Some(length) = interval {
+                self.enter(input, chunk.times[start], length)?;
+            }
+            let room = batch.map_or(u64::MAX, |batch| batch - self.pipeline.open_updates());
+            let mut end = start + room.min((chunk.rows.len() - start) as u64) as usize;
+            if let Some((length, open)) = interval.zip(self.position.interval) {
+                end = (start + 1..end).find(|&row| (chunk.times[row] / length).floor() > open).unwrap_or(end);
+            }
+            if let Some((times, limit)) = chunk.times.get(start..end).zip(self.position.late_before) {
+                self.late += times.iter().filter(|&&time| time < limit).count() as u64;
+            }
+            self.pipeline.feed(chunk, start..end, undated)?;
+            if self.checkpoints.is_some() {
+                self.position.current = self.position.current.max(at);
+                self.position.inputs[at].add(chunk, start..end);
+                self.position.inputs[at].bookmarks.extend(marks.get(start..end).into_iter().flatten().copied());
+            }
+            if Some(self.pipeline.open_updates()) == batch {
+                self.close(input)?;
+            }
+            start = end;
+        }
+        Ok(())
+    }
+
+    /// Moves event time on to the interval that holds `time`, through every epoch in which an edge expires.
+    fn enter(&mut self, input: &Input, time: f64, length: f64) -> Result<()> {
+        let target = (time.max(self.position.late_before.unwrap_or(time)) / length).floor();
+        while let Some(open) = self.position.interval.filter(|&open| open < target) {
+            self.close(input)?;
+            let expiring =
+                self.pipeline.next_expiry().map_or(target, |expiry| (expiry / length).floor().max(open + 1.0));
+            self.position.interval = Some(if expiring > open { expiring.min(target) } else { target });
+        }
+        let open = *self.position.interval.get_or_insert(target);
+        self.position.late_before = Some(open * length);
+        Ok(())
+    }
+
+    fn now(&self) -> Option<f64> {
+        SystemTime::UNIX_EPOCH.elapsed().ok().filter(|_| self.cutting.wall_clock).map(|elapsed| elapsed.as_secs_f64())
+    }
+
+    /// Closes the epoch, if it has had an update or an edge expires.
+    fn close(&mut self, input: &Input) -> Result<()> {
+        let boundary = self.cutting.interval.zip(self.position.interval).map(|(length, open)| (open + 1.0) * length);
+        let time = boundary.filter(|time| time.is_finite()).or(self.now());
+        let Some(mut report) = self.pipeline.commit_if_due(time)? else { return Ok(()) };
+        let summary = &mut report.summary;
+        (summary.time, summary.late) =
+            (summary.time.filter(|_| self.cutting.event_time), std::mem::take(&mut self.late));
+        if boundary.is_none() {
+            self.position.late_before = summary.time;
+        }
+        if summary.late * 20 > summary.updates
+            && !input.is_live()
+            && !std::mem::replace(&mut self.warned_of_order, true)
+        {
+            let (late, updates, epoch) = (summary.late, summary.updates, summary.epoch);
+            self.progress.note(&format!(
+                "warning: {input} is not sorted by time: {late} of the {updates} updates in epoch {epoch} are late"
+            ));
+        }
+        self.publish(report)
+    }
+
+    fn publish(&mut self, report: Report) -> Result<()> {
+        self.outputs.publish(report)?;
+        self.position.epochs += 1;
+        self.unsaved = true;
+        if self.checkpoints.as_ref().is_some_and(|(_, every)| self.position.epochs.is_multiple_of(*every)) {
+            self.save()
+        } else {
+            Ok(())
+        }
+    }
+
+    fn save(&mut self) -> Result<()> {
+        let Some((checkpoints, _)) = &mut self.checkpoints else { return Ok(()) };
+        self.position.output_length = self.outputs.sync()?;
+        self.unsaved = false;
+        checkpoints.save(self.pipeline, &self.position)
+    }
+}

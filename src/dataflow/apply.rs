@@ -1,0 +1,203 @@
+//! Brings the shard up to date with the arrangements' batches, and sends the worker's state off with each order.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use differential_dataflow::trace::Cursor;
+use differential_dataflow::trace::cursor::cursor_list;
+use timely::dataflow::Stream;
+use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
+use timely::dataflow::operators::{CapabilitySet, Operator};
+use timely::scheduling::Activator;
+
+use super::arrange::{Adjacency, AdjacencyBatch, DegreeBatch, Degrees, Graph, Tick, batches, compact, occurrences};
+use super::eigenpairs::tolerated_drift;
+use super::order::{Order, Reply};
+use super::snapshot;
+use super::state::{Change, State, Work};
+use crate::graph::partition::Partition;
+use crate::graph::shard::ArcChange;
+use crate::model::settings::Analysis;
+
+/// Where a worker's state rests between orders.
+pub(super) struct Home {
+    state: Rc<RefCell<Option<Box<State>>>>,
+    activator: Activator,
+}
+
+#[derive(Default)]
+struct Inbound {
+    tick: Option<(Tick, CapabilitySet<u64>)>,
+    arcs: Option<Rc<AdjacencyBatch>>,
+    degrees: Option<Rc<DegreeBatch>>,
+}
+
+pub(super) fn apply_changes<'scope>(
+    graph: Graph<'scope>,
+    analysis: &Analysis,
+    partition: &Partition,
+) -> (Stream<'scope, u64, Vec<Work>>, Home) {
+    let Graph { adjacency, degrees, ticks, occurrences } = graph;
+    let scope = ticks.scope();
+    let mut builder = OperatorBuilder::new("Apply".to_owned(), scope);
+    let mut ticks = builder.new_input(ticks, Pipeline);
+    let mut arc_spans = builder.new_input(adjacency.stream, Pipeline);
+    let mut degree_spans = builder.new_input(degrees.stream, Pipeline);
+    let (mut output, works) = builder.new_output();
+
+    let resting = Rc::new(RefCell::new(Some(Box::new(State::new(analysis)))));
+    let home = Home { state: Rc::clone(&resting), activator: scope.activator_for(builder.operator_info().address) };
+    let (mut adjacency, mut degrees, partition) = (adjacency.trace, degrees.trace, partition.clone());
+    let mut inbound = BTreeMap::<u64, Inbound>::new();
+    builder.build(move |_| {
+        move |frontiers| {
+            ticks.for_each(|time, ticks| {
+                inbound.entry(*time.least().expect("one time")).or_default().tick =
+                    ticks.pop().map(|tick| (tick, time.retain_stamp(0)));
+            });
+            arc_spans.for_each(|time, spans| {
+                inbound.entry(*time.least().expect("one time")).or_default().arcs =
+                    spans.pop().and_then(|span| span.inner);
+            });
+            degree_spans.for_each(|time, spans| {
+                inbound.entry(*time.least().expect("one time")).or_default().degrees =
+                    spans.pop().and_then(|span| span.inner);
+            });
+            compact(&mut adjacency, None);
+            compact(&mut degrees, None);
+
+            let complete = |time: &u64| frontiers.iter().all(|frontier| !frontier.less_equal(time));
+            let Some(entry) = inbound.first_entry().filter(|entry| complete(entry.key())) else { return };
+            let Some(mut state) = resting.take() else { return };
+            let Inbound { tick, arcs, degrees: growths } = entry.remove();
+            let (Tick { order, remarks, sections }, capability) = tick.expect("every batch has an order");
+            if let Some(arcs) = arcs {
+                apply(&mut state, &partition, &arcs, growths.as_deref());
+            }
+            state.pending.ignored_arcs += remarks.ignored_arcs;
+            state.pending.emptied.extend(remarks.brushed);
+
+            let mut reply = Reply { oldest: occurrences.borrow().oldest(), ..Reply::default() };
+            let outcome = match (&order, sections) {
+                (Order::Restore(saved), Ok(sections)) => snapshot::restore(&mut state, &partition, saved, sections),
+                (Order::Save(folder), _) => {
+                    snapshot::write(folder, &state, &partition, &repeats(&adjacency), &occurrences.borrow())
+                        .map(|saved| reply.saved = saved)
+                }
+                (Order::Lookup(vertex), _) => {
+                    reply.lookup = (degree(&degrees, *vertex), neighbours(&adjacency, *vertex));
+                    Ok(())
+                }
+                (_, sections) => sections.map(drop),
+            };
+            reply.failure = outcome.err();
+            output.activate().give(&capability, &mut vec![Work { order, state, epoch: None, reply, collected: None }]);
+        }
+    });
+    (works, home)
+}
+
+impl Home {
+    /// Takes the state out of finished work, which lets the next order start, and passes the replies on.
+    pub fn take_back(self, finished: Stream<'_, u64, Vec<Work>>) -> Stream<'_, u64, Vec<Reply>> {
+        finished.unary(Pipeline, "Reply", |_, _| {
+            move |input, output| {
+                input.for_each(|time, works| {
+                    for work in works.drain(..) {
+                        self.state.replace(Some(work.state));
+                        self.activator.activate();
+                        output.session(&time).give_container(&mut work.collected.unwrap_or_else(|| vec![work.reply]));
+                    }
+                });
+            }
+        })
+    }
+}
+
+/// Merges a tick's arcs into the shard, each row with the room that its new degree needs.
+fn apply(state: &mut State, partition: &Partition, arcs: &AdjacencyBatch, degrees: Option<&DegreeBatch>) {
+    let State { shard, pending, shared, analysis, .. } = state;
+    let arcs = &arcs.storage;
+    let last_row = arcs.keys.last().map_or(0, |&vertex| partition.locate(vertex).1);
+    shard.reserve(last_row as usize + 1, arcs.vals.vals.len());
+    let mut growths = degrees
+        .iter()
+        .flat_map(|batch| {
+            let growth = |at: usize| batch.storage.upds.diffs[batch.storage.upds.bounds(at).0];
+            batch.storage.keys.iter().enumerate().map(move |(at, &vertex)| (vertex, growth(at)))
+        })
+        .peekable();
+    let limit = 2 * tolerated_drift(shared.solved_edges) as usize;
+    let mut changes = Vec::new();
+    for (at, &vertex) in arcs.keys.iter().enumerate() {
+        let (row, (start, end)) = (partition.locate(vertex).1, arcs.vals.bounds(at));
+        let growth = growths.next_if(|(other, _)| *other == vertex).map_or(0, |(_, growth)| growth);
+        if pending.overflowed && shard.degree(row) == 0 && !analysis.weighted {
+            shard.fill(row, &arcs.vals.vals[start..end]);
+            pending.changed_arcs += (end - start) as u64;
+            continue;
+        }
+        changes.clear();
+        for arc in start..end {
+            let ((presence, _, weight_bits), neighbour) =
+                (arcs.upds.diffs[arcs.upds.bounds(arc).0], arcs.vals.vals[arc]);
+            if presence == 0 && weight_bits == 0 {
+                continue;
+            }
+            changes.push(ArcChange { neighbour, presence, weight_bits: weight_bits as i32 });
+            pending.overflowed |= pending.changes.len() >= limit;
+            if !pending.overflowed {
+                let weight = if analysis.weighted {
+                    let old = shard.find(row, neighbour).map_or(0.0, |arc| shard.weight(arc));
+                    f32::from_bits(old.to_bits().wrapping_add_signed(weight_bits as i32)) - old
+                } else {
+                    presence as f32
+                };
+                pending.changes.push(Change { row, neighbour, weight, removed: presence < 0 });
+            }
+        }
+        if !changes.is_empty() {
+            shard.change(row, growth, &changes);
+            pending.changed_arcs += changes.len() as u64;
+            pending.emptied.extend((shard.degree(row) == 0).then_some(row));
+        }
+    }
+    state.fit_rows();
+}
+
+fn degree(degrees: &Degrees, vertex: u32) -> u64 {
+    let ((mut cursor, storage), mut degree) = (cursor_list(batches(degrees)), 0i64);
+    cursor.seek_key(&storage, &vertex);
+    if cursor.get_key(&storage) == Some(&vertex) {
+        cursor.map_times(&storage, |_, &growth| degree += i64::from(growth));
+    }
+    degree as u64
+}
+
+fn neighbours(adjacency: &Adjacency, vertex: u32) -> Vec<u32> {
+    let ((mut cursor, storage), mut neighbours) = (cursor_list(batches(adjacency)), Vec::new());
+    cursor.seek_key(&storage, &vertex);
+    if cursor.get_key(&storage) == Some(&vertex) {
+        while let Some(&neighbour) = cursor.get_val(&storage) {
+            neighbours.extend((occurrences(&mut cursor, &storage) > 0).then_some(neighbour));
+            cursor.step_val(&storage);
+        }
+    }
+    neighbours
+}
+
+/// The arcs that occur more than once, in order, with their counts.
+fn repeats(adjacency: &Adjacency) -> Vec<((u32, u32), u64)> {
+    let ((mut cursor, storage), mut repeats) = (cursor_list(batches(adjacency)), Vec::new());
+    while let Some(&vertex) = cursor.get_key(&storage) {
+        while let Some(&neighbour) = cursor.get_val(&storage) {
+            let count = occurrences(&mut cursor, &storage);
+            repeats.extend((count > 1).then_some(((vertex, neighbour), count as u64)));
+            cursor.step_val(&storage);
+        }
+        cursor.step_key(&storage);
+    }
+    repeats
+}

@@ -1,0 +1,308 @@
+//! Keeps the adjacency and degree arrangements, which hold the truth about the graph.
+//!
+//! The ledger sorts each tick's updates to put them in order, and looks up in the adjacency arrangement how often
+//! each arc occurs so far. Its output is therefore already sorted and consolidated, so it builds differential's
+//! batches directly, and the arrangements take them as they are.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use differential_dataflow::batcher::{Batcher, Extract};
+use differential_dataflow::operators::arrange::arrangement::arrange_core;
+use differential_dataflow::operators::arrange::{Arranged, TraceAgent};
+use differential_dataflow::trace::cursor::cursor_list;
+use differential_dataflow::trace::implementations::ord_neu::key_batch::OrdKeyStorage;
+use differential_dataflow::trace::implementations::ord_neu::val_batch::OrdValStorage;
+use differential_dataflow::trace::implementations::ord_neu::{
+    OrdKeyBatch, OrdKeySpine, OrdValBatch, OrdValSpine, Upds, Vals,
+};
+use differential_dataflow::trace::implementations::{OffsetList, Vector};
+use differential_dataflow::trace::{Cursor, TraceReader};
+use timely::dataflow::Stream;
+use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::CapabilitySet;
+use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
+use timely::progress::Antichain;
+use timely::progress::frontier::AntichainRef;
+
+use super::order::{ARCS, Order};
+use super::snapshot::{self, Section};
+use super::wire::{Letter, Postman};
+use crate::graph::ledger::{Changes, NEW_ARC, Occurrences, Remarks, Tally, resolve_plain};
+use crate::graph::partition::Partition;
+use crate::model::codec::decode;
+use crate::model::settings::Analysis;
+
+/// Vertex to neighbour, with a [`Tally`].
+pub(super) type Adjacency = TraceAgent<OrdValSpine<u32, u32, u64, Tally>>;
+pub(super) type AdjacencyBatch = OrdValBatch<Vector<((u32, u32), u64, Tally)>>;
+
+/// Vertices, each as often as its degree.
+pub(super) type Degrees = TraceAgent<OrdKeySpine<u32, u64, i32>>;
+pub(super) type DegreeBatch = OrdKeyBatch<Vector<((u32, ()), u64, i32)>>;
+
+pub(super) struct Graph<'scope> {
+    pub adjacency: Arranged<'scope, Adjacency>,
+    pub degrees: Arranged<'scope, Degrees>,
+    pub ticks: Stream<'scope, u64, Vec<Tick>>,
+    pub occurrences: Rc<RefCell<Occurrences>>,
+}
+
+/// An order whose updates have gone into the arrangements.
+pub(super) struct Tick {
+    pub order: Order,
+    pub remarks: Remarks,
+    /// For a restore, what was read, or the file that could not be and why.
+    pub sections: Result<Vec<Section>, (String, String)>,
+}
+
+/// The letters of one tick.
+#[derive(Default)]
+struct Inbound {
+    arcs: Vec<Words>,
+    order: Option<(Order, [CapabilitySet<u64>; 3])>,
+}
+
+/// Updates as they came in a letter.
+struct Words(Arc<Vec<u32>>);
+
+impl<const N: usize> AsRef<[[u32; N]]> for Words {
+    fn as_ref(&self) -> &[[u32; N]] {
+        self.0.as_chunks().0
+    }
+}
+
+pub(super) fn arrange_graph<'scope>(
+    letters: Stream<'scope, u64, Letter>,
+    analysis: &Analysis,
+    partition: &Partition,
+) -> Graph<'scope> {
+    let scope = letters.scope();
+    let mut builder = OperatorBuilder::new("Ledger".to_owned(), scope);
+    let activator = scope.activator_for(builder.operator_info().address);
+    let mut input = builder.new_input(letters, Postman::pact());
+    let (mut arcs_out, arcs) = builder.new_output();
+    let (mut degrees_out, degrees) = builder.new_output();
+    let (mut ticks_out, ticks) = builder.new_output();
+
+    let occurrences = Rc::new(RefCell::new(Occurrences::new(analysis.window, analysis.weighted)));
+    let trace = Rc::new(RefCell::new(None::<Adjacency>));
+    let ledger = Ledger {
+        partition: partition.clone(),
+        dated: analysis.keeps_occurrences(),
+        occurrences: Rc::clone(&occurrences),
+    };
+    let handle = Rc::clone(&trace);
+    let (mut inbound, mut waiting, mut last_batch) = (BTreeMap::<u64, Inbound>::new(), Vec::new(), None);
+    builder.build(move |_| {
+        move |frontiers| {
+            input.for_each(|time, letter| {
+                let (letter, tick) =
+                    (std::mem::take(letter), inbound.entry(*time.least().expect("one time")).or_default());
+                if letter.mark == ARCS {
+                    tick.arcs.push(Words(letter.open()));
+                } else {
+                    let order = decode(&letter.open::<Vec<u8>>()).expect("orders come from this version");
+                    tick.order = Some((order, [0, 1, 2].map(|output| time.retain_stamp(output))));
+                }
+            });
+            let mut trace = handle.borrow_mut();
+            let trace = trace.as_mut().expect("set before the dataflow runs");
+            while let Some(entry) = inbound.first_entry().filter(|entry| !frontiers[0].less_equal(entry.key())) {
+                if !compact(trace, last_batch) {
+                    return activator.activate();
+                }
+                let (time, Inbound { arcs, order }) = entry.remove_entry();
+                waiting.extend(arcs);
+                let Some((order, capabilities)) = order else { continue };
+                let mut batches = Batches::new(&ledger.partition, time);
+                let tick = ledger.obey(order, &mut waiting, trace, &mut batches);
+                let (arcs, degrees) = batches.seal();
+                last_batch = arcs.is_some().then_some(time);
+                arcs_out.activate().give(&capabilities[0], &mut Vec::from_iter(arcs));
+                degrees_out.activate().give(&capabilities[1], &mut Vec::from_iter(degrees));
+                ticks_out.activate().give(&capabilities[2], &mut vec![tick]);
+            }
+        }
+    });
+
+    let adjacency: Arranged<Adjacency> = arrange_core(arcs, Pipeline, "Adjacency", |_, _| Sealed(None));
+    let degrees = arrange_core(degrees, Pipeline, "Degrees", |_, _| Sealed(None));
+    *trace.borrow_mut() = Some(adjacency.trace.clone());
+    Graph { adjacency, degrees, ticks, occurrences }
+}
+
+/// Lets a trace forget its history, if it has caught up with `time`, and says whether it has.
+pub(super) fn compact(trace: &mut impl TraceReader<Time = u64>, time: Option<u64>) -> bool {
+    let mut upper = Antichain::new();
+    trace.read_upper(&mut upper);
+    let caught_up = time.is_none_or(|time| !upper.less_equal(&time));
+    if caught_up && !upper.is_empty() {
+        trace.set_logical_compaction(upper.borrow());
+        trace.set_physical_compaction(upper.borrow());
+    }
+    caught_up
+}
+
+/// All batches of a trace.
+pub(super) fn batches<T: TraceReader>(trace: &T) -> Vec<T::Batch> {
+    let mut batches = Vec::new();
+    trace.map_spans(|span| batches.extend(span.inner.clone()));
+    batches
+}
+
+/// The number of occurrences of the arc under a cursor on the adjacency.
+pub(super) fn occurrences<C: for<'a> Cursor<DiffGat<'a> = &'a Tally>>(cursor: &mut C, storage: &C::Storage) -> i64 {
+    let mut count = 0;
+    cursor.map_times(storage, |_, tally| count += tally.1);
+    count
+}
+
+struct Ledger {
+    partition: Partition,
+    dated: bool,
+    occurrences: Rc<RefCell<Occurrences>>,
+}
+
+impl Ledger {
+    fn obey(&self, order: Order, waiting: &mut Vec<Words>, trace: &Adjacency, changes: &mut Batches<'_>) -> Tick {
+        let (mut remarks, mut sections) = (Remarks::default(), Ok(Vec::new()));
+        match &order {
+            Order::Close(close) => remarks = self.resolve(waiting, close.horizon, trace, changes),
+            Order::Absorb | Order::Spectrum { .. } => {
+                remarks = self.resolve(waiting, f64::NEG_INFINITY, trace, changes)
+            }
+            Order::Restore(saved) => {
+                sections = snapshot::read(saved, &self.partition);
+                if let Ok(sections) = &sections {
+                    let mut occurrences = self.occurrences.borrow_mut();
+                    snapshot::replay(sections, &self.partition, self.dated.then_some(&mut occurrences), changes);
+                }
+            }
+            Order::Labels | Order::Lookup(_) | Order::Save(_) => {}
+        }
+        Tick { order, remarks, sections }
+    }
+
+    fn resolve(&self, waiting: &mut Vec<Words>, horizon: f64, trace: &Adjacency, changes: &mut Batches<'_>) -> Remarks {
+        let updates = std::mem::take(waiting);
+        if self.dated {
+            return self.occurrences.borrow_mut().resolve(updates, horizon, changes);
+        }
+        changes.reserve(updates.iter().map(|words| words.0.len() / 2).sum());
+        let (mut cursor, storage) = cursor_list(batches(trace));
+        let mut at = None;
+        let count = |row: u32, neighbour: u32| {
+            let vertex = self.partition.vertex(row);
+            if at.replace(row) != Some(row) {
+                cursor.seek_key(&storage, &vertex);
+            }
+            if cursor.get_key(&storage) != Some(&vertex) {
+                return 0;
+            }
+            cursor.seek_val(&storage, &neighbour);
+            if cursor.get_val(&storage) == Some(&neighbour) { occurrences(&mut cursor, &storage) } else { 0 }
+        };
+        resolve_plain(updates, (!storage.is_empty()).then_some(count), changes)
+    }
+}
+
+/// A batch for each arrangement, under construction.
+pub(super) struct Batches<'a> {
+    partition: &'a Partition,
+    time: u64,
+    arcs: OrdValStorage<Vector<((u32, u32), u64, Tally)>>,
+    degrees: OrdKeyStorage<Vector<((u32, ()), u64, i32)>>,
+    /// The open row, and the change of its degree so far.
+    row: Option<(u32, i32)>,
+}
+
+/// Appends one update. One that repeats the last takes no room, by differential's convention for an empty range.
+#[inline]
+fn append<D: Ord + Clone + 'static>(updates: &mut Upds<OffsetList, Vec<u64>, Vec<D>>, time: u64, difference: D) {
+    if updates.diffs.as_slice().last() != Some(&difference) {
+        updates.times.push(time);
+        updates.diffs.push(difference);
+    }
+    updates.offs.push(updates.diffs.len());
+}
+
+impl<'a> Batches<'a> {
+    fn new(partition: &'a Partition, time: u64) -> Self {
+        let arcs = OrdValStorage { keys: Vec::new(), vals: Vals::default(), upds: Upds::default() };
+        Self { partition, time, arcs, degrees: OrdKeyStorage { keys: Vec::new(), upds: Upds::default() }, row: None }
+    }
+
+    fn reserve(&mut self, arcs: usize) {
+        self.arcs.vals.vals.reserve(arcs);
+        self.arcs.upds.offs.smol.reserve(arcs);
+    }
+
+    #[inline]
+    fn close_row(&mut self) {
+        let Some((row, growth)) = self.row.take() else { return };
+        let vertex = self.partition.vertex(row);
+        self.arcs.keys.push(vertex);
+        self.arcs.vals.offs.push(self.arcs.vals.vals.len());
+        if growth != 0 {
+            self.degrees.keys.push(vertex);
+            append(&mut self.degrees.upds, self.time, growth);
+        }
+    }
+
+    fn seal(mut self) -> (Option<Rc<AdjacencyBatch>>, Option<Rc<DegreeBatch>>) {
+        self.close_row();
+        let (arcs, vertices) = (self.arcs.vals.vals.len(), self.degrees.keys.len());
+        let value = DegreeBatch::create_value();
+        (
+            (arcs > 0).then(|| Rc::new(OrdValBatch { storage: self.arcs, updates: arcs })),
+            (vertices > 0).then(|| Rc::new(OrdKeyBatch { storage: self.degrees, updates: vertices, value })),
+        )
+    }
+}
+
+impl Changes for Batches<'_> {
+    #[inline]
+    fn push(&mut self, row: u32, neighbour: u32, tally: Tally) {
+        if self.row.is_some_and(|(open, _)| open != row) {
+            self.close_row();
+        }
+        self.row.get_or_insert((row, 0)).1 += tally.0;
+        self.arcs.vals.vals.push(neighbour);
+        append(&mut self.arcs.upds, self.time, tally);
+    }
+
+    #[inline]
+    fn push_row(&mut self, row: u32, neighbours: &[u32]) {
+        self.push(row, neighbours[0], NEW_ARC);
+        self.row = Some((row, neighbours.len() as i32));
+        self.arcs.vals.vals.extend_from_slice(&neighbours[1..]);
+        // Offsets count distinct updates, and a tick has fewer than 2³² of those.
+        let (offsets, end) = (&mut self.arcs.upds.offs.smol, self.arcs.upds.diffs.len() as u32);
+        offsets.extend(std::iter::repeat_n(end, neighbours.len() - 1));
+    }
+}
+
+/// A batcher for input that is one finished batch per tick.
+///
+/// The ledger sends no batch until the adjacency has taken the one before. The degrees follow the same frontier.
+struct Sealed<B>(Option<Rc<B>>);
+
+impl<B> Batcher<Vec<Rc<B>>> for Sealed<B> {
+    fn insert(&mut self, batches: &mut Vec<Rc<B>>) {
+        for batch in batches.drain(..) {
+            assert!(self.0.replace(batch).is_none(), "two batches are open at once");
+        }
+    }
+}
+
+impl<B> Extract for Sealed<B> {
+    type Time = u64;
+    type Output = Rc<B>;
+
+    fn extract<'a>(&'a mut self, _: AntichainRef<'_, u64>) -> (Option<Rc<B>>, AntichainRef<'a, u64>) {
+        (self.0.take(), AntichainRef::new(&[]))
+    }
+}

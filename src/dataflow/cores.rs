@@ -1,0 +1,134 @@
+//! Keeps cliques and giant hubs from hiding the communities around them.
+//!
+//! One clique in a sparse graph raises the leading eigenvalue, and its own complex eigenvalues pass those of the
+//! communities. Its eigenvector gives it away by sitting on a few vertices. Those are taken out, and the rest is
+//! solved again.
+
+use std::sync::Arc;
+
+use super::halo::{cut, for_each_arc};
+use super::labelling::Labelling;
+use super::peers::Peers;
+use super::power::{self, Eigen, Goal, Search};
+use super::state::Solve;
+use crate::graph::rows::Rows;
+use crate::graph::shard::Shard;
+use crate::numeric::belief::NO_GROUP;
+use crate::numeric::gram::column_sums;
+
+/// The columns outside the bulk whose vectors sit on few vertices, each with the square that marks an entry as one.
+pub(super) async fn localised(peers: &Peers, rows: &Rows, eigen: &Eigen) -> Vec<(usize, f32)> {
+    let vertices = peers.total(rows.len() as u64).await as f64;
+    let fourths = peers.sum(column_sums(rows, &eigen.vectors, |entry, _| (entry * entry) * (entry * entry))).await;
+    // A vector that is even on k vertices and zero elsewhere has participation k, and squares of n/k.
+    let few = (vertices / 25.0).min(3.0 * vertices.sqrt());
+    let columns = fourths.into_iter().enumerate().take(eigen.parts[0].count);
+    if crate::knob("LOG", 0.0) > 0.0 && peers.partition.index == 0 {
+        eprintln!(
+            "  participation of {vertices}: {:?}",
+            columns.clone().take(12).map(|(_, f)| (vertices * vertices / f) as u64).collect::<Vec<_>>()
+        );
+    }
+    columns
+        .filter(|(_, fourth)| vertices * vertices / fourth < few)
+        .map(|(at, fourth)| (at, (0.2 * fourth / vertices) as f32))
+        .collect()
+}
+
+/// The graph without its cores, and its spectrum.
+pub(super) struct Peeled {
+    pub rows: Rows,
+    /// For each row, its row in the whole graph.
+    pub origins: Vec<u32>,
+    pub eigen: Eigen,
+    /// By row of the whole graph, [`NO_GROUP`] for a vertex of a core and otherwise 0.
+    parts: Vec<u16>,
+}
+
+/// Takes cores out until the spectrum has no localised vector. `None` if a few tries do not get there: then cores
+/// are what the graph is made of, and their vectors make good seeds.
+pub(super) async fn peel(
+    peers: &Peers,
+    solve: &Solve,
+    shard: &Shard,
+    mut columns: Vec<(usize, f32)>,
+) -> Option<Peeled> {
+    let (mut parts, mut last) = (vec![0; solve.rows.len()], None::<Peeled>);
+    let search = Search { held: 0, ..solve.search };
+    for _ in 0..4 {
+        let vectors = last.as_ref().map_or(&solve.eigen.vectors, |last| &last.eigen.vectors);
+        for row in 0..vectors.height() {
+            if columns.iter().any(|&(column, square)| vectors.row(row)[column].powi(2) > square) {
+                parts[last.as_ref().map_or(row, |last| last.origins[row] as usize)] = NO_GROUP;
+            }
+        }
+        let taken = parts.iter().filter(|&&part| part == NO_GROUP).count();
+        let counts = peers.tally(vec![taken as u64, parts.len() as u64]).await;
+        if counts[0] * 25 > counts[1] {
+            return None;
+        }
+        let (rows, origins) = cut(peers, &solve.rows, shard, &parts, 1).await;
+        // The leading vector alone is quick to find, and usually shows that there are more cores.
+        let probe = Search { goal: Goal::Real(1), width: 4, widest: 4, steps: 30, tolerance: 0.05, ..search };
+        let mut eigen = power::solve(peers, &rows, probe, None).await;
+        columns = localised(peers, &rows, &eigen).await;
+        if columns.is_empty() {
+            eigen = power::solve(peers, &rows, search, None).await;
+            columns = localised(peers, &rows, &eigen).await;
+        } else if solve.eigen.parts[0].full && solve.eigen.parts[0].count > 16 {
+            return None;
+        }
+        last = Some(Peeled { rows, origins, eigen, parts: parts.clone() });
+        if columns.is_empty() {
+            return last;
+        }
+    }
+    None
+}
+
+impl Peeled {
+    /// Gives a group of its own to each connected core that holds most of its vertices' edges, up to `most` groups.
+    pub async fn add_cores(&self, peers: &Peers, whole: &Rows, shard: &Shard, labelling: &mut Labelling, most: usize) {
+        // A core vertex's degree, then its edges into cores.
+        let mut records: Vec<[u32; 3]> = Vec::new();
+        for_each_arc(peers, whole, &self.parts, |row, arc, other| {
+            if self.parts[row] == NO_GROUP && other == NO_GROUP {
+                records.push([whole.vertices[row], shard.neighbours[arc], whole.degrees[row]]);
+            }
+        })
+        .await;
+        let room = most.saturating_sub(labelling.count);
+        let cores: Vec<Vec<u32>> = peers.decide(records, |all| dense_components(&all, room)).await;
+        for core in &cores {
+            for row in (0..whole.len()).filter(|&row| self.parts[row] == NO_GROUP) {
+                if core.binary_search(&whole.vertices[row]).is_ok() {
+                    (labelling.groups[row], labelling.confidences[row]) = (labelling.count as u16, 0.99);
+                }
+            }
+            labelling.count += 1;
+        }
+    }
+}
+
+/// The first `most` components, each sorted, that keep over half of their arcs and are at least half complete.
+fn dense_components(all: &[Arc<Vec<[u32; 3]>>], most: usize) -> Vec<Vec<u32>> {
+    let mut arcs: Vec<[u32; 3]> = all.iter().flat_map(|arcs| arcs.iter().copied()).collect();
+    arcs.sort_unstable();
+    let arcs_of =
+        |vertex: u32| &arcs[arcs.partition_point(|arc| arc[0] < vertex)..arcs.partition_point(|arc| arc[0] <= vertex)];
+    let (mut seen, mut cores) = (foldhash::HashSet::default(), Vec::new());
+    for &[first, ..] in &arcs {
+        let (mut core, mut inside, mut volume, mut next) =
+            (Vec::from_iter(seen.insert(first).then_some(first)), 0, 0, 0);
+        while let Some(&vertex) = core.get(next) {
+            let arcs = arcs_of(vertex);
+            (inside, volume, next) = (inside + arcs.len(), volume + arcs[0][2] as usize, next + 1);
+            core.extend(arcs.iter().map(|arc| arc[1]).filter(|&neighbour| seen.insert(neighbour)));
+        }
+        if core.len() >= 4 && 2 * inside > volume && 2 * inside >= core.len() * (core.len() - 1) && cores.len() < most {
+            core.sort_unstable();
+            cores.push(core);
+        }
+    }
+    cores
+}

@@ -1,0 +1,93 @@
+//! Solves again inside communities, all at once.
+//!
+//! The densest part of a graph sets the radius of the bulk, and that disc hides the groups of sparser parts. Inside a
+//! community the disc is its own.
+
+use super::halo::cut;
+use super::labelling::Labelling;
+use super::peers::Peers;
+use super::power::{self, Goal, Search};
+use super::seeds::{cluster, smooth};
+use super::state::State;
+use crate::graph::rows::Rows;
+use crate::numeric::belief::NO_GROUP;
+
+/// The most pieces that one look cuts a community into.
+const WIDTH: usize = 8;
+
+/// Splits the `chosen` groups where their own spectrum and the modularity of the whole agree that it pays.
+/// Says whether any was split.
+pub(super) async fn deepen(
+    peers: &Peers,
+    whole: &Rows,
+    state: &mut State,
+    labelling: &mut Labelling,
+    chosen: &[usize],
+) -> bool {
+    let (seed, most) = (state.analysis.seed, state.analysis.max_groups);
+    let mut part_of = vec![NO_GROUP; labelling.count];
+    chosen.iter().zip(0..).for_each(|(&group, part)| part_of[group] = part);
+    let parts: Vec<u16> =
+        labelling.groups.iter().map(|&group| part_of.get(usize::from(group)).copied().unwrap_or(NO_GROUP)).collect();
+    let (rows, origins) = cut(peers, whole, &state.shard, &parts, chosen.len()).await;
+    let search = Search {
+        goal: Goal::Outliers,
+        width: WIDTH,
+        widest: WIDTH,
+        steps: crate::knob("DSTEPS", 30.0) as usize,
+        tolerance: 0.05,
+        seed,
+        held: 0,
+    };
+    let mut eigen = power::solve(peers, &rows, search, None).await;
+
+    let mut room = most.saturating_sub(labelling.count);
+    let mut counts = Vec::new();
+    for (part, found) in eigen.parts.iter().enumerate() {
+        // Negative eigenvalues speak for groups that avoid each other, which modularity would not accept.
+        let positive: Vec<usize> = (0..found.count).filter(|&at| found.values[at].re > 1.0).collect();
+        for segment in rows.segments.iter().filter(|segment| segment.part == part && positive.len() < found.count) {
+            for row in segment.rows.clone() {
+                let entries = eigen.vectors.row_mut(row);
+                positive.iter().enumerate().for_each(|(to, &from)| entries[to] = entries[from]);
+            }
+        }
+        let further = positive.len().saturating_sub(1);
+        state.shared.capped |= further > room;
+        counts.push(1 + further.min(room));
+        room -= further.min(room);
+    }
+    if counts.iter().all(|&count| count == 1) {
+        return false;
+    }
+    let embedding = smooth(peers, &rows, &eigen.vectors, &counts).await;
+    let pieces = cluster(peers, &rows, embedding, &counts, seed, 0).await;
+
+    // A part's first piece keeps the group's number, and the others get new ones.
+    let (mut finer, mut parents, mut numbers) = (labelling.clone(), Vec::from_iter(0..labelling.count), Vec::new());
+    for (&group, &count) in chosen.iter().zip(&counts) {
+        numbers.push(group);
+        numbers.extend(parents.len()..parents.len() + count - 1);
+        parents.extend(std::iter::repeat_n(group, count - 1));
+    }
+    for (&origin, &piece) in origins.iter().zip(&pieces.groups).filter(|(_, piece)| **piece != NO_GROUP) {
+        finer.groups[origin as usize] = numbers[usize::from(piece)] as u16;
+    }
+    finer.count = parents.len();
+    let mut mixing = finer.mixing(peers, whole).await;
+    let least = crate::knob("LEAST", 0.0);
+    let close = crate::knob("DCLOSE", 0.3);
+    let survivors = mixing.join(|link| {
+        (parents[link.groups.0] == parents[link.groups.1] && (link.gain > -least || link.closeness > close))
+            .then_some(link.gain)
+    });
+    finer.renumber(&survivors, &mixing.volumes);
+    if crate::knob("LOG", 0.0) > 0.0 && peers.partition.index == 0 {
+        eprintln!("  deepen {} -> {} -> {} Q {:.3}", labelling.count, parents.len(), finer.count, mixing.modularity());
+    }
+    let split = finer.count > labelling.count;
+    if split {
+        *labelling = finer;
+    }
+    split
+}

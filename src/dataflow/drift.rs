@@ -1,0 +1,70 @@
+//! Moves the eigenvalues with each change between solves, by first-order perturbation.
+//!
+//! With f the lower half of μ's eigenvector, an edge (u, v) of weight s adds 2·s·f_u·f_v times a sensitivity that is
+//! fixed at the solve. The estimate assumes few triangles.
+
+use std::sync::Arc;
+
+use super::halo::halo;
+use super::peers::Peers;
+use super::state::State;
+use crate::graph::rows::Rows;
+use crate::numeric::block::Block;
+use crate::numeric::exact::Exact;
+use crate::numeric::gather::Gather;
+use crate::numeric::gram::column_sums;
+
+/// The sensitivity of each eigenvalue, whose vector is the column in its place.
+pub(super) async fn sensitivities(peers: &Peers, rows: &Rows, vectors: &Block, values: &[f64]) -> Vec<f64> {
+    // The product of the left and right eigenvectors of B, times μ.
+    let mut overlaps = Vec::new();
+    if rows.weighted {
+        for (column, &value) in values.iter().enumerate() {
+            let own = Arc::new(vectors.columns(column..column + 1));
+            let halo = halo(peers, rows, &own).await;
+            let (gather, mut sum) = (Gather::<1>::new(&rows.targets, &halo), Exact::default());
+            for (row, arc) in rows.iter().flat_map(|(row, arcs)| arcs.map(move |arc| (row, arc))) {
+                let (weight, ends) = (f64::from(rows.weights[arc]), [own[row], gather.row(arc)[0]].map(f64::from));
+                let [ours, theirs] = without_edge(ends, value, weight);
+                sum.add(weight * ours * theirs / value);
+            }
+            overlaps.push(peers.sum(vec![sum]).await[0]);
+        }
+    } else {
+        let vertices = peers.total(rows.len() as u64).await as f64;
+        let moments = peers.sum(column_sums(rows, vectors, |entry, degree| entry * entry * (degree - 1.0))).await;
+        overlaps.extend(values.iter().zip(moments).map(|(mu, moment)| (mu * mu * vertices - moment) / (mu * mu - 1.0)));
+    }
+    overlaps.into_iter().map(|overlap| if overlap > 1e-9 { overlap.recip() } else { 0.0 }).collect()
+}
+
+/// The entries that an edge's ends would have without it.
+fn without_edge([u, v]: [f64; 2], value: f64, weight: f64) -> [f64; 2] {
+    // An edge as heavy as the eigenvalue is beyond first order, and only has to stay finite.
+    let scale = value / (value * value - weight * weight).max(0.05 * value * value);
+    [(value * u - weight * v) * scale, (value * v - weight * u) * scale]
+}
+
+/// Adds the effect of the pending changes to the estimates. Costs O(changes · eigenvalues).
+pub(super) async fn shift_eigenvalues(peers: &Peers, state: &mut State) {
+    let count = state.shared.estimates.values.len();
+    let mut lists = vec![Vec::new(); peers.count()];
+    for change in state.pending.changes.iter().filter(|change| peers.partition.vertex(change.row) < change.neighbour) {
+        let (owner, row) = peers.partition.locate(change.neighbour);
+        lists[owner].extend([row, change.weight.to_bits(), change.removed.into()]);
+        lists[owner].extend(state.vector(change.row)[..count].iter().map(|entry| entry.to_bits()));
+    }
+    let Some(lists) = peers.post(lists).await else { return };
+    let (estimates, mut shifts) = (&state.shared.estimates, vec![Exact::default(); count]);
+    for record in lists.iter().flat_map(|list| list.chunks_exact(3 + count)) {
+        let weight = f32::from_bits(record[1]);
+        let weight = f64::from(state.shared.weights.relative(weight.abs()).copysign(weight));
+        for (at, shift) in shifts.iter_mut().enumerate() {
+            let ends = [f32::from_bits(record[3 + at]), state.vector(record[0])[at]].map(f64::from);
+            let [u, v] = if record[2] == 1 { without_edge(ends, estimates.starts[at], -weight) } else { ends };
+            shift.add(2.0 * weight * u * v * estimates.sensitivities[at]);
+        }
+    }
+    let shifts = peers.sum(shifts).await;
+    state.shared.estimates.values.iter_mut().zip(shifts).for_each(|(value, shift)| *value += shift);
+}

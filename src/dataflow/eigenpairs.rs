@@ -1,0 +1,197 @@
+//! The first loop: decides whether an epoch needs a full solve, and keeps the eigenvalues current either way.
+
+use super::cores::localised;
+use super::cycles::{Cycles, cycles};
+use super::halo::freeze;
+use super::order::{Order, Reply};
+use super::peers::Peers;
+use super::power::{self, Eigen, Goal, Search, Start};
+use super::state::{Epoch, Estimates, Solve, State, Work};
+use super::{chebyshev, drift};
+use crate::graph::rows::Rows;
+use crate::model::settings::{Analysis, Method, Operator};
+use crate::model::spectrum::Eigenvalue;
+use crate::numeric::belief::{NO_GROUP, WeightClasses};
+use crate::numeric::block::Block;
+use crate::numeric::exact::Exact;
+use crate::numeric::outliers::Outliers;
+
+/// A graph with no more edges than this is solved at every change. That costs little, and first-order updates are poor.
+const SMALL: u64 = 2000;
+
+/// The block stays this narrow while its vectors are localised: then it is cheaper to look inside communities.
+const NARROW: usize = 32;
+
+/// How many edges may change after a solve on this many, before the next.
+pub(super) fn tolerated_drift(edges: u64) -> u64 {
+    if edges <= SMALL { 0 } else { edges / 20 }
+}
+
+pub(super) async fn leading_eigenpairs(peers: &Peers, work: &mut Work) {
+    let state = &mut *work.state;
+    if !matches!(work.order, Order::Close(_) | Order::Spectrum { .. }) {
+        return;
+    }
+    let (shard, pending) = (&state.shard, &state.pending);
+    let counts =
+        vec![shard.vertices, shard.arcs, pending.changed_arcs, pending.ignored_arcs, pending.overflowed.into()];
+    let [vertices, arcs, changed, ignored, overflowed] = peers.tally(counts).await[..] else { return };
+    let edges = arcs / 2;
+    match work.order {
+        Order::Spectrum { count, vectors } => {
+            return spectrum(peers, state, [vertices, edges], count, vectors, &mut work.reply).await;
+        }
+        Order::Close(close) if close.only_if_changed && changed == 0 => return,
+        _ => {}
+    }
+    let shared = &mut state.shared;
+    shared.drift += changed / 2;
+    // Decided by counts alone, never by the clock, so that runs repeat.
+    let stale = overflowed > 0
+        || shared.drift > tolerated_drift(shared.solved_edges)
+        || changed > 0 && (state.analysis.method == Method::Spectral || shared.roster.sizes.contains(&0));
+    let solve = if stale {
+        (shared.drift, shared.solved_edges) = (0, edges);
+        Some(solve(peers, state, vertices, edges).await)
+    } else {
+        drift::shift_eigenvalues(peers, state).await;
+        None
+    };
+    work.epoch = Some(Epoch { vertices, edges, ignored: ignored / 2, solve, groups: 0, touched: Vec::new() });
+}
+
+/// Freezes the graph, with its weights scaled so that multiplying them all changes nothing.
+async fn frozen(peers: &Peers, state: &mut State) -> Rows {
+    if state.analysis.weighted {
+        let (shard, mut sums) = (&state.shard, [Exact::default(); 3]);
+        for arc in (0..shard.rows() as u32).flat_map(|row| shard.arcs_of(row)) {
+            let log = f64::from(shard.weights[arc]).ln();
+            sums.iter_mut().zip([1.0, log, log * log]).for_each(|(sum, term)| sum.add(term));
+        }
+        let sums = peers.sum(sums.to_vec()).await;
+        let (mean, square) = (sums[1] / sums[0].max(1.0), sums[2] / sums[0].max(1.0));
+        state.shared.weights = WeightClasses { typical: mean.exp(), spread: (square - mean * mean).max(0.0).sqrt() };
+    }
+    freeze(peers, &mut state.shard, state.analysis.weighted.then_some(state.shared.weights)).await
+}
+
+fn search_for(analysis: &Analysis, edges: u64, held: usize) -> Search {
+    let goal = analysis.groups.map_or(Goal::Outliers, Goal::Real);
+    // On a small graph a wide block costs nothing, and also settles eigenvalues that lie close to the bulk.
+    let width = analysis.groups.unwrap_or(0).next_power_of_two().max(if edges <= SMALL { 16 } else { 4 });
+    let steps = if analysis.tolerance < 5e-3 { 3000 } else { 600 };
+    Search { goal, width, widest: width.max(NARROW), steps, tolerance: analysis.tolerance, seed: analysis.seed, held }
+}
+
+/// The spectrum of a graph in which no component has two cycles.
+fn trivial(rows: &Rows, cycles: Cycles) -> Eigen {
+    let mut found = Outliers::default();
+    if cycles == Cycles::Lone {
+        found = Outliers {
+            values: vec![Eigenvalue { re: 1.0, im: 0.0, residual: 0.0 }],
+            count: 1,
+            bulk_radius: 1.0,
+            ..found
+        };
+    }
+    Eigen { parts: vec![found], vectors: Block::zeros(rows.len(), 1) }
+}
+
+async fn solve(peers: &Peers, state: &mut State, vertices: u64, edges: u64) -> Solve {
+    let cycles = cycles(peers, &state.shard, vertices, edges).await;
+    let rows = frozen(peers, state).await;
+    let estimates = &state.shared.estimates;
+    let search = search_for(&state.analysis, edges, estimates.values.len());
+    let eigen = if cycles == Cycles::None || cycles == Cycles::Lone && !rows.weighted {
+        trivial(&rows, cycles)
+    } else {
+        let mut vectors = Block::zeros(rows.len(), estimates.starts.len());
+        rows.homes.iter().enumerate().for_each(|(row, &home)| vectors.row_mut(row).copy_from_slice(state.vector(home)));
+        let start = (!estimates.starts.is_empty()).then(|| Start { vectors, values: estimates.starts.clone() });
+        widening(peers, &rows, search, start, vertices, state.analysis.max_groups).await
+    };
+
+    let found = &eigen.parts[0];
+    let values: Vec<f64> = found.values[..found.count].iter().map(|value| value.re).collect();
+    // A few vectors of the bulk go on from solve to solve, and so have a head start on a group that is emerging.
+    let kept = if cycles == Cycles::Joined { (found.count + 2).min(eigen.vectors.width()) } else { found.count };
+    state.shared.estimates = Estimates {
+        sensitivities: drift::sensitivities(peers, &rows, &eigen.vectors, &values).await,
+        starts: (0..kept).map(|at| values.get(at).copied().unwrap_or(0.0)).collect(),
+        values,
+        bulk_radius: found.bulk_radius,
+        solved_at: state.shared.epoch,
+        residual: found.residual,
+    };
+    state.vectors = vec![0.0; state.shard.rows() * kept];
+    for (row, &home) in rows.homes.iter().enumerate() {
+        state.vector_mut(home).copy_from_slice(&eigen.vectors.row(row)[..kept]);
+    }
+    Solve { rows, search, eigen }
+}
+
+/// Solves, and goes on beyond a narrow block while that is full of vectors that spread over the graph.
+async fn widening(
+    peers: &Peers,
+    rows: &Rows,
+    search: Search,
+    start: Option<Start>,
+    vertices: u64,
+    most_groups: usize,
+) -> Eigen {
+    let eigen = power::solve(peers, rows, search, start).await;
+    let (found, width) = (&eigen.parts[0], eigen.vectors.width());
+    // A block takes at most about a gigabyte.
+    let widest = (most_groups + 1).next_power_of_two().min(1 << ((1 << 28) / vertices).max(1).ilog2()).min(256);
+    if search.goal != Goal::Outliers || !found.full || width >= widest {
+        return eigen;
+    }
+    if localised(peers, rows, &eigen).await.len() * 4 > found.count {
+        return eigen;
+    }
+    let values = found.values.iter().map(|value| if value.im == 0.0 { value.re } else { 0.0 }).collect();
+    let start = Start { vectors: eigen.vectors, values };
+    power::solve(peers, rows, Search { width: 2 * width, widest, ..search }, Some(start)).await
+}
+
+/// Answers [`Order::Spectrum`].
+async fn spectrum(
+    peers: &Peers,
+    state: &mut State,
+    [vertices, edges]: [u64; 2],
+    count: usize,
+    with_vectors: bool,
+    reply: &mut Reply,
+) {
+    if edges == 0 {
+        return;
+    }
+    let cycles = cycles(peers, &state.shard, vertices, edges).await;
+    let rows = frozen(peers, state).await;
+    // Freezing dropped the evidence that local updates need.
+    state.pending.overflowed = true;
+    let analysis = &state.analysis;
+    let mut search = search_for(analysis, edges, 0);
+    if analysis.operator == Operator::NonBacktracking {
+        let width = (count + 4).next_power_of_two().clamp(16, 256);
+        search = Search { goal: Goal::Largest(count), width, widest: width, steps: 2000, ..search };
+    } else {
+        search.goal = Goal::Real(1);
+    }
+    let eigen =
+        if cycles == Cycles::None { trivial(&rows, cycles) } else { power::solve(peers, &rows, search, None).await };
+    let Outliers { bulk_radius, bulk_edge, values, .. } = eigen.parts[0].clone();
+    let (mut values, vectors) = match analysis.operator {
+        Operator::NonBacktracking => (values, eigen.vectors),
+        _ => chebyshev::solve(peers, &rows, analysis, count, bulk_radius).await,
+    };
+    values.truncate(count);
+    let typical = state.shared.weights.typical;
+    let unit = if matches!(analysis.operator, Operator::RandomWalk | Operator::BetheHessian) { 1.0 } else { typical };
+    values.iter_mut().for_each(|value| (value.re, value.im) = (value.re * unit, value.im * unit));
+    for row in (0..rows.len()).filter(|_| with_vectors) {
+        reply.standings.push((rows.vertices[row], NO_GROUP, -1.0));
+        reply.vectors.extend_from_slice(&vectors.row(row)[..values.len()]);
+    }
+    reply.spectrum = (values, bulk_radius * typical, bulk_edge * typical);
+}

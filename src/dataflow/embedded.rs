@@ -1,0 +1,96 @@
+//! The dataflow as an operator on a differential collection, for use inside another timely program.
+
+use std::collections::HashMap;
+
+use differential_dataflow::{AsCollection, VecCollection};
+use timely::container::NoopBuilder;
+use timely::dataflow::Stream;
+use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::Operator;
+use timely::dataflow::operators::vec::Map;
+
+use super::Delivery;
+use super::order::{Close, Order, Reply, Sorter};
+use super::wire::Letter;
+use crate::model::error::{Error, Result};
+use crate::model::names::MOST_VERTICES;
+use crate::model::report::Summary;
+use crate::model::settings::Settings;
+
+/// The outputs of [`communities`].
+#[non_exhaustive]
+pub struct Communities<'scope> {
+    /// Each vertex that has a community, with that community's id.
+    pub labels: VecCollection<'scope, u64, (u32, u64)>,
+    /// On worker 0, a summary of each time at which edges changed. Its counts of updates and its costs stay zero.
+    pub summaries: Stream<'scope, u64, Vec<Summary>>,
+}
+
+/// Follows the communities of a collection of undirected edges. Each time at which it changes is an epoch.
+///
+/// Number the vertices from 0 without large gaps, since memory follows the largest number. Self-loops, and numbers
+/// from 2³¹ up, are left out. The workers are those of the scope, whatever the settings say. Every worker must call
+/// this with the same settings.
+///
+/// # Errors
+/// If the settings are out of range or ask for weights or a window, or if the scope has more than 120 workers.
+pub fn communities<'scope>(
+    edges: VecCollection<'scope, u64, (u32, u32)>,
+    settings: &Settings,
+) -> Result<Communities<'scope>> {
+    let (index, workers) = (edges.inner.scope().index(), edges.inner.scope().peers());
+    settings.clone().workers(workers).check()?;
+    if settings.analysis.keeps_occurrences() {
+        return Err(Error::Settings("a collection of edges has neither weights nor times".to_owned()));
+    }
+    // Consolidation leaves one update for each pair and time, so their order cannot matter.
+    let pairs = edges.map(|(u, v)| (u.min(v), u.max(v))).filter(|&(u, v)| u != v && (v as usize) < MOST_VERTICES);
+    let letters = pairs.consolidate().inner.unary::<NoopBuilder<Letter>, _, _, _>(Pipeline, "Sort", |_, _| {
+        let mut sorter = Sorter::new(workers);
+        let close =
+            Order::Close(Close { horizon: f64::NEG_INFINITY, only_if_changed: false, labels: true, picture: false });
+        move |input, output| {
+            input.for_each(|stamp, updates| {
+                updates.sort_by_key(|update| update.1);
+                for updates in updates.chunk_by(|a, b| a.1 == b.1) {
+                    for &((u, v), _, count) in updates {
+                        (0..count.unsigned_abs()).for_each(|_| sorter.push([u, v], count < 0, None));
+                    }
+                    let time = stamp.delayed(&updates[0].1, 0);
+                    let mut session = output.session_with_builder(&time);
+                    sorter
+                        .letters()
+                        .chain(close.letters(workers))
+                        .for_each(|mut letter| session.give_container(&mut letter));
+                }
+            });
+        }
+    });
+    let replies = super::build(letters, &settings.analysis, 1, None, Delivery::InPlace);
+
+    let outputs = replies.unary(Pipeline, "Labels", |_, _| {
+        let mut labels: HashMap<u32, u64> = HashMap::new();
+        move |input, output| {
+            input.for_each(|stamp, replies: &mut Vec<Reply>| {
+                let time = *stamp.least().expect("one time");
+                for reply in replies.drain(..) {
+                    let mut changes = Vec::new();
+                    for (vertex, group, _) in reply.standings {
+                        let new = reply.ids.get(usize::from(group)).copied();
+                        let old = match new {
+                            Some(new) => labels.insert(vertex, new),
+                            None => labels.remove(&vertex),
+                        };
+                        changes.extend(old.map(|old| ((vertex, old), time, -1)));
+                        changes.extend(new.map(|new| ((vertex, new), time, 1)));
+                    }
+                    let summary = reply.closed.filter(|_| index == 0).map(|closed| closed.summary);
+                    output.session(&stamp).give((changes, summary));
+                }
+            });
+        }
+    });
+    let outputs = outputs.container::<Vec<_>>();
+    let labels = outputs.clone().flat_map(|(changes, _)| changes).as_collection();
+    Ok(Communities { labels, summaries: outputs.flat_map(|(_, summary)| summary) })
+}

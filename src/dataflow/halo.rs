@@ -1,0 +1,132 @@
+//! Freezes the graph into [`Rows`] for a solve, and brings each worker the neighbours' rows of a block.
+
+use std::sync::Arc;
+
+use super::peers::Peers;
+use super::wire::Cargo;
+use crate::graph::partition::Partition;
+use crate::graph::rows::{Entry, Rows, Targets};
+use crate::graph::shard::Shard;
+use crate::model::prefetch;
+use crate::numeric::belief::{NO_GROUP, WeightClasses};
+use crate::numeric::block::Block;
+use crate::numeric::gather::Gather;
+
+/// Gives every worker one piece of cargo from each: `whole` within the process, and `extract(process)` beyond it.
+///
+/// A piece crosses to another process once, to one thread, which hands it to its siblings.
+async fn distribute<T: Cargo + Default>(peers: &Peers, whole: &Arc<T>, extract: impl Fn(usize) -> T) -> Vec<Arc<T>> {
+    let (threads, nothing) = (peers.threads, Arc::<T>::default());
+    let thread = peers.partition.index % threads;
+    let piece = |to: usize| match to {
+        _ if peers.is_near(to) => Arc::clone(whole),
+        _ if to % threads == thread => Arc::new(extract(peers.process_of(to))),
+        _ => Arc::clone(&nothing),
+    };
+    let mut pieces = peers.exchange((0..peers.count()).map(piece)).await;
+    for there in (0..peers.count()).step_by(threads).filter(|&there| threads > 1 && !peers.is_near(there)) {
+        let relayed =
+            peers.exchange_among(peers.siblings(), std::iter::repeat(Arc::clone(&pieces[there + thread]))).await;
+        pieces[there..there + threads].clone_from_slice(&relayed);
+    }
+    pieces
+}
+
+/// The blocks of all workers, as far as this one's arcs reach into them.
+pub(crate) async fn halo(peers: &Peers, rows: &Rows, block: &Arc<Block>) -> Vec<Arc<Block>> {
+    distribute(peers, block, |process| block.select(&rows.exports[process])).await
+}
+
+/// Calls `visit` with each arc's row, the arc, and the group at its far end.
+pub(crate) async fn for_each_arc(peers: &Peers, rows: &Rows, groups: &[u16], mut visit: impl FnMut(usize, usize, u16)) {
+    let block = Arc::new(Block::column(groups.iter().map(|&group| f32::from(group))));
+    let halo = halo(peers, rows, &block).await;
+    let gather = Gather::<1>::new(&rows.targets, &halo);
+    for (row, arcs) in rows.iter() {
+        arcs.for_each(|arc| visit(row, arc, gather.row(arc)[0] as u16));
+    }
+}
+
+/// The whole graph as one part. Lays the shard out in the same order, so that the two share their arc numbers.
+pub(crate) async fn freeze(peers: &Peers, shard: &mut Shard, weights: Option<WeightClasses>) -> Rows {
+    let (mut rows, mut entries) = (Rows { parts: 1, weighted: weights.is_some(), ..Rows::default() }, Vec::new());
+    for slice in peers.partition.slices() {
+        let entry = |home| Entry { part: 0, degree: shard.degree(home), home, vertex: peers.partition.vertex(home) };
+        entries.extend(peers.partition.rows_of(slice, shard.rows()).map(entry).filter(|entry| entry.degree > 0));
+        rows.push_slice(&mut entries);
+    }
+    shard.lay_out(&rows.homes);
+    rows.weights = weights.map_or_else(Vec::new, |scale| shard.weights.iter().map(|&w| scale.relative(w)).collect());
+    aim(peers, &mut rows, &shard.neighbours, shard.rows()).await;
+    rows
+}
+
+/// The subgraphs within `count` parts, given the part of each row of the whole graph, or [`NO_GROUP`] to leave it out.
+/// Also returns, for each new row, its row in the whole.
+pub(crate) async fn cut(peers: &Peers, whole: &Rows, shard: &Shard, parts: &[u16], count: usize) -> (Rows, Vec<u32>) {
+    let (mut inside, mut degrees) = (vec![false; shard.neighbours.len()], vec![0; whole.len()]);
+    for_each_arc(peers, whole, parts, |row, arc, other| {
+        inside[arc] = other == parts[row] && other != NO_GROUP;
+        degrees[row] += u32::from(inside[arc]);
+    })
+    .await;
+    let (mut rows, mut entries) = (Rows { parts: count, weighted: whole.weighted, ..Rows::default() }, Vec::new());
+    for segment in &whole.segments {
+        let entry = |row: usize| Entry {
+            part: parts[row].into(),
+            degree: degrees[row],
+            home: row as u32,
+            vertex: whole.vertices[row],
+        };
+        entries.extend(segment.rows.clone().filter(|&row| degrees[row] > 0).map(entry));
+        rows.push_slice(&mut entries);
+    }
+    let origins = std::mem::take(&mut rows.homes);
+    rows.homes = origins.iter().map(|&row| whole.homes[row as usize]).collect();
+    let arcs = || rows.homes.iter().flat_map(|&home| shard.arcs_of(home)).filter(|&arc| inside[arc]);
+    let neighbours: Vec<u32> = arcs().map(|arc| shard.neighbours[arc]).collect();
+    if whole.weighted {
+        rows.weights = arcs().map(|arc| whole.weights[arc]).collect();
+    }
+    aim(peers, &mut rows, &neighbours, shard.rows()).await;
+    (rows, origins)
+}
+
+/// Works out which rows each other process needs, and where each arc's far end will lie in the blocks received.
+async fn aim(peers: &Peers, rows: &mut Rows, neighbours: &[u32], homes: usize) {
+    let partition: &Partition = &peers.partition;
+    let mut exports = vec![Vec::new(); peers.processes()];
+    if peers.processes() > 1 {
+        // Edges are undirected, so a process needs exactly the rows that have a neighbour in it.
+        for (row, arcs) in rows.iter() {
+            for &neighbour in &neighbours[arcs] {
+                let export = &mut exports[peers.process_of(partition.locate(neighbour).0)];
+                if export.last() != Some(&(row as u32)) {
+                    export.push(row as u32);
+                }
+            }
+        }
+    }
+    // The block's height, then the place in it of each row of the shard.
+    let index = |sent: &mut dyn ExactSizeIterator<Item = u32>| {
+        let mut index = vec![0; homes + 1];
+        index[0] = sent.len() as u32;
+        sent.zip(0..).for_each(|(home, place)| index[home as usize + 1] = place);
+        index
+    };
+    let own = Arc::new(index(&mut rows.homes.iter().copied()));
+    let theirs = |process: usize| index(&mut exports[process].iter().map(|&row| rows.homes[row as usize]));
+    let indices = distribute(peers, &own, theirs).await;
+    let places: Vec<&[u32]> = indices.iter().map(|index| &index[1..]).collect();
+    let target = |(arc, &neighbour): (usize, &u32)| {
+        if let Some(&ahead) = neighbours.get(arc + 32) {
+            let (worker, home) = partition.locate(ahead);
+            prefetch(places[worker].as_ptr().wrapping_add(home as usize));
+        }
+        let (worker, home) = partition.locate(neighbour);
+        (worker, places[worker][home as usize])
+    };
+    let heights = indices.iter().map(|index| index[0] as usize).collect();
+    rows.targets = Targets::new(heights, neighbours.iter().enumerate().map(target));
+    rows.exports = exports;
+}

@@ -1,0 +1,87 @@
+//! The operator behind every distributed loop: a timely feedback cycle that drives `async` code.
+//!
+//! The code runs until it needs the other workers. Its letters then leave at the current round, pass the feedback
+//! edge into the next, and are exchanged. The operator resumes the code as soon as it has a letter from each worker,
+//! without waiting for the frontier. Its capability keeps the epoch open meanwhile.
+
+use std::pin::Pin;
+use std::rc::Rc;
+use std::task::{Context, Poll, Waker};
+
+use timely::dataflow::Stream;
+use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
+use timely::dataflow::operators::{Capability, ConnectLoop, Feedback};
+use timely::order::Product;
+use timely::progress::operate::FrontierInterest;
+
+use super::peers::Peers;
+use super::state::Work;
+use super::wire::{Letter, Postman};
+
+/// A tick of the input, and a round within it.
+pub(crate) type Round = Product<u64, u64>;
+
+/// Carries each worker's state, with the order that it is working on, from one stage to the next.
+pub(crate) type Works<'scope> = Stream<'scope, Round, Vec<Work>>;
+
+struct Running {
+    task: Pin<Box<dyn Future<Output = Work>>>,
+    /// For the letters, and for the finished work.
+    capabilities: [Capability<Round>; 2],
+}
+
+pub(crate) trait InRounds {
+    /// Runs `stage` on each piece of work, in a loop of its own. A worker holds one piece of work at a time.
+    fn in_rounds(self, name: &str, peers: &Rc<Peers>, stage: impl AsyncFn(&Peers, &mut Work) + Copy + 'static) -> Self;
+}
+
+impl InRounds for Works<'_> {
+    fn in_rounds(self, name: &str, peers: &Rc<Peers>, stage: impl AsyncFn(&Peers, &mut Work) + Copy + 'static) -> Self {
+        let scope = self.scope();
+        let (feedback, returning) = scope.feedback::<Letter>(Product::new(0, 1));
+        let mut builder = OperatorBuilder::new(name.to_owned(), scope);
+        let mut works = builder.new_input(self, Pipeline);
+        let mut returning = builder.new_input(returning, Postman::pact());
+        let (mut post, posted) = builder.new_output::<Letter>();
+        let (mut finish, finished) = builder.new_output::<Vec<Work>>();
+        (0..2).for_each(|input| builder.set_notify_for(input, FrontierInterest::Never));
+        posted.connect_loop(feedback);
+
+        let peers = Rc::clone(peers);
+        let mut running = None;
+        // A fast peer may be in this stage while this worker is still in the one before, so its letters wait here.
+        let mut early: Vec<Letter> = Vec::new();
+        builder.build(move |_| {
+            move |_| {
+                returning.for_each(|_, letter| early.push(std::mem::take(letter)));
+                works.for_each(|time, works| {
+                    for mut work in works.drain(..) {
+                        let peers = Rc::clone(&peers);
+                        let task = Box::pin(async move {
+                            stage(&peers, &mut work).await;
+                            work
+                        });
+                        let capabilities = [0, 1].map(|output| time.retain_stamp(output)[0].clone());
+                        running = Some(Running { task, capabilities });
+                    }
+                });
+                let Some(Running { task, capabilities }) = &mut running else { return };
+                early.drain(..).for_each(|letter| peers.inbox.borrow_mut()[letter.mark as usize].push_back(letter));
+                let poll = task.as_mut().poll(&mut Context::from_waker(Waker::noop()));
+                let letters = peers.outbox.take();
+                if !letters.is_empty() {
+                    let mut post = post.activate();
+                    letters.into_iter().for_each(|mut letter| post.give(&capabilities[0], &mut letter));
+                    let next = Product::new(capabilities[0].outer, capabilities[0].inner + 1);
+                    capabilities.iter_mut().for_each(|capability| capability.downgrade(&next));
+                }
+                if let Poll::Ready(work) = poll {
+                    finish.activate().give(&capabilities[1], &mut vec![work]);
+                    running = None;
+                }
+            }
+        });
+        finished
+    }
+}

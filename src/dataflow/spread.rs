@@ -1,0 +1,163 @@
+//! Belief propagation on a set of active vertices. Its cost follows what changes, not the graph.
+//!
+//! In a round each active vertex weighs the evidence on its arcs. If its belief has moved, it sends new evidence to
+//! its neighbours, and they are the next round's active set. An arc gets at most one message a round, so the order of
+//! arrival does not matter.
+
+use super::peers::Peers;
+use super::state::State;
+use crate::numeric::belief::{Model, Rule};
+use crate::numeric::dense::DenseRule;
+use crate::numeric::sparse::SparseRule;
+
+/// The rounds that a change may travel in an ordinary epoch.
+const LOCAL_ROUNDS: usize = 8;
+
+/// How far ahead of its use a row is prefetched.
+const AHEAD: usize = 8;
+
+/// The messages for each worker: a row there, the sender, and the evidence, two numbers to a word.
+pub(super) type Mail = Vec<Vec<u32>>;
+
+/// Brings beliefs up to date around the pending changes, and returns the rows that it looked at.
+pub(super) async fn follow_changes(peers: &Peers, state: &mut State) -> Vec<u32> {
+    let mut changed: Vec<u32> = state.pending.changes.iter().map(|change| change.row).collect();
+    changed.sort_unstable();
+    changed.dedup();
+    changed.retain(|&row| state.shard.degree(row) > 0);
+    let model = std::mem::take(&mut state.shared.model);
+    let touched = match &model {
+        Model::None => {
+            changed.iter().for_each(|&row| state.members[row as usize].group = 0);
+            changed
+        }
+        Model::Sparse(model) => follow(peers, state, SparseRule::new(model), changed).await,
+        Model::Dense(model) => match model.lanes() {
+            2 => follow(peers, state, DenseRule::<2>::new(model), changed).await,
+            4 => follow(peers, state, DenseRule::<4>::new(model), changed).await,
+            8 => follow(peers, state, DenseRule::<8>::new(model), changed).await,
+            _ => follow(peers, state, DenseRule::<16>::new(model), changed).await,
+        },
+    };
+    state.shared.model = model;
+    touched
+}
+
+async fn follow(peers: &Peers, state: &mut State, mut rule: impl Rule, mut touched: Vec<u32>) -> Vec<u32> {
+    let mut mail = vec![Vec::new(); peers.count()];
+    let mut changes = std::mem::take(&mut state.pending.changes);
+    changes.sort_unstable_by_key(|change| (change.row, change.neighbour));
+    changes.dedup_by_key(|change| (change.row, change.neighbour));
+    for changes in changes.chunk_by(|a, b| a.row == b.row) {
+        let row = changes[0].row;
+        // A new edge needs its first message even if the vertex has no news for its other neighbours.
+        if state.shard.degree(row) > 0 && !visit(peers, state, &mut rule, row, &mut mail) {
+            let arcs = changes.iter().filter_map(|change| state.shard.find(row, change.neighbour));
+            send(peers, state, &rule, row, arcs, &mut mail);
+        }
+    }
+    spread(peers, state, &mut rule, mail, LOCAL_ROUNDS, |active| touched.extend_from_slice(active)).await;
+    touched
+}
+
+/// Delivers the mail and lets its effects travel for at most `rounds` rounds. `on_round` sees each active set.
+pub(super) async fn spread(
+    peers: &Peers,
+    state: &mut State,
+    rule: &mut impl Rule,
+    mut mail: Mail,
+    rounds: usize,
+    mut on_round: impl FnMut(&[u32]),
+) {
+    for round in 1..=rounds {
+        let Some(active) = deliver(peers, state, mail).await else { return };
+        mail = vec![Vec::new(); peers.count()];
+        for (at, &row) in active.iter().enumerate() {
+            if let Some(&ahead) = active.get(at + AHEAD) {
+                state.shard.prefetch_arcs(ahead);
+                crate::model::prefetch(state.members.as_ptr().wrapping_add(ahead as usize));
+            }
+            if round < rounds {
+                visit(peers, state, rule, row, &mut mail);
+            } else {
+                // Its news stays untold until something wakes it again.
+                weigh(state, rule, row);
+            }
+        }
+        on_round(&active);
+    }
+}
+
+/// Stores the evidence that all workers sent to this one, and returns the rows that got any. `None` if nobody sent.
+pub(super) async fn deliver(peers: &Peers, state: &mut State, mail: Mail) -> Option<Vec<u32>> {
+    let shard = &mut state.shard;
+    let (stride, length) = (shard.stride, 2 + shard.stride / 2);
+    let lists = peers.post(mail).await?;
+    let mut active = Vec::with_capacity(lists.iter().map(|list| list.len() / length).sum());
+    for list in &lists {
+        for (at, message) in list.chunks_exact(length).enumerate() {
+            if let Some(&[row, _]) = list.get((at + 2 * AHEAD) * length..).and_then(|rest| rest.first_chunk()) {
+                shard.prefetch_extent(row);
+                shard.prefetch_arcs(list[(at + AHEAD) * length]);
+            }
+            let arc = shard.find(message[0], message[1]).expect("both ends hold an edge");
+            shard.evidence[arc * stride..][..stride].copy_from_slice(bytemuck::cast_slice(&message[2..]));
+            active.push(message[0]);
+        }
+    }
+    if active.len() * 16 < shard.rows() {
+        active.sort_unstable();
+        active.dedup();
+    } else {
+        let mut marked = vec![false; shard.rows()];
+        active.drain(..).for_each(|row| marked[row as usize] = true);
+        active.extend((0..shard.rows() as u32).filter(|&row| marked[row as usize]));
+    }
+    Some(active)
+}
+
+/// Updates a row's standing from its evidence, and returns its best guess.
+#[inline]
+pub(super) fn weigh(state: &mut State, rule: &mut impl Rule, row: u32) -> crate::numeric::belief::Guess {
+    let (arcs, stride) = (state.shard.arcs_of(row), rule.stride());
+    let best = rule.weigh(&state.shard.evidence[arcs.start * stride..arcs.end * stride]);
+    state.members[row as usize].believe(best, |group| rule.chance(group));
+    best
+}
+
+/// Weighs a row, and writes to all its neighbours if it has news. Says whether it did.
+#[inline]
+fn visit(peers: &Peers, state: &mut State, rule: &mut impl Rule, row: u32, mail: &mut Mail) -> bool {
+    let best = weigh(state, rule, row);
+    let member = &mut state.members[row as usize];
+    let has_news = member.has_news(best, |group| rule.chance(group));
+    if has_news {
+        member.told = best;
+        send(peers, state, rule, row, state.shard.arcs_of(row), mail);
+    }
+    has_news
+}
+
+/// Writes the belief that the rule holds to the neighbours at the ends of some of a row's arcs.
+#[inline]
+pub(super) fn send(
+    peers: &Peers,
+    state: &State,
+    rule: &impl Rule,
+    row: u32,
+    arcs: impl Iterator<Item = usize>,
+    mail: &mut Mail,
+) {
+    let (shard, weights, stride) = (&state.shard, &state.shared.weights, rule.stride());
+    let (mut message, mut sent) = ([0, peers.partition.vertex(row), 0, 0, 0, 0, 0, 0, 0, 0], 0);
+    let message = &mut message[..2 + stride / 2];
+    for arc in arcs {
+        let class = if weights.count() > 1 { weights.of(weights.relative(shard.weight(arc))) } else { 0 };
+        rule.message(&shard.evidence[arc * stride..][..stride], class, bytemuck::cast_slice_mut(&mut message[2..]));
+        let owner;
+        (owner, message[0]) = peers.partition.locate(shard.neighbours[arc]);
+        mail[owner].extend_from_slice(message);
+        sent += 1;
+    }
+    peers.spend(0, sent);
+}

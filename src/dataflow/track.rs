@@ -1,0 +1,116 @@
+//! The last loop: gives groups their lasting ids, and reports what changed.
+
+use super::labelling::flows;
+use super::order::{Closed, Order};
+use super::peers::Peers;
+use super::picture;
+use super::state::{Epoch, State, Work};
+use crate::model::report::{Event, EventKind, Summary};
+use crate::numeric::belief::{Member, NO_GROUP};
+
+pub(super) async fn track_communities(peers: &Peers, work: &mut Work) {
+    let Work { order, state, reply, .. } = work;
+    if let Order::Labels = order {
+        // Only a close changes standings, so these are the last epoch's even if updates have been absorbed since.
+        let standing = |(member, row): (&Member, u32)| (peers.partition.vertex(row), member.group, member.confidence);
+        let present = |(member, row): &(&Member, u32)| state.shard.degree(*row) > 0 || member.group != NO_GROUP;
+        reply.standings = state.members.iter().zip(0..).filter(present).map(standing).collect();
+        reply.ids = state.shared.roster.ids.clone();
+    }
+    let (Order::Close(close), Some(mut epoch)) = (&*order, work.epoch.take()) else { return };
+
+    let mut emptied = std::mem::take(&mut state.pending).emptied;
+    emptied.sort_unstable();
+    emptied.dedup();
+    emptied.retain(|&row| state.shard.degree(row) == 0);
+    reply.departed = emptied.iter().map(|&row| peers.partition.vertex(row)).collect();
+    emptied.retain(|&row| (row as usize) < state.members.len());
+    for &row in &emptied {
+        state.members[row as usize] = Member { reported: state.members[row as usize].reported, ..Member::default() };
+        state.vector_mut(row).fill(0.0);
+    }
+
+    let before = state.shared.roster.clone();
+    let (events, touched) = if epoch.solve.is_some() {
+        let groups = state.members.iter().map(|member| (member.reported, member.group));
+        let (sizes, flows) = flows(peers, before.ids.len(), epoch.groups, groups).await;
+        (state.shared.roster.succeed(sizes, flows), (0..state.members.len() as u32).collect())
+    } else {
+        let mut touched = std::mem::take(&mut epoch.touched);
+        touched.extend(emptied);
+        touched.retain(|&row| state.members[row as usize].group != state.members[row as usize].reported);
+        touched.sort_unstable();
+        touched.dedup();
+        (resize(peers, state, &touched).await, touched)
+    };
+    for row in touched {
+        let member = &mut state.members[row as usize];
+        if close.labels && before.id(member.reported) != state.shared.roster.id(member.group) {
+            reply.standings.push((peers.partition.vertex(row), member.group, member.confidence));
+        }
+        member.reported = member.group;
+    }
+
+    let mut blocks = None;
+    if let Some(solve) = epoch.solve.as_ref().filter(|_| close.picture) {
+        reply.points = picture::points(solve, state, epoch.vertices);
+        blocks = Some(picture::blocks(peers, solve, state).await);
+    }
+    reply.ids = state.shared.roster.ids.clone();
+    reply.closed = Some(Closed { summary: summary(state, &epoch), events, blocks });
+    state.shared.epoch += 1;
+}
+
+/// Counts the moves of these rows into the sizes. A community that they empty dies, and the next change solves anew.
+async fn resize(peers: &Peers, state: &mut State, moved: &[u32]) -> Vec<Event> {
+    let roster = &mut state.shared.roster;
+    let mut growth = vec![0u64; roster.sizes.len()];
+    for &row in moved {
+        let member = &state.members[row as usize];
+        for (group, step) in [(member.reported, -1), (member.group, 1)] {
+            growth.get_mut(usize::from(group)).into_iter().for_each(|sum| *sum = sum.wrapping_add_signed(step));
+        }
+    }
+    let mut deaths = Vec::new();
+    for ((size, growth), &id) in roster.sizes.iter_mut().zip(peers.tally(growth).await).zip(&roster.ids) {
+        *size = size.wrapping_add(growth);
+        deaths.extend((*size == 0 && growth != 0).then(|| Event {
+            kind: EventKind::Death,
+            from: vec![id],
+            to: Vec::new(),
+        }));
+    }
+    deaths
+}
+
+/// Six significant digits, which is more than any estimate has.
+fn rounded(value: f64) -> f64 {
+    format!("{value:.5e}").parse().ok().filter(|value: &f64| value.is_finite()).unwrap_or(0.0)
+}
+
+fn summary(state: &State, epoch: &Epoch) -> Summary {
+    let (roster, estimates, unit) = (&state.shared.roster, &state.shared.estimates, state.shared.weights.typical);
+    let (mut values, mut bulk_radius) = (estimates.values.clone(), estimates.bulk_radius);
+    if let Some(&leading) = values.first() {
+        bulk_radius *= (leading / estimates.starts[0]).max(0.0).sqrt();
+        values[1..].sort_by(|a, b| b.abs().total_cmp(&a.abs()));
+        values.truncate(1 + values[1..].partition_point(|value| value.abs() > bulk_radius));
+    }
+    let sizes: std::collections::BTreeMap<u64, u64> =
+        roster.ids.iter().copied().zip(roster.sizes.iter().copied()).filter(|(_, size)| *size > 0).collect();
+    Summary {
+        epoch: state.shared.epoch,
+        ignored: epoch.ignored,
+        vertices: epoch.vertices,
+        edges: epoch.edges,
+        communities: sizes.len(),
+        sizes,
+        eigenvalues: values.into_iter().map(|value| rounded(value * unit)).collect(),
+        bulk_radius: rounded(bulk_radius * unit),
+        solved_at: estimates.solved_at,
+        residual: rounded(estimates.residual),
+        converged: estimates.residual <= state.analysis.tolerance,
+        capped: state.shared.capped,
+        ..Summary::default()
+    }
+}

@@ -1,0 +1,89 @@
+//! A block of vectors that an operator moves forward, spread over the workers.
+
+use std::sync::Arc;
+
+use super::halo::halo;
+use super::peers::Peers;
+use crate::graph::rows::Rows;
+use crate::numeric::block::Block;
+use crate::numeric::gram::{column_sums, transform_range};
+use crate::numeric::scramble;
+use crate::numeric::step::Recurrence;
+
+/// The last two blocks of a recurrence.
+///
+/// Peers read `current` through a shared pointer, and drop it before they send their next letter. So by the time it
+/// has become `previous` and is overwritten, it is this worker's alone, and no step copies or allocates a block.
+pub(crate) struct Walk<'a, R> {
+    peers: &'a Peers,
+    rows: &'a Rows,
+    pub operator: R,
+    pub current: Arc<Block>,
+    pub previous: Arc<Block>,
+}
+
+impl<'a, R: Recurrence> Walk<'a, R> {
+    pub fn new(peers: &'a Peers, rows: &'a Rows, operator: R, start: Block) -> Self {
+        let previous = Arc::new(Block::zeros(start.height(), start.width()));
+        Self { peers, rows, operator, current: Arc::new(start), previous }
+    }
+
+    pub fn width(&self) -> usize {
+        self.current.width()
+    }
+
+    pub async fn step(&mut self) {
+        if self.operator.needs_moments() {
+            let moments = column_sums(self.rows, &self.current, |entry, degree| entry * degree);
+            self.operator.set_moments(&self.peers.sum(moments).await);
+        }
+        let halo = halo(self.peers, self.rows, &self.current).await;
+        self.operator.step(self.rows, &halo, &self.current, Arc::make_mut(&mut self.previous));
+        std::mem::swap(&mut self.current, &mut self.previous);
+        self.peers.spend(1, 0);
+    }
+
+    /// Changes the basis of each part by its matrix, and multiplies its previous block by its factor besides.
+    pub fn transform(&mut self, matrices: &[Vec<f32>], factors: &[f64]) {
+        let (current, previous) = (Arc::make_mut(&mut self.current), Arc::make_mut(&mut self.previous));
+        for segment in &self.rows.segments {
+            let matrix = &matrices[segment.part];
+            transform_range(current, segment.rows.clone(), matrix, 1.0);
+            transform_range(previous, segment.rows.clone(), matrix, factors[segment.part] as f32);
+        }
+        self.operator.transform(self.rows, matrices);
+    }
+
+    /// Adds random columns.
+    pub fn widen(&mut self, width: usize, seed: u64) {
+        let mut wide = [random_block(self.rows, width, seed), Block::zeros(self.rows.len(), width)];
+        for (wide, narrow) in wide.iter_mut().zip([&self.current, &self.previous]) {
+            (0..narrow.height()).for_each(|row| wide.row_mut(row)[..narrow.width()].copy_from_slice(narrow.row(row)));
+        }
+        [self.current, self.previous] = wide.map(Arc::new);
+    }
+
+    /// The current block in the basis that each part's matrix gives.
+    pub fn finish(self, matrices: &[Vec<f32>]) -> Block {
+        let mut block = Arc::unwrap_or_clone(self.current);
+        for segment in &self.rows.segments {
+            transform_range(&mut block, segment.rows.clone(), &matrices[segment.part], 1.0);
+        }
+        block
+    }
+}
+
+/// A first column of ones, and random others that depend on the seed and the vertex alone.
+pub(crate) fn random_block(rows: &Rows, width: usize, seed: u64) -> Block {
+    let mut block = Block::zeros(rows.len(), width);
+    for (row, &vertex) in rows.vertices.iter().enumerate() {
+        for (entries, run) in block.row_mut(row).chunks_mut(4).zip(0..) {
+            let bits = scramble(seed, u64::from(vertex) << 8 | run);
+            for (entry, shift) in entries.iter_mut().zip([0, 16, 32, 48]) {
+                *entry = f32::from((bits >> shift) as i16) / 19_000.0;
+            }
+        }
+        block.row_mut(row)[0] = 1.0;
+    }
+    block
+}

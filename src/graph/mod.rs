@@ -1,0 +1,6 @@
+//! One worker's share of the graph.
+
+pub(crate) mod ledger;
+pub(crate) mod partition;
+pub(crate) mod rows;
+pub(crate) mod shard;

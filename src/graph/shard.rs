@@ -1,0 +1,187 @@
+//! The adjacency of one worker's vertices, in a form that both takes changes and can be read fast.
+//!
+//! Each row is a sorted run in one arena. A row that outgrows its room moves to the end, and every full solve lays
+//! the arena out afresh, so the waste stays in proportion to the change between solves.
+
+use std::ops::Range;
+
+use crate::model::prefetch;
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Extent {
+    start: usize,
+    length: u32,
+    room: u32,
+}
+
+/// What an epoch did to one arc.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ArcChange {
+    pub neighbour: u32,
+    /// 1 if the arc is new, −1 if it is gone, 0 if it stays.
+    pub presence: i32,
+    /// What to add to the bit pattern of the arc's weight, which is zero for an absent arc.
+    pub weight_bits: i32,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Shard {
+    extents: Vec<Extent>,
+    pub neighbours: Vec<u32>,
+    /// Parallel to `neighbours` in a weighted graph, else empty.
+    pub weights: Vec<f32>,
+    /// For each arc, `stride` numbers that the neighbour last sent. All zero says nothing.
+    pub evidence: Vec<i16>,
+    pub stride: usize,
+    weighted: bool,
+    pub vertices: u64,
+    pub arcs: u64,
+}
+
+impl Shard {
+    pub fn new(weighted: bool) -> Self {
+        Self { weighted, ..Self::default() }
+    }
+
+    /// One more than the last row that ever had an arc.
+    pub fn rows(&self) -> usize {
+        self.extents.len()
+    }
+
+    pub fn degree(&self, row: u32) -> u32 {
+        self.extents.get(row as usize).map_or(0, |extent| extent.length)
+    }
+
+    /// Where a row's arcs lie.
+    #[inline]
+    pub fn arcs_of(&self, row: u32) -> Range<usize> {
+        let Extent { start, length, .. } = self.extents[row as usize];
+        start..start + length as usize
+    }
+
+    #[inline]
+    pub fn prefetch_extent(&self, row: u32) {
+        prefetch(self.extents.as_ptr().wrapping_add(row as usize));
+    }
+
+    #[inline]
+    pub fn prefetch_arcs(&self, row: u32) {
+        let start = self.extents[row as usize].start;
+        prefetch(self.neighbours.as_ptr().wrapping_add(start));
+        prefetch(self.evidence.as_ptr().wrapping_add(start * self.stride));
+    }
+
+    #[inline]
+    pub fn find(&self, row: u32, neighbour: u32) -> Option<usize> {
+        let arcs = self.arcs_of(row);
+        Some(arcs.start + self.neighbours[arcs].binary_search(&neighbour).ok()?)
+    }
+
+    pub fn weight(&self, arc: usize) -> f32 {
+        self.weights.get(arc).copied().unwrap_or(1.0)
+    }
+
+    /// Makes room for rows below `rows` and for `arcs` more arcs.
+    pub fn reserve(&mut self, rows: usize, arcs: usize) {
+        self.extents.resize(rows.max(self.extents.len()), Extent::default());
+        self.neighbours.reserve(arcs);
+    }
+
+    /// Fills an empty row of an unweighted shard.
+    #[inline]
+    pub fn fill(&mut self, row: u32, neighbours: &[u32]) {
+        let length = neighbours.len() as u32;
+        self.extents[row as usize] = Extent { start: self.neighbours.len(), length, room: length };
+        self.neighbours.extend_from_slice(neighbours);
+        self.evidence.resize(self.neighbours.len() * self.stride, 0);
+        self.vertices += 1;
+        self.arcs += u64::from(length);
+    }
+
+    /// Applies a row's changes, sorted by neighbour, which alter its degree by `growth`. Costs O(degree + changes).
+    pub fn change(&mut self, row: u32, growth: i32, changes: &[ArcChange]) {
+        let old = self.extents[row as usize];
+        let length = old.length.wrapping_add_signed(growth);
+        // The new row is merged at the arena's end, and moves back if it fits where it was.
+        let start = self.neighbours.len();
+        let (mut next, end) = (old.start, old.start + old.length as usize);
+        for change in changes {
+            let before = next + self.neighbours[next..end].partition_point(|&other| other < change.neighbour);
+            self.copy_to_end(next..before);
+            next = before + usize::from(change.presence <= 0);
+            match change.presence {
+                0 => self.copy_to_end(before..next),
+                1.. => {
+                    self.neighbours.push(change.neighbour);
+                    self.resize(self.neighbours.len());
+                }
+                _ => continue,
+            }
+            if let Some(weight) = self.weights.last_mut() {
+                *weight = f32::from_bits(weight.to_bits().wrapping_add_signed(change.weight_bits));
+            }
+        }
+        self.copy_to_end(next..end);
+        self.extents[row as usize] = if length <= old.room {
+            let stride = self.stride;
+            self.neighbours.copy_within(start.., old.start);
+            self.evidence.copy_within(start * stride.., old.start * stride);
+            if self.weighted {
+                self.weights.copy_within(start.., old.start);
+            }
+            self.resize(start);
+            Extent { length, ..old }
+        } else {
+            let room = length + if old.length == 0 { 0 } else { length / 4 };
+            self.resize(start + room as usize);
+            Extent { start, length, room }
+        };
+        self.vertices = self.vertices + u64::from(length > 0) - u64::from(old.length > 0);
+        self.arcs = self.arcs.wrapping_add_signed(growth.into());
+    }
+
+    fn copy_to_end(&mut self, arcs: Range<usize>) {
+        self.evidence.extend_from_within(arcs.start * self.stride..arcs.end * self.stride);
+        if self.weighted {
+            self.weights.extend_from_within(arcs.clone());
+        }
+        self.neighbours.extend_from_within(arcs);
+    }
+
+    fn resize(&mut self, arcs: usize) {
+        self.neighbours.resize(arcs, 0);
+        self.evidence.resize(arcs * self.stride, 0);
+        if self.weighted {
+            self.weights.resize(arcs, 0.0);
+        }
+    }
+
+    /// Forgets all evidence, and gives each arc room for `stride` numbers.
+    pub fn reset_evidence(&mut self, stride: usize) {
+        self.evidence = Vec::new();
+        (self.evidence, self.stride) = (vec![0; self.neighbours.len() * stride], stride);
+    }
+
+    /// Packs the arena with the given rows, which must be all that have arcs, in that order. Forgets all evidence.
+    pub fn lay_out(&mut self, order: &[u32]) {
+        self.reset_evidence(0);
+        let mut neighbours = Vec::with_capacity(self.arcs as usize);
+        let mut weights = Vec::with_capacity(if self.weighted { self.arcs as usize } else { 0 });
+        for (at, &row) in order.iter().enumerate() {
+            if let Some(&far) = order.get(at + 24) {
+                self.prefetch_extent(far);
+                self.prefetch_arcs(order[at + 12]);
+            }
+            let arcs = self.arcs_of(row);
+            self.extents[row as usize].start = neighbours.len();
+            if self.weighted {
+                weights.extend_from_slice(&self.weights[arcs.clone()]);
+            }
+            neighbours.extend_from_slice(&self.neighbours[arcs]);
+        }
+        for extent in &mut self.extents {
+            *extent = if extent.length == 0 { Extent::default() } else { Extent { room: extent.length, ..*extent } };
+        }
+        (self.neighbours, self.weights) = (neighbours, weights);
+    }
+}

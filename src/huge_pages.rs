@@ -1,0 +1,52 @@
+//! The command's allocator: the system's, with large allocations on huge pages.
+//!
+//! A solve touches hundreds of megabytes once and then reads them at random. With small pages, the faults and the
+//! misses of the address cache cost about as much as the arithmetic.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+
+const HUGE: usize = 2 << 20;
+const PAGE: usize = 4096;
+
+struct HugePages;
+
+#[global_allocator]
+static ALLOCATOR: HugePages = HugePages;
+
+/// Has glibc map each large allocation apart, so that freeing it gives the memory back at once.
+pub fn prepare() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: the calls only set thresholds, and no other thread runs yet.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, HUGE as i32);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 4 * HUGE as i32);
+    }
+}
+
+fn advised(memory: *mut u8, size: usize) -> *mut u8 {
+    if size >= HUGE && !memory.is_null() {
+        let offset = memory.addr() % PAGE;
+        // SAFETY: the advice changes no content, and a system that refuses it goes on with small pages.
+        unsafe { libc::madvise(memory.wrapping_sub(offset).cast(), size + offset, libc::MADV_HUGEPAGE) };
+    }
+    memory
+}
+
+// SAFETY: every method passes its arguments to `System` and returns its answer.
+unsafe impl GlobalAlloc for HugePages {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        advised(unsafe { System.alloc(layout) }, layout.size())
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        advised(unsafe { System.alloc_zeroed(layout) }, layout.size())
+    }
+
+    unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        advised(unsafe { System.realloc(memory, layout, size) }, size)
+    }
+
+    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
+        unsafe { System.dealloc(memory, layout) }
+    }
+}

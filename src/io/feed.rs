@@ -1,0 +1,146 @@
+//! Reads the inputs in order on a thread of its own, a bounded way ahead of whoever takes the updates.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+
+use super::input::{self, ReadOptions, Sink};
+use super::kafka::{self, Bookmarks, Mark, Topic};
+use crate::model::chunk::Chunk;
+use crate::model::error::{Error, Result};
+
+/// The chunks that may wait.
+const AHEAD: usize = 8;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Input {
+    /// A stored graph, which may lack the columns that the updates have.
+    Initial(PathBuf),
+    /// A file, or `-` for standard input.
+    File(PathBuf),
+    Kafka(Topic),
+}
+
+impl Input {
+    pub fn parse(path: &Path) -> Result<Self> {
+        Ok(Topic::parse(path)?.map_or_else(|| Self::File(path.to_owned()), Self::Kafka))
+    }
+
+    /// Whether updates arrive over time, and cannot be read twice.
+    pub fn is_live(&self) -> bool {
+        match self {
+            Self::Initial(path) | Self::File(path) => {
+                let path = if path == Path::new("-") { Path::new("/dev/stdin") } else { path };
+                path.metadata().map_or(path == Path::new("/dev/stdin"), |metadata| !metadata.is_file())
+            }
+            Self::Kafka(_) => true,
+        }
+    }
+}
+
+impl fmt::Display for Input {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Initial(path) | Self::File(path) if path == Path::new("-") => formatter.write_str("standard input"),
+            Self::Initial(path) | Self::File(path) => path.display().fmt(formatter),
+            Self::Kafka(topic) => topic.fmt(formatter),
+        }
+    }
+}
+
+pub(crate) enum Item {
+    /// Updates, and for a topic the place after each.
+    Updates(Chunk, Vec<Mark>),
+    /// The current input has ended, well or badly.
+    End(Result<()>),
+}
+
+/// Hears what the reading has to say.
+pub(crate) trait Listener: Send + Sync {
+    fn note(&self, line: &str);
+    fn reading(&self, name: &str, read: u64, total: Option<u64>);
+}
+
+/// The reading thread's end of the feed.
+pub(super) struct Courier {
+    items: SyncSender<Item>,
+    pub listener: Arc<dyn Listener>,
+    name: String,
+    delivered: bool,
+}
+
+impl Courier {
+    /// `false` once nobody takes the updates any more.
+    pub fn deliver(&mut self, chunk: &mut Chunk, marks: Vec<Mark>) -> bool {
+        self.delivered |= !chunk.rows.is_empty();
+        // A copy is as long as its content, and leaves the reader its warm buffers.
+        self.items.send(Item::Updates(chunk.clone(), marks)).is_ok()
+    }
+}
+
+impl Sink for Courier {
+    fn chunk(&mut self, chunk: &mut Chunk) -> bool {
+        self.deliver(chunk, Vec::new())
+    }
+
+    fn note(&mut self, line: String) {
+        self.listener.note(&line);
+    }
+
+    fn progress(&mut self, read: u64, total: Option<u64>) {
+        if total.is_some() {
+            self.listener.reading(&self.name, read, total);
+        }
+    }
+}
+
+/// Starts to read. Each input comes with the places in it to go on from, which only a topic uses.
+pub(crate) fn start(
+    inputs: Vec<(Input, Bookmarks)>,
+    options: ReadOptions,
+    client: kafka::Options,
+    listener: Arc<dyn Listener>,
+) -> Receiver<Item> {
+    let (items, feed) = sync_channel(AHEAD);
+    // Never joined: it may be waiting on a pipe that stays open.
+    std::thread::spawn(move || {
+        for (input, bookmarks) in inputs {
+            let mut courier = Courier {
+                items: items.clone(),
+                listener: Arc::clone(&listener),
+                name: input.to_string(),
+                delivered: false,
+            };
+            let outcome = match &input {
+                Input::Initial(path) if !input.is_live() => read_initial(path, &options, &mut courier),
+                Input::Initial(path) | Input::File(path) => input::read(path, &options, &mut courier),
+                Input::Kafka(topic) => kafka::consume(topic, &client, &options, bookmarks, &mut courier),
+            };
+            let failed = outcome.is_err();
+            if items.send(Item::End(outcome)).is_err() || failed {
+                break;
+            }
+        }
+    });
+    feed
+}
+
+/// Reads a stored graph with the columns of the updates if it has them, else with their weights alone, else plainly.
+fn read_initial(path: &Path, options: &ReadOptions, courier: &mut Courier) -> Result<()> {
+    let plain = ReadOptions { on_error: options.on_error, encoding: options.encoding, ..ReadOptions::default() };
+    let weighted = ReadOptions { weight_col: options.weight_col.clone(), ..plain.clone() };
+    let first = input::read(path, options, courier);
+    if courier.delivered || !matches!(first, Err(Error::Input { .. })) {
+        return first;
+    }
+    for options in [weighted, plain] {
+        let outcome = input::read(path, &options, courier);
+        if courier.delivered {
+            courier
+                .note(format!("note: {} lacks some of the named columns, and was read without them", path.display()));
+            return outcome;
+        }
+    }
+    first
+}

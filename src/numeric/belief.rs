@@ -1,0 +1,112 @@
+//! What the two forms of belief propagation share: a vertex's standing, and the rule that updates it.
+
+use serde::{Deserialize, Serialize};
+
+use super::affinity::Affinity;
+use super::sparse::Planted;
+
+/// The group of a vertex for which nothing speaks.
+pub(crate) const NO_GROUP: u16 = u16::MAX;
+
+/// A vertex keeps its group until another leads by this much probability, so a borderline one does not flicker.
+const STICKINESS: f32 = 0.05;
+
+/// A vertex tells its neighbours once its likeliest group's probability has moved by this much.
+const NEWSWORTHY: f32 = 0.04;
+
+/// A group and its probability.
+pub(crate) type Guess = (u16, f32);
+
+pub(crate) const NO_GUESS: Guess = (NO_GROUP, 0.0);
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Member {
+    pub group: u16,
+    /// The group in the last report, numbered as groups were then.
+    pub reported: u16,
+    /// The probability of `group`, or below zero where the method has none.
+    pub confidence: f32,
+    /// The best guess as the neighbours last heard it.
+    pub told: Guess,
+}
+
+impl Default for Member {
+    fn default() -> Self {
+        Self { group: NO_GROUP, reported: NO_GROUP, confidence: -1.0, told: NO_GUESS }
+    }
+}
+
+impl Member {
+    /// Takes on a new belief, given its best guess and the probability of any group.
+    #[inline]
+    pub fn believe(&mut self, best: Guess, chance: impl FnOnce(u16) -> f32) {
+        let current = if self.group == best.0 || self.group == NO_GROUP { -1.0 } else { chance(self.group) };
+        let stays = best.0 != NO_GROUP && current + STICKINESS > best.1;
+        (self.group, self.confidence) = if stays { (self.group, current) } else { best };
+    }
+
+    /// Whether the neighbours should hear of this best guess.
+    #[inline]
+    pub fn has_news(&self, best: Guess, chance: impl FnOnce(u16) -> f32) -> bool {
+        match (self.told.0, best.0) {
+            (NO_GROUP, _) | (_, NO_GROUP) => self.told.0 != best.0,
+            (told, _) => (self.told.1 - chance(told)).abs().max((self.told.1 - best.1).abs()) > NEWSWORTHY,
+        }
+    }
+}
+
+/// The update of one vertex: [`Rule::weigh`] forms its belief, and the other methods read that.
+pub(crate) trait Rule {
+    /// The numbers of evidence on an arc. Always even.
+    fn stride(&self) -> usize;
+
+    /// Forms the belief from the evidence on all of a vertex's arcs.
+    fn weigh(&mut self, evidence: &[i16]) -> Guess;
+
+    fn chance(&self, group: u16) -> f32;
+
+    /// The evidence for a neighbour: the belief without what that neighbour sent, carried over an edge of this class.
+    fn message(&self, incoming: &[i16], class: usize, outgoing: &mut [i16]);
+}
+
+/// The block model that beliefs are formed under.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) enum Model {
+    /// One group, or labels that only a solve changes.
+    #[default]
+    None,
+    Dense(Affinity),
+    Sparse(Planted),
+}
+
+/// Sorts edges into classes by weight. Each class has affinities of its own, so beliefs learn what a weight means.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct WeightClasses {
+    /// The geometric mean of the weights, which every weight is divided by.
+    pub typical: f64,
+    /// The standard deviation of their logarithms. Zero for equal weights.
+    pub spread: f64,
+}
+
+impl Default for WeightClasses {
+    fn default() -> Self {
+        Self { typical: 1.0, spread: 0.0 }
+    }
+}
+
+impl WeightClasses {
+    pub fn count(&self) -> usize {
+        if self.spread > 1e-3 { 6 } else { 1 }
+    }
+
+    /// A weight over the typical one, within the range that `f32` blocks can take.
+    pub fn relative(&self, weight: f32) -> f32 {
+        (f64::from(weight) / self.typical).clamp(1e-6, 1e6) as f32
+    }
+
+    /// The class of a relative weight. Classes are half a standard deviation wide.
+    #[inline]
+    pub fn of(&self, relative: f32) -> usize {
+        if self.count() == 1 { 0 } else { ((2.0 * relative.ln() / self.spread as f32 + 3.001) as usize).min(5) }
+    }
+}

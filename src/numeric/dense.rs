@@ -1,0 +1,246 @@
+//! Belief propagation under the general block model, with a number for every group on every arc.
+//!
+//! Evidence is a likelihood ratio kept in 16 bits cut from its `f32` form, which needs no logarithm.
+
+use super::affinity::Affinity;
+use super::argmax;
+use super::belief::{Guess, NO_GUESS, Rule};
+use super::block::Block;
+use super::exact::{Exact, add_all};
+use super::gather::{Gather, Halo};
+use super::gram::times;
+use crate::graph::rows::Rows;
+
+const ONE: i32 = 0x3F80_0000;
+
+/// Keeps the sign-less ratio's five low exponent bits and eleven of its mantissa, with 1 at zero.
+#[inline(always)]
+fn encode<const Q: usize>(ratios: [f32; Q]) -> [i16; Q] {
+    let mut codes = [0; Q];
+    for lane in 0..Q {
+        codes[lane] = ((ratios[lane].to_bits() as i32).wrapping_sub(ONE - 2048) >> 12).clamp(-32_000, 32_000) as i16;
+    }
+    codes
+}
+
+#[inline(always)]
+fn decode<const Q: usize>(codes: &[i16; Q]) -> [f32; Q] {
+    let mut ratios = [0.0; Q];
+    for lane in 0..Q {
+        ratios[lane] = f32::from_bits(((i32::from(codes[lane]) << 12) + ONE) as u32);
+    }
+    ratios
+}
+
+#[inline(always)]
+fn zip<const Q: usize>(mut a: [f32; Q], b: [f32; Q], combine: impl Fn(f32, f32) -> f32) -> [f32; Q] {
+    for lane in 0..Q {
+        a[lane] = combine(a[lane], b[lane]);
+    }
+    a
+}
+
+/// Adds by halves, which vectorises where a running sum does not.
+#[inline(always)]
+fn total<const Q: usize>(mut terms: [f32; Q]) -> f32 {
+    let mut half = Q / 2;
+    while half > 0 {
+        for lane in 0..half {
+            terms[lane] += terms[lane + half];
+        }
+        half /= 2;
+    }
+    terms[0]
+}
+
+/// A belief without the evidence of one arc, as probabilities.
+#[inline(always)]
+fn cavity<const Q: usize>(belief: &[f32; Q], evidence: &[i16; Q]) -> [f32; Q] {
+    let weights = zip(*belief, decode(evidence), |belief, evidence| belief / evidence);
+    zip(weights, [total(weights).recip(); Q], |weight, scale| weight * scale)
+}
+
+/// The prior times all the evidence, as probabilities.
+#[inline(always)]
+fn posterior<const Q: usize>(prior: &[f32; Q], evidence: &[[i16; Q]]) -> [f32; Q] {
+    /// So many factors within 2^±16 cannot leave the range of `f64`.
+    const SAFE: usize = 48;
+    let multiply = |product: &mut [f64; Q], run: &[[i16; Q]]| {
+        for ratios in run.iter().map(decode) {
+            for lane in 0..Q {
+                product[lane] *= f64::from(ratios[lane]);
+            }
+        }
+    };
+    let mut product = prior.map(f64::from);
+    if evidence.len() <= SAFE {
+        multiply(&mut product, evidence);
+    } else {
+        let mut exponents = prior.map(|prior| if prior > 0.0 { 0 } else { i64::MIN / 2 });
+        for run in evidence.chunks(SAFE) {
+            multiply(&mut product, run);
+            for lane in 0..Q {
+                let exponent = (product[lane].to_bits() >> 52) as i64 - 1023;
+                exponents[lane] += exponent;
+                product[lane] = f64::from_bits(product[lane].to_bits().wrapping_sub((exponent << 52) as u64));
+            }
+        }
+        let top = exponents[argmax(&exponents)];
+        for lane in 0..Q {
+            product[lane] *= f64::from_bits(((1023 + (exponents[lane] - top).max(-500)) as u64) << 52);
+        }
+    }
+    let (scale, mut belief) = (product.iter().sum::<f64>().recip(), [0.0; Q]);
+    for lane in 0..Q {
+        // The floor keeps later products clear of denormal numbers, which some processors handle very slowly.
+        let chance = product[lane] * scale;
+        belief[lane] = if chance > 1e-12 { chance as f32 } else { 1e-12 };
+    }
+    belief
+}
+
+/// The likeliest group, or none if no arc brings more than rounding.
+#[inline(always)]
+pub(crate) fn best_guess(belief: &[f32], evidence: &[i16]) -> Guess {
+    let best = argmax(belief);
+    if evidence.iter().all(|code| code.abs() < 4) { NO_GUESS } else { (best as u16, belief[best]) }
+}
+
+/// The rule for single vertices.
+pub(crate) struct DenseRule<'a, const Q: usize> {
+    prior: [f32; Q],
+    matrices: &'a [[[f32; Q]; Q]],
+    belief: [f32; Q],
+}
+
+impl<'a, const Q: usize> DenseRule<'a, Q> {
+    #[inline(always)]
+    pub fn new(model: &'a Affinity) -> Self {
+        let prior = model.prior.as_chunks().0[0];
+        Self { prior, matrices: model.matrices.as_chunks().0.as_chunks().0, belief: prior }
+    }
+}
+
+impl<const Q: usize> Rule for DenseRule<'_, Q> {
+    fn stride(&self) -> usize {
+        Q
+    }
+
+    #[inline]
+    fn weigh(&mut self, evidence: &[i16]) -> Guess {
+        self.belief = posterior(&self.prior, evidence.as_chunks().0);
+        best_guess(&self.belief, evidence)
+    }
+
+    #[inline]
+    fn chance(&self, group: u16) -> f32 {
+        self.belief[usize::from(group)]
+    }
+
+    #[inline]
+    fn message(&self, incoming: &[i16], class: usize, outgoing: &mut [i16]) {
+        let cavity = cavity(&self.belief, &incoming.as_chunks().0[0]);
+        outgoing.copy_from_slice(&encode(times(&cavity, &self.matrices[class])));
+    }
+}
+
+/// The evidence in both directions of every arc, during a solve.
+///
+/// A row computes what its neighbour will receive as well as what it receives itself. That doubles the arithmetic,
+/// but then only beliefs cross between workers, one per vertex, and no arc has to find its reverse.
+pub(crate) struct Evidence {
+    pub incoming: Vec<i16>,
+    pub outgoing: Vec<i16>,
+    /// Empty when there is one class.
+    pub classes: Vec<u8>,
+}
+
+/// Updates every arc at once from the beliefs in `halo`, and writes the new beliefs to `next`.
+///
+/// Returns this worker's share of: for each class the expected arcs between groups, less the factor of their
+/// affinity; each group's volume; and the total distance that beliefs moved. Costs O(arcs · lanes²).
+pub(crate) fn sweep(
+    model: &Affinity,
+    rows: &Rows,
+    halo: &Halo,
+    current: &Block,
+    next: &mut Block,
+    evidence: &mut Evidence,
+) -> Vec<Exact> {
+    with_width!(model.lanes(), [2, 4, 8, 16], Q, {
+        if evidence.classes.is_empty() {
+            sweep_at::<Q, 1>(model, rows, halo, current, next, evidence)
+        } else {
+            sweep_at::<Q, 6>(model, rows, halo, current, next, evidence)
+        }
+    })
+}
+
+#[inline(always)]
+fn sweep_at<const Q: usize, const CLASSES: usize>(
+    model: &Affinity,
+    rows: &Rows,
+    halo: &Halo,
+    current: &Block,
+    next: &mut Block,
+    evidence: &mut Evidence,
+) -> Vec<Exact> {
+    /// Rows whose statistics an `f32` can add up without losing the small terms.
+    const RUN: usize = 2048;
+    let rule = DenseRule::<Q>::new(model);
+    let matrices: [[[f32; Q]; Q]; CLASSES] = rule.matrices.as_chunks().0[0];
+    let (gather, current, next) = (Gather::<Q>::new(&rows.targets, halo), current.rows::<Q>(), next.rows_mut::<Q>());
+    let (incoming, outgoing) = (evidence.incoming.as_chunks_mut::<Q>().0, evidence.outgoing.as_chunks_mut::<Q>().0);
+    let mut sums = vec![Exact::default(); CLASSES * Q * Q + Q + 1];
+    for segment in &rows.segments {
+        let mut spans = rows.of(segment);
+        for _ in segment.rows.clone().step_by(RUN) {
+            let (mut pairs, mut volumes, mut moved) = ([[[0.0f32; Q]; Q]; CLASSES], [0.0f32; Q], [0.0f32; Q]);
+            for (row, arcs) in spans.by_ref().take(RUN) {
+                let own = current[row];
+                for arc in arcs.clone() {
+                    let class = if CLASSES == 1 { 0 } else { usize::from(evidence.classes[arc]) };
+                    let (theirs, ours) = (cavity(gather.row(arc), &outgoing[arc]), cavity(&own, &incoming[arc]));
+                    let arriving = times(&theirs, &matrices[class]);
+                    incoming[arc] = encode(arriving);
+                    outgoing[arc] = encode(times(&ours, &matrices[class]));
+                    let scale = total(zip(ours, arriving, |a, b| a * b)).recip();
+                    let ours = zip(ours, [scale; Q], |a, b| a * b);
+                    for (line, &theirs) in pairs[class].iter_mut().zip(&theirs) {
+                        *line = zip(*line, ours, |sum, ours| sum + theirs * ours);
+                    }
+                }
+                let degree = arcs.len() as f32;
+                let belief = posterior(&rule.prior, &incoming[arcs]);
+                volumes = zip(volumes, belief, |sum, chance| sum + degree * chance);
+                moved = zip(moved, zip(belief, own, |a, b| (a - b).abs()), |a, b| a + b);
+                next[row] = belief;
+            }
+            add_all(&mut sums, pairs.as_flattened().as_flattened());
+            add_all(&mut sums[CLASSES * Q * Q..], &volumes);
+            sums[CLASSES * Q * Q + Q].add(f64::from(total(moved)) / 2.0);
+        }
+    }
+    sums
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn evidence_keeps_three_digits_and_zero_is_neutral() {
+        assert_eq!(encode([1.0, 1.0]), [0, 0]);
+        for ratio in [1e-4, 0.3, 0.999, 1.7, 4e4] {
+            assert!((decode(&encode([ratio]))[0] / ratio - 1.0).abs() < 3e-4);
+        }
+    }
+
+    #[test]
+    fn a_hub_weighs_late_evidence_as_much_as_early() {
+        let (first, second) = (encode([4.0, 0.25, 1.0, 1.0]), encode([0.25, 4.0, 1.0, 1.0]));
+        let evidence = [vec![first; 5000], vec![second; 5001]].concat();
+        let belief = posterior(&[0.5, 0.5, 0.0, 0.0], &evidence);
+        assert!((belief[1] - 16.0 / 17.0).abs() < 1e-6, "{belief:?}");
+    }
+}

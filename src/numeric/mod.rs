@@ -1,0 +1,50 @@
+//! Kernels and small dense problems. Nothing here knows of workers, timely or files.
+//!
+//! Kernels are plain loops over fixed-size arrays, compiled once for each instruction set and chosen at run time.
+//! They use no fused multiply-add and fix the order of every sum, so each instruction set gives the same bits.
+
+/// Calls `$body` with the constant `$name` set to `$width`, which must be one of the listed values.
+macro_rules! with_width {
+    ($width:expr, $name:ident, $body:expr) => {
+        with_width!($width, [1, 2, 4, 8, 16, 32, 64, 128, 256], $name, $body)
+    };
+    ($width:expr, [$($value:literal),*], $name:ident, $body:expr) => {
+        match $width {
+            $($value => {
+                const $name: usize = $value;
+                pulp::Arch::new().dispatch(#[inline(always)] || $body)
+            })*
+            other => unreachable!("no kernel has width {other}"),
+        }
+    };
+}
+
+pub(crate) mod affinity;
+pub(crate) mod belief;
+pub(crate) mod block;
+pub(crate) mod dense;
+pub(crate) mod exact;
+pub(crate) mod gather;
+pub(crate) mod gram;
+pub(crate) mod kmeans;
+pub(crate) mod matching;
+pub(crate) mod mixing;
+pub(crate) mod outliers;
+pub(crate) mod ritz;
+pub(crate) mod sparse;
+pub(crate) mod step;
+
+/// Random bits that depend on the seed and the key alone: the finaliser of SplitMix64.
+#[inline(always)]
+pub(crate) fn scramble(seed: u64, key: u64) -> u64 {
+    let mut bits = seed.wrapping_mul(0xD134_2543_DE82_EF95).wrapping_add(key.wrapping_mul(0x9E37_79B9_7F4A_7C15));
+    bits = (bits ^ bits >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+    bits = (bits ^ bits >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
+    bits ^ bits >> 31
+}
+
+/// The place of the first largest value.
+#[inline(always)]
+pub(crate) fn argmax<T: PartialOrd + Copy>(values: &[T]) -> usize {
+    (1..values.len()).fold(0, |best, at| if values[at] > values[best] { at } else { best })
+}

@@ -1,0 +1,81 @@
+//! Decides which eigenvalues of B stand outside the bulk, and so speak for communities.
+
+use serde::{Deserialize, Serialize};
+
+use super::ritz::Pair;
+use crate::model::spectrum::Eigenvalue;
+
+/// An estimate with a larger relative residual may be an artefact of a block that has not settled.
+const CREDIBLE: f64 = 0.35;
+
+/// How far beyond the bulk's radius, as a share of it, a positive eigenvalue must lie in a graph of this size.
+///
+/// The bulk of a finite random graph frays by about n^(−1/4).
+pub(crate) fn margin(vertices: f64) -> f64 {
+    (0.8 / vertices.sqrt().sqrt()).min(crate::knob("MCAP", 0.12))
+}
+
+/// The spectrum of one graph, as far as a block has found it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Outliers {
+    /// The leading eigenvalue, the real ones outside the bulk by falling modulus, and then the rest.
+    pub values: Vec<Eigenvalue>,
+    /// How many of `values` are the leading one and the real ones outside the bulk. Zero without a cycle.
+    pub count: usize,
+    /// How many complex ones lie outside the bulk. A block model has none; hubs and cliques make them.
+    pub strays: usize,
+    pub bulk_radius: f64,
+    /// The growth of the block's first column inside the bulk, which estimates where the bulk ends.
+    pub bulk_edge: f64,
+    /// Whether the block may have been too narrow to hold everything outside the bulk.
+    pub full: bool,
+    /// The largest relative residual among the values that were waited for.
+    pub residual: f64,
+}
+
+/// What is known of a graph beside its Ritz pairs.
+pub(crate) struct Context {
+    pub vertices: f64,
+    /// How fast the positive vector grows: the leading eigenvalue while no Ritz value is credible as that.
+    pub growth: f64,
+    /// The bulk's radius, where that is not the root of the leading eigenvalue.
+    pub bulk_radius: Option<f64>,
+    /// How many counted at the last solve. They keep their place at a smaller margin, so the count does not flicker.
+    pub held: usize,
+}
+
+/// Brings the pairs, which come by falling modulus, into the order of [`Outliers::values`].
+pub(crate) fn sort_out(pairs: &mut [Pair], context: &Context) -> Outliers {
+    let credible = |value: &Eigenvalue| value.residual < CREDIBLE;
+    let leads = |pair: &Pair| pair.value.im == 0.0 && pair.value.re > 0.8 * context.growth && credible(&pair.value);
+    let leading = match pairs.iter().position(leads) {
+        Some(at) => {
+            pairs[..=at].rotate_right(1);
+            pairs[0].value
+        }
+        None => Eigenvalue { re: context.growth, im: 0.0, residual: 1.0 },
+    };
+    let bulk_radius = context.bulk_radius.unwrap_or(leading.re.sqrt());
+    let (mut count, mut strays) = (1, 0);
+    for at in 1..pairs.len() {
+        let value = pairs[at].value;
+        let mut margin = margin(context.vertices) * if count < context.held { 0.4 } else { 1.0 };
+        if value.re < 0.0 {
+            // Two hubs that share neighbours make a negative eigenvalue, so noise reaches further on that side.
+            margin *= crate::knob("NEG", 2.0);
+        }
+        if value.modulus() <= bulk_radius * (1.0 + margin) || !credible(&value) {
+            continue;
+        }
+        if value.im == 0.0 {
+            pairs[count..=at].rotate_right(1);
+            count += 1;
+        } else {
+            strays += 1;
+        }
+    }
+    let mut values: Vec<Eigenvalue> = std::iter::once(leading).chain(pairs.iter().skip(1).map(|p| p.value)).collect();
+    values.truncate(pairs.len().max(1));
+    let residual = values[..count].iter().map(|value| value.residual).fold(0.0, f64::max);
+    Outliers { values, count, strays, bulk_radius, bulk_edge: 0.0, full: false, residual }
+}
