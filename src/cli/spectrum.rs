@@ -130,7 +130,7 @@ impl SmallGraph {
             });
             let weights = self.pairs.entry((u.min(v), u.max(v))).or_default();
             if row.delete {
-                drop(weights.pop_front())
+                _ = weights.pop_front()
             } else {
                 weights.push_back(chunk.weights.get(at).copied().unwrap_or(1.0))
             }

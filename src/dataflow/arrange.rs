@@ -12,14 +12,14 @@ use std::sync::Arc;
 use differential_dataflow::batcher::{Batcher, Extract};
 use differential_dataflow::operators::arrange::arrangement::arrange_core;
 use differential_dataflow::operators::arrange::{Arranged, TraceAgent};
-use differential_dataflow::trace::cursor::cursor_list;
+
 use differential_dataflow::trace::implementations::ord_neu::key_batch::OrdKeyStorage;
 use differential_dataflow::trace::implementations::ord_neu::val_batch::OrdValStorage;
 use differential_dataflow::trace::implementations::ord_neu::{
     OrdKeyBatch, OrdKeySpine, OrdValBatch, OrdValSpine, Upds, Vals,
 };
 use differential_dataflow::trace::implementations::{OffsetList, Vector};
-use differential_dataflow::trace::{Cursor, TraceReader};
+use differential_dataflow::trace::{Cursor, Navigable, TraceReader};
 use timely::dataflow::Stream;
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::CapabilitySet;
@@ -192,18 +192,23 @@ impl Ledger {
             return self.occurrences.borrow_mut().resolve(updates, horizon, changes);
         }
         changes.reserve(updates.iter().map(|words| words.0.len() / 2).sum());
-        let (mut cursor, storage) = cursor_list(batches(trace));
-        let mut at = None;
+        // A cursor for each batch: most batches lack most vertices, and merging their cursors would cost more.
+        let storage = batches(trace);
+        let (mut cursors, mut at): (Vec<_>, _) = (storage.iter().map(|batch| (batch.cursor(), false)).collect(), None);
         let count = |row: u32, neighbour: u32| {
-            let vertex = self.partition.vertex(row);
-            if at.replace(row) != Some(row) {
-                cursor.seek_key(&storage, &vertex);
+            let vertex = (at.replace(row) != Some(row)).then(|| self.partition.vertex(row));
+            let mut count = 0;
+            for ((cursor, has_row), batch) in cursors.iter_mut().zip(&storage) {
+                if let Some(vertex) = vertex {
+                    cursor.seek_key(batch, &vertex);
+                    *has_row = cursor.get_key(batch) == Some(&vertex);
+                }
+                if *has_row {
+                    cursor.seek_val(batch, &neighbour);
+                    count += if cursor.get_val(batch) == Some(&neighbour) { occurrences(cursor, batch) } else { 0 };
+                }
             }
-            if cursor.get_key(&storage) != Some(&vertex) {
-                return 0;
-            }
-            cursor.seek_val(&storage, &neighbour);
-            if cursor.get_val(&storage) == Some(&neighbour) { occurrences(&mut cursor, &storage) } else { 0 }
+            count
         };
         resolve_plain(updates, (!storage.is_empty()).then_some(count), changes)
     }

@@ -28,9 +28,7 @@ impl<'a, R: Recurrence> Walk<'a, R> {
         Self { peers, rows, operator, current: Arc::new(start), previous }
     }
 
-    pub fn width(&self) -> usize {
-        self.current.width()
-    }
+    
 
     pub async fn step(&mut self) {
         if self.operator.needs_moments() {

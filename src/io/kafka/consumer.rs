@@ -76,7 +76,7 @@ pub(in crate::io) fn consume(
                 fault = reader.take(&message).err();
             }
             Some(Err(KafkaError::PartitionEOF(partition))) if options.until_end => {
-                drop(reader.ends.insert(partition, None))
+                _ = reader.ends.insert(partition, None)
             }
             Some(Err(KafkaError::PartitionEOF(_))) => {}
             Some(Err(error)) if is_fatal(&error) => {
