@@ -155,7 +155,7 @@ fn apply(state: &mut State, partition: &Partition, arcs: &AdjacencyBatch, degree
                 } else {
                     presence as f32
                 };
-                pending.changes.push(Change { row, neighbour, weight, removed: presence < 0 });
+                pending.changes.push(Change { row, neighbour, weight, presence });
             }
         }
         if !changes.is_empty() {

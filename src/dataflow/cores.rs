@@ -21,7 +21,8 @@ pub(super) async fn localised(peers: &Peers, rows: &Rows, eigen: &Eigen) -> Vec<
     let vertices = peers.total(rows.len() as u64).await as f64;
     let fourths = peers.sum(column_sums(rows, &eigen.vectors, |entry, _| (entry * entry) * (entry * entry))).await;
     // A vector that is even on k vertices and zero elsewhere has participation k, and squares of n/k.
-    let few = (vertices / 25.0).min(3.0 * vertices.sqrt());
+    // The groups of a block model with many of them are small too, but its leading vector covers them all.
+    let few = |column: usize| (vertices / 25.0).min(if column == 0 { vertices } else { 1.5 * vertices.sqrt() });
     let columns = fourths.into_iter().enumerate().take(eigen.parts[0].count);
     if crate::knob("LOG", 0.0) > 0.0 && peers.partition.index == 0 {
         eprintln!(
@@ -30,7 +31,7 @@ pub(super) async fn localised(peers: &Peers, rows: &Rows, eigen: &Eigen) -> Vec<
         );
     }
     columns
-        .filter(|(_, fourth)| vertices * vertices / fourth < few)
+        .filter(|&(at, fourth)| vertices * vertices / fourth < few(at))
         .map(|(at, fourth)| (at, (0.2 * fourth / vertices) as f32))
         .collect()
 }
@@ -39,7 +40,7 @@ pub(super) async fn localised(peers: &Peers, rows: &Rows, eigen: &Eigen) -> Vec<
 pub(super) struct Peeled {
     pub rows: Rows,
     /// For each row, its row in the whole graph.
-    pub origins: Vec<u32>,
+    origins: Vec<u32>,
     pub eigen: Eigen,
     /// By row of the whole graph, [`NO_GROUP`] for a vertex of a core and otherwise 0.
     parts: Vec<u16>,
@@ -54,7 +55,7 @@ pub(super) async fn peel(
     mut columns: Vec<(usize, f32)>,
 ) -> Option<Peeled> {
     let (mut parts, mut last) = (vec![0; solve.rows.len()], None::<Peeled>);
-    let search = Search { held: 0, ..solve.search };
+    let search = Search { held: [0, 0], ..solve.search };
     for _ in 0..4 {
         let vectors = last.as_ref().map_or(&solve.eigen.vectors, |last| &last.eigen.vectors);
         for row in 0..vectors.height() {
@@ -87,9 +88,9 @@ pub(super) async fn peel(
 }
 
 impl Peeled {
-    /// Gives a group of its own to each connected core that holds most of its vertices' edges, up to `most` groups.
-    pub async fn add_cores(&self, peers: &Peers, whole: &Rows, shard: &Shard, labelling: &mut Labelling, most: usize) {
-        // A core vertex's degree, then its edges into cores.
+    /// The first `most` connected cores that hold enough of their vertices' edges to be communities, each sorted.
+    pub async fn cores(&self, peers: &Peers, whole: &Rows, shard: &Shard, most: usize) -> Vec<Vec<u32>> {
+        // Each arc within the cores, and the degree at its start.
         let mut records: Vec<[u32; 3]> = Vec::new();
         for_each_arc(peers, whole, &self.parts, |row, arc, other| {
             if self.parts[row] == NO_GROUP && other == NO_GROUP {
@@ -97,20 +98,25 @@ impl Peeled {
             }
         })
         .await;
-        let room = most.saturating_sub(labelling.count);
-        let cores: Vec<Vec<u32>> = peers.decide(records, |all| dense_components(&all, room)).await;
-        for core in &cores {
-            for row in (0..whole.len()).filter(|&row| self.parts[row] == NO_GROUP) {
-                if core.binary_search(&whole.vertices[row]).is_ok() {
-                    (labelling.groups[row], labelling.confidences[row]) = (labelling.count as u16, 0.99);
-                }
-            }
-            labelling.count += 1;
+        peers.decide(records, |all| dense_components(&all, most)).await
+    }
+
+    /// Extends a labelling of what is left to the whole graph, with a further group for each of the `cores`.
+    pub fn lift(&self, whole: &Rows, labelling: &Labelling, cores: &[Vec<u32>]) -> Labelling {
+        let (mut groups, mut confidences) = (vec![NO_GROUP; whole.len()], vec![0.99; whole.len()]);
+        for (row, &origin) in self.origins.iter().enumerate() {
+            (groups[origin as usize], confidences[origin as usize]) =
+                (labelling.groups[row], labelling.confidences[row].abs());
         }
+        for row in (0..whole.len()).filter(|&row| self.parts[row] == NO_GROUP) {
+            let core = cores.iter().position(|core| core.binary_search(&whole.vertices[row]).is_ok());
+            groups[row] = core.map_or(NO_GROUP, |core| (labelling.count + core) as u16);
+        }
+        Labelling { count: labelling.count + cores.len(), groups, confidences }
     }
 }
 
-/// The first `most` components, each sorted, that keep over half of their arcs and are at least half complete.
+/// A small core must keep over half of its arcs. For a large one, which cannot be chance, a fifth will do.
 fn dense_components(all: &[Arc<Vec<[u32; 3]>>], most: usize) -> Vec<Vec<u32>> {
     let mut arcs: Vec<[u32; 3]> = all.iter().flat_map(|arcs| arcs.iter().copied()).collect();
     arcs.sort_unstable();
@@ -125,7 +131,7 @@ fn dense_components(all: &[Arc<Vec<[u32; 3]>>], most: usize) -> Vec<Vec<u32>> {
             (inside, volume, next) = (inside + arcs.len(), volume + arcs[0][2] as usize, next + 1);
             core.extend(arcs.iter().map(|arc| arc[1]).filter(|&neighbour| seen.insert(neighbour)));
         }
-        if core.len() >= 4 && 2 * inside > volume && 2 * inside >= core.len() * (core.len() - 1) && cores.len() < most {
+        if core.len() >= 4 && inside * if core.len() < 50 { 2 } else { 5 } > volume && cores.len() < most {
             core.sort_unstable();
             cores.push(core);
         }

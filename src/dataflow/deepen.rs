@@ -37,7 +37,7 @@ pub(super) async fn deepen(
         steps: crate::knob("DSTEPS", 30.0) as usize,
         tolerance: 0.05,
         seed,
-        held: 0,
+        held: [0, 0],
     };
     let mut eigen = power::solve(peers, &rows, search, None).await;
 
@@ -45,7 +45,7 @@ pub(super) async fn deepen(
     let mut counts = Vec::new();
     for (part, found) in eigen.parts.iter().enumerate() {
         // Negative eigenvalues speak for groups that avoid each other, which modularity would not accept.
-        let positive: Vec<usize> = (0..found.count).filter(|&at| found.values[at].re > 1.0).collect();
+        let positive: Vec<usize> = found.positive();
         for segment in rows.segments.iter().filter(|segment| segment.part == part && positive.len() < found.count) {
             for row in segment.rows.clone() {
                 let entries = eigen.vectors.row_mut(row);
@@ -75,10 +75,9 @@ pub(super) async fn deepen(
     }
     finer.count = parents.len();
     let mut mixing = finer.mixing(peers, whole).await;
-    let least = crate::knob("LEAST", 0.0);
-    let close = crate::knob("DCLOSE", 0.3);
+
     let survivors = mixing.join(|link| {
-        (parents[link.groups.0] == parents[link.groups.1] && (link.gain > -least || link.closeness > close))
+        (parents[link.groups.0] == parents[link.groups.1] && (link.gain > 0.0 || link.closeness > 0.3))
             .then_some(link.gain)
     });
     finer.renumber(&survivors, &mixing.volumes);

@@ -51,7 +51,7 @@ pub(super) async fn shift_eigenvalues(peers: &Peers, state: &mut State) {
     let mut lists = vec![Vec::new(); peers.count()];
     for change in state.pending.changes.iter().filter(|change| peers.partition.vertex(change.row) < change.neighbour) {
         let (owner, row) = peers.partition.locate(change.neighbour);
-        lists[owner].extend([row, change.weight.to_bits(), change.removed.into()]);
+        lists[owner].extend([row, change.weight.to_bits(), (change.presence < 0).into()]);
         lists[owner].extend(state.vector(change.row)[..count].iter().map(|entry| entry.to_bits()));
     }
     let Some(lists) = peers.post(lists).await else { return };

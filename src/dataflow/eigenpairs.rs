@@ -44,6 +44,7 @@ pub(super) async fn leading_eigenpairs(peers: &Peers, work: &mut Work) {
         Order::Close(close) if close.only_if_changed && changed == 0 => return,
         _ => {}
     }
+    crate::tick(peers.partition.index, "applied");
     let shared = &mut state.shared;
     shared.drift += changed / 2;
     // Decided by counts alone, never by the clock, so that runs repeat.
@@ -75,7 +76,7 @@ async fn frozen(peers: &Peers, state: &mut State) -> Rows {
     freeze(peers, &mut state.shard, state.analysis.weighted.then_some(state.shared.weights)).await
 }
 
-fn search_for(analysis: &Analysis, edges: u64, held: usize) -> Search {
+fn search_for(analysis: &Analysis, edges: u64, held: [usize; 2]) -> Search {
     let goal = analysis.groups.map_or(Goal::Outliers, Goal::Real);
     // On a small graph a wide block costs nothing, and also settles eigenvalues that lie close to the bulk.
     let width = analysis.groups.unwrap_or(0).next_power_of_two().max(if edges <= SMALL { 16 } else { 4 });
@@ -100,8 +101,10 @@ fn trivial(rows: &Rows, cycles: Cycles) -> Eigen {
 async fn solve(peers: &Peers, state: &mut State, vertices: u64, edges: u64) -> Solve {
     let cycles = cycles(peers, &state.shard, vertices, edges).await;
     let rows = frozen(peers, state).await;
+    crate::tick(peers.partition.index, "frozen");
     let estimates = &state.shared.estimates;
-    let search = search_for(&state.analysis, edges, estimates.values.len());
+    let held = [1.0, -1.0].map(|sign| estimates.starts.iter().filter(|&value| value * sign > 0.0).count());
+    let search = search_for(&state.analysis, edges, held);
     let eigen = if cycles == Cycles::None || cycles == Cycles::Lone && !rows.weighted {
         trivial(&rows, cycles)
     } else {
@@ -111,6 +114,7 @@ async fn solve(peers: &Peers, state: &mut State, vertices: u64, edges: u64) -> S
         widening(peers, &rows, search, start, vertices, state.analysis.max_groups).await
     };
 
+    crate::tick(peers.partition.index, "solved");
     let found = &eigen.parts[0];
     let values: Vec<f64> = found.values[..found.count].iter().map(|value| value.re).collect();
     // A few vectors of the bulk go on from solve to solve, and so have a head start on a group that is emerging.
@@ -171,7 +175,7 @@ async fn spectrum(
     // Freezing dropped the evidence that local updates need.
     state.pending.overflowed = true;
     let analysis = &state.analysis;
-    let mut search = search_for(analysis, edges, 0);
+    let mut search = search_for(analysis, edges, [0, 0]);
     if analysis.operator == Operator::NonBacktracking {
         let width = (count + 4).next_power_of_two().clamp(16, 256);
         search = Search { goal: Goal::Largest(count), width, widest: width, steps: 2000, ..search };

@@ -47,7 +47,10 @@ impl Labelling {
         let mut table = Table::new(count, count);
         for_each_arc(peers, rows, &self.groups, |row, arc, other| table.add(self.groups[row], other, grains(arc)))
             .await;
-        let mut mixing = Mixing { inside: vec![0.0; count], volumes: vec![0.0; count], ..Mixing::default() };
+        let mut sizes = vec![0; count + 1];
+        self.groups.iter().for_each(|&group| sizes[usize::from(group).min(count)] += 1);
+        let sizes = peers.tally(sizes).await[..count].iter().map(|&size| size as f64).collect();
+        let mut mixing = Mixing { inside: vec![0.0; count], volumes: vec![0.0; count], sizes, ..Mixing::default() };
         for (a, b, arcs) in table.share(peers).await {
             let arcs = arcs as f64 * grain;
             mixing.total += arcs;

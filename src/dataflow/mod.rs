@@ -12,6 +12,7 @@
 mod apply;
 mod arrange;
 mod chebyshev;
+mod components;
 mod cores;
 mod cycles;
 mod deepen;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::halo::halo;
 use super::labelling::Labelling;
 use super::peers::Peers;
-use super::spread::{deliver, send, spread, weigh};
+use super::spread::{Balance, deliver, send, spread, weigh};
 use super::state::State;
 use crate::graph::rows::Rows;
 use crate::numeric::affinity::Affinity;
@@ -175,6 +175,7 @@ async fn laps(
     let laps = crate::knob("LAPS", 3.0) as usize;
     for lap in 1..=laps {
         peers.progress("beliefs", lap - 1, laps);
+        state.shared.balance = Balance::of(peers, rows, state, start.count).await;
         let mut rule = SparseRule::new(&model);
         spread(peers, state, &mut rule, mail, crate::knob("ROUNDS", 6.0) as usize, |_| {}).await;
         mail = vec![Vec::new(); peers.count()];

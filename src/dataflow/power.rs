@@ -40,7 +40,7 @@ pub(crate) struct Search {
     pub tolerance: f64,
     pub seed: u64,
     /// See [`Context::held`].
-    pub held: usize,
+    pub held: [usize; 2],
 }
 
 /// The eigenpairs of each part. Column `i` of `vectors` is the lower half of the vector of each part's value `i`, with
@@ -172,7 +172,7 @@ impl<'a> Solver<'a> {
         let (width, area) = (leg.width, leg.width * leg.width);
         let (before, after) = sums.split_at(3 * area * scales.len());
         let (mut parts, mut finishes) = (Vec::new(), Vec::new());
-        let (mut remaining, mut grow, mut spread) = (0, false, 1.0f64);
+        let (mut remaining, mut grow, mut spread) = (0, 0, 1.0f64);
         for (part, &scale) in scales.iter().enumerate() {
             let matrix = |sums: &[f64], at: usize| DMatrix::from_row_slice(width, width, &sums[at * area..][..area]);
             let [pp, pc, cc] = [0, 1, 2].map(|at| matrix(before, 3 * part + at));
@@ -189,27 +189,37 @@ impl<'a> Solver<'a> {
             let context = Context { vertices: self.vertices[part], growth, bulk_radius, held: self.search.held };
             let mut found = sort_out(&mut pairs, &context);
             let basis = ritz::whitener(&mm);
-            let (count, outside) = (found.count, found.count + found.strays);
-            if outside < width {
-                let shrink = ritz::whitener(&zz)[(outside, outside)] / basis[(outside, outside)];
-                found.bulk_edge = if shrink.is_finite() { scale * shrink } else { 0.0 };
-            }
-            // One free column cannot hold a conjugate pair.
-            found.full = outside == width || (outside + 1 == width && found.strays > 0);
+            let outside = found.count + found.strays;
+            // Each leg starts orthonormal, so a column's length beyond those before it gives its rate of growth.
+            let rate = |column: usize| match basis.get((column, column)) {
+                Some(&shrink) if shrink > 0.0 => {
+                    scale * (shrink * self.vertices[part].sqrt()).powf(-1.0 / leg.steps as f64)
+                }
+                _ => 0.0,
+            };
+            found.bulk_edge = rate(outside);
+            // It takes two free columns to hold a conjugate pair, and close pairs never settle but do outgrow the bulk.
+            found.full = outside + 2 > width || steps >= 20 && rate(width - 1) > 1.2 * found.bulk_radius;
             let (left, wider) = self.steps_left(part, &mut found, steps, warm);
             remaining = remaining.max(left);
-            grow |= wider && count > 0;
+            grow = grow.max(if !wider {
+                0
+            } else if outside == width {
+                16.max(2 * width)
+            } else {
+                2 * width
+            });
             spread = spread.max(found.values[0].re.max(growth) / found.bulk_radius.max(1e-9));
             parts.push(found);
             finishes.push((pairs, nn, basis));
         }
-        let grow = grow && width < self.search.widest;
+        let grow = grow.min(self.search.widest);
         remaining = remaining.min(self.search.steps.saturating_sub(steps));
         // Between checks every column drifts towards the leading vector, and f32 must still hold the difference.
         let room = (self.search.tolerance * 1e6).clamp(100.0, 2e4);
         let stride = ((room.ln() / spread.max(1.01).ln()) as usize).clamp(2, 16);
         let next = match remaining {
-            _ if grow => Some(Leg { steps: stride, width: (2 * width).max(16).min(self.search.widest), expected: 30 }),
+            _ if grow > width => Some(Leg { steps: stride, width: grow, expected: 30 }),
             0 => None,
             _ => Some(Leg { steps: remaining.clamp(2, stride), width, expected: steps + remaining }),
         };

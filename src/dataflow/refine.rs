@@ -1,5 +1,6 @@
 //! The second loop: turns a solve's eigenvectors into labels, or follows a small change locally.
 
+use super::components::set_apart;
 use super::cores::{localised, peel};
 use super::deepen::deepen;
 use super::labelling::Labelling;
@@ -12,7 +13,7 @@ use super::{chebyshev, spread};
 use crate::graph::rows::Rows;
 use crate::model::settings::{Analysis, Method, Operator};
 use crate::numeric::affinity::MOST_DENSE_GROUPS;
-use crate::numeric::belief::{Model, NO_GROUP};
+use crate::numeric::belief::Model;
 use crate::numeric::mixing::Mixing;
 
 pub(super) async fn refine(peers: &Peers, work: &mut Work) {
@@ -25,8 +26,10 @@ pub(super) async fn refine(peers: &Peers, work: &mut Work) {
     state.shared.capped = false;
     let mut labelling = match state.analysis.method {
         Method::Spectral => {
-            let mut labelling = seeds(peers, &solve.rows, &solve.eigen, state, false).await;
-            state.shared.capped |= solve.eigen.parts[0].full && state.analysis.groups.is_none();
+            let found = &solve.eigen.parts[0];
+            let count = group_count(state, found.count);
+            state.shared.capped |= found.full && state.analysis.groups.is_none();
+            let mut labelling = seeds(peers, &solve.rows, &solve.eigen, &state.analysis, count, false).await;
             labelling.confidences.fill(-1.0);
             labelling
         }
@@ -41,17 +44,30 @@ pub(super) async fn refine(peers: &Peers, work: &mut Work) {
         let member = &mut state.members[home as usize];
         (member.group, member.confidence) = (group, confidence);
     }
+    crate::tick(peers.partition.index, "refined");
     epoch.groups = labelling.count;
+    state.shared.balance = spread::Balance::of(peers, &solve.rows, state, labelling.count).await;
 }
 
-/// The labels that the eigenvectors give. With `smoothing`, the vectors are first spread over the graph.
-async fn seeds(peers: &Peers, rows: &Rows, eigen: &Eigen, state: &mut State, smoothing: bool) -> Labelling {
-    let (found, analysis) = (&eigen.parts[0], &state.analysis);
-    let Analysis { groups, max_groups, operator, method, seed, .. } = *analysis;
-    state.shared.capped |= groups.is_none() && found.count > max_groups;
-    let count = groups.unwrap_or(found.count.min(max_groups));
-    let vertices = peers.total(rows.len() as u64).await as usize;
-    let (count, columns) = (count.min(vertices), eigen.vectors.width());
+/// The number of groups to make, where the spectrum speaks for `found`.
+fn group_count(state: &mut State, found: usize) -> usize {
+    let Analysis { groups, max_groups, .. } = state.analysis;
+    state.shared.capped |= groups.is_none() && found > max_groups;
+    groups.unwrap_or(found.min(max_groups))
+}
+
+/// The labels that the eigenvectors give. With `smoothing`, the positive eigenvalues' vectors come first, and are
+/// spread over the graph.
+async fn seeds(
+    peers: &Peers,
+    rows: &Rows,
+    eigen: &Eigen,
+    analysis: &Analysis,
+    count: usize,
+    smoothing: bool,
+) -> Labelling {
+    let (found, &Analysis { operator, method, seed, .. }) = (&eigen.parts[0], analysis);
+    let count = count.min(peers.total(rows.len() as u64).await as usize);
     let embedding = if count <= 1 {
         return Labelling::whole(rows);
     } else if operator != Operator::NonBacktracking {
@@ -59,12 +75,14 @@ async fn seeds(peers: &Peers, rows: &Rows, eigen: &Eigen, state: &mut State, smo
             .await
             .1
             .columns(chebyshev::informative(operator, count))
-    } else if columns == 1 {
+    } else if eigen.vectors.width() == 1 {
         return Labelling::whole(rows);
     } else if smoothing {
-        smooth(peers, rows, &eigen.vectors, &[count]).await
+        let positive = found.positive();
+        let order = positive.iter().copied().chain((0..count).filter(|column| !positive.contains(column)));
+        smooth(peers, rows, &eigen.vectors.columns(order.take(count)), &[count]).await
     } else {
-        eigen.vectors.columns(1..count.min(columns))
+        eigen.vectors.columns(1..count)
     };
     cluster(peers, rows, embedding, &[count], seed, if method == Method::Spectral { 8 } else { 0 }).await
 }
@@ -74,6 +92,8 @@ async fn seeds(peers: &Peers, rows: &Rows, eigen: &Eigen, state: &mut State, smo
 struct Character {
     /// It looks like a block model's: a bulk, and real eigenvalues outside it whose vectors spread over the graph.
     clean: bool,
+    /// It is clean, and the graph is too large to be so by luck. Then its count of groups stands.
+    certain: bool,
     /// The [`contrast`](crate::numeric::affinity::Affinity::contrast) that those eigenvalues imply.
     contrast: f64,
     leading: f64,
@@ -81,47 +101,51 @@ struct Character {
 
 async fn refined(peers: &Peers, solve: &Solve, state: &mut State) -> Labelling {
     let rows = &solve.rows;
+    crate::tick(peers.partition.index, "kept");
     let columns = localised(peers, rows, &solve.eigen).await;
     let spread_out = columns.is_empty();
-    let peeled = if spread_out || crate::knob("PEEL", 1.0) == 0.0 {
-        None
-    } else {
-        peel(peers, solve, &state.shard, columns).await
-    };
+    let peeled = if spread_out { None } else { peel(peers, solve, &state.shard, columns).await };
     let (seed_rows, eigen) = peeled.as_ref().map_or((rows, &solve.eigen), |peeled| (&peeled.rows, &peeled.eigen));
     let found = &eigen.parts[0];
     let (leading, others) =
         found.values[..found.count].split_first().map_or((1.0, &[][..]), |(first, rest)| (first.re, rest));
-    let clean =
-        (spread_out || peeled.is_some()) && found.strays == 0 && !(found.full && state.analysis.groups.is_none());
-    let contrast = others.iter().map(|value| (value.re / leading).powi(2)).sum::<f64>().sqrt();
-    let trusted = clean && state.analysis.groups.is_none_or(|groups| groups == found.count);
-    let character = Character {
-        clean: clean && crate::knob("CLEAN", 1.0) > 0.0,
-        contrast: if trusted { contrast } else { f64::INFINITY },
-        leading,
+    let given = state.analysis.groups;
+    let room = given.unwrap_or(state.analysis.max_groups).saturating_sub(found.count);
+    let cores = match &peeled {
+        Some(peeled) => peeled.cores(peers, rows, &state.shard, room).await,
+        None => Vec::new(),
     };
-    let assortative = others.iter().filter(|value| value.re < 0.0).count() * 4 <= others.len();
+    let enough = given.map_or(!found.full, |groups| groups <= found.count + cores.len());
+    let assortative = found.is_assortative();
+    let clean = (spread_out || peeled.is_some())
+        && found.strays == 0
+        && enough
+        && (found.count <= MOST_DENSE_GROUPS || found.positive().len() == found.count);
+    let contrast = others.iter().map(|value| (value.re / leading).powi(2)).sum::<f64>().sqrt();
+    let trusted = clean && cores.is_empty() && given.is_none_or(|groups| groups == found.count);
+    let certain = clean && peers.total(rows.len() as u64).await >= 2000;
+    let character = Character { clean, certain, contrast: if trusted { contrast } else { f64::INFINITY }, leading };
     if crate::knob("LOG", 0.0) > 0.0 && peers.partition.index == 0 {
         eprintln!("  clean {clean} peeled {} assortative {assortative}", peeled.is_some());
     }
 
-    let mut fresh = seeds(peers, seed_rows, eigen, state, !character.clean && assortative).await;
+    let smoothing = !clean && assortative;
+    let count =
+        group_count(state, if smoothing { found.positive().len() } else { found.count } + cores.len()) - cores.len();
+    crate::tick(peers.partition.index, "peeled");
+    let mut fresh = seeds(peers, seed_rows, eigen, &state.analysis, count, smoothing).await;
+    crate::tick(peers.partition.index, "seeded");
     if let Some(peeled) = peeled {
-        let mut lifted =
-            Labelling { count: fresh.count, groups: vec![NO_GROUP; rows.len()], confidences: vec![0.0; rows.len()] };
-        for (row, &origin) in peeled.origins.iter().enumerate() {
-            (lifted.groups[origin as usize], lifted.confidences[origin as usize]) =
-                (fresh.groups[row], fresh.confidences[row].abs());
-        }
-        let most = state.analysis.groups.map_or(state.analysis.max_groups, |_| 0);
-        peeled.add_cores(peers, rows, &state.shard, &mut lifted, most).await;
-        fresh = lifted;
+        fresh = peeled.lift(rows, &fresh, &cores);
+    }
+    if smoothing && given.is_none() && fresh.count > 1 {
+        state.shared.capped |= set_apart(peers, rows, &mut fresh, state.analysis.max_groups).await;
     }
     if fresh.count <= 1 {
         return fresh;
     }
 
+    crate::tick(peers.partition.index, "apart");
     let member = |home: &u32| state.members[*home as usize];
     let (groups, confidences) =
         rows.homes.iter().map(member).map(|member| (member.reported, member.confidence)).unzip();
@@ -134,7 +158,7 @@ async fn refined(peers: &Peers, solve: &Solve, state: &mut State) -> Labelling {
     let rival = current.count > 1
         && fresh.count > 1
         && refiner.state.analysis.groups.is_none_or(|groups| groups == current.count);
-    if !rival || !mixing.is_assortative() || current.resembles(&fresh, peers).await {
+    if !rival || character.certain || !mixing.is_assortative() || current.resembles(&fresh, peers).await {
         return fresh;
     }
     // The communities change only for a clearly better partition, or they would flicker between equally good ones.
@@ -161,18 +185,11 @@ impl Refiner<'_> {
     /// Settles a labelling, and looks inside the groups that could hide others.
     async fn complete(&mut self, start: Labelling, standing: bool) -> (Labelling, Mixing) {
         let (mut labelling, mut mixing) = self.settle(start, standing).await;
-        for _ in 0..crate::knob("DEPTH", 1.0) as usize {
+        for _ in 0..crate::knob("DEPTH", 2.0) as usize {
             if self.state.analysis.groups.is_some() || labelling.count <= 1 || !mixing.is_assortative() {
                 break;
             }
-            let mut sizes = vec![0; labelling.count];
-            labelling
-                .groups
-                .iter()
-                .filter(|&&group| group != NO_GROUP)
-                .for_each(|&group| sizes[usize::from(group)] += 1);
-            let sizes = self.peers.tally(sizes).await;
-            let sparse = |&group: &usize| 2.0 * mixing.inside[group] < self.character.leading * sizes[group] as f64;
+            let sparse = |&group: &usize| 2.0 * mixing.inside[group] < self.character.leading * mixing.sizes[group];
             let chosen: Vec<usize> =
                 (0..labelling.count).filter(|group| !self.character.clean || sparse(group)).collect();
             if chosen.is_empty() || !deepen(self.peers, self.rows, self.state, &mut labelling, &chosen).await {
@@ -195,13 +212,12 @@ impl Refiner<'_> {
                 break;
             }
             let assortative = mixing.is_assortative();
-            let general = labelling.count <= MOST_DENSE_GROUPS
-                && (self.character.clean && crate::knob("GENERAL", 1.0) > 0.0
-                    || !assortative
-                    || crate::knob("GENERAL", 1.0) > 1.0);
+            let general = labelling.count <= MOST_DENSE_GROUPS && (self.character.clean || !assortative);
             let family = if general { Family::General(self.character.contrast) } else { Family::Planted };
+            crate::tick(peers.partition.index, "mixing");
             let mut polished =
                 polish(peers, rows, self.state, &labelling, &mixing, family, general || assortative).await;
+            crate::tick(peers.partition.index, "polished");
             let mut after = polished.mixing(peers, rows).await;
             let lost = !joining && after.volumes.contains(&0.0);
             if crate::knob("LOG", 0.0) > 0.0 && peers.partition.index == 0 {
@@ -223,11 +239,10 @@ impl Refiner<'_> {
                 break;
             }
             let least = if standing { patience(labelling.count) } else { 0.0 };
-            let assortative = mixing.is_assortative();
+            let assortative = mixing.is_assortative() && !self.character.certain;
             let mut joined = mixing.clone();
-            let survivors = joined.join(|link| {
-                (assortative && link.gain > least && link.closeness > crate::knob("CLOSE", 0.3)).then_some(link.gain)
-            });
+            let survivors =
+                joined.join(|link| (assortative && link.gain > least && link.is_close()).then_some(link.gain));
             if !joined.volumes.contains(&0.0) {
                 break;
             }

@@ -122,7 +122,7 @@ async fn sampled_centres(
 /// On real graphs the eigenvectors of B sit on dense cores and are faint elsewhere. A random walk that is regularised
 /// by the mean degree spreads them over the cores' surroundings without piling up on dangling trees.
 pub(super) async fn smooth(peers: &Peers, rows: &Rows, vectors: &Block, counts: &[usize]) -> Block {
-    let start = vectors.columns(0..counts.iter().copied().max().unwrap_or(1).min(vectors.width()));
+    let start = vectors.columns(0..counts.iter().copied().max().unwrap_or(1));
     let (width, mut sums) = (start.width(), vec![Exact::default(); rows.parts + 1]);
     for segment in &rows.segments {
         sums[segment.part].add(segment.rows.len() as f64);

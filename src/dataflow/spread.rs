@@ -4,9 +4,12 @@
 //! its neighbours, and they are the next round's active set. An arc gets at most one message a round, so the order of
 //! arrival does not matter.
 
+use serde::{Deserialize, Serialize};
+
 use super::peers::Peers;
 use super::state::State;
-use crate::numeric::belief::{Model, Rule};
+use crate::graph::rows::Rows;
+use crate::numeric::belief::{Guess, Model, Rule};
 use crate::numeric::dense::DenseRule;
 use crate::numeric::sparse::SparseRule;
 
@@ -18,6 +21,48 @@ const AHEAD: usize = 8;
 
 /// The messages for each worker: a row there, the sender, and the evidence, two numbers to a word.
 pub(super) type Mail = Vec<Vec<u32>>;
+
+/// The arcs of each group's members, now and when the model was fitted.
+///
+/// Without a field that answers to these, a change could start an avalanche in which one group swallows another.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Balance {
+    fitted: Vec<u64>,
+    volumes: Vec<u64>,
+    /// What this worker has yet to tell the others, as wrapping differences. Zero between epochs.
+    moves: Vec<u64>,
+}
+
+impl Balance {
+    pub(super) async fn of(peers: &Peers, rows: &Rows, state: &State, groups: usize) -> Self {
+        let mut balance = Self { fitted: Vec::new(), volumes: vec![0; groups], moves: vec![0; groups] };
+        for (&home, &degree) in rows.homes.iter().zip(&rows.degrees) {
+            balance.add(state.members[home as usize].group, degree.into());
+        }
+        balance.agree(peers).await;
+        Self { fitted: balance.volumes.clone(), ..balance }
+    }
+
+    #[inline]
+    fn add(&mut self, group: u16, arcs: i64) {
+        self.moves.get_mut(usize::from(group)).into_iter().for_each(|sum| *sum = sum.wrapping_add_signed(arcs));
+    }
+
+    async fn agree(&mut self, peers: &Peers) {
+        let moves = peers.tally(std::mem::replace(&mut self.moves, vec![0; self.volumes.len()])).await;
+        self.volumes.iter_mut().zip(moves).for_each(|(volume, moved)| *volume = volume.wrapping_add(moved));
+    }
+
+    /// How far each group's share of the arcs has moved.
+    fn shifts(&self) -> Vec<f32> {
+        let [then, now] = [&self.fitted, &self.volumes].map(|volumes| volumes.iter().sum::<u64>().max(1) as f64);
+        self.fitted
+            .iter()
+            .zip(&self.volumes)
+            .map(|(&old, &new)| (new as f64 / now - old as f64 / then) as f32)
+            .collect()
+    }
+}
 
 /// Brings beliefs up to date around the pending changes, and returns the rows that it looked at.
 pub(super) async fn follow_changes(peers: &Peers, state: &mut State) -> Vec<u32> {
@@ -46,6 +91,10 @@ pub(super) async fn follow_changes(peers: &Peers, state: &mut State) -> Vec<u32>
 async fn follow(peers: &Peers, state: &mut State, mut rule: impl Rule, mut touched: Vec<u32>) -> Vec<u32> {
     let mut mail = vec![Vec::new(); peers.count()];
     let mut changes = std::mem::take(&mut state.pending.changes);
+    for change in &changes {
+        state.shared.balance.add(state.members[change.row as usize].group, change.presence.into());
+    }
+    rule.tilt(&state.shared.balance.shifts());
     changes.sort_unstable_by_key(|change| (change.row, change.neighbour));
     changes.dedup_by_key(|change| (change.row, change.neighbour));
     for changes in changes.chunk_by(|a, b| a.row == b.row) {
@@ -70,7 +119,9 @@ pub(super) async fn spread(
     mut on_round: impl FnMut(&[u32]),
 ) {
     for round in 1..=rounds {
-        let Some(active) = deliver(peers, state, mail).await else { return };
+        let Some(active) = deliver(peers, state, mail).await else { break };
+        state.shared.balance.agree(peers).await;
+        rule.tilt(&state.shared.balance.shifts());
         mail = vec![Vec::new(); peers.count()];
         for (at, &row) in active.iter().enumerate() {
             if let Some(&ahead) = active.get(at + AHEAD) {
@@ -86,6 +137,7 @@ pub(super) async fn spread(
         }
         on_round(&active);
     }
+    state.shared.balance.agree(peers).await;
 }
 
 /// Stores the evidence that all workers sent to this one, and returns the rows that got any. `None` if nobody sent.
@@ -118,10 +170,16 @@ pub(super) async fn deliver(peers: &Peers, state: &mut State, mail: Mail) -> Opt
 
 /// Updates a row's standing from its evidence, and returns its best guess.
 #[inline]
-pub(super) fn weigh(state: &mut State, rule: &mut impl Rule, row: u32) -> crate::numeric::belief::Guess {
+pub(super) fn weigh(state: &mut State, rule: &mut impl Rule, row: u32) -> Guess {
     let (arcs, stride) = (state.shard.arcs_of(row), rule.stride());
     let best = rule.weigh(&state.shard.evidence[arcs.start * stride..arcs.end * stride]);
-    state.members[row as usize].believe(best, |group| rule.chance(group));
+    let member = &mut state.members[row as usize];
+    let before = member.group;
+    member.believe(best, |group| rule.chance(group));
+    if member.group != before {
+        state.shared.balance.add(before, -(arcs.len() as i64));
+        state.shared.balance.add(member.group, arcs.len() as i64);
+    }
     best
 }
 

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::order::{Order, Reply};
 use super::power::{Eigen, Search};
+use super::spread::Balance;
 use crate::graph::rows::Rows;
 use crate::graph::shard::Shard;
 use crate::model::settings::Analysis;
@@ -29,6 +30,7 @@ pub(crate) struct Shared {
     pub estimates: Estimates,
     pub weights: WeightClasses,
     pub model: Model,
+    pub balance: Balance,
     pub roster: Roster,
     /// Whether the cap on groups bound at the last solve.
     pub capped: bool,
@@ -69,7 +71,8 @@ pub(crate) struct Change {
     pub neighbour: u32,
     /// The change of the arc's weight, which is ±1 in an unweighted graph.
     pub weight: f32,
-    pub removed: bool,
+    /// 1 for a new arc, −1 for one that is gone, and 0 for a new weight.
+    pub presence: i32,
 }
 
 impl State {

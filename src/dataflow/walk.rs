@@ -28,8 +28,6 @@ impl<'a, R: Recurrence> Walk<'a, R> {
         Self { peers, rows, operator, current: Arc::new(start), previous }
     }
 
-    
-
     pub async fn step(&mut self) {
         if self.operator.needs_moments() {
             let moments = column_sums(self.rows, &self.current, |entry, degree| entry * degree);

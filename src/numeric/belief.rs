@@ -60,6 +60,9 @@ pub(crate) trait Rule {
     /// The numbers of evidence on an arc. Always even.
     fn stride(&self) -> usize;
 
+    /// Sets the balancing field, from how far each group's share of the arcs has moved since the model was fitted.
+    fn tilt(&mut self, shifts: &[f32]);
+
     /// Forms the belief from the evidence on all of a vertex's arcs.
     fn weigh(&mut self, evidence: &[i16]) -> Guess;
 

@@ -69,10 +69,12 @@ impl Block {
     }
 
     /// A copy of the given columns, padded with zeros to a width that the kernels take.
-    pub fn columns(&self, columns: std::ops::Range<usize>) -> Self {
+    pub fn columns(&self, columns: impl IntoIterator<Item = usize>) -> Self {
+        let columns: Vec<usize> = columns.into_iter().filter(|&column| column < self.width).collect();
         let mut block = Self::zeros(self.height, columns.len().next_power_of_two());
-        for row in 0..self.height {
-            block.row_mut(row).iter_mut().zip(&self.row(row)[columns.clone()]).for_each(|(to, from)| *to = *from);
+        let width = block.width;
+        for (to, from) in block.chunks_exact_mut(width).zip(self.chunks_exact(self.width)) {
+            to.iter_mut().zip(&columns).for_each(|(to, &column)| *to = from[column]);
         }
         block
     }

@@ -99,17 +99,25 @@ fn posterior<const Q: usize>(prior: &[f32; Q], evidence: &[[i16; Q]]) -> [f32; Q
     belief
 }
 
-/// The likeliest group, or none if no arc brings more than rounding.
+/// Whether evidence is no more than rounding.
+#[inline(always)]
+fn is_neutral(evidence: &[i16]) -> bool {
+    evidence.iter().all(|code| code.abs() < 4)
+}
+
+/// The likeliest group, or none if no arc says anything.
 #[inline(always)]
 pub(crate) fn best_guess(belief: &[f32], evidence: &[i16]) -> Guess {
     let best = argmax(belief);
-    if evidence.iter().all(|code| code.abs() < 4) { NO_GUESS } else { (best as u16, belief[best]) }
+    if is_neutral(evidence) { NO_GUESS } else { (best as u16, belief[best]) }
 }
 
 /// The rule for single vertices.
 pub(crate) struct DenseRule<'a, const Q: usize> {
     prior: [f32; Q],
     matrices: &'a [[[f32; Q]; Q]],
+    /// The balancing field per arc.
+    field: [f32; Q],
     belief: [f32; Q],
 }
 
@@ -117,7 +125,7 @@ impl<'a, const Q: usize> DenseRule<'a, Q> {
     #[inline(always)]
     pub fn new(model: &'a Affinity) -> Self {
         let prior = model.prior.as_chunks().0[0];
-        Self { prior, matrices: model.matrices.as_chunks().0.as_chunks().0, belief: prior }
+        Self { prior, matrices: model.matrices.as_chunks().0.as_chunks().0, field: [0.0; Q], belief: prior }
     }
 }
 
@@ -126,9 +134,23 @@ impl<const Q: usize> Rule for DenseRule<'_, Q> {
         Q
     }
 
+    fn tilt(&mut self, shifts: &[f32]) {
+        let shifts =
+            std::array::from_fn(|group| shifts.get(group).map_or(0.0, |shift| shift / self.matrices.len() as f32));
+        self.field = self.matrices.iter().fold([0.0; Q], |sum, matrix| zip(sum, times(&shifts, matrix), |a, b| a + b));
+    }
+
     #[inline]
     fn weigh(&mut self, evidence: &[i16]) -> Guess {
-        self.belief = posterior(&self.prior, evidence.as_chunks().0);
+        // The field acts on all arcs with evidence but one, which keeps a tree that stands alone exactly neutral.
+        let arcs = evidence.as_chunks::<Q>().0;
+        let informed = arcs.iter().filter(|arc| !is_neutral(&arc[..])).count().saturating_sub(1) as f32;
+        let prior = zip(self.prior, self.field, |prior, field| {
+            // A rational form of exp(−x), which stays above zero and finite.
+            let x = (informed * field).clamp(-1e4, 1e4);
+            prior * (1.0 + (-x).max(0.0)) / (1.0 + x.max(0.0))
+        });
+        self.belief = posterior(&prior, arcs);
         best_guess(&self.belief, evidence)
     }
 

@@ -7,6 +7,8 @@ pub(crate) struct Mixing {
     pub inside: Vec<f64>,
     /// For each group, the arcs that start in it.
     pub volumes: Vec<f64>,
+    /// For each group, its vertices.
+    pub sizes: Vec<f64>,
     /// `(a, b, arcs from a to b)` for `a < b`, sorted.
     pub between: Vec<(usize, usize, f64)>,
     /// All arcs, those of vertices without a group included.
@@ -46,13 +48,15 @@ impl Mixing {
             let urges = self.between.iter().filter_map(|&(a, b, arcs)| {
                 let gain = 2.0 * (arcs - self.volumes[a] * self.volumes[b] / self.total) / self.total;
                 let closeness = arcs / (self.inside[a] * self.inside[b]).sqrt().max(1e-9);
-                Some((urge(&Link { groups: (a, b), gain, closeness })?, a, b, arcs))
+                let degree = (self.inside[a] + self.inside[b] + 2.0 * arcs) / (self.sizes[a] + self.sizes[b]);
+                Some((urge(&Link { groups: (a, b), gain, closeness, degree })?, a, b, arcs))
             });
             let Some((_, kept, gone, arcs)) = urges.max_by(|x, y| x.0.total_cmp(&y.0)) else {
                 return survivors;
             };
             self.inside[kept] += std::mem::take(&mut self.inside[gone]) + 2.0 * arcs;
             self.volumes[kept] += std::mem::take(&mut self.volumes[gone]);
+            self.sizes[kept] += std::mem::take(&mut self.sizes[gone]);
             let renamed = |group: usize| if group == gone { kept } else { group };
             survivors.iter_mut().for_each(|survivor| *survivor = renamed(*survivor));
             self.between.retain_mut(|(a, b, _)| {
@@ -77,6 +81,17 @@ pub(crate) struct Link {
     /// The arcs from one to the other, over the geometric mean of the arcs inside each. It is 1 for two random halves
     /// of a community.
     pub closeness: f64,
+    /// The mean degree within the two together.
+    degree: f64,
+}
+
+impl Link {
+    /// Whether the two could be halves of one community. Even a random graph has a cut with few edges, and the
+    /// sparser it is the fewer, so the bar falls with the degree.
+    pub fn is_close(&self) -> bool {
+        let contrast = (4.5 / self.degree).sqrt();
+        self.closeness > ((1.0 - contrast) / (1.0 + contrast)).clamp(0.05, 0.4)
+    }
 }
 
 #[cfg(test)]
@@ -86,8 +101,13 @@ mod tests {
     #[test]
     fn a_join_adds_its_gain_to_the_modularity() {
         let between = vec![(0, 1, 40.0), (0, 2, 1.0), (1, 2, 2.0)];
-        let mut mixing =
-            Mixing { inside: vec![40.0, 40.0, 150.0], volumes: vec![81.0, 82.0, 153.0], between, total: 316.0 };
+        let mut mixing = Mixing {
+            inside: vec![40.0, 40.0, 150.0],
+            volumes: vec![81.0, 82.0, 153.0],
+            sizes: vec![10.0; 3],
+            between,
+            total: 316.0,
+        };
         let expected = mixing.modularity() + 2.0 * (40.0 - 81.0 * 82.0 / 316.0) / 316.0;
         assert_eq!(mixing.join(|link| (link.gain > 0.0).then_some(link.gain)), [0, 0, 2]);
         assert!((mixing.modularity() - expected).abs() < 1e-12);

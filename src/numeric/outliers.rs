@@ -25,7 +25,7 @@ pub(crate) struct Outliers {
     /// How many complex ones lie outside the bulk. A block model has none; hubs and cliques make them.
     pub strays: usize,
     pub bulk_radius: f64,
-    /// The growth of the block's first column inside the bulk, which estimates where the bulk ends.
+    /// The growth of the first column that lies inside the bulk, which estimates where the bulk ends.
     pub bulk_edge: f64,
     /// Whether the block may have been too narrow to hold everything outside the bulk.
     pub full: bool,
@@ -40,8 +40,9 @@ pub(crate) struct Context {
     pub growth: f64,
     /// The bulk's radius, where that is not the root of the leading eigenvalue.
     pub bulk_radius: Option<f64>,
-    /// How many counted at the last solve. They keep their place at a smaller margin, so the count does not flicker.
-    pub held: usize,
+    /// How many positive and negative ones counted at the last solve, the leading one included. So many keep their
+    /// place at a smaller margin, or the count would flicker.
+    pub held: [usize; 2],
 }
 
 /// Brings the pairs, which come by falling modulus, into the order of [`Outliers::values`].
@@ -56,10 +57,11 @@ pub(crate) fn sort_out(pairs: &mut [Pair], context: &Context) -> Outliers {
         None => Eigenvalue { re: context.growth, im: 0.0, residual: 1.0 },
     };
     let bulk_radius = context.bulk_radius.unwrap_or(leading.re.sqrt());
-    let (mut count, mut strays) = (1, 0);
+    let (mut count, mut sides, mut strays) = (1, [1, 0], 0);
     for at in 1..pairs.len() {
         let value = pairs[at].value;
-        let mut margin = margin(context.vertices) * if count < context.held { 0.4 } else { 1.0 };
+        let side = usize::from(value.re < 0.0);
+        let mut margin = margin(context.vertices) * if sides[side] < context.held[side] { 0.4 } else { 1.0 };
         if value.re < 0.0 {
             // Two hubs that share neighbours make a negative eigenvalue, so noise reaches further on that side.
             margin *= crate::knob("NEG", 2.0);
@@ -70,6 +72,7 @@ pub(crate) fn sort_out(pairs: &mut [Pair], context: &Context) -> Outliers {
         if value.im == 0.0 {
             pairs[count..=at].rotate_right(1);
             count += 1;
+            sides[side] += 1;
         } else {
             strays += 1;
         }
@@ -78,4 +81,20 @@ pub(crate) fn sort_out(pairs: &mut [Pair], context: &Context) -> Outliers {
     values.truncate(pairs.len().max(1));
     let residual = values[..count].iter().map(|value| value.residual).fold(0.0, f64::max);
     Outliers { values, count, strays, bulk_radius, bulk_edge: 0.0, full: false, residual }
+}
+
+impl Outliers {
+    /// Whether the eigenvalues outside the bulk speak mainly for groups that hold together. A bipartite graph's come
+    /// in pairs of opposite sign, and there the positive ones group the vertices of both sides together.
+    pub fn is_assortative(&self) -> bool {
+        let strongest =
+            |sign: f64| self.values[..self.count].iter().skip(1).map(|value| sign * value.re).fold(0.0, f64::max);
+        let bipartite = self.count > 0 && strongest(-1.0) > 0.99 * self.values[0].re;
+        strongest(1.0) >= strongest(-1.0) || bipartite && strongest(1.0) > 0.0
+    }
+
+    /// The places of the leading eigenvalue and the positive ones outside the bulk.
+    pub fn positive(&self) -> Vec<usize> {
+        (0..self.count).filter(|&at| self.values[at].re > 0.0).collect()
+    }
 }

@@ -40,10 +40,9 @@ impl Planted {
             let between = ((arcs - within).max(0.0) + 1.0) / (1.0 - chance) / total;
             let pooled = (within + 1.0) / chance / total;
             for ((inside, share), field) in inside.iter().zip(&shares).zip(&mut fields) {
+                // One edge at the rate of all groups together steadies the estimate for a tiny group.
                 let own = (inside + 1.0) / (share * share * total + 1.0 / pooled);
-                let mix = crate::knob("OWN", 0.0);
-                let rate = own.powf(mix) * pooled.powf(1.0 - mix);
-                let ratio = (rate / between).clamp(1e-3, 1e5);
+                let ratio = (own / between).clamp(1e-3, 1e5);
                 ratios.push(ratio as f32);
                 *field += (ratio - 1.0) * between * share;
             }
@@ -60,6 +59,8 @@ impl Planted {
 
 pub(crate) struct SparseRule<'a> {
     model: &'a Planted,
+    /// The model's groups, with their fields as the balance now stands.
+    groups: Vec<[f32; 3]>,
     /// The evidence for each group. Zero between calls.
     totals: Vec<i64>,
     /// The groups that some arc names, with their log-odds.
@@ -71,7 +72,14 @@ pub(crate) struct SparseRule<'a> {
 
 impl<'a> SparseRule<'a> {
     pub fn new(model: &'a Planted) -> Self {
-        Self { model, totals: vec![0; model.groups()], named: Vec::new(), shortlist: [NO_GUESS; SHORTLIST], rest: 1.0 }
+        Self {
+            model,
+            groups: model.groups.clone(),
+            totals: vec![0; model.groups()],
+            named: Vec::new(),
+            shortlist: [NO_GUESS; SHORTLIST],
+            rest: 1.0,
+        }
     }
 
     /// Takes a guess as the belief, to send the first messages from.
@@ -114,6 +122,12 @@ impl Rule for SparseRule<'_> {
         STRIDE
     }
 
+    fn tilt(&mut self, shifts: &[f32]) {
+        for ((group, &[share, _, field]), shift) in self.groups.iter_mut().zip(&self.model.groups).zip(shifts) {
+            group[2] = field * (1.0 + shift / share).max(0.0);
+        }
+    }
+
     #[inline]
     fn weigh(&mut self, evidence: &[i16]) -> Guess {
         self.named.clear();
@@ -129,7 +143,7 @@ impl Rule for SparseRule<'_> {
         let unnamed_odds = -degree * self.model.mean_field;
         let (mut unnamed, mut top) = (1.0, f32::MIN);
         for (group, odds) in &mut self.named {
-            let [share, bias, field] = self.model.groups[usize::from(*group)];
+            let [share, bias, field] = self.groups[usize::from(*group)];
             *odds = (std::mem::take(&mut self.totals[usize::from(*group)]) >> 1) as f32 / STEPS + bias - degree * field;
             (unnamed, top) = (unnamed - share, top.max(*odds));
         }

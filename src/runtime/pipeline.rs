@@ -268,6 +268,7 @@ impl Pipeline {
     }
 
     fn close(&mut self, only_if_changed: bool) -> Result<Option<Report>> {
+        crate::tick(0, "read");
         let start = Instant::now();
         let horizon =
             self.clock.latest.zip(self.analysis.window).map_or(f64::NEG_INFINITY, |(latest, window)| latest - window);
@@ -275,6 +276,7 @@ impl Pipeline {
         let mut replies = self.absorb(Order::Close(close))?;
         let Some(closed) = replies[0].closed.take() else { return Ok(None) };
 
+        crate::tick(0, "closed");
         let picture = closed.blocks.map(|blocks| {
             let point = |&(vertex, group, [x, y]): &(u32, u16, [f32; 2])| {
                 let community = replies[0].ids.get(usize::from(group)).copied();

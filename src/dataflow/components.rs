@@ -1,0 +1,67 @@
+//! Sets small components apart. The eigenvectors are all but zero on them, so their seeds would be arbitrary.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::halo::halo;
+use super::labelling::Labelling;
+use super::peers::Peers;
+use crate::graph::rows::Rows;
+use crate::numeric::belief::NO_GROUP;
+use crate::numeric::block::Block;
+use crate::numeric::gather::Gather;
+
+/// A component that is wider than this is left to the spectrum.
+const ROUNDS: usize = 24;
+
+/// Gives a group of its own to each component with under 5% of the edges and more than one cycle, the largest first
+/// and up to `most` groups in all. Other small components get none. Says whether `most` bound.
+pub(super) async fn set_apart(peers: &Peers, rows: &Rows, labelling: &mut Labelling, most: usize) -> bool {
+    // Each vertex takes the least number that it has heard of. The block only carries the bits.
+    let mut roots = rows.vertices.clone();
+    let mut frontier = vec![false; rows.len()];
+    for _ in 0..ROUNDS {
+        let block = Arc::new(Block::column(roots.iter().map(|&root| f32::from_bits(root))));
+        let halo = halo(peers, rows, &block).await;
+        let gather = Gather::<1>::new(&rows.targets, &halo);
+        for (row, arcs) in rows.iter() {
+            let heard = arcs.map(|arc| gather.row(arc)[0].to_bits());
+            let (least, greatest) = heard.fold((roots[row], roots[row]), |(a, b), root| (a.min(root), b.max(root)));
+            (roots[row], frontier[row]) = (least, least != greatest);
+        }
+        if peers.total(frontier.contains(&true).into()).await == 0 {
+            break;
+        }
+    }
+    // For each root its vertices, its arcs, and whether it may still grow.
+    let mut pieces: HashMap<u32, [u64; 4]> = HashMap::default();
+    for (row, &root) in roots.iter().enumerate() {
+        let piece = pieces.entry(root).or_insert([root.into(), 0, 0, 0]);
+        *piece = [piece[0], piece[1] + 1, piece[2] + u64::from(rows.degrees[row]), piece[3] | u64::from(frontier[row])];
+    }
+    let room = most.saturating_sub(labelling.count);
+    let (large, own, capped) = peers.decide(pieces.into_values().collect(), |all| sort_pieces(&all, room)).await;
+    let own: HashMap<u32, u16> = own.into_iter().zip(labelling.count as u16..).collect();
+    for (row, root) in roots.iter().enumerate().filter(|(_, root)| large.binary_search(root).is_err()) {
+        (labelling.groups[row], labelling.confidences[row]) = (own.get(root).copied().unwrap_or(NO_GROUP), 0.99);
+    }
+    labelling.count += own.len();
+    capped
+}
+
+/// The sorted roots of the pieces that are large or unfinished, the roots that get a group, and whether more would.
+fn sort_pieces(all: &[Arc<Vec<[u64; 4]>>], room: usize) -> (Vec<u32>, Vec<u32>, bool) {
+    let mut pieces: BTreeMap<u32, [u64; 3]> = BTreeMap::new();
+    for [root, counts @ ..] in all.iter().flat_map(|pieces| pieces.iter()) {
+        pieces.entry(*root as u32).or_default().iter_mut().zip(counts).for_each(|(sum, count)| *sum += count);
+    }
+    let total: u64 = pieces.values().map(|[_, arcs, _]| arcs).sum();
+    let (large, mut small): (Vec<_>, Vec<_>) =
+        pieces.into_iter().partition(|(_, [_, arcs, open])| *open > 0 || 20 * arcs >= total);
+    small.retain(|(_, [vertices, arcs, _])| *arcs > 2 * vertices);
+    small.sort_by_key(|(_, [_, arcs, _])| std::cmp::Reverse(*arcs));
+    let roots = |pieces: &[(u32, [u64; 3])]| pieces.iter().map(|piece| piece.0).collect();
+    (roots(&large), roots(&small[..room.min(small.len())]), small.len() > room)
+}
