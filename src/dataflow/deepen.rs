@@ -10,6 +10,7 @@ use super::power::{self, Goal, Search};
 use super::seeds::{cluster, smooth};
 use super::state::State;
 use crate::graph::rows::Rows;
+use crate::model::settings::MOST_GROUPS;
 use crate::numeric::belief::NO_GROUP;
 
 /// The most pieces that one look cuts a community into.
@@ -41,7 +42,7 @@ pub(super) async fn deepen(
     };
     let mut eigen = power::solve(peers, &rows, search, None).await;
 
-    let mut room = most.saturating_sub(labelling.count);
+    let mut room = MOST_GROUPS - labelling.count;
     let mut counts = Vec::new();
     for (part, found) in eigen.parts.iter().enumerate() {
         // Negative eigenvalues speak for groups that avoid each other, which modularity would not accept.
@@ -53,7 +54,7 @@ pub(super) async fn deepen(
             }
         }
         let further = positive.len().saturating_sub(1);
-        state.shared.capped |= further > room;
+
         counts.push(1 + further.min(room));
         room -= further.min(room);
     }
@@ -76,15 +77,18 @@ pub(super) async fn deepen(
     finer.count = parents.len();
     let mut mixing = finer.mixing(peers, whole).await;
 
+    // Pieces go together again unless they are clearly apart, and the closest ones in any case while there are too many.
     let survivors = mixing.join(|link| {
-        (parents[link.groups.0] == parents[link.groups.1] && (link.gain > 0.0 || link.closeness > 0.3))
-            .then_some(link.gain)
+        let (siblings, close) =
+            (parents[link.groups.0] == parents[link.groups.1], link.gain > 0.0 || link.closeness > 0.3);
+        (siblings && close).then_some(link.gain + 2.0).or((siblings && link.standing > most).then_some(link.gain))
     });
     finer.renumber(&survivors, &mixing.volumes);
     if crate::knob("LOG", 0.0) > 0.0 && peers.partition.index == 0 {
         eprintln!("  deepen {} -> {} -> {} Q {:.3}", labelling.count, parents.len(), finer.count, mixing.modularity());
     }
-    let split = finer.count > labelling.count;
+    state.shared.capped |= finer.count >= most;
+    let split = finer.count > labelling.count && finer.count <= most;
     if split {
         *labelling = finer;
     }

@@ -13,10 +13,11 @@ use crate::graph::rows::Rows;
 use crate::numeric::affinity::Affinity;
 use crate::numeric::belief::{Member, Model, NO_GROUP};
 use crate::numeric::block::Block;
-use crate::numeric::dense::{self, Evidence};
+use crate::numeric::dense::best_guess;
 use crate::numeric::exact::Exact;
 use crate::numeric::mixing::Mixing;
 use crate::numeric::sparse::{self, Planted, SparseRule};
+use crate::numeric::sweep::{self, Evidence};
 
 /// Which block model to fit.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -112,7 +113,7 @@ async fn sweeps(
     let most = if effort { crate::knob("SWEEPS", 100.0) as usize } else { 1 };
     for sweep in 1..=most {
         let beliefs = halo(peers, rows, &current).await;
-        let sums = dense::sweep(&model, rows, &beliefs, &current, Arc::make_mut(&mut next), &mut evidence);
+        let sums = sweep::sweep(&model, rows, &beliefs, &current, Arc::make_mut(&mut next), &mut evidence);
         drop(beliefs);
         std::mem::swap(&mut current, &mut next);
         peers.spend(0, arcs as u64);
@@ -128,14 +129,15 @@ async fn sweeps(
         let pairs: Vec<f64> =
             pairs.iter().zip(&model.matrices).map(|(pairs, &affinity)| pairs * f64::from(affinity)).collect();
         // The first sweep's messages are whole beliefs, not cavities, and would overstate the contrast.
-        let contrast = if sweep == 1 && !rows.weighted { model.contrast() } else { f64::INFINITY };
+        let contrast =
+            if sweep <= crate::knob("PIN", 1.0) as usize && !rows.weighted { model.contrast() } else { f64::INFINITY };
         model = Affinity::fit(start.count, rest, &pairs);
         model.soften(contrast);
         peers.progress("beliefs", sweep, sweep + (moved / 0.004).log(1.3) as usize);
     }
     for (row, arcs) in rows.iter() {
         let belief = current.row(row);
-        let best = dense::best_guess(belief, &evidence.incoming[arcs.start * lanes..arcs.end * lanes]);
+        let best = best_guess(belief, &evidence.incoming[arcs.start * lanes..arcs.end * lanes]);
         conclude(&mut state.members[rows.homes[row] as usize], best, |group| belief[usize::from(group)], effort);
     }
     (state.shard.evidence, state.shard.stride) = (evidence.incoming, lanes);

@@ -185,7 +185,7 @@ impl Refiner<'_> {
     /// Settles a labelling, and looks inside the groups that could hide others.
     async fn complete(&mut self, start: Labelling, standing: bool) -> (Labelling, Mixing) {
         let (mut labelling, mut mixing) = self.settle(start, standing).await;
-        for _ in 0..crate::knob("DEPTH", 2.0) as usize {
+        for _ in 0..3 {
             if self.state.analysis.groups.is_some() || labelling.count <= 1 || !mixing.is_assortative() {
                 break;
             }
@@ -196,7 +196,11 @@ impl Refiner<'_> {
                 break;
             }
             self.character.contrast = f64::INFINITY;
+            let before = mixing.modularity();
             (labelling, mixing) = self.settle(labelling, standing).await;
+            if mixing.modularity() < before + 0.02 {
+                break;
+            }
         }
         (labelling, mixing)
     }

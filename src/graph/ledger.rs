@@ -8,6 +8,8 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use foldhash::HashMap;
 
+use crate::model::prefetch;
+
 /// Marks a deletion, in the top bit of an update's first word.
 pub(crate) const DELETE: u32 = 1 << 31;
 
@@ -98,7 +100,12 @@ fn by_row(updates: Vec<impl AsRef<[Plain]>>, mut visit: impl FnMut(u32, &[u32]))
     }
     let mut arcs = vec![0; total];
     for run in updates {
-        for update in run.as_ref() {
+        let run = run.as_ref();
+        for (at, update) in run.iter().enumerate() {
+            if let Some(&[[near, _], .., [far, _]]) = run.get(at + 24..at + 48) {
+                prefetch(ends.as_ptr().wrapping_add((far & !DELETE) as usize));
+                prefetch(arcs.as_ptr().wrapping_add(ends[(near & !DELETE) as usize] as usize));
+            }
             let end = &mut ends[(update[0] & !DELETE) as usize];
             arcs[*end as usize] = flagged(update);
             *end += 1;

@@ -87,7 +87,10 @@ impl Names {
 
     #[inline]
     pub fn prefetch(&self, key: Key) {
-        prefetch(self.slots.as_ptr().wrapping_add(self.home(key.0)));
+        // A probe often runs on into the next cache line.
+        let home = self.slots.as_ptr().wrapping_add(self.home(key.0));
+        prefetch(home);
+        prefetch(home.wrapping_add(4));
     }
 
     /// The slot that holds the id, or the empty one where it belongs.

@@ -14,6 +14,9 @@ const STICKINESS: f32 = 0.05;
 /// A vertex tells its neighbours once its likeliest group's probability has moved by this much.
 const NEWSWORTHY: f32 = 0.04;
 
+/// The classes that unequal weights are sorted into.
+pub(crate) const WEIGHT_CLASSES: usize = 6;
+
 /// A group and its probability.
 pub(crate) type Guess = (u16, f32);
 
@@ -99,7 +102,7 @@ impl Default for WeightClasses {
 
 impl WeightClasses {
     pub fn count(&self) -> usize {
-        if self.spread > 1e-3 { 6 } else { 1 }
+        if self.spread > 1e-3 { WEIGHT_CLASSES } else { 1 }
     }
 
     /// A weight over the typical one, within the range that `f32` blocks can take.
@@ -110,6 +113,10 @@ impl WeightClasses {
     /// The class of a relative weight. Classes are half a standard deviation wide.
     #[inline]
     pub fn of(&self, relative: f32) -> usize {
-        if self.count() == 1 { 0 } else { ((2.0 * relative.ln() / self.spread as f32 + 3.001) as usize).min(5) }
+        if self.count() == 1 {
+            0
+        } else {
+            ((2.0 * relative.ln() / self.spread as f32 + 3.001) as usize).min(WEIGHT_CLASSES - 1)
+        }
     }
 }

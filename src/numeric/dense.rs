@@ -5,26 +5,26 @@
 use super::affinity::Affinity;
 use super::argmax;
 use super::belief::{Guess, NO_GUESS, Rule};
-use super::block::Block;
-use super::exact::{Exact, add_all};
-use super::gather::{Gather, Halo};
-use super::gram::times;
-use crate::graph::rows::Rows;
 
-const ONE: i32 = 0x3F80_0000;
+use super::gram::times;
+
+/// The bits of 1.0, and those less half a step, so that cutting rounds to the nearest.
+pub(super) const ONE: i32 = 0x3F80_0000;
+pub(super) const ROUNDED_ONE: i32 = ONE - 2048;
 
 /// Keeps the sign-less ratio's five low exponent bits and eleven of its mantissa, with 1 at zero.
 #[inline(always)]
-fn encode<const Q: usize>(ratios: [f32; Q]) -> [i16; Q] {
+pub(super) fn encode<const Q: usize>(ratios: [f32; Q]) -> [i16; Q] {
     let mut codes = [0; Q];
     for lane in 0..Q {
-        codes[lane] = ((ratios[lane].to_bits() as i32).wrapping_sub(ONE - 2048) >> 12).clamp(-32_000, 32_000) as i16;
+        codes[lane] = ((ratios[lane].to_bits() as i32).wrapping_sub(ROUNDED_ONE) >> 12)
+            .clamp(i16::MIN.into(), i16::MAX.into()) as i16;
     }
     codes
 }
 
 #[inline(always)]
-fn decode<const Q: usize>(codes: &[i16; Q]) -> [f32; Q] {
+pub(super) fn decode<const Q: usize>(codes: &[i16; Q]) -> [f32; Q] {
     let mut ratios = [0.0; Q];
     for lane in 0..Q {
         ratios[lane] = f32::from_bits(((i32::from(codes[lane]) << 12) + ONE) as u32);
@@ -33,7 +33,7 @@ fn decode<const Q: usize>(codes: &[i16; Q]) -> [f32; Q] {
 }
 
 #[inline(always)]
-fn zip<const Q: usize>(mut a: [f32; Q], b: [f32; Q], combine: impl Fn(f32, f32) -> f32) -> [f32; Q] {
+pub(super) fn zip<const Q: usize>(mut a: [f32; Q], b: [f32; Q], combine: impl Fn(f32, f32) -> f32) -> [f32; Q] {
     for lane in 0..Q {
         a[lane] = combine(a[lane], b[lane]);
     }
@@ -62,7 +62,7 @@ fn cavity<const Q: usize>(belief: &[f32; Q], evidence: &[i16; Q]) -> [f32; Q] {
 
 /// The prior times all the evidence, as probabilities.
 #[inline(always)]
-fn posterior<const Q: usize>(prior: &[f32; Q], evidence: &[[i16; Q]]) -> [f32; Q] {
+pub(super) fn posterior<const Q: usize>(prior: &[f32; Q], evidence: &[[i16; Q]]) -> [f32; Q] {
     /// So many factors within 2^±16 cannot leave the range of `f64`.
     const SAFE: usize = 48;
     let multiply = |product: &mut [f64; Q], run: &[[i16; Q]]| {
@@ -102,7 +102,7 @@ fn posterior<const Q: usize>(prior: &[f32; Q], evidence: &[[i16; Q]]) -> [f32; Q
 /// Whether evidence is no more than rounding.
 #[inline(always)]
 fn is_neutral(evidence: &[i16]) -> bool {
-    evidence.iter().all(|code| code.abs() < 4)
+    evidence.iter().all(|code| code.unsigned_abs() < 4)
 }
 
 /// The likeliest group, or none if no arc says anything.
@@ -164,86 +164,6 @@ impl<const Q: usize> Rule for DenseRule<'_, Q> {
         let cavity = cavity(&self.belief, &incoming.as_chunks().0[0]);
         outgoing.copy_from_slice(&encode(times(&cavity, &self.matrices[class])));
     }
-}
-
-/// The evidence in both directions of every arc, during a solve.
-///
-/// A row computes what its neighbour will receive as well as what it receives itself. That doubles the arithmetic,
-/// but then only beliefs cross between workers, one per vertex, and no arc has to find its reverse.
-pub(crate) struct Evidence {
-    pub incoming: Vec<i16>,
-    pub outgoing: Vec<i16>,
-    /// Empty when there is one class.
-    pub classes: Vec<u8>,
-}
-
-/// Updates every arc at once from the beliefs in `halo`, and writes the new beliefs to `next`.
-///
-/// Returns this worker's share of: for each class the expected arcs between groups, less the factor of their
-/// affinity; each group's volume; and the total distance that beliefs moved. Costs O(arcs · lanes²).
-pub(crate) fn sweep(
-    model: &Affinity,
-    rows: &Rows,
-    halo: &Halo,
-    current: &Block,
-    next: &mut Block,
-    evidence: &mut Evidence,
-) -> Vec<Exact> {
-    with_width!(model.lanes(), [2, 4, 8, 16], Q, {
-        if evidence.classes.is_empty() {
-            sweep_at::<Q, 1>(model, rows, halo, current, next, evidence)
-        } else {
-            sweep_at::<Q, 6>(model, rows, halo, current, next, evidence)
-        }
-    })
-}
-
-#[inline(always)]
-fn sweep_at<const Q: usize, const CLASSES: usize>(
-    model: &Affinity,
-    rows: &Rows,
-    halo: &Halo,
-    current: &Block,
-    next: &mut Block,
-    evidence: &mut Evidence,
-) -> Vec<Exact> {
-    /// Rows whose statistics an `f32` can add up without losing the small terms.
-    const RUN: usize = 2048;
-    let rule = DenseRule::<Q>::new(model);
-    let matrices: [[[f32; Q]; Q]; CLASSES] = rule.matrices.as_chunks().0[0];
-    let (gather, current, next) = (Gather::<Q>::new(&rows.targets, halo), current.rows::<Q>(), next.rows_mut::<Q>());
-    let (incoming, outgoing) = (evidence.incoming.as_chunks_mut::<Q>().0, evidence.outgoing.as_chunks_mut::<Q>().0);
-    let mut sums = vec![Exact::default(); CLASSES * Q * Q + Q + 1];
-    for segment in &rows.segments {
-        let mut spans = rows.of(segment);
-        for _ in segment.rows.clone().step_by(RUN) {
-            let (mut pairs, mut volumes, mut moved) = ([[[0.0f32; Q]; Q]; CLASSES], [0.0f32; Q], [0.0f32; Q]);
-            for (row, arcs) in spans.by_ref().take(RUN) {
-                let own = current[row];
-                for arc in arcs.clone() {
-                    let class = if CLASSES == 1 { 0 } else { usize::from(evidence.classes[arc]) };
-                    let (theirs, ours) = (cavity(gather.row(arc), &outgoing[arc]), cavity(&own, &incoming[arc]));
-                    let arriving = times(&theirs, &matrices[class]);
-                    incoming[arc] = encode(arriving);
-                    outgoing[arc] = encode(times(&ours, &matrices[class]));
-                    let scale = total(zip(ours, arriving, |a, b| a * b)).recip();
-                    let ours = zip(ours, [scale; Q], |a, b| a * b);
-                    for (line, &theirs) in pairs[class].iter_mut().zip(&theirs) {
-                        *line = zip(*line, ours, |sum, ours| sum + theirs * ours);
-                    }
-                }
-                let degree = arcs.len() as f32;
-                let belief = posterior(&rule.prior, &incoming[arcs]);
-                volumes = zip(volumes, belief, |sum, chance| sum + degree * chance);
-                moved = zip(moved, zip(belief, own, |a, b| (a - b).abs()), |a, b| a + b);
-                next[row] = belief;
-            }
-            add_all(&mut sums, pairs.as_flattened().as_flattened());
-            add_all(&mut sums[CLASSES * Q * Q..], &volumes);
-            sums[CLASSES * Q * Q + Q].add(f64::from(total(moved)) / 2.0);
-        }
-    }
-    sums
 }
 
 #[cfg(test)]

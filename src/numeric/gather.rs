@@ -22,7 +22,7 @@ pub(crate) struct Gather<'a, const W: usize> {
 
 impl<'a, const W: usize> Gather<'a, W> {
     /// Arcs between asking for a row and reading it: enough to cover the latency of memory.
-    const AHEAD: usize = if W <= 16 { 64 } else { 1024 / W };
+    const AHEAD: usize = if W <= 16 { 96 } else { 1024 / W };
 
     /// # Panics
     /// If the blocks are not those that the targets were made for.

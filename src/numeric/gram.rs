@@ -74,7 +74,7 @@ fn accumulate<const W: usize, const I: usize, const J: usize>(
 pub(crate) fn transform_range(block: &mut Block, rows: Range<usize>, matrix: &[f32], factor: f32) {
     with_width!(block.width(), W, {
         let matrix = &matrix.as_chunks::<W>().0[..W];
-        for row in &mut block.rows_mut::<W>()[rows] {
+        for row in &mut block.rows_mut::<W>()[rows.clone()] {
             let mut sum = times(row, matrix);
             sum.iter_mut().for_each(|entry| *entry *= factor);
             *row = sum;

@@ -38,7 +38,7 @@ pub(crate) fn assign(points: Points<'_>, centres: &[f32], mut visit: impl FnMut(
         panels[at / width / LANES * width + at % width][at / width % LANES] = value;
     }
     let mut distances = vec![[0.0f32; LANES]; count.div_ceil(LANES)];
-    pulp::Arch::new().dispatch(
+    super::vectorised(
         #[inline(always)]
         || {
             for (at, point) in points.iter().enumerate() {

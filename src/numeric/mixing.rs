@@ -45,11 +45,12 @@ impl Mixing {
     pub fn join(&mut self, urge: impl Fn(&Link) -> Option<f64>) -> Vec<usize> {
         let mut survivors: Vec<usize> = (0..self.groups()).collect();
         loop {
+            let standing = self.volumes.iter().filter(|&&volume| volume > 0.0).count();
             let urges = self.between.iter().filter_map(|&(a, b, arcs)| {
                 let gain = 2.0 * (arcs - self.volumes[a] * self.volumes[b] / self.total) / self.total;
                 let closeness = arcs / (self.inside[a] * self.inside[b]).sqrt().max(1e-9);
                 let degree = (self.inside[a] + self.inside[b] + 2.0 * arcs) / (self.sizes[a] + self.sizes[b]);
-                Some((urge(&Link { groups: (a, b), gain, closeness, degree })?, a, b, arcs))
+                Some((urge(&Link { groups: (a, b), standing, gain, closeness, degree })?, a, b, arcs))
             });
             let Some((_, kept, gone, arcs)) = urges.max_by(|x, y| x.0.total_cmp(&y.0)) else {
                 return survivors;
@@ -76,6 +77,8 @@ impl Mixing {
 /// Two groups with edges between them.
 pub(crate) struct Link {
     pub groups: (usize, usize),
+    /// The groups that there still are.
+    pub standing: usize,
     /// What joining them adds to the modularity.
     pub gain: f64,
     /// The arcs from one to the other, over the geometric mean of the arcs inside each. It is 1 for two random halves

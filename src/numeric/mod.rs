@@ -12,7 +12,7 @@ macro_rules! with_width {
         match $width {
             $($value => {
                 const $name: usize = $value;
-                pulp::Arch::new().dispatch(#[inline(always)] || $body)
+                $crate::numeric::vectorised(#[inline(always)] || $body)
             })*
             other => unreachable!("no kernel has width {other}"),
         }
@@ -27,12 +27,32 @@ pub(crate) mod exact;
 pub(crate) mod gather;
 pub(crate) mod gram;
 pub(crate) mod kmeans;
+mod lanes;
 pub(crate) mod matching;
 pub(crate) mod mixing;
 pub(crate) mod outliers;
 pub(crate) mod ritz;
 pub(crate) mod sparse;
 pub(crate) mod step;
+pub(crate) mod sweep;
+
+/// Runs a kernel with the best instruction set at hand. Only code that is inlined into it benefits.
+#[inline(always)]
+fn vectorised<R>(kernel: impl FnMut() -> R) -> R {
+    pulp::Arch::new().dispatch(Kernel(kernel))
+}
+
+/// pulp would call a bare closure through `FnOnce`, whose shim is not inlined and keeps the baseline instructions.
+struct Kernel<F>(F);
+
+impl<R, F: FnMut() -> R> pulp::WithSimd for Kernel<F> {
+    type Output = R;
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(mut self, _: S) -> R {
+        self.0()
+    }
+}
 
 /// Random bits that depend on the seed and the key alone: the finaliser of SplitMix64.
 #[inline(always)]

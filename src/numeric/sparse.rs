@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::belief::{Guess, NO_GUESS, Rule};
+use super::belief::{Guess, NO_GUESS, Rule, WEIGHT_CLASSES};
 use super::exact::Exact;
 
 /// The numbers on an arc: two pairs of a group and its log-likelihood ratio.
@@ -97,7 +97,7 @@ impl<'a> SparseRule<'a> {
         let likely: f32 = self.shortlist.iter().map(|guess| guess.1).sum();
         for &(group, chance) in self.shortlist.iter().filter(|guess| guess.1 > FAINT * likely) {
             volumes[usize::from(group)].add(f64::from(chance / likely) * (evidence.len() / STRIDE) as f64);
-            let mut sums = [0.0f32; 6];
+            let mut sums = [0.0f32; WEIGHT_CLASSES];
             for (at, &[_, steps]) in pairs(evidence).filter(|(_, pair)| pair[0] as u16 == group) {
                 // The evidence is 1 + (ratio − 1)·m for a sender that is in the group with probability m.
                 let (class, ratio) = (class(at / 2), self.ratio(class(at / 2), group));
