@@ -202,7 +202,7 @@ impl Outputs {
         self.cut_file()?;
         if self.args.labels.is_some() || self.board.is_some() {
             let labels = pipeline.labels()?;
-            self.args.labels.iter().try_for_each(|path| write_labels(path, &labels))?;
+            self.args.labels.iter().try_for_each(|path| write_labels(path, &labels, pipeline.threads()))?;
             if let Some(board) = &self.board {
                 board.restore(&labels);
                 board.finish();

@@ -31,15 +31,8 @@ pub(super) async fn deepen(
     let parts: Vec<u16> =
         labelling.groups.iter().map(|&group| part_of.get(usize::from(group)).copied().unwrap_or(NO_GROUP)).collect();
     let (rows, origins) = cut(peers, whole, &state.shard, &parts, chosen.len()).await;
-    let search = Search {
-        goal: Goal::Outliers,
-        width: WIDTH,
-        widest: WIDTH,
-        steps: crate::knob("DSTEPS", 30.0) as usize,
-        tolerance: 0.05,
-        seed,
-        held: [0, 0],
-    };
+    let search =
+        Search { goal: Goal::Outliers, width: WIDTH, widest: WIDTH, steps: 24, tolerance: 0.05, seed, held: [0, 0] };
     let mut eigen = power::solve(peers, &rows, search, None).await;
 
     let mut room = MOST_GROUPS - labelling.count;

@@ -68,7 +68,7 @@ impl Sorter {
     }
 
     /// Adds an update between distinct vertices. It has an occurrence exactly if the analysis keeps them.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, ends: [u32; 2], delete: bool, occurrence: Option<Occurrence>) {
         for [from, to] in [ends, [ends[1], ends[0]]] {
             let (owner, row) = self.partition.locate(from);

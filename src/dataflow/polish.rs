@@ -19,6 +19,12 @@ use crate::numeric::mixing::Mixing;
 use crate::numeric::sparse::{self, Planted, SparseRule};
 use crate::numeric::sweep::{self, Evidence};
 
+const MOST_SWEEPS: usize = 100;
+
+/// The planted model is fitted this often, and news spreads for so many rounds each time.
+const LAPS: usize = 2;
+const LAP_ROUNDS: usize = 5;
+
 /// Which block model to fit.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Family {
@@ -110,7 +116,9 @@ async fn sweeps(
     }
     let (mut current, mut next) = (Arc::new(current), Arc::new(Block::zeros(rows.len(), lanes)));
     let vertices = peers.total(rows.len() as u64).await as f64;
-    let most = if effort { crate::knob("SWEEPS", 100.0) as usize } else { 1 };
+    // The mean change of a belief below which labels no longer improve. A small graph can afford to make sure.
+    let settled = if vertices < 1e5 { 0.001 } else { 0.006 };
+    let most = if effort { MOST_SWEEPS } else { 1 };
     for sweep in 1..=most {
         let beliefs = halo(peers, rows, &current).await;
         let sums = sweep::sweep(&model, rows, &beliefs, &current, Arc::make_mut(&mut next), &mut evidence);
@@ -123,17 +131,17 @@ async fn sweeps(
         if crate::knob("LOG", 0.0) > 1.0 && peers.partition.index == 0 {
             eprintln!("    sweep {sweep} moved {moved:.4} contrast {:.4} {:?}", model.contrast(), model.prior);
         }
-        if moved < crate::knob("SETTLED", 0.004) * if vertices < 1e5 { 0.25 } else { 1.0 } || sweep == most {
+        if moved < settled || sweep == most {
             break;
         }
         let pairs: Vec<f64> =
             pairs.iter().zip(&model.matrices).map(|(pairs, &affinity)| pairs * f64::from(affinity)).collect();
         // The first sweep's messages are whole beliefs, not cavities, and would overstate the contrast.
-        let contrast =
-            if sweep <= crate::knob("PIN", 1.0) as usize && !rows.weighted { model.contrast() } else { f64::INFINITY };
+        let contrast = if sweep == 1 && !rows.weighted { model.contrast() } else { f64::INFINITY };
         model = Affinity::fit(start.count, rest, &pairs);
+        model.heed_degrees(&rest[lanes + 1..]);
         model.soften(contrast);
-        peers.progress("beliefs", sweep, sweep + (moved / 0.004).log(1.3) as usize);
+        peers.progress("beliefs", sweep, sweep + (moved / settled).log(1.3) as usize);
     }
     for (row, arcs) in rows.iter() {
         let belief = current.row(row);
@@ -174,26 +182,26 @@ async fn laps(
         }
         return model;
     }
-    let laps = crate::knob("LAPS", 3.0) as usize;
-    for lap in 1..=laps {
-        peers.progress("beliefs", lap - 1, laps);
+
+    for lap in 1..=LAPS {
+        peers.progress("beliefs", lap - 1, LAPS);
         state.shared.balance = Balance::of(peers, rows, state, start.count).await;
         let mut rule = SparseRule::new(&model);
-        spread(peers, state, &mut rule, mail, crate::knob("ROUNDS", 6.0) as usize, |_| {}).await;
+        spread(peers, state, &mut rule, mail, LAP_ROUNDS, |_| {}).await;
         mail = vec![Vec::new(); peers.count()];
         let mut sums = vec![Exact::default(); start.count * (1 + arcs.len())];
         let (volumes, inside) = sums.split_at_mut(start.count);
         for (row, own) in rows.iter() {
             let home = rows.homes[row];
             let best = weigh(state, &mut rule, home);
-            if lap < laps {
+            if lap < LAPS {
                 let evidence = &state.shard.evidence[own.start * sparse::STRIDE..own.end * sparse::STRIDE];
                 rule.count(evidence, |arc| classes.of(rows.weight(own.start + arc)), volumes, inside);
                 state.members[home as usize].told = best;
                 send(peers, state, &rule, home, own, &mut mail);
             }
         }
-        if lap < laps {
+        if lap < LAPS {
             let sums = peers.sum(sums).await;
             model = Planted::fit(&sums[..start.count], &sums[start.count..], arcs);
         }

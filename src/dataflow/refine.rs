@@ -189,7 +189,7 @@ impl Refiner<'_> {
             if self.state.analysis.groups.is_some() || labelling.count <= 1 || !mixing.is_assortative() {
                 break;
             }
-            let sparse = |&group: &usize| 2.0 * mixing.inside[group] < self.character.leading * mixing.sizes[group];
+            let sparse = |&group: &usize| mixing.volumes[group] < 0.8 * self.character.leading * mixing.sizes[group];
             let chosen: Vec<usize> =
                 (0..labelling.count).filter(|group| !self.character.clean || sparse(group)).collect();
             if chosen.is_empty() || !deepen(self.peers, self.rows, self.state, &mut labelling, &chosen).await {

@@ -132,12 +132,12 @@ pub(super) async fn smooth(peers: &Peers, rows: &Rows, vectors: &Block, counts: 
     let volume = sizes.pop().unwrap_or(0.0);
     let mut operator = Classical::new(Operator::RandomWalk, 0.0, volume);
     // Staying put part of the time keeps the walk's negative eigenvalues from growing.
-    (operator.regulariser, operator.centre) =
-        (crate::knob("TAU", 1.0) * volume / sizes.iter().sum::<f64>().max(1.0), -crate::knob("LAZY", 0.2));
+    (operator.regulariser, operator.centre) = (volume / sizes.iter().sum::<f64>().max(1.0), -0.2);
     let mut walk = Walk::new(peers, rows, operator, start);
-    let legs = crate::knob("LEGS", 4.0) as usize;
-    for leg in 0..legs.max(1) {
-        for _ in 0..if legs == 0 { 0 } else { 5 } {
+    let mut steps = 0;
+    loop {
+        for _ in 0..5 {
+            steps += 1;
             walk.step().await;
         }
         let judge = |all: Vec<_>| {
@@ -150,10 +150,9 @@ pub(super) async fn smooth(peers: &Peers, rows: &Rows, vectors: &Block, counts: 
             add_up(&all).chunks(width * width).zip(counts).zip(&sizes).map(whiten).collect::<Vec<Vec<f32>>>()
         };
         let matrices = peers.decide(products(rows, [&walk.current; 2], &[(0, 0)]), judge).await;
-        if leg + 1 >= legs {
+        if steps >= 15 {
             return walk.finish(&matrices);
         }
         walk.transform(&matrices, &vec![0.0; rows.parts]);
     }
-    unreachable!()
 }

@@ -1,7 +1,7 @@
 //! Gives each vertex id a small number, in order of first appearance, and takes the number back when the vertex leaves.
 //!
 //! The table is open addressing written out, because looking up millions of ids is bound by memory latency and
-//! no ready-made map lets a caller prefetch a slot.
+//! no ready-made map lets a caller prefetch a slot. Ids that spell small numbers, as most do, index an array instead.
 
 use std::hash::BuildHasher;
 
@@ -14,9 +14,9 @@ use super::prefetch;
 pub(crate) const MOST_VERTICES: usize = 1 << 31;
 
 /// An id of up to seven bytes, with its length plus one in the top byte; or a longer id's hash with the top bit set.
-/// Never zero.
+/// Never zero. With it, the number that a short id spells in the usual way, or `u32::MAX`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Key(u64);
+pub(crate) struct Key(u64, u32);
 
 const LONG: u64 = 1 << 63;
 
@@ -30,6 +30,9 @@ struct Slot {
 
 pub(crate) struct Names {
     slots: Vec<Slot>,
+    hashed: usize,
+    /// For each id that spells a number below its length, that id's own number plus one. At most 32 for each id held.
+    numerals: Vec<u32>,
     /// By number: a short id's key, or `LONG` plus a place in `long`, or zero when the number is free.
     spellings: Vec<[u8; 8]>,
     long: Vec<Box<str>>,
@@ -53,6 +56,8 @@ impl Default for Names {
         let hasher = RandomState::default();
         Self {
             slots: vec![Slot::default(); 1024],
+            hashed: 0,
+            numerals: Vec::new(),
             spellings: Vec::new(),
             long: Vec::new(),
             free_places: Vec::new(),
@@ -63,19 +68,37 @@ impl Default for Names {
     }
 }
 
+/// The number that a short id spells, if it is all digits without a leading zero, and otherwise `u32::MAX`.
+#[inline]
+fn numeral(key: u64) -> u32 {
+    let length = (key >> 56).wrapping_sub(1);
+    if !(1..=7).contains(&length) || key as u8 == b'0' && length > 1 {
+        return u32::MAX;
+    }
+    // The digits' values, first in the lowest byte, behind as many zeros as make eight.
+    let digits = (key ^ 0x3030_3030_3030_3030) << (64 - 8 * length);
+    if (digits | digits.wrapping_add(0x0606_0606_0606_0606)) & 0xF0F0_F0F0_F0F0_F0F0 != 0 {
+        return u32::MAX;
+    }
+    let pairs = (digits * 10 + (digits >> 8)) & 0x00FF_00FF_00FF_00FF;
+    let fours = (pairs * 100 + (pairs >> 16)) & 0x0000_FFFF_0000_FFFF;
+    (fours as u32) * 10_000 + (fours >> 32) as u32
+}
+
 impl Names {
     /// The key of `text[start..end]`. Reads past the id where it can, which saves a copy of unknown length.
     #[inline]
     pub fn key(&self, text: &[u8], start: usize, end: usize) -> Key {
         let length = end - start;
         if length > 7 {
-            return Key(self.hasher.hash_one(&text[start..end]) | LONG);
+            return Key(self.hasher.hash_one(&text[start..end]) | LONG, u32::MAX);
         }
         let word = match text[start..].first_chunk() {
             Some(bytes) => u64::from_le_bytes(*bytes) & ((1 << (8 * length)) - 1),
             None => text[start..end].iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
         };
-        Key(word | (length as u64 + 1) << 56)
+        let key = word | (length as u64 + 1) << 56;
+        Key(key, numeral(key))
     }
 
     #[inline]
@@ -87,6 +110,9 @@ impl Names {
 
     #[inline]
     pub fn prefetch(&self, key: Key) {
+        if let Some(entry) = self.numerals.get(key.1 as usize) {
+            return prefetch(entry);
+        }
         // A probe often runs on into the next cache line.
         let home = self.slots.as_ptr().wrapping_add(self.home(key.0));
         prefetch(home);
@@ -106,8 +132,11 @@ impl Names {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, key: Key, id: &str) -> Option<u32> {
+        if let Some(entry) = self.numerals.get(key.1 as usize) {
+            return entry.checked_sub(1);
+        }
         let slot = self.slots[self.probe(key, id.as_bytes())];
         (slot.key != 0).then_some(slot.number)
     }
@@ -119,11 +148,10 @@ impl Names {
     /// The id's number, new if need be. The caller keeps the count below [`MOST_VERTICES`].
     #[inline]
     pub fn intern(&mut self, key: Key, id: &str) -> u32 {
-        let at = self.probe(key, id.as_bytes());
-        if self.slots[at].key != 0 { self.slots[at].number } else { self.add(at, key, id) }
+        self.find(key, id).unwrap_or_else(|| self.add(key, id))
     }
 
-    fn add(&mut self, at: usize, key: Key, id: &str) -> u32 {
+    fn add(&mut self, key: Key, id: &str) -> u32 {
         let number = self.free_numbers.pop().unwrap_or_else(|| {
             self.spellings.push([0; 8]);
             self.spellings.len() as u32 - 1
@@ -139,21 +167,36 @@ impl Names {
             LONG | place as u64
         };
         self.spellings[number as usize] = spelling.to_le_bytes();
-        self.slots[at] = Slot { key: key.0, number };
-        if self.len() * 8 > self.slots.len() * 5 {
+        self.enter(key, number);
+        if self.hashed * 8 > self.slots.len() * 5 {
             self.grow();
         }
         number
     }
 
+    /// Files an id that is not held.
+    #[inline]
+    fn enter(&mut self, key: Key, number: u32) {
+        if let Some(entry) = self.numerals.get_mut(key.1 as usize) {
+            *entry = number + 1;
+            return;
+        }
+        let mut at = self.home(key.0);
+        while self.slots[at].key != 0 {
+            at = (at + 1) & (self.slots.len() - 1);
+        }
+        self.slots[at] = Slot { key: key.0, number };
+        self.hashed += 1;
+    }
+
     fn grow(&mut self) {
         let larger = bytemuck::zeroed_vec(self.slots.len() * 2);
-        for slot in std::mem::replace(&mut self.slots, larger).into_iter().filter(|slot| slot.key != 0) {
-            let mut at = self.home(slot.key);
-            while self.slots[at].key != 0 {
-                at = (at + 1) & (self.slots.len() - 1);
-            }
-            self.slots[at] = slot;
+        let old = std::mem::replace(&mut self.slots, larger);
+        let needed = old.iter().map(|slot| numeral(slot.key).wrapping_add(1) as usize).max().unwrap_or(0);
+        self.numerals.resize((needed + needed / 8).min(32 * self.len()).max(self.numerals.len()), 0);
+        self.hashed = 0;
+        for Slot { key, number } in old.into_iter().filter(|slot| slot.key != 0) {
+            self.enter(Key(key, numeral(key)), number);
         }
     }
 
@@ -175,7 +218,20 @@ impl Names {
     /// Forgets a vertex in use. Its number goes to the next new id.
     pub fn release(&mut self, number: u32) {
         let id = self.name(number).as_bytes();
-        let mut hole = self.probe(self.key(id, 0, id.len()), id);
+        let key = self.key(id, 0, id.len());
+        if (key.1 as usize) < self.numerals.len() {
+            self.numerals[key.1 as usize] = 0;
+        } else {
+            self.vacate(self.probe(key, id));
+        }
+        if let spelling @ LONG.. = u64::from_le_bytes(std::mem::take(&mut self.spellings[number as usize])) {
+            self.long[(spelling - LONG) as usize] = Box::default();
+            self.free_places.push((spelling - LONG) as usize);
+        }
+        self.free_numbers.push(number);
+    }
+
+    fn vacate(&mut self, mut hole: usize) {
         let (mask, mut at) = (self.slots.len() - 1, hole);
         // Later entries of the cluster move up, so that no probe ever stops short at the hole.
         loop {
@@ -189,11 +245,7 @@ impl Names {
             }
         }
         self.slots[hole] = Slot::default();
-        if let spelling @ LONG.. = u64::from_le_bytes(std::mem::take(&mut self.spellings[number as usize])) {
-            self.long[(spelling - LONG) as usize] = Box::default();
-            self.free_places.push((spelling - LONG) as usize);
-        }
-        self.free_numbers.push(number);
+        self.hashed -= 1;
     }
 
     pub fn save(&self) -> SavedNames {
@@ -230,6 +282,14 @@ mod tests {
     use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
     use super::*;
+
+    #[test]
+    fn only_plain_digits_spell_a_number() {
+        let spelled =
+            |id: &str| Some(Names::default().key(id.as_bytes(), 0, id.len()).1).filter(|&value| value != u32::MAX);
+        assert_eq!(["0", "7", "90210", "9999999"].map(spelled), [0, 7, 90_210, 9_999_999].map(Some));
+        assert_eq!(["", "007", "-1", "1:", "1/", "1.0", "1é", "12345678"].map(spelled), [None; 8]);
+    }
 
     #[test]
     fn ids_come_and_go_as_in_a_plain_map() {

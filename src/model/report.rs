@@ -46,6 +46,11 @@ struct LabelRow {
 }
 
 impl Labels {
+    pub(crate) fn with_capacity(labels: usize) -> Self {
+        Self { text: String::with_capacity(8 * labels), rows: Vec::with_capacity(labels) }
+    }
+
+    #[inline]
     pub(crate) fn push(&mut self, label: Label<'_>) {
         self.text.push_str(label.vertex);
         self.rows.push(LabelRow {
@@ -67,8 +72,12 @@ impl Labels {
 
     /// The labels, in an order that is the same on every run.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Label<'_>> {
-        let mut start = 0;
-        self.rows.iter().map(move |row| Label {
+        self.range(0..self.len())
+    }
+
+    pub(crate) fn range(&self, range: std::ops::Range<usize>) -> impl ExactSizeIterator<Item = Label<'_>> {
+        let mut start = range.start.checked_sub(1).map_or(0, |before| self.rows[before].end);
+        self.rows[range].iter().map(move |row| Label {
             vertex: &self.text[std::mem::replace(&mut start, row.end)..row.end],
             community: (row.community != u64::MAX).then_some(row.community),
             confidence: (row.confidence >= 0.0).then_some(row.confidence),

@@ -9,11 +9,26 @@ use serde::{Deserialize, Serialize};
 /// The most groups that this model takes.
 pub(crate) const MOST_DENSE_GROUPS: usize = 16;
 
+/// The ranges of degrees that have a prior of their own.
+pub(crate) const DEGREE_BANDS: usize = 24;
+
+/// One band for each degree below 8, then four to each doubling.
+#[inline(always)]
+pub(crate) fn degree_band(degree: usize) -> usize {
+    if degree < 8 {
+        degree
+    } else {
+        (4 * degree.ilog2() as usize + (degree >> (degree.ilog2() - 2)) - 8).min(DEGREE_BANDS - 1)
+    }
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Affinity {
     pub groups: usize,
     /// Each group's share of the arcs, padded with zeros to a power of two: the lanes.
     pub prior: Vec<f32>,
+    /// For each band of degrees, the prior of a vertex in it. All equal `prior` unless groups differ in degree.
+    pub priors: Vec<f32>,
     /// For each class of edges a matrix of lanes × lanes: how much more often than by chance two groups are joined.
     pub matrices: Vec<f32>,
 }
@@ -48,7 +63,26 @@ impl Affinity {
                 matrix[a * lanes + b] = (count(a, b) * scales[a] * scales[b]) as f32;
             }
         }
-        Self { groups, prior: (0..lanes).map(|a| share(a) as f32).collect(), matrices }
+        let prior: Vec<f32> = (0..lanes).map(|a| share(a) as f32).collect();
+        Self { groups, priors: prior.repeat(DEGREE_BANDS), prior, matrices }
+    }
+
+    /// Lets a vertex's degree speak for its group, given each group's expected members in each band. Only where a large
+    /// graph's groups clearly differ in mean degree: elsewhere it would fit noise, and label trees that stand alone.
+    pub fn heed_degrees(&mut self, members: &[f64]) {
+        let (lanes, vertices) = (self.lanes(), members.iter().sum::<f64>());
+        let share = |group: usize| members.iter().skip(group).step_by(lanes).sum::<f64>() / vertices;
+        let difference: f64 = (0..lanes).map(|group| (share(group) - f64::from(self.prior[group])).abs()).sum();
+        if vertices < 2000.0 || difference < 0.05 {
+            return;
+        }
+        for (priors, members) in self.priors.chunks_mut(lanes).zip(members.chunks(lanes)) {
+            let band: f64 = members.iter().sum();
+            priors
+                .iter_mut()
+                .zip(members)
+                .for_each(|(prior, members)| *prior = ((members + 10.0 * f64::from(*prior)) / (band + 10.0)) as f32);
+        }
     }
 
     /// The root of the sum of the squared eigenvalues of the first class's T, the paper's matrix that carries a

@@ -2,7 +2,7 @@
 //!
 //! Evidence is a likelihood ratio kept in 16 bits cut from its `f32` form, which needs no logarithm.
 
-use super::affinity::Affinity;
+use super::affinity::{Affinity, degree_band};
 use super::argmax;
 use super::belief::{Guess, NO_GUESS, Rule};
 
@@ -114,7 +114,7 @@ pub(crate) fn best_guess(belief: &[f32], evidence: &[i16]) -> Guess {
 
 /// The rule for single vertices.
 pub(crate) struct DenseRule<'a, const Q: usize> {
-    prior: [f32; Q],
+    priors: &'a [[f32; Q]],
     matrices: &'a [[[f32; Q]; Q]],
     /// The balancing field per arc.
     field: [f32; Q],
@@ -124,8 +124,8 @@ pub(crate) struct DenseRule<'a, const Q: usize> {
 impl<'a, const Q: usize> DenseRule<'a, Q> {
     #[inline(always)]
     pub fn new(model: &'a Affinity) -> Self {
-        let prior = model.prior.as_chunks().0[0];
-        Self { prior, matrices: model.matrices.as_chunks().0.as_chunks().0, field: [0.0; Q], belief: prior }
+        let priors = model.priors.as_chunks().0;
+        Self { priors, matrices: model.matrices.as_chunks().0.as_chunks().0, field: [0.0; Q], belief: priors[0] }
     }
 }
 
@@ -145,7 +145,7 @@ impl<const Q: usize> Rule for DenseRule<'_, Q> {
         // The field acts on all arcs with evidence but one, which keeps a tree that stands alone exactly neutral.
         let arcs = evidence.as_chunks::<Q>().0;
         let informed = arcs.iter().filter(|arc| !is_neutral(&arc[..])).count().saturating_sub(1) as f32;
-        let prior = zip(self.prior, self.field, |prior, field| {
+        let prior = zip(self.priors[degree_band(arcs.len())], self.field, |prior, field| {
             // A rational form of exp(−x), which stays above zero and finite.
             let x = (informed * field).clamp(-1e4, 1e4);
             prior * (1.0 + (-x).max(0.0)) / (1.0 + x.max(0.0))

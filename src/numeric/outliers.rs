@@ -12,7 +12,7 @@ const CREDIBLE: f64 = 0.35;
 ///
 /// The bulk of a finite random graph frays by about n^(−1/4).
 pub(crate) fn margin(vertices: f64) -> f64 {
-    (0.8 / vertices.sqrt().sqrt()).min(crate::knob("MCAP", 0.12))
+    (0.8 / vertices.sqrt().sqrt()).min(0.12)
 }
 
 /// The spectrum of one graph, as far as a block has found it.
@@ -64,7 +64,7 @@ pub(crate) fn sort_out(pairs: &mut [Pair], context: &Context) -> Outliers {
         let mut margin = margin(context.vertices) * if sides[side] < context.held[side] { 0.4 } else { 1.0 };
         if value.re < 0.0 {
             // Two hubs that share neighbours make a negative eigenvalue, so noise reaches further on that side.
-            margin *= crate::knob("NEG", 2.0);
+            margin *= 2.0;
         }
         if value.modulus() <= bulk_radius * (1.0 + margin) || !credible(&value) {
             continue;

@@ -5,7 +5,7 @@
 
 use bytemuck::cast;
 
-use super::affinity::Affinity;
+use super::affinity::{Affinity, DEGREE_BANDS, degree_band};
 use super::belief::WEIGHT_CLASSES;
 use super::block::Block;
 use super::dense::{posterior, zip};
@@ -34,7 +34,8 @@ pub(crate) struct Evidence {
 /// Updates every arc at once from the beliefs in `halo`, and writes the new beliefs to `next`.
 ///
 /// Returns this worker's share of: for each class the expected arcs between groups, less the factor of their
-/// affinity; each group's volume; and the total distance that beliefs moved. Costs O(arcs · groups²).
+/// affinity; each group's volume; the total distance that beliefs moved; and each group's members by band of degree.
+/// Costs O(arcs · groups²).
 pub(crate) fn sweep(
     model: &Affinity,
     rows: &Rows,
@@ -83,13 +84,14 @@ fn sweep_at<const Q: usize, const CLASSES: usize>(
             std::array::from_fn(|lane| model.matrices[(class * Q + lane % Q) * Q + ((lane % Q) ^ k)])
         })
     });
-    let (prior, gather) = (&model.prior.as_chunks::<Q>().0[0], Gather::<Q>::new(&rows.targets, halo));
+    let (priors, gather) = (model.priors.as_chunks::<Q>().0, Gather::<Q>::new(&rows.targets, halo));
     let (current, next, mut stage) = (current.rows::<Q>(), next.rows_mut::<Q>(), Stage::default());
-    let mut sums = vec![Exact::default(); CLASSES * Q * Q + Q + 1];
+    let mut sums = vec![Exact::default(); CLASSES * Q * Q + Q + 1 + DEGREE_BANDS * Q];
     for segment in &rows.segments {
         let (mut row, mut arc) = (segment.rows.start, segment.arcs.start);
         while row < segment.rows.end {
             let (mut pairs, mut volumes, mut moved) = ([[[0.0; LANES]; Q]; CLASSES], [0.0f32; Q], [0.0f32; Q]);
+            let mut members = [[0.0f32; Q]; DEGREE_BANDS];
             for _ in 0..RUN {
                 let (first_row, first_arc) = (row, arc);
                 while row < segment.rows.end && arc < first_arc + STAGED {
@@ -125,7 +127,9 @@ fn sweep_at<const Q: usize, const CLASSES: usize>(
                 for row in first_row..row {
                     let own;
                     (own, incoming) = incoming.split_at(rows.degrees[row] as usize);
-                    let (belief, degree) = (posterior(prior, own), own.len() as f32);
+                    let (band, degree) = (degree_band(own.len()), own.len() as f32);
+                    let belief = posterior(&priors[band], own);
+                    members[band] = zip(members[band], belief, |sum, chance| sum + chance);
                     volumes = zip(volumes, belief, |sum, chance| sum + degree * chance);
                     moved = zip(moved, zip(belief, current[row], |a, b| (a - b).abs()), |a, b| a + b);
                     next[row] = belief;
@@ -139,6 +143,7 @@ fn sweep_at<const Q: usize, const CLASSES: usize>(
                 sums[(class * Q + group) * Q + (group ^ k)].add(term.into());
             }
             add_all(&mut sums[CLASSES * Q * Q..], &volumes);
+            add_all(&mut sums[CLASSES * Q * Q + Q + 1..], members.as_flattened());
             sums[CLASSES * Q * Q + Q].add(f64::from(moved.iter().sum::<f32>()) / 2.0);
         }
     }

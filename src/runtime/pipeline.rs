@@ -51,6 +51,7 @@ const UNABSORBED: usize = 1 << 25;
 /// ```
 pub struct Pipeline {
     crew: Crew,
+    threads: usize,
     analysis: Analysis,
     names: Names,
     sorter: Sorter,
@@ -102,6 +103,7 @@ impl Pipeline {
         Self {
             sorter: Sorter::new(crew.workers),
             crew,
+            threads: settings.workers,
             analysis: settings.analysis,
             names: Names::default(),
             clock: Clock::default(),
@@ -307,7 +309,7 @@ impl Pipeline {
         let mut standings: Vec<Standing> = std::mem::take(&mut replies[0].standings);
         replies.iter_mut().for_each(|reply| standings.append(&mut reply.standings));
         standings.sort_by_key(|standing| standing.0);
-        let mut labels = Labels::default();
+        let mut labels = Labels::with_capacity(standings.len());
         for (vertex, group, confidence) in standings {
             let community = replies[0].ids.get(usize::from(group)).copied();
             let confidence = (community.is_some() && confidence >= 0.0).then_some(confidence);
@@ -369,6 +371,11 @@ impl Pipeline {
     /// merely dropped for a failure.
     pub fn finish(mut self) -> Result<()> {
         self.crew.finish()
+    }
+
+    /// The worker threads of this process.
+    pub(crate) fn threads(&self) -> usize {
+        self.threads
     }
 
     /// The failure that has stopped the workers, if any.
