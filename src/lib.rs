@@ -49,15 +49,6 @@ pub use runtime::pipeline::Pipeline;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::cli::main;
-}
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}
-
-pub(crate) fn tick(index: usize, what: &str) {
-    static START: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now);
-    if index == 0 && knob("T", 0.0) > 0.0 {
-        eprintln!("{:7.1} {what}", START.elapsed().as_secs_f64() * 1e3);
-    }
+    pub use crate::model::prefetch;
+    pub use crate::numeric::bench::Kernels;
 }

@@ -119,7 +119,6 @@ pub(super) fn arrange_graph<'scope>(
                 let Some((order, capabilities)) = order else { continue };
                 let mut batches = Batches::new(&ledger.partition, time);
                 let tick = ledger.obey(order, &mut waiting, trace, &mut batches);
-                crate::tick(ledger.partition.index, "ledger");
                 let (arcs, degrees) = batches.seal();
                 last_batch = arcs.is_some().then_some(time);
                 arcs_out.activate().give(&capabilities[0], &mut Vec::from_iter(arcs));

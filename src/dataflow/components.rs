@@ -41,18 +41,27 @@ pub(super) async fn set_apart(peers: &Peers, rows: &Rows, labelling: &mut Labell
         let piece = pieces.entry(root).or_insert([root.into(), 0, 0, 0]);
         *piece = [piece[0], piece[1] + 1, piece[2] + u64::from(rows.degrees[row]), piece[3] | u64::from(frontier[row])];
     }
-    let room = most.saturating_sub(labelling.count);
-    let (large, own, capped) = peers.decide(pieces.into_values().collect(), |all| sort_pieces(&all, room)).await;
+    let (large, mut own) = peers.decide(pieces.into_values().collect(), |all| sort_pieces(&all, most + 1)).await;
+    let is_large = |root: &u32| large.binary_search(root).is_ok();
+    // Seeds that lay on small components alone make room.
+    let mut members = vec![0; labelling.count + 1];
+    for (&group, _) in labelling.groups.iter().zip(&roots).filter(|(_, root)| is_large(root)) {
+        members[usize::from(group).min(labelling.count)] += 1;
+    }
+    let members: Vec<f64> = peers.tally(members).await.into_iter().map(|count| count as f64).collect();
+    labelling.renumber(&Vec::from_iter(0..labelling.count), &members);
+    let capped = labelling.count + own.len() > most;
+    own.truncate(most.saturating_sub(labelling.count));
     let own: HashMap<u32, u16> = own.into_iter().zip(labelling.count as u16..).collect();
-    for (row, root) in roots.iter().enumerate().filter(|(_, root)| large.binary_search(root).is_err()) {
+    for (row, root) in roots.iter().enumerate().filter(|(_, root)| !is_large(root)) {
         (labelling.groups[row], labelling.confidences[row]) = (own.get(root).copied().unwrap_or(NO_GROUP), 0.99);
     }
     labelling.count += own.len();
     capped
 }
 
-/// The sorted roots of the pieces that are large or unfinished, the roots that get a group, and whether more would.
-fn sort_pieces(all: &[Arc<Vec<[u64; 4]>>], room: usize) -> (Vec<u32>, Vec<u32>, bool) {
+/// The sorted roots of the pieces that are large or unfinished, and the first `room` that deserve a group.
+fn sort_pieces(all: &[Arc<Vec<[u64; 4]>>], room: usize) -> (Vec<u32>, Vec<u32>) {
     let mut pieces: BTreeMap<u32, [u64; 3]> = BTreeMap::new();
     for [root, counts @ ..] in all.iter().flat_map(|pieces| pieces.iter()) {
         pieces.entry(*root as u32).or_default().iter_mut().zip(counts).for_each(|(sum, count)| *sum += count);
@@ -63,5 +72,5 @@ fn sort_pieces(all: &[Arc<Vec<[u64; 4]>>], room: usize) -> (Vec<u32>, Vec<u32>, 
     small.retain(|(_, [vertices, arcs, _])| *arcs > 2 * vertices);
     small.sort_by_key(|(_, [_, arcs, _])| std::cmp::Reverse(*arcs));
     let roots = |pieces: &[(u32, [u64; 3])]| pieces.iter().map(|piece| piece.0).collect();
-    (roots(&large), roots(&small[..room.min(small.len())]), small.len() > room)
+    (roots(&large), roots(&small[..room.min(small.len())]))
 }

@@ -24,16 +24,28 @@ pub(super) async fn localised(peers: &Peers, rows: &Rows, eigen: &Eigen) -> Vec<
     // The groups of a block model with many of them are small too, but its leading vector covers them all.
     let few = |column: usize| (vertices / 25.0).min(if column == 0 { vertices } else { 1.5 * vertices.sqrt() });
     let columns = fourths.into_iter().enumerate().take(eigen.parts[0].count);
-    if crate::knob("LOG", 0.0) > 0.0 && peers.partition.index == 0 {
-        eprintln!(
-            "  participation of {vertices}: {:?}",
-            columns.clone().take(12).map(|(_, f)| (vertices * vertices / f) as u64).collect::<Vec<_>>()
-        );
-    }
     columns
         .filter(|&(at, fourth)| vertices * vertices / fourth < few(at))
         .map(|(at, fourth)| (at, (0.2 * fourth / vertices) as f32))
         .collect()
+}
+
+/// Parts the vertices that the leading vector reaches from those that it does not, if the latter are a graph of their
+/// own. A dense region sets a bulk that hides even the leading eigenvalue of a sparse one.
+pub(super) async fn split_by_reach(peers: &Peers, solve: &Solve) -> Option<Labelling> {
+    let (rows, vectors) = (&solve.rows, &solve.eigen.vectors);
+    if solve.eigen.parts[0].values.first().is_none_or(|leading| leading.re <= 1.0) {
+        return None;
+    }
+    // In a graph without structure, a vertex's entry is about in proportion to its degree.
+    let entries = peers.sum(column_sums(rows, vectors, |entry, _| entry.abs())).await[0];
+    let faint = (0.15 * entries / peers.sum(column_sums(rows, vectors, |_, degree| degree)).await[0]) as f32;
+    let groups =
+        rows.iter().map(|(row, arcs)| u16::from(vectors.row(row)[0].abs() < faint * rows.strength(arcs))).collect();
+    let halves = Labelling { count: 2, groups, confidences: vec![0.9; rows.len()] };
+    let mixing = halves.mixing_by(peers, rows, 1.0, |_| 1).await;
+    // The trees of a sparse random graph are not reached either, but they have fewer edges than vertices.
+    (mixing.inside[1] > 2.2 * mixing.sizes[1] && mixing.inside[1] > 0.6 * mixing.volumes[1]).then_some(halves)
 }
 
 /// The graph without its cores, and its spectrum.

@@ -77,9 +77,6 @@ pub(super) async fn deepen(
         (siblings && close).then_some(link.gain + 2.0).or((siblings && link.standing > most).then_some(link.gain))
     });
     finer.renumber(&survivors, &mixing.volumes);
-    if crate::knob("LOG", 0.0) > 0.0 && peers.partition.index == 0 {
-        eprintln!("  deepen {} -> {} -> {} Q {:.3}", labelling.count, parents.len(), finer.count, mixing.modularity());
-    }
     state.shared.capped |= finer.count >= most;
     let split = finer.count > labelling.count && finer.count <= most;
     if split {

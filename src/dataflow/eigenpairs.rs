@@ -44,13 +44,12 @@ pub(super) async fn leading_eigenpairs(peers: &Peers, work: &mut Work) {
         Order::Close(close) if close.only_if_changed && changed == 0 => return,
         _ => {}
     }
-    crate::tick(peers.partition.index, "applied");
     let shared = &mut state.shared;
     shared.drift += changed / 2;
     // Decided by counts alone, never by the clock, so that runs repeat.
     let stale = overflowed > 0
         || shared.drift > tolerated_drift(shared.solved_edges)
-        || changed > 0 && (state.analysis.method == Method::Spectral || shared.roster.sizes.contains(&0));
+        || changed > 0 && state.analysis.method == Method::Spectral;
     let solve = if stale {
         (shared.drift, shared.solved_edges) = (0, edges);
         Some(solve(peers, state, vertices, edges).await)
@@ -101,7 +100,6 @@ fn trivial(rows: &Rows, cycles: Cycles) -> Eigen {
 async fn solve(peers: &Peers, state: &mut State, vertices: u64, edges: u64) -> Solve {
     let cycles = cycles(peers, &state.shard, vertices, edges).await;
     let rows = frozen(peers, state).await;
-    crate::tick(peers.partition.index, "frozen");
     let estimates = &state.shared.estimates;
     let held = [1.0, -1.0].map(|sign| estimates.starts.iter().filter(|&value| value * sign > 0.0).count());
     let search = search_for(&state.analysis, edges, held);
@@ -114,7 +112,6 @@ async fn solve(peers: &Peers, state: &mut State, vertices: u64, edges: u64) -> S
         widening(peers, &rows, search, start, vertices, state.analysis.max_groups).await
     };
 
-    crate::tick(peers.partition.index, "solved");
     let found = &eigen.parts[0];
     let values: Vec<f64> = found.values[..found.count].iter().map(|value| value.re).collect();
     // A few vectors of the bulk go on from solve to solve, and so have a head start on a group that is emerging.

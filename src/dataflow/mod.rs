@@ -22,6 +22,7 @@ pub(crate) mod embedded;
 mod halo;
 mod labelling;
 pub(crate) mod order;
+mod outline;
 mod peers;
 mod picture;
 mod polish;

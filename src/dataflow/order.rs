@@ -83,7 +83,8 @@ impl Sorter {
     /// Makes room for this many updates of this many words, spread about evenly.
     pub fn reserve(&mut self, words: usize) {
         let share = 2 * words / self.words.len();
-        self.words.iter_mut().for_each(|list| list.reserve(share + share / 16));
+        let short = self.words.iter_mut().filter(|list| list.capacity() - list.len() < share / 2);
+        short.for_each(|list| list.reserve(share + share / 8));
     }
 
     pub fn letters(&mut self) -> impl Iterator<Item = Letter> {

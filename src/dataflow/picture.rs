@@ -9,11 +9,10 @@ const POINTS: u64 = 1500;
 
 /// This worker's share of a sample of the vertices, with their groups and their places in a plane.
 pub(super) fn points(solve: &Solve, state: &State, vertices: u64) -> Vec<(u32, u16, [f32; 2])> {
-    let (rows, vectors) = (&solve.rows, &solve.eigen.vectors);
-    let columns = solve.eigen.parts[0].count.max(state.analysis.groups.unwrap_or(0)).min(vectors.width());
+    let (rows, columns) = (&solve.rows, state.shared.estimates.values.len());
     let below = (u64::MAX / vertices.max(1)).saturating_mul(POINTS);
     let point = |row: usize| {
-        let entries = &vectors.row(row)[..columns];
+        let entries = &state.vector(rows.homes[row])[..columns];
         // Each informative column gets a direction of its own. A single one is set against the leading vector.
         let mut place = [0.0, if columns == 2 { entries[0] } else { 0.0 }];
         for (at, entry) in entries[1..].iter().enumerate() {

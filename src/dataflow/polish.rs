@@ -117,7 +117,7 @@ async fn sweeps(
     let (mut current, mut next) = (Arc::new(current), Arc::new(Block::zeros(rows.len(), lanes)));
     let vertices = peers.total(rows.len() as u64).await as f64;
     // The mean change of a belief below which labels no longer improve. A small graph can afford to make sure.
-    let settled = if vertices < 1e5 { 0.001 } else { 0.006 };
+    let settled = if vertices < 1e5 { 0.001 } else { 0.005 };
     let most = if effort { MOST_SWEEPS } else { 1 };
     for sweep in 1..=most {
         let beliefs = halo(peers, rows, &current).await;
@@ -128,9 +128,6 @@ async fn sweeps(
         let sums = peers.sum(sums).await;
         let (pairs, rest) = sums.split_at(model.matrices.len());
         let moved = rest[lanes] / vertices;
-        if crate::knob("LOG", 0.0) > 1.0 && peers.partition.index == 0 {
-            eprintln!("    sweep {sweep} moved {moved:.4} contrast {:.4} {:?}", model.contrast(), model.prior);
-        }
         if moved < settled || sweep == most {
             break;
         }

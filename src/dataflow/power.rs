@@ -141,18 +141,6 @@ impl<'a> Solver<'a> {
             let judge = |all: Vec<_>| self.judge(&add_up(&all), &walk.operator.scales, leg, steps, warm);
             let Verdict { parts, matrices, scales, next } = peers.decide(sums, judge).await;
             let Some(next) = next else {
-                if crate::knob("LOG", 0.0) > 0.0 && peers.partition.index == 0 {
-                    eprintln!(
-                        "  power parts {} width {} steps {steps} count {} strays {} res {:.3} bulk {:.2} {:?}",
-                        parts.len(),
-                        leg.width,
-                        parts[0].count,
-                        parts[0].strays,
-                        parts[0].residual,
-                        parts[0].bulk_radius,
-                        parts[0].values.iter().take(8).map(|v| format!("{:.2}{:+.1}i", v.re, v.im)).collect::<Vec<_>>()
-                    );
-                }
                 return Eigen { parts, vectors: walk.finish(&matrices) };
             };
             let factors: Vec<f64> = scales.iter().zip(&walk.operator.scales).map(|(new, old)| new / old).collect();

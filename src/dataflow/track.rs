@@ -5,7 +5,7 @@ use super::order::{Closed, Order};
 use super::peers::Peers;
 use super::picture;
 use super::state::{Epoch, State, Work};
-use crate::model::report::{Event, EventKind, Summary};
+use crate::model::report::{Event, Summary};
 use crate::numeric::belief::{Member, NO_GROUP};
 
 pub(super) async fn track_communities(peers: &Peers, work: &mut Work) {
@@ -61,7 +61,7 @@ pub(super) async fn track_communities(peers: &Peers, work: &mut Work) {
     state.shared.epoch += 1;
 }
 
-/// Counts the moves of these rows into the sizes. A community that they empty dies, and the next change solves anew.
+/// Counts the moves of these rows into the sizes.
 async fn resize(peers: &Peers, state: &mut State, moved: &[u32]) -> Vec<Event> {
     let roster = &mut state.shared.roster;
     let mut growth = vec![0u64; roster.sizes.len()];
@@ -71,16 +71,7 @@ async fn resize(peers: &Peers, state: &mut State, moved: &[u32]) -> Vec<Event> {
             growth.get_mut(usize::from(group)).into_iter().for_each(|sum| *sum = sum.wrapping_add_signed(step));
         }
     }
-    let mut deaths = Vec::new();
-    for ((size, growth), &id) in roster.sizes.iter_mut().zip(peers.tally(growth).await).zip(&roster.ids) {
-        *size = size.wrapping_add(growth);
-        deaths.extend((*size == 0 && growth != 0).then(|| Event {
-            kind: EventKind::Death,
-            from: vec![id],
-            to: Vec::new(),
-        }));
-    }
-    deaths
+    roster.resize(&peers.tally(growth).await)
 }
 
 /// Six significant digits, which is more than any estimate has.

@@ -74,8 +74,10 @@ impl Courier {
     /// `false` once nobody takes the updates any more.
     pub fn deliver(&mut self, chunk: &mut Chunk, marks: Vec<Mark>) -> bool {
         self.delivered |= !chunk.rows.is_empty();
-        // A copy is as long as its content, and leaves the reader its warm buffers.
-        self.items.send(Item::Updates(chunk.clone(), marks)).is_ok()
+        let (text, rows) = (String::with_capacity(chunk.text.len()), Vec::with_capacity(chunk.rows.len()));
+        self.items
+            .send(Item::Updates(std::mem::replace(chunk, Chunk { text, rows, ..Chunk::default() }), marks))
+            .is_ok()
     }
 }
 

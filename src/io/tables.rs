@@ -10,8 +10,8 @@ use crate::model::error::{Error, Result};
 use crate::model::report::Labels;
 use crate::model::spectrum::Spectrum;
 
-/// The rows that one thread formats at a time.
-const PAGE: usize = 1 << 16;
+/// The fewest and the most rows that one thread formats at a time.
+const PAGE: [usize; 2] = [1 << 15, 1 << 20];
 
 /// Some rows, as text.
 struct Page {
@@ -22,7 +22,7 @@ struct Page {
 impl Page {
     /// Starts a row. A TSV keeps every id exact. A CSV is for spreadsheets, so there an id that one would run as a
     /// formula gets an apostrophe in front.
-    #[inline]
+    #[inline(always)]
     fn vertex(&mut self, id: &str) {
         let csv = self.separator == b',';
         let is_number = || id.parse::<f64>().is_ok_and(f64::is_finite);
@@ -31,18 +31,20 @@ impl Page {
         if id.starts_with('"') || id.bytes().any(breaks) {
             self.text.extend_from_slice(format!("\"{guard}{}\"", id.replace('"', "\"\"")).as_bytes());
         } else {
-            self.text.extend(guard.bytes());
+            if !guard.is_empty() {
+                self.text.push(b'\'');
+            }
             self.text.extend_from_slice(id.as_bytes());
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn cell(&mut self, text: &[u8]) {
         self.text.push(self.separator);
         self.text.extend_from_slice(text);
     }
 
-    #[inline]
+    #[inline(always)]
     fn end(&mut self) {
         self.text.push(b'\n');
     }
@@ -64,11 +66,13 @@ fn write(
         columns.iter().for_each(|name| header.cell(name.as_bytes()));
         header.end();
         file.write_all(&header.text)?;
-        let mut pages: Vec<Page> = (0..threads.min(rows.div_ceil(PAGE)).max(1)).map(|_| blank()).collect();
-        for first in (0..rows).step_by(pages.len() * PAGE) {
+        let size = rows.div_ceil(threads).clamp(PAGE[0], PAGE[1]);
+        let mut pages: Vec<Page> = (0..threads.min(rows.div_ceil(size)).max(1)).map(|_| blank()).collect();
+        for first in (0..rows).step_by(pages.len() * size) {
             let format = |at: usize, page: &mut Page| {
                 page.text.clear();
-                fill(page, (first + at * PAGE).min(rows)..(first + (at + 1) * PAGE).min(rows));
+                page.text.reserve(16 * size.min(rows));
+                fill(page, (first + at * size).min(rows)..(first + (at + 1) * size).min(rows));
             };
             std::thread::scope(|scope| {
                 let (own, others) = pages.split_at_mut(1);
@@ -104,9 +108,9 @@ pub(crate) fn write_vectors(path: &Path, spectrum: &Spectrum, columns: &[usize],
         for at in rows {
             let row = &spectrum.vectors[at * spectrum.values.len()..];
             let length = columns.iter().map(|&column| row[column].powi(2)).sum::<f32>().sqrt();
-            let scale = if unit && length > 0.0 { length.recip() } else { 1.0 };
+            let length = if unit && length > 0.0 { length } else { 1.0 };
             page.vertex(&spectrum.vertices[at]);
-            columns.iter().for_each(|&column| page.cell(format!("{:?}", row[column] * scale).as_bytes()));
+            columns.iter().for_each(|&column| page.cell(format!("{:?}", row[column] / length).as_bytes()));
             page.end();
         }
     })

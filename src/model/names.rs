@@ -133,25 +133,20 @@ impl Names {
     }
 
     #[inline(always)]
-    pub fn find(&self, key: Key, id: &str) -> Option<u32> {
+    pub fn find<'a>(&self, key: Key, id: impl FnOnce() -> &'a str) -> Option<u32> {
         if let Some(entry) = self.numerals.get(key.1 as usize) {
             return entry.checked_sub(1);
         }
-        let slot = self.slots[self.probe(key, id.as_bytes())];
+        let slot = self.slots[self.probe(key, if key.0 < LONG { &[] } else { id().as_bytes() })];
         (slot.key != 0).then_some(slot.number)
     }
 
     pub fn number_of(&self, id: &str) -> Option<u32> {
-        self.find(self.key(id.as_bytes(), 0, id.len()), id)
+        self.find(self.key(id.as_bytes(), 0, id.len()), || id)
     }
 
-    /// The id's number, new if need be. The caller keeps the count below [`MOST_VERTICES`].
-    #[inline]
-    pub fn intern(&mut self, key: Key, id: &str) -> u32 {
-        self.find(key, id).unwrap_or_else(|| self.add(key, id))
-    }
-
-    fn add(&mut self, key: Key, id: &str) -> u32 {
+    /// Numbers an id that is not held. The caller keeps the count below [`MOST_VERTICES`].
+    pub fn add(&mut self, key: Key, id: &str) -> u32 {
         let number = self.free_numbers.pop().unwrap_or_else(|| {
             self.spellings.push([0; 8]);
             self.spellings.len() as u32 - 1
@@ -266,8 +261,10 @@ impl Names {
             start += id.len();
             if free[number] {
                 names.spellings.push([0; 8]);
-            } else if names.intern(names.key(id.as_bytes(), 0, id.len()), id) != number as u32 {
+            } else if names.number_of(id).is_some() {
                 return None;
+            } else {
+                names.add(names.key(id.as_bytes(), 0, id.len()), id);
             }
         }
         names.free_numbers = saved.free;
@@ -303,7 +300,7 @@ mod tests {
                 names.release(number);
             } else {
                 let padded = format!("{id} and what follows");
-                model.insert(id.clone(), names.intern(names.key(padded.as_bytes(), 0, id.len()), &id));
+                model.insert(id.clone(), names.add(names.key(padded.as_bytes(), 0, id.len()), &id));
             }
             if step % 10_000 == 9999 {
                 names = Names::restore(names.save()).unwrap();

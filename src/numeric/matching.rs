@@ -39,11 +39,7 @@ impl Roster {
             }
         }
         let fresh: Vec<usize> = (0..sizes.len()).filter(|&new| ids[new].is_none() && sizes[new] > 0).collect();
-        for &new in &fresh {
-            ids[new] = Some(self.next_id);
-            self.next_id += 1;
-        }
-        let ids: Vec<u64> = ids.into_iter().map(|id| id.unwrap_or(u64::MAX)).collect();
+        let ids: Vec<u64> = ids.into_iter().map(|id| id.unwrap_or_else(|| self.new_id())).collect();
 
         let mut events: Vec<Event> = Vec::new();
         for old in (0..heirs.len()).filter(|&old| heirs[old].is_none() && self.sizes[old] > 0) {
@@ -79,6 +75,27 @@ impl Roster {
         }
         (self.ids, self.sizes) = (ids, sizes);
         events
+    }
+
+    /// Adds a wrapping difference to each size. A group that empties dies, and would come back under a new id.
+    pub fn resize(&mut self, differences: &[u64]) -> Vec<Event> {
+        let mut events = Vec::new();
+        for (group, &difference) in differences.iter().enumerate().filter(|(_, difference)| **difference != 0) {
+            let (id, before) = (self.ids[group], self.sizes[group]);
+            self.sizes[group] = before.wrapping_add(difference);
+            if before == 0 {
+                events.push(Event { kind: EventKind::Birth, from: Vec::new(), to: vec![id] });
+            } else if self.sizes[group] == 0 {
+                events.push(Event { kind: EventKind::Death, from: vec![id], to: Vec::new() });
+                self.ids[group] = self.new_id();
+            }
+        }
+        events
+    }
+
+    fn new_id(&mut self) -> u64 {
+        self.next_id += 1;
+        self.next_id - 1
     }
 
     /// The id of a group, if it is one.

@@ -21,6 +21,7 @@ macro_rules! with_width {
 
 pub(crate) mod affinity;
 pub(crate) mod belief;
+pub(crate) mod bench;
 pub(crate) mod block;
 pub(crate) mod dense;
 pub(crate) mod exact;

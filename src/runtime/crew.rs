@@ -25,7 +25,7 @@ use crate::model::error::{Error, Result};
 use crate::model::settings::Settings;
 
 /// The letters of updates that may wait for worker 0. Beyond that the sender blocks, so it cannot run ahead.
-const BACKLOG: usize = 16;
+const BACKLOG: usize = 4;
 
 enum Command {
     Letter(Letter),

@@ -18,8 +18,8 @@ use crate::model::settings::{Analysis, Settings};
 use crate::model::spectrum::Spectrum;
 use crate::model::update::Update;
 
-/// Updates in one letter to the workers.
-const LETTER: usize = 1 << 14;
+/// Updates in one round of letters to the workers: enough that each letter lies on huge pages.
+const LETTER: usize = 1 << 20;
 
 /// Updates that may wait at the workers before they are folded into the graph. A long epoch of repeats would
 /// otherwise take memory by its length.
@@ -143,7 +143,8 @@ impl Pipeline {
         self.make_room(1)?;
         time.inspect(|&time| self.advance(time));
         let keys = [source, target].map(|id| self.names.key(id.as_bytes(), 0, id.len()));
-        self.push(keys, [source, target], delete, time.or(self.clock.latest).unwrap_or(0.0), weight);
+        let time = time.or(self.clock.latest).unwrap_or(0.0);
+        self.push(keys, |end| [source, target][end], delete, || (time, weight));
         self.sent(1)
     }
 
@@ -152,7 +153,9 @@ impl Pipeline {
         /// Rows between asking for an id's slot and probing it.
         const AHEAD: usize = 16;
         self.make_room(rows.len())?;
-        self.sorter.reserve(rows.len() * if self.analysis.keeps_occurrences() { 5 } else { 2 });
+        // A full chunk is likely to be followed by many more.
+        let expected = if rows.len() < 4096 { rows.len() } else { LETTER + rows.len() - self.unsent };
+        self.sorter.reserve(expected * if self.analysis.keeps_occurrences() { 5 } else { 2 });
         let mut keys = std::mem::take(&mut self.keys);
         let key = |span: crate::model::chunk::Span| {
             self.names.key(chunk.text.as_bytes(), span.start as usize, span.end as usize)
@@ -161,15 +164,10 @@ impl Pipeline {
         keys.extend(chunk.rows[rows.clone()].iter().map(|row| [key(row.source), key(row.target)]));
         for (offset, at) in rows.clone().enumerate() {
             keys.get(offset + AHEAD).into_iter().flatten().for_each(|&key| self.names.prefetch(key));
-            let (row, own_time) = (chunk.rows[at], chunk.times.get(at).copied());
-            let weight = chunk.weights.get(at).copied().unwrap_or(1.0);
-            self.push(
-                keys[offset],
-                [chunk.id(row.source), chunk.id(row.target)],
-                row.delete,
-                own_time.unwrap_or(time),
-                weight,
-            );
+            let row = &chunk.rows[at];
+            let occurrence =
+                || (chunk.times.get(at).copied().unwrap_or(time), chunk.weights.get(at).copied().unwrap_or(1.0));
+            self.push(keys[offset], |end| chunk.id([row.source, row.target][end]), row.delete, occurrence);
         }
         self.keys = keys;
         chunk.times.get(rows.clone()).into_iter().flatten().for_each(|&time| self.advance(time));
@@ -187,17 +185,28 @@ impl Pipeline {
         Err(Error::input("the graph", format!("it has reached the limit of {MOST_VERTICES} vertices")))
     }
 
+    /// Queues an update. Its ends' ids, and its time and weight, are only fetched if they are needed.
     #[inline(always)]
-    fn push(&mut self, keys: [Key; 2], ids: [&str; 2], delete: bool, time: f64, weight: f64) {
-        let ends = if keys[0] == keys[1] && ids[0] == ids[1] {
-            None
-        } else if delete {
-            self.names.find(keys[0], ids[0]).zip(self.names.find(keys[1], ids[1]))
-        } else {
-            Some((self.names.intern(keys[0], ids[0]), self.names.intern(keys[1], ids[1])))
+    fn push<'a>(
+        &mut self,
+        keys: [Key; 2],
+        id: impl Fn(usize) -> &'a str,
+        delete: bool,
+        occurrence: impl Fn() -> (f64, f64),
+    ) {
+        let ends = match (self.names.find(keys[0], || id(0)), self.names.find(keys[1], || id(1))) {
+            (Some(source), Some(target)) => (source != target).then_some((source, target)),
+            _ if delete || keys[0] == keys[1] && id(0) == id(1) => None,
+            (source, target) => Some((
+                source.unwrap_or_else(|| self.names.add(keys[0], id(0))),
+                target.unwrap_or_else(|| self.names.add(keys[1], id(1))),
+            )),
         };
-        // Adding zero turns −0 into 0, so that times order as their bits do.
-        let occurrence = || (time + 0.0, (weight as f32).clamp(f32::MIN_POSITIVE, f32::MAX));
+        let occurrence = || {
+            let (time, weight) = occurrence();
+            // Adding zero turns −0 into 0, so that times order as their bits do.
+            (time + 0.0, (weight as f32).clamp(f32::MIN_POSITIVE, f32::MAX))
+        };
         match ends {
             Some((source, target)) => {
                 self.sorter.push([source, target], delete, self.analysis.keeps_occurrences().then(occurrence))
@@ -270,7 +279,6 @@ impl Pipeline {
     }
 
     fn close(&mut self, only_if_changed: bool) -> Result<Option<Report>> {
-        crate::tick(0, "read");
         let start = Instant::now();
         let horizon =
             self.clock.latest.zip(self.analysis.window).map_or(f64::NEG_INFINITY, |(latest, window)| latest - window);
@@ -278,7 +286,6 @@ impl Pipeline {
         let mut replies = self.absorb(Order::Close(close))?;
         let Some(closed) = replies[0].closed.take() else { return Ok(None) };
 
-        crate::tick(0, "closed");
         let picture = closed.blocks.map(|blocks| {
             let point = |&(vertex, group, [x, y]): &(u32, u16, [f32; 2])| {
                 let community = replies[0].ids.get(usize::from(group)).copied();

@@ -18,7 +18,6 @@ use crate::{Pipeline, Result};
 
 pub(super) fn run(args: Args) -> Result<()> {
     let (settings, cutting, cluster, progress) = (args.settings(), args.cutting()?, args.cluster()?, Progress::new());
-    crate::tick(0, "start");
     settings.check()?;
     let inputs = if args.leads() { args.inputs()? } else { Vec::new() };
     let stop = cluster.as_ref().map_or_else(Arc::default, |cluster| Arc::clone(&cluster.stop));
@@ -29,7 +28,6 @@ pub(super) fn run(args: Args) -> Result<()> {
     };
     let Some(mut pipeline) = pipeline else { return Ok(()) };
     let outcome = lead(args, cutting, inputs, &mut pipeline, &progress, &stop);
-    crate::tick(0, "written");
     progress.clear();
     match outcome {
         Ok(outputs) => pipeline.finish().map(|()| outputs.linger(&stop)),

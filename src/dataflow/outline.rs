@@ -1,0 +1,119 @@
+//! Reads a spectrum for what kind of graph it comes from, and draws the first labels accordingly.
+
+use super::chebyshev;
+use super::components::set_apart;
+use super::cores::{localised, peel, split_by_reach};
+use super::labelling::Labelling;
+use super::peers::Peers;
+use super::power::Eigen;
+use super::seeds::{cluster, smooth};
+use super::state::{Solve, State};
+use crate::graph::rows::Rows;
+use crate::model::settings::{Analysis, Method, Operator};
+use crate::numeric::affinity::MOST_DENSE_GROUPS;
+
+/// A graph with so many vertices does not have a block model's spectrum by luck.
+const CONVINCING: u64 = 2000;
+
+/// What the spectrum says about the kind of graph.
+#[derive(Clone, Copy)]
+pub(super) struct Character {
+    /// It looks like a block model's: a bulk, and real eigenvalues outside it whose vectors spread over the graph.
+    pub clean: bool,
+    /// It is clean and the graph is large, so its count of groups stands.
+    pub certain: bool,
+    /// The [`contrast`](crate::numeric::affinity::Affinity::contrast) that those eigenvalues imply, or infinity.
+    pub contrast: f64,
+    pub leading: f64,
+}
+
+/// The paper's labels.
+pub(super) async fn spectral(peers: &Peers, solve: &Solve, state: &mut State) -> Labelling {
+    let found = &solve.eigen.parts[0];
+    let count = group_count(state, found.count);
+    state.shared.capped |= found.full && state.analysis.groups.is_none();
+    let mut labelling = seeds(peers, &solve.rows, &solve.eigen, &state.analysis, count, false).await;
+    labelling.confidences.fill(-1.0);
+    labelling
+}
+
+/// The labels that refinement starts from.
+pub(super) async fn outline(peers: &Peers, solve: &Solve, state: &mut State) -> (Labelling, Character) {
+    let (rows, Analysis { groups: given, max_groups, .. }) = (&solve.rows, state.analysis.clone());
+    let columns = localised(peers, rows, &solve.eigen).await;
+    let spread_out = columns.is_empty();
+    let peeled = if spread_out { None } else { peel(peers, solve, &state.shard, columns).await };
+    let (seed_rows, eigen) = peeled.as_ref().map_or((rows, &solve.eigen), |peeled| (&peeled.rows, &peeled.eigen));
+    let found = &eigen.parts[0];
+    let cores = match &peeled {
+        Some(peeled) => {
+            peeled.cores(peers, rows, &state.shard, given.unwrap_or(max_groups).saturating_sub(found.count)).await
+        }
+        None => Vec::new(),
+    };
+
+    let complete = given.map_or(!found.full, |groups| groups <= found.count + cores.len());
+    let tractable = found.count <= MOST_DENSE_GROUPS || found.positive().len() == found.count;
+    let mut clean = (spread_out || peeled.is_some()) && found.strays == 0 && complete && tractable;
+    let mut smoothing = !clean && found.is_assortative();
+    let wanted = if smoothing { found.positive().len() } else { found.count };
+    let count = group_count(state, wanted + cores.len()) - cores.len();
+    let mut labelling = seeds(peers, seed_rows, eigen, &state.analysis, count, smoothing).await;
+    if let Some(peeled) = &peeled {
+        labelling = peeled.lift(rows, &labelling, &cores);
+    }
+    if given.is_none()
+        && labelling.count == 1
+        && max_groups > 1
+        && let Some(halves) = split_by_reach(peers, solve).await
+    {
+        (labelling, clean, smoothing) = (halves, false, true);
+    }
+    if given.is_none() && labelling.count > 1 && smoothing {
+        state.shared.capped |= set_apart(peers, rows, &mut labelling, max_groups).await;
+    }
+
+    let leading = found.values.first().map_or(1.0, |value| value.re);
+    let squares = found.values[..found.count].iter().skip(1).map(|value| (value.re / leading).powi(2));
+    let contrast = if clean && labelling.count == found.count { squares.sum::<f64>().sqrt() } else { f64::INFINITY };
+    let certain = clean && peers.total(rows.len() as u64).await >= CONVINCING;
+    (labelling, Character { clean, certain, contrast, leading })
+}
+
+/// The number of groups to make, where the spectrum speaks for `found`.
+fn group_count(state: &mut State, found: usize) -> usize {
+    let Analysis { groups, max_groups, .. } = state.analysis;
+    state.shared.capped |= groups.is_none() && found > max_groups;
+    groups.unwrap_or(found.min(max_groups))
+}
+
+/// The labels that the eigenvectors give. With `smoothing`, the positive eigenvalues' vectors come first, and are
+/// spread over the graph.
+async fn seeds(
+    peers: &Peers,
+    rows: &Rows,
+    eigen: &Eigen,
+    analysis: &Analysis,
+    count: usize,
+    smoothing: bool,
+) -> Labelling {
+    let (found, &Analysis { operator, method, seed, .. }) = (&eigen.parts[0], analysis);
+    let count = count.min(peers.total(rows.len() as u64).await as usize);
+    let embedding = if count <= 1 {
+        return Labelling::whole(rows);
+    } else if operator != Operator::NonBacktracking {
+        chebyshev::solve(peers, rows, analysis, count, found.bulk_radius)
+            .await
+            .1
+            .columns(chebyshev::informative(operator, count))
+    } else if eigen.vectors.width() == 1 {
+        return Labelling::whole(rows);
+    } else if smoothing {
+        let positive = found.positive();
+        let order = positive.iter().copied().chain((0..count).filter(|column| !positive.contains(column)));
+        smooth(peers, rows, &eigen.vectors.columns(order.take(count)), &[count]).await
+    } else {
+        eigen.vectors.columns(1..count)
+    };
+    cluster(peers, rows, embedding, &[count], seed, if method == Method::Spectral { 8 } else { 0 }).await
+}

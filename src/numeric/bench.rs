@@ -1,0 +1,60 @@
+//! The kernels on one worker's rows, for `benches/kernels.rs`.
+
+use std::sync::Arc;
+
+use super::affinity::Affinity;
+use super::block::Block;
+use super::step::{NonBacktracking, Recurrence};
+use super::sweep::{Evidence, sweep};
+use super::{gram, scramble};
+use crate::graph::rows::{Entry, Rows, Targets};
+
+/// A graph and two blocks on it.
+pub struct Kernels {
+    rows: Rows,
+    current: Arc<Block>,
+    next: Block,
+    operator: NonBacktracking,
+    model: Affinity,
+    evidence: Evidence,
+}
+
+impl Kernels {
+    /// Takes each vertex's neighbours, of which it has at least one, and a width that is a power of two from 2 to 16.
+    pub fn new(neighbours: &[Vec<u32>], width: usize) -> Self {
+        let mut rows = Rows { parts: 1, ..Rows::default() };
+        let entry = |(own, vertex): (&Vec<u32>, u32)| Entry { part: 0, degree: own.len() as u32, home: vertex, vertex };
+        rows.push_slice(&mut neighbours.iter().zip(0..).map(entry).collect());
+        let mut places = vec![0; rows.len()];
+        rows.vertices.iter().zip(0..).for_each(|(&vertex, row)| places[vertex as usize] = row);
+        let arcs = rows.vertices.iter().flat_map(|&vertex| &neighbours[vertex as usize]);
+        rows.targets = Targets::new(vec![rows.len()], arcs.map(|&neighbour| (0, places[neighbour as usize])));
+        let (mut current, numbers) = (Block::zeros(rows.len(), width), rows.targets.codes().len() * width);
+        current.iter_mut().zip(0..).for_each(|(entry, at)| *entry = (scramble(1, at) % 99 + 1) as f32 / 100.0);
+        let between: Vec<f64> = (0..width * width).map(|at| if at % (width + 1) == 0 { 5e5 } else { 1e5 }).collect();
+        Self {
+            next: current.clone(),
+            current: Arc::new(current),
+            rows,
+            operator: NonBacktracking::new(vec![10.0], false),
+            model: Affinity::fit(width, &vec![1e6; width], &between),
+            evidence: Evidence { incoming: vec![0; numbers], outgoing: vec![0; numbers], classes: Vec::new() },
+        }
+    }
+
+    /// One step of B′.
+    pub fn step(&mut self) {
+        self.operator.step(&self.rows, std::slice::from_ref(&self.current), &self.current, &mut self.next);
+    }
+
+    /// One product of the two blocks.
+    pub fn gram(&mut self) -> usize {
+        gram::products(&self.rows, [&self.current, &self.next], &[(0, 1)]).len()
+    }
+
+    /// One sweep of belief propagation, with as many groups as the width.
+    pub fn sweep(&mut self) -> usize {
+        let halo = std::slice::from_ref(&self.current);
+        sweep(&self.model, &self.rows, halo, &self.current, &mut self.next, &mut self.evidence).len()
+    }
+}

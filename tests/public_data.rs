@@ -1,0 +1,34 @@
+//! Published networks. Opt in with `IHARA_DATA=FOLDER cargo test -- --ignored`; `docs/accuracy.md` lists the files.
+
+mod common;
+
+use std::path::PathBuf;
+
+use common::*;
+use tempfile::tempdir;
+
+fn ami(arguments: &str, input: &str, truth: &str) -> f64 {
+    let (folder, data) =
+        (tempdir().unwrap(), PathBuf::from(std::env::var("IHARA_DATA").expect("IHARA_DATA names the data")));
+    succeeds(ihara(folder.path(), &format!("run --labels found.tsv {arguments}")).arg(data.join(input)));
+    let scores = succeeds(ihara(folder.path(), "score --labels found.tsv --truth").arg(data.join(truth)));
+    records(&scores)[0]["ami"].as_f64().unwrap()
+}
+
+#[test]
+#[ignore = "needs IHARA_DATA"]
+fn labelled_networks_are_recovered() {
+    for (name, least) in
+        [("paper/dolphins", 0.8), ("paper/polblogs", 0.68), ("labelled/cora", 0.4), ("labelled/lastfm-asia", 0.58)]
+    {
+        let ami = ami("", &format!("{name}.edges"), &format!("{name}.labels"));
+        assert!(ami > least, "{name}: {ami}");
+    }
+}
+
+#[test]
+#[ignore = "needs IHARA_DATA"]
+fn a_day_of_school_contacts_gives_the_classes() {
+    let flags = "--time-col 1 --source-col 2 --target-col 3 --every 1h --window 1d";
+    assert!(ami(flags, "streams/HighSchool2013_proximity_net.csv.gz", "labelled/high-school-2013.labels") > 0.9);
+}
