@@ -67,6 +67,9 @@ fn a_stored_graph_is_one_epoch_even_without_the_columns_of_its_updates() {
     let records =
         run(&folder, "run --initial stored timed --time-col 1 --source-col 2 --target-col 3 --batch 1 --window 10");
     assert_eq!(column(&records, "edges"), [3, 4, 4]);
+    let skipping =
+        run(&folder, "run --initial stored timed --time-col 1 --source-col 2 --target-col 3 --on-error skip");
+    assert_eq!(column(&skipping, "edges"), [3, 5]);
 }
 
 #[test]
@@ -135,7 +138,7 @@ fn spectrum_agrees_with_its_dense_form_and_exports_the_embedding() {
     let values = |flags: &str| {
         records(&succeeds(ihara(folder.path(), flags).arg(fixture("karate.tsv"))))[0]["eigenvalues"].clone()
     };
-    let (all, leading) = (values("spectrum --all --plot plot.svg"), values("spectrum --count 5 --embedding rows.tsv"));
+    let (all, leading) = (values("spectrum --all --plot plot.svg"), values("spectrum --count 8 --embedding rows.tsv"));
     assert_eq!(all.as_array().unwrap().len(), 68);
     for (at, part) in (0..5).flat_map(|at| [(at, "re"), (at, "im")]) {
         assert!((all[at][part].as_f64().unwrap() - leading[at][part].as_f64().unwrap()).abs() < 0.01, "{leading}");

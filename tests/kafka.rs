@@ -65,6 +65,7 @@ fn a_checkpoint_in_the_middle_of_a_message_repeats_and_loses_nothing() {
         broker.url("edges")
     );
     assert_fails(ihara(folder.path(), &flags).output().unwrap(), 1, "partition 0 offset 1");
+    assert_fails(ihara(folder.path(), &flags.replace("/edges", "/records")).output().unwrap(), 1, "the topic edges");
     succeeds(ihara(folder.path(), &flags).args(["--on-error", "skip"]));
     assert_eq!(column(&records_in(&folder.path().join("out")), "updates"), [2, 1]);
 }

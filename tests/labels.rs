@@ -110,3 +110,39 @@ fn weights_alone_can_show_groups_whatever_their_unit() {
     assert!(accuracy(&found, |vertex| vertex % 2) > 0.97);
     assert!(found == run(3.7e6) && found == run(1e-9));
 }
+
+#[test]
+fn a_clique_that_shows_only_after_some_steps_does_not_upset_the_solver() {
+    for seed in 0..3 {
+        let summary =
+            cluster(&[planted(20_000, 2, 3.0, 0.9, seed), clique(0..11)].concat(), Settings::default()).1.summary;
+        assert!(
+            summary.converged && (summary.eigenvalues[0] - 9.0).abs() < 0.1 && summary.communities == 3,
+            "{summary:?}"
+        );
+    }
+}
+
+#[test]
+fn two_tiny_cliques_are_told_apart_on_any_number_of_workers_and_with_weights() {
+    for (size, workers) in [(3, 1), (4, 2), (7, 5)] {
+        let mut pipeline = Pipeline::new(Settings::default().weighted(true).workers(workers)).unwrap();
+        for (u, v) in [clique(0..size), clique(size..2 * size), vec![(0, size)]].concat() {
+            pipeline.update(Update::insert(&u.to_string(), &v.to_string()).weight(2.0 + (v % 2) as f64)).unwrap();
+        }
+        pipeline.commit().unwrap();
+        assert_eq!(accuracy(&communities(&mut pipeline), |vertex| vertex / size), 1.0);
+    }
+}
+
+#[test]
+fn weights_with_a_heavy_tail_hide_nothing() {
+    let (mut pipeline, mut rng) = (Pipeline::new(Settings::default().weighted(true)).unwrap(), rng(8));
+    for (u, v) in planted(2000, 4, 10.0, 0.8, 8) {
+        pipeline
+            .update(Update::insert(&u.to_string(), &v.to_string()).weight(1.0 / rng.random_range(1e-6..1.0)))
+            .unwrap();
+    }
+    assert_eq!(pipeline.commit().unwrap().summary.communities, 4);
+    assert!(accuracy(&communities(&mut pipeline), |vertex| vertex % 4) > 0.95);
+}

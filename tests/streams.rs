@@ -178,3 +178,14 @@ fn a_refused_update_loses_nothing() {
     let summary = pipeline.commit().unwrap().summary;
     assert_eq!((summary.updates, summary.vertices), (1, 2));
 }
+
+#[test]
+fn a_small_group_that_arrives_or_leaves_is_seen_in_that_epoch() {
+    let (mut pipeline, _) = cluster(&planted(6000, 2, 8.0, 0.9, 7), Settings::default());
+    insert(&mut pipeline, &[clique(9000..9020), vec![(0, 9000)]].concat());
+    let report = pipeline.commit().unwrap();
+    assert_eq!((report.events[0].kind, report.summary.eigenvalues[0].round()), (EventKind::Birth, 18.0));
+    delete(&mut pipeline, &clique(9000..9020));
+    let report = pipeline.commit().unwrap();
+    assert_eq!((report.events[0].kind, report.summary.eigenvalues[0].round()), (EventKind::Death, 8.0));
+}

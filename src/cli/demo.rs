@@ -26,7 +26,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     super::stop_on_signals(&stop)?;
     let mut pipeline = Pipeline::new(Settings::default())?;
     let mut outputs =
-        Outputs::open(args.output, &Default::default(), "the demo".to_owned(), None, &mut pipeline, &progress)?;
+        Outputs::open(args.output, &Default::default(), "the demo".to_owned(), Some(0), &mut pipeline, &progress)?;
     // Slow enough for a person to follow.
     let pace = Duration::from_millis(if outputs.is_watched() { 120 } else { 0 });
     let (mut source, mut target) = (itoa::Buffer::new(), itoa::Buffer::new());

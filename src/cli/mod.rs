@@ -78,7 +78,9 @@ pub fn main() -> ExitCode {
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
-        Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(Error::Io { place, source }) if source.kind() == ErrorKind::BrokenPipe && place == "standard output" => {
+            ExitCode::SUCCESS
+        }
         Err(error) => {
             let notes = Progress::new();
             notes.note(&format!("error: {error}"));

@@ -84,7 +84,8 @@ pub(super) struct Outputs {
 }
 
 impl Outputs {
-    /// Opens everything, and tells the pipeline what reports must hold. `length` is what an earlier run wrote.
+    /// Opens everything, and tells the pipeline what reports must hold. `length` is what to keep of the records' file,
+    /// or `None` to keep it all.
     pub fn open(
         args: OutputArgs,
         client: &kafka::Options,
@@ -98,7 +99,7 @@ impl Outputs {
             None => Records::Stdout(BufWriter::with_capacity(1 << 16, io::stdout())),
             Some(path) => match Topic::parse(path)? {
                 Some(topic) => Records::Kafka(Publisher::open(&topic, client)?),
-                None => open_file(path, length.unwrap_or(0))?,
+                None => open_file(path, length)?,
             },
         };
         let board = (args.serve.is_some() || args.report.is_some()).then(|| Board::new(title));
@@ -123,7 +124,15 @@ impl Outputs {
     pub fn publish(&mut self, report: Report) -> Result<()> {
         self.board.iter().for_each(|board| board.publish(&report));
         self.cut_file()?;
-        let (kinds, stdout) = (&self.args.emit, |error| Error::io("standard output", error));
+        // A reader that has had enough is no failure, unless a file is still owed.
+        let owed = self.args.labels.as_ref().or(self.args.report.as_ref());
+        let stdout = |error| match owed {
+            Some(path) => {
+                Error::io(format!("{} was not written, because standard output failed", path.display()), error)
+            }
+            None => Error::io("standard output", error),
+        };
+        let kinds = &self.args.emit;
         match &mut self.records {
             Records::Terminal(table) => {
                 self.progress.clear();
@@ -229,8 +238,9 @@ impl Outputs {
     }
 }
 
-fn open_file(path: &Path, length: u64) -> Result<Records> {
+fn open_file(path: &Path, length: Option<u64>) -> Result<Records> {
     let found = path.metadata().map_or(0, |metadata| metadata.len());
+    let length = length.unwrap_or(found);
     if found < length {
         let cause = format!(
             "it has {found} bytes, but had {length} when the checkpoint was saved; resume with the file that the run wrote"

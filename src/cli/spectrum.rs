@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::io::IsTerminal;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use nalgebra::Complex;
@@ -54,6 +54,7 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<()> {
     let (progress, operator, weighted) = (Progress::new(), args.solver.operator(), args.read.weight_col.is_some());
     let settings = args.solver.apply(Settings::default().tolerance(1e-3).weighted(weighted));
+    let tolerance = settings.analysis.tolerance;
     let mut pipeline = Pipeline::watched(settings, super::watcher(&progress))?;
     let (input, mut small) = (Input::File(args.input.clone()), SmallGraph::default());
     for item in
@@ -73,6 +74,10 @@ pub(super) fn run(args: Args) -> Result<()> {
     spectrum.values = whole.unwrap_or(spectrum.values);
     progress.clear();
     pipeline.finish()?;
+    let rough = spectrum.values.iter().filter(|value| value.residual > tolerance).count();
+    if rough > 0 {
+        progress.note(&format!("warning: {rough} of these estimates have not converged, as is usual in the bulk; see their residuals, or try --all"));
+    }
 
     let values: Vec<_> = spectrum.values.iter().map(|value| Complex::new(value.re, value.im)).collect();
     let is_outlier =
@@ -86,13 +91,16 @@ pub(super) fn run(args: Args) -> Result<()> {
         std::fs::write(path, picture).map_err(|error| Error::io(path.display(), error))?;
     }
     let export = |path: &Option<PathBuf>, columns: Vec<usize>, unit| {
-        path.iter().try_for_each(|path: &PathBuf| write_vectors(Path::new(path), &spectrum, &columns, unit))
+        path.iter().try_for_each(|path: &PathBuf| write_vectors(path, &spectrum, &columns, unit))
     };
-    let informative = match operator {
+    let informative: Vec<usize> = match operator {
         Operator::NonBacktracking => (1..values.len()).filter(is_outlier).collect(),
         _ => (usize::from(operator != Operator::Modularity)..values.len()).collect(),
     };
     export(&args.vectors, (0..values.len()).collect(), false)?;
+    if informative.is_empty() && args.embedding.is_some() {
+        progress.note("warning: none of these eigenvalues speaks for communities, so the embedding has no column");
+    }
     export(&args.embedding, informative, true)?;
 
     let Spectrum { values, bulk_radius, bulk_edge, .. } = &spectrum;

@@ -37,11 +37,13 @@ use crate::model::settings::Analysis;
 
 /// Vertex to neighbour, with a [`Tally`].
 pub(super) type Adjacency = TraceAgent<OrdValSpine<u32, u32, u64, Tally>>;
-pub(super) type AdjacencyBatch = OrdValBatch<Vector<((u32, u32), u64, Tally)>>;
+type ArcLayout = Vector<((u32, u32), u64, Tally)>;
+pub(super) type AdjacencyBatch = OrdValBatch<ArcLayout>;
 
 /// Vertices, each as often as its degree.
 pub(super) type Degrees = TraceAgent<OrdKeySpine<u32, u64, i32>>;
-pub(super) type DegreeBatch = OrdKeyBatch<Vector<((u32, ()), u64, i32)>>;
+type DegreeLayout = Vector<((u32, ()), u64, i32)>;
+pub(super) type DegreeBatch = OrdKeyBatch<DegreeLayout>;
 
 pub(super) struct Graph<'scope> {
     pub adjacency: Arranged<'scope, Adjacency>,
@@ -218,8 +220,8 @@ impl Ledger {
 pub(super) struct Batches<'a> {
     partition: &'a Partition,
     time: u64,
-    arcs: OrdValStorage<Vector<((u32, u32), u64, Tally)>>,
-    degrees: OrdKeyStorage<Vector<((u32, ()), u64, i32)>>,
+    arcs: OrdValStorage<ArcLayout>,
+    degrees: OrdKeyStorage<DegreeLayout>,
     /// The open row, and the change of its degree so far.
     row: Option<(u32, i32)>,
 }

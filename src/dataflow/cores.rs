@@ -110,7 +110,8 @@ impl Peeled {
             }
         })
         .await;
-        peers.decide(records, |all| dense_components(&all, most)).await
+        let total = peers.total(whole.targets.codes().len() as u64).await;
+        peers.decide(records, |all| dense_components(&all, total as f64, most)).await
     }
 
     /// Extends a labelling of what is left to the whole graph, with a further group for each of the `cores`.
@@ -129,7 +130,7 @@ impl Peeled {
 }
 
 /// A small core must keep over half of its arcs. For a large one, which cannot be chance, a fifth will do.
-fn dense_components(all: &[Arc<Vec<[u32; 3]>>], most: usize) -> Vec<Vec<u32>> {
+fn dense_components(all: &[Arc<Vec<[u32; 3]>>], total: f64, most: usize) -> Vec<Vec<u32>> {
     let mut arcs: Vec<[u32; 3]> = all.iter().flat_map(|arcs| arcs.iter().copied()).collect();
     arcs.sort_unstable();
     let arcs_of =
@@ -143,7 +144,9 @@ fn dense_components(all: &[Arc<Vec<[u32; 3]>>], most: usize) -> Vec<Vec<u32>> {
             (inside, volume, next) = (inside + arcs.len(), volume + arcs[0][2] as usize, next + 1);
             core.extend(arcs.iter().map(|arc| arc[1]).filter(|&neighbour| seen.insert(neighbour)));
         }
-        if core.len() >= 4 && inside * if core.len() < 50 { 2 } else { 5 } > volume && cores.len() < most {
+        // Hubs meet each other by chance, in proportion to their share of all arcs.
+        let least = if core.len() < 50 { 0.5f64 } else { 0.2 }.max(2.0 * volume as f64 / total);
+        if core.len() >= 4 && inside as f64 > least.min(0.9) * volume as f64 && cores.len() < most {
             core.sort_unstable();
             cores.push(core);
         }

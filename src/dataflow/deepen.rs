@@ -7,7 +7,7 @@ use super::halo::cut;
 use super::labelling::Labelling;
 use super::peers::Peers;
 use super::power::{self, Goal, Search};
-use super::seeds::{cluster, smooth};
+use super::seeds::{BRIEF, cluster, smooth};
 use super::state::State;
 use crate::graph::rows::Rows;
 use crate::model::settings::MOST_GROUPS;
@@ -54,7 +54,7 @@ pub(super) async fn deepen(
     if counts.iter().all(|&count| count == 1) {
         return false;
     }
-    let embedding = smooth(peers, &rows, &eigen.vectors, &counts).await;
+    let embedding = smooth(peers, &rows, &eigen.vectors, &counts, BRIEF).await;
     let pieces = cluster(peers, &rows, embedding, &counts, seed, 0).await;
 
     // A part's first piece keeps the group's number, and the others get new ones.

@@ -2,6 +2,9 @@
 //!
 //! With f the lower half of μ's eigenvector, an edge (u, v) of weight s adds 2·s·f_u·f_v times a sensitivity that is
 //! fixed at the solve. The estimate assumes few triangles.
+//!
+//! First order is blind to changes that pile up in one place, as when a new group or a hub arrives. Those are counted
+//! as concentrated, and enough of them call for a solve before its time.
 
 use std::sync::Arc;
 
@@ -45,26 +48,48 @@ fn without_edge([u, v]: [f64; 2], value: f64, weight: f64) -> [f64; 2] {
     [(value * u - weight * v) * scale, (value * v - weight * u) * scale]
 }
 
-/// Adds the effect of the pending changes to the estimates. Costs O(changes · eigenvalues).
-pub(super) async fn shift_eigenvalues(peers: &Peers, state: &mut State) {
-    let count = state.shared.estimates.values.len();
+/// Adds the effect of the pending changes to the estimates, and says whether only a solve can now be trusted.
+/// Costs O(changes · eigenvalues).
+pub(super) async fn shift_eigenvalues(peers: &Peers, state: &mut State) -> bool {
+    /// The concentrated changes that call for a solve at first: those of a clique of nine.
+    const ALARMING: u64 = 36;
+    for change in &state.pending.changes {
+        let member = &mut state.members[change.row as usize];
+        member.changes = member.changes.saturating_add(1);
+    }
+    let (count, hub) = (
+        state.shared.estimates.values.len(),
+        state.shared.estimates.values.first().map_or(0.0, |leading| 4.0 * leading * leading) + 50.0,
+    );
+    // 1 for a vertex that has mostly changed, and 2 if that makes it a hub. An edge is concentrated if its ends add to 2.
+    let heat = |row: u32| {
+        let changes = u32::from(state.members[row as usize].changes);
+        u32::from(changes >= 4 && 2 * changes >= state.shard.degree(row)) << u32::from(f64::from(changes) > hub)
+    };
     let mut lists = vec![Vec::new(); peers.count()];
     for change in state.pending.changes.iter().filter(|change| peers.partition.vertex(change.row) < change.neighbour) {
         let (owner, row) = peers.partition.locate(change.neighbour);
-        lists[owner].extend([row, change.weight.to_bits(), (change.presence < 0).into()]);
+        lists[owner].extend([row, change.weight.to_bits(), heat(change.row) << 1 | u32::from(change.presence < 0)]);
         lists[owner].extend(state.vector(change.row)[..count].iter().map(|entry| entry.to_bits()));
     }
-    let Some(lists) = peers.post(lists).await else { return };
-    let (estimates, mut shifts) = (&state.shared.estimates, vec![Exact::default(); count]);
+    let Some(lists) = peers.post(lists).await else { return false };
+    let (estimates, mut shifts) = (&state.shared.estimates, vec![Exact::default(); count + 1]);
     for record in lists.iter().flat_map(|list| list.chunks_exact(3 + count)) {
         let weight = f32::from_bits(record[1]);
         let weight = f64::from(state.shared.weights.relative(weight.abs()).copysign(weight));
-        for (at, shift) in shifts.iter_mut().enumerate() {
+        shifts[count].add(f64::from((record[2] >> 1) + heat(record[0]) >= 2));
+        for (at, shift) in shifts[..count].iter_mut().enumerate() {
             let ends = [f32::from_bits(record[3 + at]), state.vector(record[0])[at]].map(f64::from);
-            let [u, v] = if record[2] == 1 { without_edge(ends, estimates.starts[at], -weight) } else { ends };
+            let [u, v] = if record[2] & 1 == 1 { without_edge(ends, estimates.starts[at], -weight) } else { ends };
             shift.add(2.0 * weight * u * v * estimates.sensitivities[at]);
         }
     }
-    let shifts = peers.sum(shifts).await;
-    state.shared.estimates.values.iter_mut().zip(shifts).for_each(|(value, shift)| *value += shift);
+    let (shifts, shared) = (peers.sum(shifts).await, &mut state.shared);
+    let estimates = &mut shared.estimates;
+    estimates.values.iter_mut().zip(&shifts).for_each(|(value, shift)| *value += shift);
+    shared.concentrated += shifts[count] as u64;
+    // Some streams are concentrated all the time, so each such solve raises the bar until regular ones lower it again.
+    let alarmed = shared.concentrated >= ALARMING << shared.doublings.min(40);
+    shared.doublings += u32::from(alarmed);
+    alarmed || estimates.values.iter().zip(&estimates.starts).any(|(now, then)| (now / then - 1.0).abs() > 0.2)
 }

@@ -7,13 +7,13 @@ use super::order::{Order, Reply};
 use super::peers::Peers;
 use super::power::{self, Eigen, Goal, Search, Start};
 use super::state::{Epoch, Estimates, Solve, State, Work};
-use super::{chebyshev, drift};
+use super::{chebyshev, drift, weights};
 use crate::graph::rows::Rows;
 use crate::model::settings::{Analysis, Method, Operator};
 use crate::model::spectrum::Eigenvalue;
-use crate::numeric::belief::{NO_GROUP, WeightClasses};
+use crate::numeric::belief::NO_GROUP;
 use crate::numeric::block::Block;
-use crate::numeric::exact::Exact;
+
 use crate::numeric::outliers::Outliers;
 
 /// A graph with no more edges than this is solved at every change. That costs little, and first-order updates are poor.
@@ -50,11 +50,13 @@ pub(super) async fn leading_eigenpairs(peers: &Peers, work: &mut Work) {
     let stale = overflowed > 0
         || shared.drift > tolerated_drift(shared.solved_edges)
         || changed > 0 && state.analysis.method == Method::Spectral;
-    let solve = if stale {
-        (shared.drift, shared.solved_edges) = (0, edges);
+    if stale {
+        shared.doublings = shared.doublings.saturating_sub(1);
+    }
+    let solve = if stale || drift::shift_eigenvalues(peers, state).await {
+        (state.shared.drift, state.shared.concentrated, state.shared.solved_edges) = (0, 0, edges);
         Some(solve(peers, state, vertices, edges).await)
     } else {
-        drift::shift_eigenvalues(peers, state).await;
         None
     };
     work.epoch = Some(Epoch { vertices, edges, ignored: ignored / 2, solve, groups: 0, touched: Vec::new() });
@@ -63,14 +65,7 @@ pub(super) async fn leading_eigenpairs(peers: &Peers, work: &mut Work) {
 /// Freezes the graph, with its weights scaled so that multiplying them all changes nothing.
 async fn frozen(peers: &Peers, state: &mut State) -> Rows {
     if state.analysis.weighted {
-        let (shard, mut sums) = (&state.shard, [Exact::default(); 3]);
-        for arc in (0..shard.rows() as u32).flat_map(|row| shard.arcs_of(row)) {
-            let log = f64::from(shard.weights[arc]).ln();
-            sums.iter_mut().zip([1.0, log, log * log]).for_each(|(sum, term)| sum.add(term));
-        }
-        let sums = peers.sum(sums.to_vec()).await;
-        let (mean, square) = (sums[1] / sums[0].max(1.0), sums[2] / sums[0].max(1.0));
-        state.shared.weights = WeightClasses { typical: mean.exp(), spread: (square - mean * mean).max(0.0).sqrt() };
+        state.shared.weights = weights::classes(peers, &state.shard).await;
     }
     freeze(peers, &mut state.shard, state.analysis.weighted.then_some(state.shared.weights)).await
 }
@@ -78,7 +73,11 @@ async fn frozen(peers: &Peers, state: &mut State) -> Rows {
 fn search_for(analysis: &Analysis, edges: u64, held: [usize; 2]) -> Search {
     let goal = analysis.groups.map_or(Goal::Outliers, Goal::Real);
     // On a small graph a wide block costs nothing, and also settles eigenvalues that lie close to the bulk.
-    let width = analysis.groups.unwrap_or(0).next_power_of_two().max(if edges <= SMALL { 16 } else { 4 });
+    let width = analysis.groups.unwrap_or(0).min(2 * edges as usize).next_power_of_two().max(if edges <= SMALL {
+        16
+    } else {
+        4
+    });
     let steps = if analysis.tolerance < 5e-3 { 3000 } else { 600 };
     Search { goal, width, widest: width.max(NARROW), steps, tolerance: analysis.tolerance, seed: analysis.seed, held }
 }
@@ -103,15 +102,19 @@ async fn solve(peers: &Peers, state: &mut State, vertices: u64, edges: u64) -> S
     let estimates = &state.shared.estimates;
     let held = [1.0, -1.0].map(|sign| estimates.starts.iter().filter(|&value| value * sign > 0.0).count());
     let search = search_for(&state.analysis, edges, held);
-    let eigen = if cycles == Cycles::None || cycles == Cycles::Lone && !rows.weighted {
+    let mut eigen = if cycles == Cycles::None || cycles == Cycles::Lone && !rows.weighted {
         trivial(&rows, cycles)
     } else {
         let mut vectors = Block::zeros(rows.len(), estimates.starts.len());
         rows.homes.iter().enumerate().for_each(|(row, &home)| vectors.row_mut(row).copy_from_slice(state.vector(home)));
         let start = (!estimates.starts.is_empty()).then(|| Start { vectors, values: estimates.starts.clone() });
-        widening(peers, &rows, search, start, vertices, state.analysis.max_groups).await
+        widening(peers, &rows, search, start, vertices, &state.analysis).await
     };
 
+    if cycles == Cycles::Lone {
+        // A lone cycle's eigenvalues lie on one circle, whatever its weights.
+        (eigen.parts[0].count, eigen.parts[0].bulk_radius) = (1, eigen.parts[0].values[0].re);
+    }
     let found = &eigen.parts[0];
     let values: Vec<f64> = found.values[..found.count].iter().map(|value| value.re).collect();
     // A few vectors of the bulk go on from solve to solve, and so have a head start on a group that is emerging.
@@ -132,18 +135,25 @@ async fn solve(peers: &Peers, state: &mut State, vertices: u64, edges: u64) -> S
 }
 
 /// Solves, and goes on beyond a narrow block while that is full of vectors that spread over the graph.
-async fn widening(
+pub(super) async fn widening(
     peers: &Peers,
     rows: &Rows,
     search: Search,
     start: Option<Start>,
     vertices: u64,
-    most_groups: usize,
+    analysis: &Analysis,
 ) -> Eigen {
     let eigen = power::solve(peers, rows, search, start).await;
     let (found, width) = (&eigen.parts[0], eigen.vectors.width());
     // A block takes at most about a gigabyte.
-    let widest = (most_groups + 1).next_power_of_two().min(1 << ((1 << 28) / vertices).max(1).ilog2()).min(256);
+    let affordable = 1 << ((1 << 28) / vertices).max(1).ilog2();
+    // Refinement looks inside communities for the rest, which on a sparse graph finds more for less.
+    let useful = match analysis.method {
+        Method::Refined if found.bulk_radius < 2.5 => NARROW,
+        Method::Refined => 128.min((vertices as usize / 16).next_power_of_two()),
+        Method::Spectral => 256,
+    };
+    let widest = (analysis.max_groups + 1).next_power_of_two().min(affordable).min(useful);
     if search.goal != Goal::Outliers || !found.full || width >= widest {
         return eigen;
     }
@@ -186,7 +196,7 @@ async fn spectrum(
         Operator::NonBacktracking => (values, eigen.vectors),
         _ => chebyshev::solve(peers, &rows, analysis, count, bulk_radius).await,
     };
-    values.truncate(count);
+    values.truncate(count.min(2 * if rows.weighted { edges } else { vertices } as usize));
     let typical = state.shared.weights.typical;
     let unit = if matches!(analysis.operator, Operator::RandomWalk | Operator::BetheHessian) { 1.0 } else { typical };
     values.iter_mut().for_each(|value| (value.re, value.im) = (value.re * unit, value.im * unit));

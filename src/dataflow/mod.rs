@@ -35,6 +35,7 @@ mod spread;
 mod state;
 mod track;
 mod walk;
+mod weights;
 pub(crate) mod wire;
 
 use std::rc::Rc;

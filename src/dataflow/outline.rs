@@ -6,11 +6,13 @@ use super::cores::{localised, peel, split_by_reach};
 use super::labelling::Labelling;
 use super::peers::Peers;
 use super::power::Eigen;
-use super::seeds::{cluster, smooth};
+use super::seeds::{BRIEF, THOROUGH, cluster, smooth};
 use super::state::{Solve, State};
+use super::walk::random_block;
 use crate::graph::rows::Rows;
 use crate::model::settings::{Analysis, Method, Operator};
 use crate::numeric::affinity::MOST_DENSE_GROUPS;
+use crate::numeric::mixing::Mixing;
 
 /// A graph with so many vertices does not have a block model's spectrum by luck.
 const CONVINCING: u64 = 2000;
@@ -55,7 +57,9 @@ pub(super) async fn outline(peers: &Peers, solve: &Solve, state: &mut State) -> 
     let complete = given.map_or(!found.full, |groups| groups <= found.count + cores.len());
     let tractable = found.count <= MOST_DENSE_GROUPS || found.positive().len() == found.count;
     let mut clean = (spread_out || peeled.is_some()) && found.strays == 0 && complete && tractable;
-    let mut smoothing = !clean && found.is_assortative();
+    // Hubs cannot have as many edges between them as their degrees ask for, which gives a negative eigenvalue too.
+    let hubs = !spread_out && peeled.is_none() && !found.is_bipartite() && given.is_none();
+    let mut smoothing = !clean && (found.is_assortative() || hubs);
     let wanted = if smoothing { found.positive().len() } else { found.count };
     let count = group_count(state, wanted + cores.len()) - cores.len();
     let mut labelling = seeds(peers, seed_rows, eigen, &state.analysis, count, smoothing).await;
@@ -65,11 +69,11 @@ pub(super) async fn outline(peers: &Peers, solve: &Solve, state: &mut State) -> 
     if given.is_none()
         && labelling.count == 1
         && max_groups > 1
-        && let Some(halves) = split_by_reach(peers, solve).await
+        && let Some(halves) = hidden_halves(peers, solve, &state.analysis).await
     {
         (labelling, clean, smoothing) = (halves, false, true);
     }
-    if given.is_none() && labelling.count > 1 && smoothing {
+    if given.is_none() && labelling.count > 1 && (smoothing || peeled.is_some()) {
         state.shared.capped |= set_apart(peers, rows, &mut labelling, max_groups).await;
     }
 
@@ -78,6 +82,23 @@ pub(super) async fn outline(peers: &Peers, solve: &Solve, state: &mut State) -> 
     let contrast = if clean && labelling.count == found.count { squares.sum::<f64>().sqrt() } else { f64::INFINITY };
     let certain = clean && peers.total(rows.len() as u64).await >= CONVINCING;
     (labelling, Character { clean, certain, contrast, leading })
+}
+
+/// Two groups that the count of eigenvalues misses: a sparse region beside a dense one, or two tiny cliques.
+async fn hidden_halves(peers: &Peers, solve: &Solve, analysis: &Analysis) -> Option<Labelling> {
+    /// Cliques of up to half this size have no eigenvalue that clears the margin once they are tied together.
+    const TINY: u64 = 16;
+    let rows = &solve.rows;
+    if peers.total(rows.len() as u64).await > TINY {
+        return split_by_reach(peers, solve).await;
+    }
+    let embedding = smooth(peers, rows, &random_block(rows, 2, analysis.seed), &[2], THOROUGH).await;
+    let halves = cluster(peers, rows, embedding, &[2], analysis.seed, 0).await;
+    let Mixing { inside, volumes, sizes, .. } = halves.mixing_by(peers, rows, 1.0, |_| 1).await;
+    let cohesive = |half: usize| {
+        sizes[half] >= 3.0 && inside[half] >= 0.8 * (sizes[half] * (sizes[half] - 1.0)).max(volumes[half])
+    };
+    (cohesive(0) && cohesive(1)).then_some(halves)
 }
 
 /// The number of groups to make, where the spectrum speaks for `found`.
@@ -111,9 +132,11 @@ async fn seeds(
     } else if smoothing {
         let positive = found.positive();
         let order = positive.iter().copied().chain((0..count).filter(|column| !positive.contains(column)));
-        smooth(peers, rows, &eigen.vectors.columns(order.take(count)), &[count]).await
+        let steps = if count > positive.len() { THOROUGH } else { BRIEF };
+        smooth(peers, rows, &eigen.vectors.columns(order.take(count)), &[count], steps).await
     } else {
-        eigen.vectors.columns(1..count)
+        // Vectors in the bulk are noise, and only stand in when there is nothing else.
+        eigen.vectors.columns(1..if found.count > 2 { count.min(found.count) } else { count })
     };
     cluster(peers, rows, embedding, &[count], seed, if method == Method::Spectral { 8 } else { 0 }).await
 }

@@ -160,6 +160,7 @@ impl Peers {
 
 /// The sums of all workers' terms, place by place.
 pub(crate) fn add_up(all: &[Arc<Vec<Exact>>]) -> Vec<f64> {
+    assert!(all.iter().all(|terms| terms.len() == all[0].len()), "workers run in step");
     let sum = |at: usize| {
         let mut sum = Exact::default();
         all.iter().for_each(|terms| sum.merge(terms[at]));

@@ -48,7 +48,9 @@ pub(super) async fn polish(
     let classes = state.shared.weights;
     let mut by_class = Vec::new();
     for class in 0..if rows.weighted { classes.count() } else { 0 } {
-        by_class.push(start.mixing_by(peers, rows, 1.0, |arc| (classes.of(rows.weights[arc]) == class).into()).await);
+        by_class.push(
+            start.mixing_by(peers, rows, 1.0, |arc| (classes.of(state.shard.weights[arc]) == class).into()).await,
+        );
     }
     let by_class = if rows.weighted { &by_class[..] } else { std::slice::from_ref(mixing) };
     let volumes: Vec<f64> =
@@ -102,7 +104,7 @@ async fn sweeps(
     let (lanes, arcs, classes) = (model.lanes(), state.shard.neighbours.len(), state.shared.weights);
     state.shard.reset_evidence(0);
     let class = |weight: &f32| classes.of(*weight) as u8;
-    let classes = if classes.count() > 1 { rows.weights.iter().map(class).collect() } else { Vec::new() };
+    let classes = if classes.count() > 1 { state.shard.weights.iter().map(class).collect() } else { Vec::new() };
     let mut evidence = Evidence { incoming: vec![0; arcs * lanes], outgoing: vec![0; arcs * lanes], classes };
     let mut current = Block::zeros(rows.len(), lanes);
     for ((belief, &group), &confidence) in current.chunks_mut(lanes).zip(&start.groups).zip(&start.confidences) {
@@ -193,7 +195,7 @@ async fn laps(
             let best = weigh(state, &mut rule, home);
             if lap < LAPS {
                 let evidence = &state.shard.evidence[own.start * sparse::STRIDE..own.end * sparse::STRIDE];
-                rule.count(evidence, |arc| classes.of(rows.weight(own.start + arc)), volumes, inside);
+                rule.count(evidence, |arc| classes.of(state.shard.weight(own.start + arc)), volumes, inside);
                 state.members[home as usize].told = best;
                 send(peers, state, &rule, home, own, &mut mail);
             }

@@ -18,6 +18,9 @@ use crate::numeric::outliers::{Context, Outliers, margin, sort_out};
 use crate::numeric::ritz;
 use crate::numeric::step::NonBacktracking;
 
+/// The squared length that columns get at each check. It leaves the sums as much room to grow as to shrink.
+const LENGTH: f64 = 1000.0;
+
 /// What a solve waits for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Goal {
@@ -35,7 +38,7 @@ pub(crate) struct Search {
     /// The block's width at the start, and the most that it may grow to.
     pub width: usize,
     pub widest: usize,
-    /// The most steps at any one width.
+    /// The most steps at any one width up to 32.
     pub steps: usize,
     pub tolerance: f64,
     pub seed: u64,
@@ -172,17 +175,19 @@ impl<'a> Solver<'a> {
                 value.residual /= value.modulus().max(1e-9);
                 (value.re, value.im) = (value.re * scale, value.im * scale);
             }
-            let growth = scale * (mm[(0, 0)] / zz[(0, 0)].max(1e-12)).sqrt();
+            let growth = scale * (mm[(0, 0)].max(0.0) / zz[(0, 0)].max(1e-12)).sqrt();
             let bulk_radius = self.bulk.as_ref().map(|bulk| bulk[part]);
             let context = Context { vertices: self.vertices[part], growth, bulk_radius, held: self.search.held };
             let mut found = sort_out(&mut pairs, &context);
+            if matches!(self.search.goal, Goal::Largest(_)) && pairs.len() > 1 {
+                pairs[1..].sort_by(|a, b| b.value.modulus().total_cmp(&a.value.modulus()));
+                found.values[1..].sort_by(|a, b| b.modulus().total_cmp(&a.modulus()));
+            }
             let basis = ritz::whitener(&mm);
             let outside = found.count + found.strays;
             // Each leg starts orthonormal, so a column's length beyond those before it gives its rate of growth.
             let rate = |column: usize| match basis.get((column, column)) {
-                Some(&shrink) if shrink > 0.0 => {
-                    scale * (shrink * self.vertices[part].sqrt()).powf(-1.0 / leg.steps as f64)
-                }
+                Some(&shrink) if shrink > 0.0 => scale * (shrink * LENGTH.sqrt()).powf(-1.0 / leg.steps as f64),
                 _ => 0.0,
             };
             found.bulk_edge = rate(outside);
@@ -202,22 +207,29 @@ impl<'a> Solver<'a> {
             finishes.push((pairs, nn, basis));
         }
         let grow = grow.min(self.search.widest);
-        remaining = remaining.min(self.search.steps.saturating_sub(steps));
+        remaining = remaining.min(self.most_steps(width).saturating_sub(steps));
         // Between checks every column drifts towards the leading vector, and f32 must still hold the difference.
         let room = (self.search.tolerance * 1e6).clamp(100.0, 2e4);
-        let stride = ((room.ln() / spread.max(1.01).ln()) as usize).clamp(2, 16);
+        // A clique's eigenvalue only shows after some steps, so legs lengthen no faster than the evidence does.
+        let stride = ((room.ln() / spread.max(1.01).ln()) as usize).min(steps / 2 + 2).clamp(2, 16);
         let next = match remaining {
-            _ if grow > width => Some(Leg { steps: stride, width: grow, expected: 30 }),
+            _ if grow > width => Some(Leg { steps: stride.min(5), width: grow, expected: 30 }),
             0 => None,
             _ => Some(Leg { steps: remaining.clamp(2, stride), width, expected: steps + remaining }),
         };
         let finish = |((pairs, nn, basis), &vertices): ((Vec<ritz::Pair>, _, DMatrix<f64>), &f64)| match next {
             None => ritz::extractor(&pairs, &nn, vertices),
-            Some(_) => basis.transpose().iter().map(|entry| (entry * vertices.sqrt()) as f32).collect(),
+            Some(_) => basis.transpose().iter().map(|entry| (entry * LENGTH.sqrt()) as f32).collect(),
         };
         let matrices = finishes.into_iter().zip(&self.vertices).map(finish).collect();
         let scales = parts.iter().map(|part| part.bulk_radius.clamp(0.01, 1e12)).collect();
         Verdict { parts, matrices, scales, next }
+    }
+
+    /// A wide block holds values that crowd the bulk's edge and would take long to settle, at a high price for each step.
+    fn most_steps(&self, width: usize) -> usize {
+        let Search { goal, steps, .. } = self.search;
+        if width > 32 && !matches!(goal, Goal::Largest(_)) { steps / 12 } else { steps }
     }
 
     /// The steps that a part should still take, and whether it needs a wider block. Sets its residual.
@@ -231,10 +243,7 @@ impl<'a> Solver<'a> {
             Goal::Outliers => (found.count, emergence, found.full),
             Goal::Real(count) if found.count >= count => (count, 0, false),
             Goal::Real(count) => (count, 2 * emergence, found.full),
-            Goal::Largest(count) => {
-                found.values.sort_by(|a, b| b.modulus().total_cmp(&a.modulus()));
-                (count, 0, false)
-            }
+            Goal::Largest(count) => (count, 0, false),
         };
         let wanted = &found.values[..wanted.min(found.values.len())];
         found.residual = wanted.iter().map(|value| value.residual).fold(0.0, f64::max);

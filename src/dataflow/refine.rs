@@ -1,18 +1,23 @@
 //! The second loop: turns a solve's eigenvectors into labels, or follows a small change locally.
 
 use super::deepen::deepen;
+use super::eigenpairs::widening;
 use super::labelling::Labelling;
 use super::outline::{Character, outline, spectral};
 use super::peers::Peers;
 use super::polish::{Family, polish};
 use super::spread;
 use super::state::{Solve, State, Work};
+use super::weights::tame;
 use crate::graph::rows::Rows;
 use crate::model::settings::Method;
 use crate::numeric::affinity::MOST_DENSE_GROUPS;
-use crate::numeric::belief::Model;
+use crate::numeric::belief::{Model, NO_GROUP};
 use crate::numeric::block::Block;
 use crate::numeric::mixing::Mixing;
+
+/// How many solves in a row may be overruled when they find another number of communities.
+const INSISTENCE: u32 = 2;
 
 pub(super) async fn refine(peers: &Peers, work: &mut Work) {
     let (Some(epoch), state) = (&mut work.epoch, &mut *work.state) else { return };
@@ -26,14 +31,15 @@ pub(super) async fn refine(peers: &Peers, work: &mut Work) {
         Method::Spectral => spectral(peers, solve, state).await,
         Method::Refined => refined(peers, solve, state).await,
     };
-    if labelling.count <= 1 {
+    let labelled = labelling.groups.iter().any(|&group| group != NO_GROUP);
+    if labelling.count <= 1 || peers.total(labelled.into()).await == 0 {
         labelling = Labelling::whole(&solve.rows);
         state.shared.model = Model::None;
         state.shard.reset_evidence(0);
     }
     for ((&home, group), confidence) in solve.rows.homes.iter().zip(labelling.groups).zip(labelling.confidences) {
         let member = &mut state.members[home as usize];
-        (member.group, member.confidence) = (group, confidence);
+        (member.group, member.confidence, member.changes) = (group, confidence, 0);
     }
     epoch.groups = labelling.count;
     state.shared.balance = spread::Balance::of(peers, &solve.rows, state, labelling.count).await;
@@ -41,6 +47,11 @@ pub(super) async fn refine(peers: &Peers, work: &mut Work) {
 
 /// The best labelling that belief propagation makes of the eigenvectors, or of the standing communities.
 async fn refined(peers: &Peers, solve: &mut Solve, state: &mut State) -> Labelling {
+    if tame(peers, &mut solve.rows, state.shared.weights).await && solve.eigen.parts[0].count > 0 {
+        let vertices = peers.total(solve.rows.len() as u64).await;
+        solve.eigen = widening(peers, &solve.rows, solve.search, None, vertices, &state.analysis).await;
+    }
+    let overruled = std::mem::take(&mut state.shared.overruled);
     let (fresh, character) = outline(peers, solve, state).await;
     if fresh.count <= 1 {
         return fresh;
@@ -63,9 +74,17 @@ async fn refined(peers: &Peers, solve: &mut Solve, state: &mut State) -> Labelli
     if !rival || character.certain || !mixing.is_assortative() || current.resembles(&fresh, peers).await {
         return fresh;
     }
-    // The communities change only for a clearly better partition, or they would flicker between equally good ones.
+    // The communities change for a clearly better partition, or for another count that solve after solve insists on.
+    // Otherwise they would flicker between equally good partitions.
+    let insisted = if fresh.count == current.count { 0 } else { overruled + 1 };
+    if insisted > INSISTENCE {
+        return fresh;
+    }
     let (current, rival) = refiner.settle(current, true).await;
-    if rival.modularity() + patience(fresh.count) > mixing.modularity() && current.count > 1 {
+    let slack = patience(fresh.count);
+    let finer = mixing.information() > 1.1 * rival.information() && mixing.modularity() + slack > rival.modularity();
+    if rival.modularity() + slack > mixing.modularity() && !finer && current.count > 1 {
+        refiner.state.shared.overruled = insisted;
         return current;
     }
     refiner.settle(fresh, false).await.0

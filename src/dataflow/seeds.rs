@@ -117,11 +117,15 @@ async fn sampled_centres(
     peers.decide(sample, judge).await
 }
 
+/// The steps that spread eigenvectors out, and the steps that turn noise into the walk's own eigenvectors.
+pub(super) const BRIEF: usize = 15;
+pub(super) const THOROUGH: usize = 150;
+
 /// Diffuses the first `counts[part]` columns along the edges, keeps them orthonormal, and zeroes the others.
 ///
 /// On real graphs the eigenvectors of B sit on dense cores and are faint elsewhere. A random walk that is regularised
 /// by the mean degree spreads them over the cores' surroundings without piling up on dangling trees.
-pub(super) async fn smooth(peers: &Peers, rows: &Rows, vectors: &Block, counts: &[usize]) -> Block {
+pub(super) async fn smooth(peers: &Peers, rows: &Rows, vectors: &Block, counts: &[usize], mut steps: usize) -> Block {
     let start = vectors.columns(0..counts.iter().copied().max().unwrap_or(1));
     let (width, mut sums) = (start.width(), vec![Exact::default(); rows.parts + 1]);
     for segment in &rows.segments {
@@ -134,10 +138,9 @@ pub(super) async fn smooth(peers: &Peers, rows: &Rows, vectors: &Block, counts: 
     // Staying put part of the time keeps the walk's negative eigenvalues from growing.
     (operator.regulariser, operator.centre) = (volume / sizes.iter().sum::<f64>().max(1.0), -0.2);
     let mut walk = Walk::new(peers, rows, operator, start);
-    let mut steps = 0;
     loop {
-        for _ in 0..5 {
-            steps += 1;
+        for _ in 0..steps.min(5) {
+            steps -= 1;
             walk.step().await;
         }
         let judge = |all: Vec<_>| {
@@ -150,7 +153,7 @@ pub(super) async fn smooth(peers: &Peers, rows: &Rows, vectors: &Block, counts: 
             add_up(&all).chunks(width * width).zip(counts).zip(&sizes).map(whiten).collect::<Vec<Vec<f32>>>()
         };
         let matrices = peers.decide(products(rows, [&walk.current; 2], &[(0, 0)]), judge).await;
-        if steps >= 15 {
+        if steps == 0 {
             return walk.finish(&matrices);
         }
         walk.transform(&matrices, &vec![0.0; rows.parts]);

@@ -29,7 +29,6 @@ pub(crate) struct Place {
 /// A snapshot of the workers.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Saved {
-    /// Not stored: a checkpoint may be moved.
     pub folder: PathBuf,
     pub places: Vec<Place>,
     /// The state that all workers share, encoded.

@@ -210,7 +210,7 @@ pub(super) fn send(
     let (mut message, mut sent) = ([0, peers.partition.vertex(row), 0, 0, 0, 0, 0, 0, 0, 0], 0);
     let message = &mut message[..2 + stride / 2];
     for arc in arcs {
-        let class = if weights.count() > 1 { weights.of(weights.relative(shard.weight(arc))) } else { 0 };
+        let class = weights.of(shard.weight(arc));
         rule.message(&shard.evidence[arc * stride..][..stride], class, bytemuck::cast_slice_mut(&mut message[2..]));
         let owner;
         (owner, message[0]) = peers.partition.locate(shard.neighbours[arc]);

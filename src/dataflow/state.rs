@@ -37,6 +37,12 @@ pub(crate) struct Shared {
     /// The edges at the last solve, and how many have changed since.
     pub solved_edges: u64,
     pub drift: u64,
+    /// How many of those changes were [concentrated](super::drift), and how often the number that calls for an early
+    /// solve has been doubled.
+    pub concentrated: u64,
+    pub doublings: u32,
+    /// The solves in a row whose number of communities was not taken up.
+    pub overruled: u32,
 }
 
 /// The spectrum at the last solve, carried forward. Weights count relative to the typical one.

@@ -8,7 +8,7 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use foldhash::HashMap;
 
-use crate::model::prefetch;
+use crate::model::{prefetch, time};
 
 /// Marks a deletion, in the top bit of an update's first word.
 pub(crate) const DELETE: u32 = 1 << 31;
@@ -121,6 +121,9 @@ fn by_row(updates: Vec<impl AsRef<[Plain]>>, mut visit: impl FnMut(u32, &[u32]))
     }
 }
 
+/// The time of an occurrence that is older than all others and yet never expires.
+pub(crate) const UNDATED: f64 = f64::MIN;
+
 /// An insertion's time and weight.
 pub(crate) type Occurrence = (f64, f32);
 
@@ -163,8 +166,13 @@ impl History {
     }
 
     fn expire(&mut self, horizon: f64) {
-        while self.iter().next().is_some_and(|(time, _)| time < horizon) {
-            self.pop();
+        match self {
+            Self::One(time, _) if *time < horizon && *time != UNDATED => *self = Self::Empty,
+            Self::Many(all) => {
+                let first = all.partition_point(|other| other.0 == UNDATED);
+                all.drain(first..all.partition_point(|other| other.0 < horizon).max(first));
+            }
+            _ => {}
         }
     }
 
@@ -230,12 +238,12 @@ impl Occurrences {
                 if flagged < DELETE {
                     history.push((time, f32::from_bits(weight)));
                     inserted = true;
-                    if self.window.is_some() && time >= horizon {
+                    if self.window.is_some() && time >= horizon && time != UNDATED {
                         self.expiries.push(Reverse((sortable(time.to_bits() as i64), row, neighbour)));
                     }
                 } else if time.is_finite() {
                     // What had expired by the deletion's time is not there to delete, however epochs are cut.
-                    history.expire(self.window.map_or(f64::NEG_INFINITY, |window| time - window));
+                    history.expire(self.window.map_or(f64::NEG_INFINITY, |window| time::horizon(time, window)));
                     remarks.ignored_arcs += u64::from(!history.pop());
                 }
             }

@@ -117,11 +117,6 @@ impl Rows {
         spans(0, 0, &self.degrees)
     }
 
-    #[inline(always)]
-    pub fn weight(&self, arc: usize) -> f32 {
-        if self.weighted { self.weights[arc] } else { 1.0 }
-    }
-
     /// The sum of the weights of a row's arcs.
     #[inline(always)]
     pub fn strength(&self, arcs: Range<usize>) -> f32 {

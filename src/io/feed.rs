@@ -133,7 +133,7 @@ fn read_initial(path: &Path, options: &ReadOptions, courier: &mut Courier) -> Re
     let plain = ReadOptions { on_error: options.on_error, encoding: options.encoding, ..ReadOptions::default() };
     let weighted = ReadOptions { weight_col: options.weight_col.clone(), ..plain.clone() };
     let first = input::read(path, options, courier);
-    if courier.delivered || !matches!(first, Err(Error::Input { .. })) {
+    if courier.delivered || !matches!(first, Ok(()) | Err(Error::Input { .. })) {
         return first;
     }
     for options in [weighted, plain] {

@@ -7,6 +7,7 @@ pub(crate) mod names;
 pub(crate) mod report;
 pub(crate) mod settings;
 pub(crate) mod spectrum;
+pub(crate) mod time;
 pub(crate) mod update;
 
 /// Asks for a cache line that will soon be read. Any address will do.

@@ -27,6 +27,8 @@ pub(crate) struct Member {
     pub group: u16,
     /// The group in the last report, numbered as groups were then.
     pub reported: u16,
+    /// The changes to its arcs since the last solve.
+    pub changes: u16,
     /// The probability of `group`, or below zero where the method has none.
     pub confidence: f32,
     /// The best guess as the neighbours last heard it.
@@ -35,7 +37,7 @@ pub(crate) struct Member {
 
 impl Default for Member {
     fn default() -> Self {
-        Self { group: NO_GROUP, reported: NO_GROUP, confidence: -1.0, told: NO_GUESS }
+        Self { group: NO_GROUP, reported: NO_GROUP, changes: 0, confidence: -1.0, told: NO_GUESS }
     }
 }
 
@@ -88,15 +90,16 @@ pub(crate) enum Model {
 /// Sorts edges into classes by weight. Each class has affinities of its own, so beliefs learn what a weight means.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct WeightClasses {
-    /// The geometric mean of the weights, which every weight is divided by.
+    /// A weight near the top decile, which every weight is divided by.
     pub typical: f64,
-    /// The standard deviation of their logarithms. Zero for equal weights.
+    /// The mean and the standard deviation of the weights' logarithms.
+    pub centre: f64,
     pub spread: f64,
 }
 
 impl Default for WeightClasses {
     fn default() -> Self {
-        Self { typical: 1.0, spread: 0.0 }
+        Self { typical: 1.0, centre: 0.0, spread: 0.0 }
     }
 }
 
@@ -105,18 +108,17 @@ impl WeightClasses {
         if self.spread > 1e-3 { WEIGHT_CLASSES } else { 1 }
     }
 
-    /// A weight over the typical one, within the range that `f32` blocks can take.
+    /// A weight over the typical one. A walk on a far heavier edge would amplify the rounding of `f32` more than itself.
     pub fn relative(&self, weight: f32) -> f32 {
-        (f64::from(weight) / self.typical).clamp(1e-6, 1e6) as f32
+        (f64::from(weight) / self.typical).clamp(1e-9, 50.0) as f32
     }
 
-    /// The class of a relative weight. Classes are half a standard deviation wide.
+    /// The class of a weight. Classes are half a standard deviation wide.
     #[inline]
-    pub fn of(&self, relative: f32) -> usize {
+    pub fn of(&self, weight: f32) -> usize {
         if self.count() == 1 {
-            0
-        } else {
-            ((2.0 * relative.ln() / self.spread as f32 + 3.001) as usize).min(WEIGHT_CLASSES - 1)
+            return 0;
         }
+        ((2.0 * (f64::from(weight).ln() - self.centre) / self.spread + 3.001) as usize).min(WEIGHT_CLASSES - 1)
     }
 }

@@ -62,7 +62,10 @@ pub(crate) fn sort_out(pairs: &mut [Pair], context: &Context) -> Outliers {
         let value = pairs[at].value;
         let side = usize::from(value.re < 0.0);
         let mut margin = margin(context.vertices) * if sides[side] < context.held[side] { 0.4 } else { 1.0 };
-        if value.re < 0.0 {
+        if sides[side] > 1 - side {
+            // With structure on this side beyond doubt, the margin need only clear the bulk, which is sharper when dense.
+            margin *= (3.5 * bulk_radius / leading.re).clamp(0.5, 1.0);
+        } else if value.re < 0.0 {
             // Two hubs that share neighbours make a negative eigenvalue, so noise reaches further on that side.
             margin *= 2.0;
         }
@@ -89,8 +92,12 @@ impl Outliers {
     pub fn is_assortative(&self) -> bool {
         let strongest =
             |sign: f64| self.values[..self.count].iter().skip(1).map(|value| sign * value.re).fold(0.0, f64::max);
-        let bipartite = self.count > 0 && strongest(-1.0) > 0.99 * self.values[0].re;
-        strongest(1.0) >= strongest(-1.0) || bipartite && strongest(1.0) > 0.0
+
+        strongest(1.0) >= strongest(-1.0) || self.is_bipartite() && strongest(1.0) > 0.0
+    }
+
+    pub fn is_bipartite(&self) -> bool {
+        self.values[..self.count].iter().any(|value| value.re < -0.99 * self.values[0].re)
     }
 
     /// The places of the leading eigenvalue and the positive ones outside the bulk.

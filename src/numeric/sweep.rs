@@ -44,7 +44,7 @@ pub(crate) fn sweep(
     next: &mut Block,
     evidence: &mut Evidence,
 ) -> Vec<Exact> {
-    if evidence.classes.is_empty() {
+    if model.matrices.len() == model.lanes().pow(2) {
         with_width!(model.lanes(), [2, 4, 8, 16], Q, sweep_at::<Q, 1>(model, rows, halo, current, next, evidence))
     } else {
         with_width!(

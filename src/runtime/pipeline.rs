@@ -16,6 +16,7 @@ use crate::model::names::{Key, MOST_VERTICES, Names, SavedNames};
 use crate::model::report::{Label, Labels, Picture, Point, Report, Stats};
 use crate::model::settings::{Analysis, Settings};
 use crate::model::spectrum::Spectrum;
+use crate::model::time::horizon;
 use crate::model::update::Update;
 
 /// Updates in one round of letters to the workers: enough that each letter lies on huge pages.
@@ -280,8 +281,11 @@ impl Pipeline {
 
     fn close(&mut self, only_if_changed: bool) -> Result<Option<Report>> {
         let start = Instant::now();
-        let horizon =
-            self.clock.latest.zip(self.analysis.window).map_or(f64::NEG_INFINITY, |(latest, window)| latest - window);
+        let horizon = self
+            .clock
+            .latest
+            .zip(self.analysis.window)
+            .map_or(f64::NEG_INFINITY, |(latest, window)| horizon(latest, window));
         let close = Close { horizon, only_if_changed, labels: self.with_labels, picture: self.with_pictures };
         let mut replies = self.absorb(Order::Close(close))?;
         let Some(closed) = replies[0].closed.take() else { return Ok(None) };

@@ -59,7 +59,8 @@ fn lead(
     }
     position.fit(&inputs)?;
     let (client, title) = (args.kafka(), inputs.iter().map(Input::to_string).collect::<Vec<_>>().join(", "));
-    let mut outputs = Outputs::open(args.output, &client, title, position.output_length, pipeline, progress)?;
+    let kept = if position.epochs == 0 { Some(0) } else { position.output_length };
+    let mut outputs = Outputs::open(args.output, &client, title, kept, pipeline, progress)?;
     let sources = inputs.iter().cloned().zip(position.inputs.iter().map(|read| read.bookmarks.clone())).collect();
     let feed = feed::start(sources, args.read, client, Arc::new(progress.clone()));
     let outcome =

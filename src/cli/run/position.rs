@@ -34,6 +34,8 @@ pub(super) struct Taken {
     hash: u64,
     /// The hash after 1, 2, 4, ... updates, by which a change shows early.
     trail: Vec<u64>,
+    /// For a topic, its name and the places in it.
+    topic: Option<String>,
     pub bookmarks: Bookmarks,
 }
 
@@ -45,6 +47,14 @@ impl Position {
             return Err(Error::Checkpoint { place: "the checkpoint".to_owned(), cause });
         }
         self.inputs.resize(inputs.len(), Taken::default());
+        for (taken, input) in self.inputs.iter_mut().zip(inputs) {
+            let topic = if let Input::Kafka(topic) = input { Some(topic.name.clone()) } else { None };
+            if taken.updates > 0 && taken.topic != topic {
+                let then = taken.topic.as_ref().map_or("a file or pipe".to_owned(), |name| format!("the topic {name}"));
+                return Err(changed(input, &format!("{then} was read in its place")));
+            }
+            taken.topic = topic;
+        }
         Ok(())
     }
 }
@@ -83,19 +93,19 @@ impl<'a> Replay<'a> {
     /// The number of the chunk's first rows that have been taken before.
     ///
     /// A pipe that opens with another update than it once did is not a repeat, and goes on where the run stopped.
-    pub fn skip(&mut self, chunk: &Chunk) -> Result<usize> {
+    pub fn skip(&mut self, chunk: &Chunk, taken: &mut Taken) -> Result<usize> {
         let skipped = (self.saved.updates - self.seen.updates).min(chunk.rows.len() as u64) as usize;
         let opening = self.seen.updates == 0;
         self.seen.add(chunk, 0..skipped);
         if opening && skipped > 0 && self.seen.trail.first() != self.saved.trail.first() && self.input.is_live() {
-            (self.saved, self.seen) = Default::default();
+            (self.saved, self.seen, *taken) = Default::default();
             return Ok(0);
         }
         if !self.saved.trail.starts_with(&self.seen.trail) || self.is_done() && self.seen.hash != self.saved.hash {
-            return Err(self.changed("the updates that were read from it are no longer the same"));
+            return Err(changed(self.input, "the updates that were read from it are no longer the same"));
         }
         if self.closed && skipped < chunk.rows.len() {
-            return Err(self.changed("it has grown, but the run had already gone on to the next input"));
+            return Err(changed(self.input, "it has grown, but the run had already gone on to the next input"));
         }
         Ok(skipped)
     }
@@ -109,12 +119,14 @@ impl<'a> Replay<'a> {
         if self.is_done() || self.seen.updates == 0 && self.input.is_live() {
             return Ok(());
         }
-        Err(self.changed(&format!("it has {} updates, but {} had been read", self.seen.updates, self.saved.updates)))
+        Err(changed(
+            self.input,
+            &format!("it has {} updates, but {} had been read", self.seen.updates, self.saved.updates),
+        ))
     }
+}
 
-    fn changed(&self, how: &str) -> Error {
-        Error::input(self.input, format!("it has changed since the checkpoint was saved: {how}")).with_help(
-            "name the same inputs as before, with any new ones after them, or name an empty checkpoint folder",
-        )
-    }
+fn changed(input: &Input, how: &str) -> Error {
+    Error::input(input, format!("it has changed since the checkpoint was saved: {how}"))
+        .with_help("name the same inputs as before, with any new ones after them, or name an empty checkpoint folder")
 }

@@ -6,9 +6,11 @@ use std::time::{Duration, Instant, SystemTime};
 
 use super::position::{Position, Replay};
 use crate::cli::outputs::Outputs;
+use crate::graph::ledger::UNDATED;
 use crate::io::feed::{Input, Item};
 use crate::io::kafka::Mark;
 use crate::model::chunk::Chunk;
+use crate::model::time::{boundary, interval_of};
 use crate::runtime::checkpoint::Checkpoints;
 use crate::view::Progress;
 use crate::{Error, Pipeline, Report, Result};
@@ -71,7 +73,7 @@ impl<'a> Session<'a> {
         for (at, input) in inputs.iter().enumerate() {
             let ended = self.read(at, input, feed, stop)?;
             self.close(input)?;
-            if !ended {
+            if !ended || stop.load(Ordering::Relaxed) {
                 break;
             }
         }
@@ -90,7 +92,9 @@ impl<'a> Session<'a> {
         let (mut due, mut replay) = (tick.map(|tick| Instant::now() + tick), Replay::new(input, &self.position, at));
         let mut last_chunks = if input.is_live() { LAST_CHUNKS } else { 0 };
         loop {
-            let stopping = stop.load(Ordering::Relaxed);
+            self.pipeline.check()?;
+            // Half of a stored graph is no epoch.
+            let stopping = stop.load(Ordering::Relaxed) && (!whole || input.is_live());
             if stopping {
                 let Some(left) = last_chunks.checked_sub(1) else { return Ok(false) };
                 last_chunks = left;
@@ -98,7 +102,7 @@ impl<'a> Session<'a> {
             let wait = due.map_or(GLANCE, |due| due.saturating_duration_since(Instant::now()).min(GLANCE));
             match feed.recv_timeout(if stopping { GLANCE / 20 } else { wait }) {
                 Ok(Item::Updates(chunk, marks)) => {
-                    let skipped = replay.skip(&chunk)?;
+                    let skipped = replay.skip(&chunk, &mut self.position.inputs[at])?;
                     self.take(at, input, &chunk, &marks, skipped)?;
                     if chunk.commit && !whole && replay.is_done() {
                         self.close(input)?;
@@ -106,7 +110,7 @@ impl<'a> Session<'a> {
                 }
                 Ok(Item::End(outcome)) => return outcome.and_then(|()| replay.end()).map(|()| true),
                 Err(RecvTimeoutError::Timeout) if stopping => return Ok(false),
-                Err(RecvTimeoutError::Timeout) => self.pipeline.check().and_then(|()| self.outputs.idle())?,
+                Err(RecvTimeoutError::Timeout) => self.outputs.idle()?,
                 Err(RecvTimeoutError::Disconnected) => {
                     return Err(Error::Worker(format!("the reading of {input} broke off")));
                 }
@@ -123,7 +127,7 @@ impl<'a> Session<'a> {
         let whole = matches!(input, Input::Initial(_));
         let (batch, interval) = if whole { (None, None) } else { (self.cutting.batch, self.cutting.interval) };
         // The edges of a stored graph that has no times never expire.
-        let undated = self.now().unwrap_or(if self.cutting.event_time { f64::MAX } else { 0.0 });
+        let undated = self.now().unwrap_or(if self.cutting.event_time { UNDATED } else { 0.0 });
         while start < chunk.rows.len() {
             if let Some(length) = interval {
                 self.enter(input, chunk.times[start], length)?;
@@ -131,7 +135,8 @@ impl<'a> Session<'a> {
             let room = batch.map_or(u64::MAX, |batch| batch - self.pipeline.open_updates());
             let mut end = start + room.min((chunk.rows.len() - start) as u64) as usize;
             if let Some((length, open)) = interval.zip(self.position.interval) {
-                end = (start + 1..end).find(|&row| (chunk.times[row] / length).floor() > open).unwrap_or(end);
+                let limit = boundary(open + 1.0, length);
+                end = (start + 1..end).find(|&row| chunk.times[row] >= limit).unwrap_or(end);
             }
             if let Some((times, limit)) = chunk.times.get(start..end).zip(self.position.late_before) {
                 self.late += times.iter().filter(|&&time| time < limit).count() as u64;
@@ -152,15 +157,15 @@ impl<'a> Session<'a> {
 
     /// Moves event time on to the interval that holds `time`, through every epoch in which an edge expires.
     fn enter(&mut self, input: &Input, time: f64, length: f64) -> Result<()> {
-        let target = (time.max(self.position.late_before.unwrap_or(time)) / length).floor();
+        let target = interval_of(time.max(self.position.late_before.unwrap_or(time)), length);
         while let Some(open) = self.position.interval.filter(|&open| open < target) {
             self.close(input)?;
             let expiring =
-                self.pipeline.next_expiry().map_or(target, |expiry| (expiry / length).floor().max(open + 1.0));
+                self.pipeline.next_expiry().map_or(target, |expiry| interval_of(expiry, length).max(open + 1.0));
             self.position.interval = Some(if expiring > open { expiring.min(target) } else { target });
         }
         let open = *self.position.interval.get_or_insert(target);
-        self.position.late_before = Some(open * length);
+        self.position.late_before = Some(boundary(open, length));
         Ok(())
     }
 
@@ -170,13 +175,13 @@ impl<'a> Session<'a> {
 
     /// Closes the epoch, if it has had an update or an edge expires.
     fn close(&mut self, input: &Input) -> Result<()> {
-        let boundary = self.cutting.interval.zip(self.position.interval).map(|(length, open)| (open + 1.0) * length);
-        let time = boundary.filter(|time| time.is_finite()).or(self.now());
+        let end = self.cutting.interval.zip(self.position.interval).map(|(length, open)| boundary(open + 1.0, length));
+        let time = end.filter(|time| time.is_finite()).or(self.now());
         let Some(mut report) = self.pipeline.commit_if_due(time)? else { return Ok(()) };
         let summary = &mut report.summary;
         (summary.time, summary.late) =
             (summary.time.filter(|_| self.cutting.event_time), std::mem::take(&mut self.late));
-        if boundary.is_none() {
+        if end.is_none() {
             self.position.late_before = summary.time;
         }
         if summary.late * 20 > summary.updates

@@ -51,7 +51,7 @@ pub(crate) struct Options {
 #[derive(Clone, Debug)]
 pub(crate) struct Topic {
     brokers: String,
-    name: String,
+    pub name: String,
 }
 
 impl Topic {
