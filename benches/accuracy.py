@@ -14,6 +14,7 @@ from pathlib import Path
 
 import igraph
 import numpy as np
+
 from harness import generate, ihara
 
 MODELS = {
@@ -80,7 +81,10 @@ def block_models(folder: Path) -> None:
         edges, truth = generate(folder, model)
         labels, count = ours(folder, edges)
         row = [score(labels, truth, "overlap"), score(ours(folder, edges, "--method", "spectral")[0], truth, "overlap")]
-        row += [score(informed(folder, edges, truth), truth, "overlap"), score(leiden(folder, edges, 0), truth, "overlap")]
+        row += [
+            score(informed(folder, edges, truth), truth, "overlap"),
+            score(leiden(folder, edges, 0), truth, "overlap"),
+        ]
         print(f"| {title} | {count} | " + " | ".join(f"{value:.3f}" for value in row) + " |", flush=True)
 
 

@@ -16,12 +16,16 @@ from pathlib import Path
 import igraph
 import networkit
 import numpy as np
-from harness import IHARA, generate
 from scipy import sparse
 from scipy.sparse.linalg import eigs
 from sklearn.cluster import KMeans
 
-MODELS = {2: "--vertices 1000000 --groups 2 --c-in 5 --c-out 1", 8: "--vertices 1000000 --groups 8 --c-in 47 --c-out 4.7"}
+from harness import IHARA, generate
+
+MODELS = {
+    2: "--vertices 1000000 --groups 2 --c-in 5 --c-out 1",
+    8: "--vertices 1000000 --groups 8 --c-in 47 --c-out 4.7",
+}
 
 
 def with_scipy(path: str, groups: int) -> object:

@@ -129,6 +129,7 @@ impl Peeled {
     }
 }
 
+/// A core has three edges a vertex, which a mere tangle of cycles has not.
 /// A small core must keep over half of its arcs. For a large one, which cannot be chance, a fifth will do.
 fn dense_components(all: &[Arc<Vec<[u32; 3]>>], total: f64, most: usize) -> Vec<Vec<u32>> {
     let mut arcs: Vec<[u32; 3]> = all.iter().flat_map(|arcs| arcs.iter().copied()).collect();
@@ -146,7 +147,7 @@ fn dense_components(all: &[Arc<Vec<[u32; 3]>>], total: f64, most: usize) -> Vec<
         }
         // Hubs meet each other by chance, in proportion to their share of all arcs.
         let least = if core.len() < 50 { 0.5f64 } else { 0.2 }.max(2.0 * volume as f64 / total);
-        if core.len() >= 4 && inside as f64 > least.min(0.9) * volume as f64 && cores.len() < most {
+        if inside >= 3 * core.len().max(1) && inside as f64 > least.min(0.9) * volume as f64 && cores.len() < most {
             core.sort_unstable();
             cores.push(core);
         }

@@ -239,6 +239,11 @@ impl<'a> Solver<'a> {
         // Once there is structure, a large graph does not wait for the very faintest further group.
         let gap = if found.count > 1 && self.arcs > 1e5 { 0.4 } else { margin(vertices) };
         let emergence = ((3.0 * vertices.sqrt()).ln() / gap.ln_1p() / if warm { 2.0 } else { 1.0 }) as usize;
+        // A value beyond the bulk that is not yet credible may be one that is just rising.
+        let rising = found.values[found.count..]
+            .iter()
+            .any(|value| value.residual < 1.0 && value.im == 0.0 && value.re > 1.2 * found.bulk_radius);
+        let emergence = if rising { (steps + 2).clamp(emergence, 3 * emergence) } else { emergence };
         let (wanted, least, wider) = match goal {
             Goal::Outliers => (found.count, emergence, found.full),
             Goal::Real(count) if found.count >= count => (count, 0, false),

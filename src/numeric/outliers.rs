@@ -8,6 +8,9 @@ use crate::model::spectrum::Eigenvalue;
 /// An estimate with a larger relative residual may be an artefact of a block that has not settled.
 const CREDIBLE: f64 = 0.35;
 
+/// A handful of cycles that happen to meet give real eigenvalues up to about this, in a graph that is nearly a forest.
+const FEW_CYCLES: f64 = 1.35;
+
 /// How far beyond the bulk's radius, as a share of it, a positive eigenvalue must lie in a graph of this size.
 ///
 /// The bulk of a finite random graph frays by about n^(−1/4).
@@ -69,7 +72,8 @@ pub(crate) fn sort_out(pairs: &mut [Pair], context: &Context) -> Outliers {
             // Two hubs that share neighbours make a negative eigenvalue, so noise reaches further on that side.
             margin *= 2.0;
         }
-        if value.modulus() <= bulk_radius * (1.0 + margin) || !credible(&value) {
+        let floor = if context.bulk_radius.is_none() { FEW_CYCLES } else { 0.0 };
+        if value.modulus() <= (bulk_radius * (1.0 + margin)).max(floor) || !credible(&value) {
             continue;
         }
         if value.im == 0.0 {
