@@ -146,3 +146,19 @@ fn weights_with_a_heavy_tail_hide_nothing() {
     assert_eq!(pipeline.commit().unwrap().summary.communities, 4);
     assert!(accuracy(&communities(&mut pipeline), |vertex| vertex % 4) > 0.95);
 }
+
+#[test]
+fn a_small_group_of_low_degree_is_found_without_an_eigenvalue() {
+    let folder = tempfile::tempdir().unwrap();
+    let edges = succeeds(&mut ihara(
+        folder.path(),
+        "generate sbm --vertices 8000 --groups 3 --c-in 30 --c-out 3 --shares 6,3,1 --truth truth",
+    ));
+    std::fs::write(folder.path().join("edges"), edges).unwrap();
+    let epoch = records(&succeeds(&mut ihara(folder.path(), "run edges --emit epoch --labels found"))).remove(0);
+    let scores = records(&succeeds(&mut ihara(folder.path(), "score --truth truth --labels found"))).remove(0);
+    assert!(
+        epoch["eigenvalues"].as_array().unwrap().len() == 2 && scores["overlap"].as_f64().unwrap() > 0.97,
+        "{epoch} {scores}"
+    );
+}

@@ -12,9 +12,10 @@ use super::weights::tame;
 use crate::graph::rows::Rows;
 use crate::model::settings::Method;
 use crate::numeric::affinity::MOST_DENSE_GROUPS;
+use crate::numeric::argmax;
 use crate::numeric::belief::{Model, NO_GROUP};
 use crate::numeric::block::Block;
-use crate::numeric::mixing::Mixing;
+use crate::numeric::mixing::{Link, Mixing};
 
 /// How many solves in a row may be overruled when they find another number of communities.
 const INSISTENCE: u32 = 2;
@@ -123,7 +124,41 @@ impl Refiner<'_> {
                 break;
             }
         }
+        if self.character.certain && self.state.analysis.groups.is_none() && mixing.is_assortative() {
+            return self.try_low_degrees(labelling, mixing).await;
+        }
         (labelling, mixing)
+    }
+
+    /// Looks for a group that no eigenvalue shows because it is small and of low degree. It would hide in the sparsest
+    /// group, whose degrees then vary more than a Poisson distribution's.
+    async fn try_low_degrees(&mut self, labelling: Labelling, mixing: Mixing) -> (Labelling, Mixing) {
+        let (Self { peers, rows, .. }, count) = (&*self, labelling.count);
+        let means: Vec<f64> =
+            mixing.volumes.iter().zip(&mixing.sizes).map(|(volume, size)| -volume / size.max(1.0)).collect();
+        let (host, most) = (argmax(&means), MOST_DENSE_GROUPS.min(self.state.analysis.max_groups));
+        let (mean, members) =
+            (-means[host], || (0..rows.len()).filter(|&row| usize::from(labelling.groups[row]) == host));
+        if rows.weighted || count >= most || mean * mixing.sizes.iter().sum::<f64>() > 0.8 * mixing.total {
+            return (labelling, mixing);
+        }
+        let squares = peers.total(members().map(|row| u64::from(rows.degrees[row]).pow(2)).sum()).await as f64;
+        if squares / mixing.sizes[host] - mean * mean < 1.2 * mean {
+            return (labelling, mixing);
+        }
+        let mut trial = Labelling { count: count + 1, ..labelling.clone() };
+        for row in members().filter(|&row| f64::from(rows.degrees[row]) < 0.65 * mean) {
+            (trial.groups[row], trial.confidences[row]) = (count as u16, 0.7);
+        }
+        self.character.contrast = f64::INFINITY;
+        let (trial, mixing) = self.settle(trial, false).await;
+        let unclear = |link: &Link| (link.groups.1 == count && link.is_close()).then_some(0.0);
+        let apart = trial.count > count && mixing.clone().join(unclear)[count] == count;
+        if apart && mixing.inside[count] > 2.0 * mixing.sizes[count] {
+            (trial, mixing)
+        } else {
+            self.settle(labelling, false).await
+        }
     }
 
     /// Polishes a labelling and joins groups that are one community, until neither changes the groups.
