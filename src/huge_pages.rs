@@ -39,7 +39,14 @@ unsafe impl GlobalAlloc for HugePages {
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        advised(unsafe { System.alloc_zeroed(layout) }, layout.size())
+        let memory = advised(unsafe { System.alloc_zeroed(layout) }, layout.size());
+        if layout.size() >= HUGE && !memory.is_null() {
+            // A page that is read before it is written maps the shared zero page, and the write then has to interrupt every
+            // other core and may fall back to small pages.
+            // SAFETY: each offset lies in the new allocation, which holds zeros already.
+            (0..layout.size()).step_by(HUGE / 2).for_each(|offset| unsafe { memory.add(offset).write_volatile(0) });
+        }
+        memory
     }
 
     unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
