@@ -146,3 +146,12 @@ fn spectrum_agrees_with_its_dense_form_and_exports_the_embedding() {
     let rows = fs::read_to_string(folder.path().join("rows.tsv")).unwrap();
     assert_eq!((rows.lines().count(), rows.matches("\t-1.0").count().min(rows.matches("\t1.0").count())), (35, 16));
 }
+
+#[test]
+fn times_in_milliseconds_draw_a_warning_beside_a_length_in_seconds() {
+    let folder = folder_with(&[("timed", "a b 1709542813000\n")]);
+    for (every, warns) in [("1h", true), ("3600000", false)] {
+        let notes = ihara(folder.path(), &format!("run timed --time-col 3 --every {every}")).output().unwrap().stderr;
+        assert_eq!(String::from_utf8(notes).unwrap().contains("taken as seconds"), warns);
+    }
+}

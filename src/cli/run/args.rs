@@ -206,6 +206,7 @@ impl Args {
         Ok(Cutting {
             batch: self.batch,
             event_time,
+            expects_seconds: [every, self.window].into_iter().flatten().any(|span| span.has_unit),
             interval: every.filter(|_| event_time).map(|every| every.length),
             tick: every.filter(|_| !event_time).map(Span::duration),
             tick_if_live: self.every.is_none() && self.batch.is_none(),

@@ -25,6 +25,8 @@ const LAST_CHUNKS: usize = 10;
 pub(super) struct Cutting {
     pub batch: Option<u64>,
     pub event_time: bool,
+    /// A length was given with a unit, so times count as seconds. Cleared once they have been found to look otherwise.
+    pub expects_seconds: bool,
     /// The length of an epoch in event time, or by the clock.
     pub interval: Option<f64>,
     pub tick: Option<Duration>,
@@ -128,6 +130,12 @@ impl<'a> Session<'a> {
         let (batch, interval) = if whole { (None, None) } else { (self.cutting.batch, self.cutting.interval) };
         // The edges of a stored graph that has no times never expire.
         let undated = self.now().unwrap_or(if self.cutting.event_time { UNDATED } else { 0.0 });
+        // 1e11 seconds lie three thousand years ahead, and as many milliseconds in 1973.
+        if let Some(time) = chunk.times.first().filter(|&&time| self.cutting.expects_seconds && time > 1e11) {
+            self.cutting.expects_seconds = false;
+            let advice = "if it counts milliseconds or less, give --every and --window as bare numbers in that unit";
+            self.progress.note(&format!("warning: {input}: the time {time} is taken as seconds; {advice}"));
+        }
         while start < chunk.rows.len() {
             if let Some(length) = interval {
                 self.enter(input, chunk.times[start], length)?;

@@ -12,6 +12,7 @@ mod header;
 mod json;
 mod layout;
 mod matrix_market;
+#[cfg(any(feature = "kafka", test))]
 mod message;
 mod metis;
 mod nodes;
@@ -31,6 +32,7 @@ mod xml;
 use std::path::Path;
 
 pub(crate) use classes::read_classes;
+#[cfg(any(feature = "kafka", test))]
 pub(crate) use message::MessageParser;
 pub(crate) use options::{Column, Format, OnError, ReadOptions};
 

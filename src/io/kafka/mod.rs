@@ -45,6 +45,7 @@ pub(crate) struct Options {
     pub file: Option<PathBuf>,
     /// How long to wait for a broker at the start.
     #[arg(skip)]
+    #[cfg_attr(not(feature = "kafka"), expect(dead_code, reason = "only the clients wait"))]
     pub patience: std::time::Duration,
 }
 
