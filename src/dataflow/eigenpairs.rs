@@ -107,7 +107,9 @@ async fn solve(peers: &Peers, state: &mut State, vertices: u64, edges: u64) -> S
     } else {
         let mut vectors = Block::zeros(rows.len(), estimates.starts.len());
         rows.homes.iter().enumerate().for_each(|(row, &home)| vectors.row_mut(row).copy_from_slice(state.vector(home)));
-        let start = (!estimates.starts.is_empty()).then(|| Start { vectors, values: estimates.starts.clone() });
+        // A solve that found nothing credible, as on a few weighted rings, leaves nothing to start from.
+        let usable = !estimates.starts.is_empty() && estimates.residual < 0.5;
+        let start = usable.then(|| Start { vectors, values: estimates.starts.clone() });
         widening(peers, &rows, search, start, vertices, &state.analysis).await
     };
 

@@ -271,6 +271,7 @@ fn resume(walk: &mut Walk<'_, NonBacktracking>, start: &Start) {
         let entries = current.row_mut(row).iter_mut().zip(previous.row_mut(row));
         for ((now, before), (&old, &back)) in entries.zip(start.vectors.row(row).iter().zip(&back)) {
             // A little of the random start stays, or a part of the graph that is new would be missed.
+            let old = if old.is_finite() { old } else { 0.0 };
             *now = old + 0.01 * *now;
             *before = old * back;
         }
