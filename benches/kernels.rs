@@ -43,7 +43,7 @@ fn plain_step(offsets: &[usize], targets: &[u32], width: usize, current: &[f32],
 
 /// Touches one number in each row, and so each row's cache line.
 fn gather(targets: &[u32], width: usize, block: &[f32]) -> u32 {
-    targets.iter().zip(&targets[96..]).fold(0, |sum, (&target, &ahead)| {
+    targets.iter().zip(&targets[256..]).fold(0, |sum, (&target, &ahead)| {
         prefetch(block.as_ptr().wrapping_add(ahead as usize * width));
         sum ^ block[target as usize * width].to_bits()
     })

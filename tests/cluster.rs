@@ -67,6 +67,17 @@ fn three_processes_of_two_workers_write_what_one_does() {
 }
 
 #[test]
+fn beliefs_that_are_updated_in_turns_agree_across_processes() {
+    let site = Site::new(2);
+    fs::write(site.folder.path().join("large"), lines(&planted(12_000, 3, 8.0, 0.8, 2), "")).unwrap();
+    for output in site.start("large --workers 3").into_iter().map(Running::wait) {
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    }
+    let alone = records(&succeeds(&mut ihara(site.folder.path(), "run large --workers 1")));
+    assert!(column(&alone, "communities") == [3] && records_in(&site.folder.path().join("out")) == alone);
+}
+
+#[test]
 fn strangers_and_wrong_secrets_are_turned_away() {
     let (site, flags) = (Site::new(2), "stream --batch 300 --workers 1");
     let first = Running::start(&mut site.command(0, flags));

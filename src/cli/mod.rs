@@ -121,5 +121,9 @@ impl Listener for Progress {
 /// Shows a solve's progress.
 fn watcher(progress: &Progress) -> Option<crate::dataflow::Watcher> {
     let progress = progress.clone();
-    Some(Arc::new(move |phase: &str, done, expected| progress.working(phase, done, expected)))
+    Some(Arc::new(
+        move |stage, done, expected| {
+            if expected == 0 { progress.begin(stage) } else { progress.working(stage, done, expected) }
+        },
+    ))
 }

@@ -210,10 +210,10 @@ impl Outputs {
         self.idle()?;
         self.cut_file()?;
         if self.args.labels.is_some() || self.board.is_some() {
-            let labels = pipeline.labels()?;
-            self.args.labels.iter().try_for_each(|path| write_labels(path, &labels, pipeline.threads()))?;
+            let (threads, roll) = (pipeline.threads(), pipeline.roll()?);
+            self.args.labels.iter().try_for_each(|path| write_labels(path, &roll, threads))?;
             if let Some(board) = &self.board {
-                board.restore(&labels);
+                board.restore(&roll.labels());
                 board.finish();
                 self.args.report.iter().try_for_each(|path| board.write_report(path))?;
             }

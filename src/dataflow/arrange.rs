@@ -15,10 +15,9 @@ use differential_dataflow::operators::arrange::{Arranged, TraceAgent};
 
 use differential_dataflow::trace::implementations::ord_neu::key_batch::OrdKeyStorage;
 use differential_dataflow::trace::implementations::ord_neu::val_batch::OrdValStorage;
-use differential_dataflow::trace::implementations::ord_neu::{
-    OrdKeyBatch, OrdKeySpine, OrdValBatch, OrdValSpine, Upds, Vals,
-};
-use differential_dataflow::trace::implementations::{OffsetList, Vector};
+use differential_dataflow::trace::implementations::ord_neu::{OrdKeyBatch, OrdValBatch, Upds, Vals};
+use differential_dataflow::trace::implementations::spine_fueled::Spine;
+use differential_dataflow::trace::implementations::{BatchContainer, OffsetList};
 use differential_dataflow::trace::{Cursor, Navigable, TraceReader};
 use timely::dataflow::Stream;
 use timely::dataflow::channels::pact::Pipeline;
@@ -28,6 +27,7 @@ use timely::progress::Antichain;
 use timely::progress::frontier::AntichainRef;
 
 use super::order::{ARCS, Order};
+use super::paged::Paged;
 use super::snapshot::{self, Section};
 use super::wire::{Letter, Postman};
 use crate::graph::ledger::{Changes, NEW_ARC, Occurrences, Remarks, Tally, resolve_plain};
@@ -35,14 +35,17 @@ use crate::graph::partition::Partition;
 use crate::model::codec::decode;
 use crate::model::settings::Analysis;
 
+type Offsets = Paged<OffsetList>;
+type Times = Paged<Vec<u64>>;
+
 /// Vertex to neighbour, with a [`Tally`].
-pub(super) type Adjacency = TraceAgent<OrdValSpine<u32, u32, u64, Tally>>;
-type ArcLayout = Vector<((u32, u32), u64, Tally)>;
+pub(super) type Adjacency = TraceAgent<Spine<Rc<AdjacencyBatch>>>;
+type ArcLayout = (Vec<u32>, Vec<u32>, Times, Vec<Tally>, Offsets);
 pub(super) type AdjacencyBatch = OrdValBatch<ArcLayout>;
 
 /// Vertices, each as often as its degree.
-pub(super) type Degrees = TraceAgent<OrdKeySpine<u32, u64, i32>>;
-type DegreeLayout = Vector<((u32, ()), u64, i32)>;
+pub(super) type Degrees = TraceAgent<Spine<Rc<DegreeBatch>>>;
+type DegreeLayout = (Vec<u32>, Vec<()>, Times, Vec<i32>, Offsets);
 pub(super) type DegreeBatch = OrdKeyBatch<DegreeLayout>;
 
 pub(super) struct Graph<'scope> {
@@ -228,12 +231,12 @@ pub(super) struct Batches<'a> {
 
 /// Appends one update. One that repeats the last takes no room, by differential's convention for an empty range.
 #[inline]
-fn append<D: Ord + Clone + 'static>(updates: &mut Upds<OffsetList, Vec<u64>, Vec<D>>, time: u64, difference: D) {
+fn append<D: Ord + Clone + 'static>(updates: &mut Upds<Offsets, Times, Vec<D>>, time: u64, difference: D) {
     if updates.diffs.as_slice().last() != Some(&difference) {
-        updates.times.push(time);
+        updates.times.push_own(&time);
         updates.diffs.push(difference);
     }
-    updates.offs.push(updates.diffs.len());
+    updates.offs.push_ref(updates.diffs.len());
 }
 
 impl<'a> Batches<'a> {
@@ -244,7 +247,6 @@ impl<'a> Batches<'a> {
 
     fn reserve(&mut self, arcs: usize) {
         self.arcs.vals.vals.reserve(arcs);
-        self.arcs.upds.offs.smol.reserve(arcs);
     }
 
     #[inline]
@@ -252,7 +254,7 @@ impl<'a> Batches<'a> {
         let Some((row, growth)) = self.row.take() else { return };
         let vertex = self.partition.vertex(row);
         self.arcs.keys.push(vertex);
-        self.arcs.vals.offs.push(self.arcs.vals.vals.len());
+        self.arcs.vals.offs.push_ref(self.arcs.vals.vals.len());
         if growth != 0 {
             self.degrees.keys.push(vertex);
             append(&mut self.degrees.upds, self.time, growth);
@@ -286,9 +288,7 @@ impl Changes for Batches<'_> {
         self.push(row, neighbours[0], NEW_ARC);
         self.row = Some((row, neighbours.len() as i32));
         self.arcs.vals.vals.extend_from_slice(&neighbours[1..]);
-        // Offsets count distinct updates, and a tick has fewer than 2³² of those.
-        let (offsets, end) = (&mut self.arcs.upds.offs.smol, self.arcs.upds.diffs.len() as u32);
-        offsets.extend(std::iter::repeat_n(end, neighbours.len() - 1));
+        self.arcs.upds.offs.repeat_last(neighbours.len() - 1);
     }
 }
 

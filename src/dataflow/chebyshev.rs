@@ -23,6 +23,7 @@ pub(crate) async fn solve(
     count: usize,
     radius: f64,
 ) -> (Vec<Eigenvalue>, Block) {
+    peers.begin("eigenvectors");
     let width = (count + 2).next_power_of_two().clamp(8, 256);
     let start = random_block(rows, width, analysis.seed);
     let volume = peers.sum(column_sums(rows, &start, |_, degree| degree)).await[0];

@@ -110,7 +110,7 @@ impl Peeled {
             }
         })
         .await;
-        let total = peers.total(whole.targets.codes().len() as u64).await;
+        let total = peers.total(whole.arcs() as u64).await;
         peers.decide(records, |all| dense_components(&all, total as f64, most)).await
     }
 

@@ -51,6 +51,7 @@ fn without_edge([u, v]: [f64; 2], value: f64, weight: f64) -> [f64; 2] {
 /// Adds the effect of the pending changes to the estimates, and says whether only a solve can now be trusted.
 /// Costs O(changes · eigenvalues).
 pub(super) async fn shift_eigenvalues(peers: &Peers, state: &mut State) -> bool {
+    peers.begin("following");
     /// The concentrated changes that call for a solve at first: those of a clique of nine.
     const ALARMING: u64 = 36;
     for change in &state.pending.changes {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::peers::Peers;
 use super::wire::Cargo;
 use crate::graph::partition::Partition;
-use crate::graph::rows::{Entry, Rows, Targets};
+use crate::graph::rows::{Entry, Rows, Segment, Targets};
 use crate::graph::shard::Shard;
 use crate::model::prefetch;
 use crate::numeric::belief::{NO_GROUP, WeightClasses};
@@ -24,17 +24,68 @@ async fn distribute<T: Cargo + Default>(peers: &Peers, whole: &Arc<T>, extract: 
         _ => Arc::clone(&nothing),
     };
     let mut pieces = peers.exchange((0..peers.count()).map(piece)).await;
-    for there in (0..peers.count()).step_by(threads).filter(|&there| threads > 1 && !peers.is_near(there)) {
-        let relayed =
-            peers.exchange_among(peers.siblings(), std::iter::repeat(Arc::clone(&pieces[there + thread]))).await;
-        pieces[there..there + threads].clone_from_slice(&relayed);
+    for there in (0..peers.count()).step_by(threads).filter(|&there| !peers.is_near(there)) {
+        relay(peers, &mut pieces[there..there + threads]).await;
     }
     pieces
+}
+
+/// Of the pieces from one process, each thread here has the one in its own place. Gives every thread all of them.
+async fn relay<T: Cargo>(peers: &Peers, pieces: &mut [Arc<T>]) {
+    if peers.threads > 1 {
+        let own = Arc::clone(&pieces[peers.partition.index % peers.threads]);
+        pieces.clone_from_slice(&peers.exchange_among(peers.siblings(), std::iter::repeat(own)).await);
+    }
 }
 
 /// The blocks of all workers, as far as this one's arcs reach into them.
 pub(crate) async fn halo(peers: &Peers, rows: &Rows, block: &Arc<Block>) -> Vec<Arc<Block>> {
     distribute(peers, block, |process| block.select(&rows.exports[process])).await
+}
+
+/// Gives the rows of some stretches new values, which lie end to end in `fresh`, in every worker's halo.
+///
+/// Only those rows cross between processes. Each block is changed in place, by the one thread that still holds it.
+pub(crate) async fn amend(peers: &Peers, rows: &Rows, halo: &mut [Arc<Block>], stretches: &[Segment], fresh: &[f32]) {
+    let (index, threads, width) = (peers.partition.index, peers.threads, halo[peers.partition.index].width());
+    let (kept, nothing) = (|worker: usize| worker % threads == index % threads, Arc::<Block>::default());
+    (0..peers.count()).filter(|&worker| !kept(worker)).for_each(|worker| halo[worker] = Arc::clone(&nothing));
+    let values = || {
+        let mut rest = fresh;
+        stretches
+            .iter()
+            .map(move |stretch| (&stretch.rows, rest.split_off(..stretch.rows.len() * width).unwrap_or(&[])))
+    };
+    // For each stretch its first place in the block sent, the number of places, and their rows.
+    let patch = |to: usize| {
+        let (exports, mut words) = (&rows.exports[peers.process_of(to)], Vec::<u32>::new());
+        for (stretch, values) in values().filter(|_| kept(to) && !peers.is_near(to)) {
+            let [start, end] =
+                [stretch.start, stretch.end].map(|row| exports.partition_point(|&at| (at as usize) < row));
+            words.extend([start as u32, (end - start) as u32]);
+            for &row in &exports[start..end] {
+                words.extend_from_slice(bytemuck::cast_slice(
+                    &values[(row as usize - stretch.start) * width..][..width],
+                ));
+            }
+        }
+        Arc::new(words)
+    };
+    let patches = peers.exchange((0..peers.count()).map(patch)).await;
+    for (block, patch) in halo.iter_mut().zip(&patches) {
+        let mut words = &patch[..];
+        while let &[start, places, ref rest @ ..] = words {
+            let values;
+            (values, words) = rest.split_at(places as usize * width);
+            Arc::make_mut(block)[start as usize * width..][..values.len()]
+                .copy_from_slice(bytemuck::cast_slice(values));
+        }
+    }
+    let own = Arc::make_mut(&mut halo[index]);
+    values().for_each(|(stretch, values)| own[stretch.start * width..stretch.end * width].copy_from_slice(values));
+    for pieces in halo.chunks_mut(threads) {
+        relay(peers, pieces).await;
+    }
 }
 
 /// Calls `visit` with each arc's row, the arc, and the group at its far end.
@@ -49,6 +100,7 @@ pub(crate) async fn for_each_arc(peers: &Peers, rows: &Rows, groups: &[u16], mut
 
 /// The whole graph as one part. Lays the shard out in the same order, so that the two share their arc numbers.
 pub(crate) async fn freeze(peers: &Peers, shard: &mut Shard, weights: Option<WeightClasses>) -> Rows {
+    peers.begin("freezing");
     let (mut rows, mut entries) = (Rows { parts: 1, weighted: weights.is_some(), ..Rows::default() }, Vec::new());
     for slice in peers.partition.slices() {
         let entry = |home| Entry { part: 0, degree: shard.degree(home), home, vertex: peers.partition.vertex(home) };
@@ -64,6 +116,7 @@ pub(crate) async fn freeze(peers: &Peers, shard: &mut Shard, weights: Option<Wei
 /// The subgraphs within `count` parts, given the part of each row of the whole graph, or [`NO_GROUP`] to leave it out.
 /// Also returns, for each new row, its row in the whole.
 pub(crate) async fn cut(peers: &Peers, whole: &Rows, shard: &Shard, parts: &[u16], count: usize) -> (Rows, Vec<u32>) {
+    peers.begin("freezing");
     let (mut inside, mut degrees) = (vec![false; shard.neighbours.len()], vec![0; whole.len()]);
     for_each_arc(peers, whole, parts, |row, arc, other| {
         inside[arc] = other == parts[row] && other != NO_GROUP;

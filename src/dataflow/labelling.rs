@@ -43,6 +43,7 @@ impl Labelling {
 
     /// The arcs between groups, each counted as `grains(arc)` times `grain`.
     pub async fn mixing_by(&self, peers: &Peers, rows: &Rows, grain: f64, grains: impl Fn(usize) -> u64) -> Mixing {
+        peers.begin("counting");
         let count = self.count;
         let mut table = Table::new(count, count);
         for_each_arc(peers, rows, &self.groups, |row, arc, other| table.add(self.groups[row], other, grains(arc)))

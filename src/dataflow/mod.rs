@@ -12,6 +12,7 @@
 mod apply;
 mod arrange;
 mod chebyshev;
+mod collect;
 mod components;
 mod cores;
 mod cycles;
@@ -23,6 +24,7 @@ mod halo;
 mod labelling;
 pub(crate) mod order;
 mod outline;
+mod paged;
 mod peers;
 mod picture;
 mod polish;
@@ -49,7 +51,7 @@ pub(crate) use self::peers::Watcher;
 use self::rounds::InRounds;
 use self::wire::Letter;
 use crate::graph::partition::Partition;
-use crate::model::codec::{decode, encode};
+
 use crate::model::settings::Analysis;
 
 /// Where the replies to an order go.
@@ -82,19 +84,8 @@ pub(crate) fn build<'scope>(
             .in_rounds("Track", &peers, track::track_communities);
         match delivery {
             Delivery::InPlace => works.leave(outer),
-            Delivery::Collected => works.in_rounds("Collect", &peers, collect_replies).leave(outer),
+            Delivery::Collected => works.in_rounds("Collect", &peers, collect::collect_replies).leave(outer),
         }
     });
     home.take_back(finished)
-}
-
-async fn collect_replies(peers: &Peers, work: &mut state::Work) {
-    let mut own = std::mem::take(&mut work.reply);
-    own.cost = peers.cost.take();
-    // Worker 0's reply stays where it is, and needs no encoding.
-    let all = peers.collect(if peers.partition.index == 0 { Vec::new() } else { encode(&own) }).await;
-    let others = |all: Vec<_>| {
-        all.into_iter().skip(1).map(|bytes: std::sync::Arc<Vec<u8>>| decode(&bytes).expect("workers run in step"))
-    };
-    work.collected = Some(all.map_or_else(Vec::new, |all| std::iter::once(own).chain(others(all)).collect()));
 }

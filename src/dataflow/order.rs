@@ -11,6 +11,7 @@ use crate::graph::ledger::{DELETE, Occurrence, Occurrences};
 use crate::graph::partition::Partition;
 use crate::model::codec::encode;
 use crate::model::report::{Event, Stats, Summary};
+use crate::model::roll::Standing;
 use crate::model::spectrum::Eigenvalue;
 
 /// The marks of the letters on the input.
@@ -92,9 +93,6 @@ impl Sorter {
         filled.map(|(to, words)| Letter::new(to, ARCS, Arc::new(std::mem::take(words))))
     }
 }
-
-/// A vertex, its group in the roster, and the confidence in that, below zero for none.
-pub(crate) type Standing = (u32, u16, f32);
 
 /// One worker's answer to an order. Lists of vertices are in order.
 #[derive(Debug, Default, Serialize, Deserialize)]

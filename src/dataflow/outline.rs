@@ -41,6 +41,7 @@ pub(super) async fn spectral(peers: &Peers, solve: &Solve, state: &mut State) ->
 
 /// The labels that refinement starts from.
 pub(super) async fn outline(peers: &Peers, solve: &Solve, state: &mut State) -> (Labelling, Character) {
+    peers.begin("seeds");
     let (rows, Analysis { groups: given, max_groups, .. }) = (&solve.rows, state.analysis.clone());
     let columns = localised(peers, rows, &solve.eigen).await;
     let spread_out = columns.is_empty();

@@ -20,8 +20,8 @@ use crate::model::codec::{decode, encode};
 use crate::model::report::Stats;
 use crate::numeric::exact::Exact;
 
-/// Hears of a solve's progress: its phase, the steps done and the steps expected.
-pub(crate) type Watcher = Arc<dyn Fn(&str, u64, u64) + Send + Sync>;
+/// Hears of an epoch's progress: its stage, the steps done and the steps expected. Both are zero as a stage begins.
+pub(crate) type Watcher = Arc<dyn Fn(&'static str, u64, u64) + Send + Sync>;
 
 pub(crate) struct Peers {
     pub partition: Partition,
@@ -62,9 +62,13 @@ impl Peers {
         self.cost.update(|cost| Stats { matvecs: cost.matvecs + matvecs, messages: cost.messages + messages, ..cost });
     }
 
-    pub fn progress(&self, phase: &str, done: usize, expected: usize) {
+    pub fn begin(&self, stage: &'static str) {
+        self.progress(stage, 0, 0);
+    }
+
+    pub fn progress(&self, stage: &'static str, done: usize, expected: usize) {
         if let Some(watcher) = &self.watcher {
-            watcher(phase, done as u64, expected.max(done) as u64);
+            watcher(stage, done as u64, expected.max(done) as u64);
         }
     }
 

@@ -4,12 +4,13 @@
 
 use std::sync::Arc;
 
-use super::halo::halo;
+use super::halo::{amend, for_each_arc, halo};
 use super::labelling::Labelling;
 use super::peers::Peers;
 use super::spread::{Balance, deliver, send, spread, weigh};
 use super::state::State;
 use crate::graph::rows::Rows;
+use crate::model::prefetch;
 use crate::numeric::affinity::Affinity;
 use crate::numeric::belief::{Member, Model, NO_GROUP};
 use crate::numeric::block::Block;
@@ -17,9 +18,12 @@ use crate::numeric::dense::best_guess;
 use crate::numeric::exact::Exact;
 use crate::numeric::mixing::Mixing;
 use crate::numeric::sparse::{self, Planted, SparseRule};
-use crate::numeric::sweep::{self, Evidence};
+use crate::numeric::sweep::{Beliefs, MOST_TURNS, Sweeper, turns_of};
 
 const MOST_SWEEPS: usize = 100;
+
+/// The fewest arcs that are worth a turn of a sweep.
+const TURN_ARCS: usize = 20_000;
 
 /// The planted model is fitted this often, and news spreads for so many rounds each time.
 const LAPS: usize = 2;
@@ -52,6 +56,7 @@ pub(super) async fn polish(
             start.mixing_by(peers, rows, 1.0, |arc| (classes.of(state.shard.weights[arc]) == class).into()).await,
         );
     }
+    peers.begin("beliefs");
     let by_class = if rows.weighted { &by_class[..] } else { std::slice::from_ref(mixing) };
     let volumes: Vec<f64> =
         (0..start.count).map(|group| by_class.iter().map(|class| class.volumes[group]).sum()).collect();
@@ -92,22 +97,10 @@ fn conclude(member: &mut Member, best: crate::numeric::belief::Guess, chance: im
     }
 }
 
-/// Synchronous sweeps of the general model until beliefs stop moving.
-async fn sweeps(
-    peers: &Peers,
-    rows: &Rows,
-    state: &mut State,
-    start: &Labelling,
-    mut model: Affinity,
-    effort: bool,
-) -> Affinity {
-    let (lanes, arcs, classes) = (model.lanes(), state.shard.neighbours.len(), state.shared.weights);
-    state.shard.reset_evidence(0);
-    let class = |weight: &f32| classes.of(*weight) as u8;
-    let classes = if classes.count() > 1 { state.shard.weights.iter().map(class).collect() } else { Vec::new() };
-    let mut evidence = Evidence { incoming: vec![0; arcs * lanes], outgoing: vec![0; arcs * lanes], classes };
-    let mut current = Block::zeros(rows.len(), lanes);
-    for ((belief, &group), &confidence) in current.chunks_mut(lanes).zip(&start.groups).zip(&start.confidences) {
+/// Each row's starting belief.
+fn seeds(start: &Labelling, model: &Affinity) -> Block {
+    let mut seeds = Block::zeros(start.groups.len(), model.lanes());
+    for ((belief, &group), &confidence) in seeds.chunks_mut(model.lanes()).zip(&start.groups).zip(&start.confidences) {
         let doubt = if group == NO_GROUP {
             1.0
         } else {
@@ -116,21 +109,54 @@ async fn sweeps(
         belief.iter_mut().zip(&model.prior).for_each(|(chance, prior)| *chance = doubt * prior + 1e-12);
         belief.get_mut(usize::from(group)).into_iter().for_each(|chance| *chance += 1.0 - doubt);
     }
-    let (mut current, mut next) = (Arc::new(current), Arc::new(Block::zeros(rows.len(), lanes)));
+    seeds
+}
+
+/// Divides the rows into turns. News travels faster through more of them, but on a small graph exchanges cost most.
+async fn sweeper(peers: &Peers, rows: &Rows, state: &State, lanes: usize) -> Sweeper {
+    let turns = (peers.total(rows.arcs() as u64).await as usize / TURN_ARCS).clamp(1, MOST_TURNS);
+    let (row_turns, mut twins) = (turns_of(rows, turns), vec![0; rows.arcs().div_ceil(64)]);
+    for_each_arc(peers, rows, &row_turns, |row, arc, turn| {
+        twins[arc / 64] |= u64::from(turn == row_turns[row]) << (arc % 64)
+    })
+    .await;
+    let weights = state.shared.weights;
+    let class = |weight: &f32| weights.of(*weight) as u8;
+    let classes = if weights.count() > 1 { state.shard.weights.iter().map(class).collect() } else { Vec::new() };
+    Sweeper::new(rows, &row_turns, turns, twins, lanes, classes)
+}
+
+/// Sweeps of the general model until beliefs stop moving.
+async fn sweeps(
+    peers: &Peers,
+    rows: &Rows,
+    state: &mut State,
+    start: &Labelling,
+    mut model: Affinity,
+    effort: bool,
+) -> Affinity {
+    let (lanes, index) = (model.lanes(), peers.partition.index);
+    state.shard.reset_evidence(0);
+    let mut sweeper = sweeper(peers, rows, state, lanes).await;
+    let (mut beliefs, mut fresh) = (halo(peers, rows, &Arc::new(seeds(start, &model))).await, Vec::new());
     let vertices = peers.total(rows.len() as u64).await as f64;
     // The mean change of a belief below which labels no longer improve. A small graph can afford to make sure.
     let settled = if vertices < 1e5 { 0.001 } else { 0.005 };
-    let most = if effort { MOST_SWEEPS } else { 1 };
+    let (most, mut last_moved) = (if effort { MOST_SWEEPS } else { 1 }, 0.0);
     for sweep in 1..=most {
-        let beliefs = halo(peers, rows, &current).await;
-        let sums = sweep::sweep(&model, rows, &beliefs, &current, Arc::make_mut(&mut next), &mut evidence);
-        drop(beliefs);
-        std::mem::swap(&mut current, &mut next);
-        peers.spend(0, arcs as u64);
-        let sums = peers.sum(sums).await;
+        for turn in 0..sweeper.turns.len() {
+            sweeper.take_turn(turn, &model, rows, Beliefs { own: &beliefs[index], halo: &beliefs }, &mut fresh);
+            amend(peers, rows, &mut beliefs, &sweeper.turns[turn].stretches, &fresh).await;
+        }
+        peers.spend(0, rows.arcs() as u64);
+        let sums = peers.sum(sweeper.end_sweep(&model)).await;
         let (pairs, rest) = sums.split_at(model.matrices.len());
-        let moved = rest[lanes] / vertices;
-        if moved < settled || sweep == most {
+        let moved = rest[lanes..2 * lanes].iter().sum::<f64>() / vertices;
+        // Moves that shrink by a steady factor have only so much left to add up to. The first move is the seeds'.
+        let before = std::mem::replace(&mut last_moved, moved);
+        let left = if sweep > 2 && moved < before { moved * moved / (before - moved) } else { moved };
+
+        if moved.min(left) < settled || sweep == most {
             break;
         }
         let pairs: Vec<f64> =
@@ -138,16 +164,18 @@ async fn sweeps(
         // The first sweep's messages are whole beliefs, not cavities, and would overstate the contrast.
         let contrast = if sweep == 1 && !rows.weighted { model.contrast() } else { f64::INFINITY };
         model = Affinity::fit(start.count, rest, &pairs);
-        model.heed_degrees(&rest[lanes + 1..]);
+        model.heed_degrees(&rest[2 * lanes..]);
         model.soften(contrast);
-        peers.progress("beliefs", sweep, sweep + (moved / settled).log(1.3) as usize);
+        peers.progress("beliefs", sweep, sweep + (moved / settled).log(1.5) as usize);
     }
+    let mut belief = vec![0.0; lanes];
     for (row, arcs) in rows.iter() {
-        let belief = current.row(row);
-        let best = best_guess(belief, &evidence.incoming[arcs.start * lanes..arcs.end * lanes]);
+        belief.iter_mut().zip(beliefs[index].row(row)).for_each(|(chance, signed)| *chance = signed.abs());
+        rows.homes.get(row + 16).inspect(|&&home| prefetch(&state.members[home as usize]));
+        let best = best_guess(&belief, &sweeper.evidence[arcs.start * lanes..arcs.end * lanes]);
         conclude(&mut state.members[rows.homes[row] as usize], best, |group| belief[usize::from(group)], effort);
     }
-    (state.shard.evidence, state.shard.stride) = (evidence.incoming, lanes);
+    (state.shard.evidence, state.shard.stride) = (sweeper.evidence, lanes);
     model
 }
 

@@ -61,6 +61,7 @@ pub(crate) struct Start {
 
 /// Solves each part of the graph. Takes a bounded number of steps, and reports the residual reached.
 pub(crate) async fn solve(peers: &Peers, rows: &Rows, search: Search, start: Option<Start>) -> Eigen {
+    peers.begin("eigenvectors");
     let mut bulk = None;
     if rows.weighted {
         let leading = Search { goal: Goal::Real(1), width: 2, widest: 2, tolerance: 0.01, steps: 100, ..search };

@@ -28,6 +28,7 @@ pub(super) async fn cluster(
     seed: u64,
     rounds: usize,
 ) -> Labelling {
+    peers.begin("seeds");
     let width = embedding.width();
     let normalise = |row: &mut [f32]| {
         let length = row.iter().map(|entry| entry * entry).sum::<f32>().sqrt();
@@ -126,6 +127,7 @@ pub(super) const THOROUGH: usize = 150;
 /// On real graphs the eigenvectors of B sit on dense cores and are faint elsewhere. A random walk that is regularised
 /// by the mean degree spreads them over the cores' surroundings without piling up on dangling trees.
 pub(super) async fn smooth(peers: &Peers, rows: &Rows, vectors: &Block, counts: &[usize], mut steps: usize) -> Block {
+    peers.begin("seeds");
     let start = vectors.columns(0..counts.iter().copied().max().unwrap_or(1));
     let (width, mut sums) = (start.width(), vec![Exact::default(); rows.parts + 1]);
     for segment in &rows.segments {

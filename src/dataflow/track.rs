@@ -14,11 +14,13 @@ pub(super) async fn track_communities(peers: &Peers, work: &mut Work) {
         // Only a close changes standings, so these are the last epoch's even if updates have been absorbed since.
         let standing = |(member, row): (&Member, u32)| (peers.partition.vertex(row), member.group, member.confidence);
         let present = |(member, row): &(&Member, u32)| state.shard.degree(*row) > 0 || member.group != NO_GROUP;
-        reply.standings = state.members.iter().zip(0..).filter(present).map(standing).collect();
+        reply.standings.reserve(state.members.len());
+        reply.standings.extend(state.members.iter().zip(0..).filter(present).map(standing));
         reply.ids = state.shared.roster.ids.clone();
     }
     let (Order::Close(close), Some(mut epoch)) = (&*order, work.epoch.take()) else { return };
 
+    peers.begin("tracking");
     let mut emptied = std::mem::take(&mut state.pending).emptied;
     emptied.sort_unstable();
     emptied.dedup();

@@ -115,10 +115,29 @@ fn by_row(updates: Vec<impl AsRef<[Plain]>>, mut visit: impl FnMut(u32, &[u32]))
     for (row, &end) in ends[..rows].iter().enumerate() {
         let arcs = &mut arcs[std::mem::replace(&mut start, end as usize)..end as usize];
         if !arcs.is_empty() {
-            arcs.sort_by_key(|arc| arc & !DELETE);
+            match arcs.len() {
+                1 => {}
+                2..=8 => sort_by_rank::<8>(arcs),
+                9..=16 => sort_by_rank::<16>(arcs),
+                17..=32 => sort_by_rank::<32>(arcs),
+                _ => arcs.sort_by_key(|arc| arc & !DELETE),
+            }
             visit(row as u32, arcs);
         }
     }
+}
+
+/// A stable sort by neighbour of at most `N` arcs, which counts the arcs before each. No branch depends on their order.
+#[inline]
+fn sort_by_rank<const N: usize>(arcs: &mut [u32]) {
+    let flagged: [u32; N] = std::array::from_fn(|at| arcs[at.min(arcs.len() - 1)]);
+    let (keys, mut ranks) = (flagged.map(|arc| (arc & !DELETE) as i32), [0i32; N]);
+    for (&key, place) in keys[..arcs.len()].iter().zip(0..) {
+        for lane in 0..N {
+            ranks[lane] += i32::from(key - i32::from(place < lane as i32) < keys[lane]);
+        }
+    }
+    (0..arcs.len()).for_each(|at| arcs[ranks[at] as usize] = flagged[at]);
 }
 
 /// The time of an occurrence that is older than all others and yet never expires.

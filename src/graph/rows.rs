@@ -43,23 +43,33 @@ pub(crate) struct Targets {
 }
 
 impl Targets {
+    /// The zeros after the last code, which spare a kernel that looks ahead a test for the end.
+    pub const PADDING: usize = 512;
     /// Takes `(worker, row)` for each arc.
     ///
     /// # Panics
     /// If a row is not below its worker's height.
     #[inline]
-    pub fn new(heights: Vec<usize>, arcs: impl Iterator<Item = (usize, u32)>) -> Self {
+    pub fn new(heights: Vec<usize>, arcs: impl ExactSizeIterator<Item = (usize, u32)>) -> Self {
         let shift = (heights.len() as u32 - 1).leading_zeros().min(31);
         assert!(heights.iter().all(|&height| height <= 1 << shift));
         let encode = |(worker, row): (usize, u32)| {
             assert!((row as usize) < heights[worker]);
             (worker as u32) << shift | row
         };
-        Self { codes: arcs.map(encode).collect(), heights, shift }
+        let mut codes = Vec::with_capacity(arcs.len() + Self::PADDING);
+        codes.extend(arcs.map(encode));
+        codes.resize(codes.len() + Self::PADDING, 0);
+        Self { codes, heights, shift }
     }
 
     pub fn codes(&self) -> &[u32] {
-        &self.codes
+        &self.codes[..self.codes.len().saturating_sub(Self::PADDING)]
+    }
+
+    /// For each arc, the code that many arcs later, or zero.
+    pub fn codes_ahead(&self, arcs: usize) -> &[u32] {
+        &self.codes[arcs..][..self.codes().len()]
     }
 
     pub fn heights(&self) -> &[usize] {
@@ -86,6 +96,10 @@ impl Rows {
         self.homes.len()
     }
 
+    pub fn arcs(&self) -> usize {
+        self.segments.last().map_or(0, |segment| segment.arcs.end)
+    }
+
     /// Appends the rows of one slice, which come in the order of their vertices.
     pub fn push_slice(&mut self, entries: &mut Vec<Entry>) {
         /// Longer rows end rarely enough that their order does not matter.
@@ -95,7 +109,7 @@ impl Rows {
             counting_sort(entries, self.parts, |entry| entry.part);
         }
         for run in entries.chunk_by(|a, b| a.part == b.part) {
-            let first_arc = self.segments.last().map_or(0, |segment| segment.arcs.end);
+            let first_arc = self.arcs();
             let arcs = first_arc..first_arc + run.iter().map(|entry| entry.degree as usize).sum::<usize>();
             self.segments.push(Segment { part: run[0].part as usize, rows: self.len()..self.len() + run.len(), arcs });
             self.homes.extend(run.iter().map(|entry| entry.home));

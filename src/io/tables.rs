@@ -4,14 +4,15 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::ops::Range;
 use std::path::Path;
+use std::sync::mpsc::sync_channel;
 
 use super::records::probability;
 use crate::model::error::{Error, Result};
-use crate::model::report::Labels;
+use crate::model::roll::Roll;
 use crate::model::spectrum::Spectrum;
 
-/// The fewest and the most rows that one thread formats at a time.
-const PAGE: [usize; 2] = [1 << 15, 1 << 20];
+/// The rows that one thread formats at a time.
+const PAGE: usize = 1 << 15;
 
 /// Some rows, as text.
 struct Page {
@@ -66,30 +67,32 @@ fn write(
         columns.iter().for_each(|name| header.cell(name.as_bytes()));
         header.end();
         file.write_all(&header.text)?;
-        let size = rows.div_ceil(threads).clamp(PAGE[0], PAGE[1]);
-        let mut pages: Vec<Page> = (0..threads.min(rows.div_ceil(size)).max(1)).map(|_| blank()).collect();
-        for first in (0..rows).step_by(pages.len() * size) {
-            let format = |at: usize, page: &mut Page| {
-                page.text.clear();
-                page.text.reserve(16 * size.min(rows));
-                fill(page, (first + at * size).min(rows)..(first + (at + 1) * size).min(rows));
+        let threads = threads.min(rows.div_ceil(PAGE));
+        std::thread::scope(|scope| {
+            // The threads take the pages in turn, and stop if the writing does.
+            let start = |thread: usize| {
+                let ((sender, pages), fill) = (sync_channel(1), &fill);
+                scope.spawn(move || {
+                    (0..rows).step_by(PAGE).skip(thread).step_by(threads).try_for_each(|first| {
+                        let mut page = blank();
+                        page.text.reserve(16 * PAGE.min(rows));
+                        fill(&mut page, first..rows.min(first + PAGE));
+                        sender.send(page.text)
+                    })
+                });
+                pages
             };
-            std::thread::scope(|scope| {
-                let (own, others) = pages.split_at_mut(1);
-                others.iter_mut().zip(1..).for_each(|(page, at)| drop(scope.spawn(move || format(at, page))));
-                format(0, &mut own[0]);
-            });
-            pages.iter().try_for_each(|page| file.write_all(&page.text))?;
-        }
-        Ok(())
+            let sources: Vec<_> = (0..threads).map(start).collect();
+            sources.iter().cycle().map_while(|pages| pages.recv().ok()).try_for_each(|text| file.write_all(&text))
+        })
     };
     write().map_err(|error| Error::io(path.display(), error))
 }
 
-pub(crate) fn write_labels(path: &Path, labels: &Labels, threads: usize) -> Result<()> {
-    write(path, &["community".to_owned(), "confidence".to_owned()], labels.len(), threads, |page, rows| {
+pub(crate) fn write_labels(path: &Path, roll: &Roll<'_>, threads: usize) -> Result<()> {
+    write(path, &["community".to_owned(), "confidence".to_owned()], roll.limit(), threads, |page, rows| {
         let mut digits = itoa::Buffer::new();
-        for label in labels.range(rows) {
+        roll.each(rows, |label| {
             page.vertex(label.vertex);
             page.cell(label.community.map_or("", |community| digits.format(community)).as_bytes());
             match label.confidence {
@@ -97,7 +100,7 @@ pub(crate) fn write_labels(path: &Path, labels: &Labels, threads: usize) -> Resu
                 None => page.cell(b""),
             }
             page.end();
-        }
+        });
     })
 }
 

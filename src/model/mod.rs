@@ -5,6 +5,7 @@ pub(crate) mod codec;
 pub(crate) mod error;
 pub(crate) mod names;
 pub(crate) mod report;
+pub(crate) mod roll;
 pub(crate) mod settings;
 pub(crate) mod spectrum;
 pub(crate) mod time;

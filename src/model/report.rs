@@ -72,12 +72,8 @@ impl Labels {
 
     /// The labels, in an order that is the same on every run.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Label<'_>> {
-        self.range(0..self.len())
-    }
-
-    pub(crate) fn range(&self, range: std::ops::Range<usize>) -> impl ExactSizeIterator<Item = Label<'_>> {
-        let mut start = range.start.checked_sub(1).map_or(0, |before| self.rows[before].end);
-        self.rows[range].iter().map(move |row| Label {
+        let mut start = 0;
+        self.rows.iter().map(move |row| Label {
             vertex: &self.text[std::mem::replace(&mut start, row.end)..row.end],
             community: (row.community != u64::MAX).then_some(row.community),
             confidence: (row.confidence >= 0.0).then_some(row.confidence),

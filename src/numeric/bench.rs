@@ -1,11 +1,11 @@
-//! The kernels on one worker's rows, for `benches/kernels.rs`.
+//! The kernels on one worker's rows, for `benches/kernels.rs` and the tests.
 
 use std::sync::Arc;
 
 use super::affinity::Affinity;
 use super::block::Block;
 use super::step::{NonBacktracking, Recurrence};
-use super::sweep::{Evidence, sweep};
+use super::sweep::{Beliefs, MOST_TURNS, Sweeper, turns_of};
 use super::{gram, scramble};
 use crate::graph::rows::{Entry, Rows, Targets};
 
@@ -16,29 +16,44 @@ pub struct Kernels {
     next: Block,
     operator: NonBacktracking,
     model: Affinity,
-    evidence: Evidence,
+    sweeper: Sweeper,
+}
+
+/// One worker's rows, given each vertex's neighbours, of which it has at least one.
+pub(super) fn frozen(neighbours: &[Vec<u32>]) -> Rows {
+    let mut rows = Rows { parts: 1, ..Rows::default() };
+    let entry = |(own, vertex): (&Vec<u32>, u32)| Entry { part: 0, degree: own.len() as u32, home: vertex, vertex };
+    rows.push_slice(&mut neighbours.iter().zip(0..).map(entry).collect());
+    let mut places = vec![0; rows.len()];
+    rows.vertices.iter().zip(0..).for_each(|(&vertex, row)| places[vertex as usize] = row);
+    let arcs: Vec<_> = rows.vertices.iter().flat_map(|&vertex| &neighbours[vertex as usize]).collect();
+    rows.targets = Targets::new(vec![rows.len()], arcs.into_iter().map(|&neighbour| (0, places[neighbour as usize])));
+    rows
+}
+
+/// Divides [`frozen`] rows into turns.
+pub(super) fn sweeper(rows: &Rows, turns: usize, lanes: usize) -> Sweeper {
+    let (row_turns, mut twins) = (turns_of(rows, turns), vec![0; rows.arcs().div_ceil(64)]);
+    for (row, arc) in rows.iter().flat_map(|(row, arcs)| arcs.map(move |arc| (row, arc))) {
+        twins[arc / 64] |= u64::from(row_turns[rows.targets.codes()[arc] as usize] == row_turns[row]) << (arc % 64);
+    }
+    Sweeper::new(rows, &row_turns, turns, twins, lanes, Vec::new())
 }
 
 impl Kernels {
     /// Takes each vertex's neighbours, of which it has at least one, and a width that is a power of two from 2 to 16.
     pub fn new(neighbours: &[Vec<u32>], width: usize) -> Self {
-        let mut rows = Rows { parts: 1, ..Rows::default() };
-        let entry = |(own, vertex): (&Vec<u32>, u32)| Entry { part: 0, degree: own.len() as u32, home: vertex, vertex };
-        rows.push_slice(&mut neighbours.iter().zip(0..).map(entry).collect());
-        let mut places = vec![0; rows.len()];
-        rows.vertices.iter().zip(0..).for_each(|(&vertex, row)| places[vertex as usize] = row);
-        let arcs = rows.vertices.iter().flat_map(|&vertex| &neighbours[vertex as usize]);
-        rows.targets = Targets::new(vec![rows.len()], arcs.map(|&neighbour| (0, places[neighbour as usize])));
-        let (mut current, numbers) = (Block::zeros(rows.len(), width), rows.targets.codes().len() * width);
+        let rows = frozen(neighbours);
+        let mut current = Block::zeros(rows.len(), width);
         current.iter_mut().zip(0..).for_each(|(entry, at)| *entry = (scramble(1, at) % 99 + 1) as f32 / 100.0);
         let between: Vec<f64> = (0..width * width).map(|at| if at % (width + 1) == 0 { 5e5 } else { 1e5 }).collect();
         Self {
             next: current.clone(),
             current: Arc::new(current),
+            sweeper: sweeper(&rows, MOST_TURNS, width),
             rows,
             operator: NonBacktracking::new(vec![10.0], false),
             model: Affinity::fit(width, &vec![1e6; width], &between),
-            evidence: Evidence { incoming: vec![0; numbers], outgoing: vec![0; numbers], classes: Vec::new() },
         }
     }
 
@@ -54,7 +69,9 @@ impl Kernels {
 
     /// One sweep of belief propagation, with as many groups as the width.
     pub fn sweep(&mut self) -> usize {
-        let halo = std::slice::from_ref(&self.current);
-        sweep(&self.model, &self.rows, halo, &self.current, &mut self.next, &mut self.evidence).len()
+        let (beliefs, mut fresh) =
+            (Beliefs { own: &self.current, halo: std::slice::from_ref(&self.current) }, Vec::new());
+        (0..MOST_TURNS).for_each(|turn| self.sweeper.take_turn(turn, &self.model, &self.rows, beliefs, &mut fresh));
+        self.sweeper.end_sweep(&self.model).len()
     }
 }

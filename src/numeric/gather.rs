@@ -14,6 +14,7 @@ pub(crate) type Halo = [Arc<Block>];
 
 pub(crate) struct Gather<'a, const W: usize> {
     codes: &'a [u32],
+    ahead: &'a [u32],
     /// For each worker, where its block would start if the whole code were the row.
     origins: [*const [f32; W]; MOST_WORKERS],
     shift: u32,
@@ -22,7 +23,7 @@ pub(crate) struct Gather<'a, const W: usize> {
 
 impl<'a, const W: usize> Gather<'a, W> {
     /// Arcs between asking for a row and reading it: enough to cover the latency of memory.
-    const AHEAD: usize = if W <= 16 { 96 } else { 1024 / W };
+    const AHEAD: usize = if W <= 16 { 256 } else { 2048 / W };
 
     /// # Panics
     /// If the blocks are not those that the targets were made for.
@@ -33,7 +34,13 @@ impl<'a, const W: usize> Gather<'a, W> {
         for (worker, block) in halo.iter().enumerate() {
             origins[worker] = block.rows::<W>().as_ptr().wrapping_sub(worker << targets.shift());
         }
-        Self { codes: targets.codes(), origins, shift: targets.shift(), blocks: PhantomData }
+        Self {
+            codes: targets.codes(),
+            ahead: targets.codes_ahead(Self::AHEAD),
+            origins,
+            shift: targets.shift(),
+            blocks: PhantomData,
+        }
     }
 
     #[inline(always)]
@@ -42,23 +49,46 @@ impl<'a, const W: usize> Gather<'a, W> {
         unsafe { self.origins.get_unchecked((code >> self.shift) as usize) }.wrapping_add(code as usize)
     }
 
+    #[inline(always)]
+    fn request(&self, code: u32) {
+        let row = self.address(code).cast::<f32>();
+        (0..W).step_by(16).for_each(|line| prefetch(row.wrapping_add(line)));
+    }
+
+    /// Takes one of `self.codes`.
+    #[inline(always)]
+    fn read(&self, code: u32) -> &'a [f32; W] {
+        // SAFETY: `Targets` keeps each code's row below its worker's height, and `new` checked the heights and width.
+        unsafe { &*self.address(code) }
+    }
+
     /// The row at the far end of an arc. Prefetches for a caller that goes through the arcs in order.
     #[inline(always)]
     pub fn row(&self, arc: usize) -> &'a [f32; W] {
-        if let Some(&code) = self.codes.get(arc + Self::AHEAD) {
-            let ahead = self.address(code).cast::<f32>();
-            (0..W).step_by(16).for_each(|line| prefetch(ahead.wrapping_add(line)));
-        }
-        // SAFETY: `Targets` keeps each code's row below its worker's height, and `new` checked the heights and width.
-        unsafe { &*self.address(self.codes[arc]) }
+        self.request(self.ahead[arc]);
+        self.read(self.codes[arc])
+    }
+
+    /// The rows at the far ends of some arcs, for a caller that prefetches by itself.
+    #[inline(always)]
+    pub fn rows(&self, arcs: Range<usize>) -> impl Iterator<Item = &'a [f32; W]> {
+        self.codes[arcs].iter().map(|&code| self.read(code))
+    }
+
+    /// Asks for the rows that come a fixed way after these arcs.
+    #[inline(always)]
+    pub fn prefetch_after(&self, arcs: Range<usize>) {
+        self.ahead.get(arcs).into_iter().flatten().for_each(|&code| self.request(code));
     }
 
     /// The sum of the neighbours' rows, in the order of the arcs.
     #[inline(always)]
     pub fn sum(&self, arcs: Range<usize>) -> [f32; W] {
+        prefetch(self.ahead.as_ptr().wrapping_add(arcs.end + Self::AHEAD));
         let mut sum = [0.0; W];
-        for arc in arcs {
-            let row = self.row(arc);
+        for (&code, &ahead) in self.codes[arcs.clone()].iter().zip(&self.ahead[arcs]) {
+            self.request(ahead);
+            let row = self.read(code);
             for lane in 0..W {
                 sum[lane] += row[lane];
             }

@@ -2,8 +2,11 @@
 
 use std::ops::Range;
 
+use bytemuck::cast;
+
 use super::block::Block;
 use super::exact::{Exact, add_all};
+use super::lanes::{self, LANES};
 use crate::graph::rows::Rows;
 
 /// Rows that are widened to `f64` at a time. The products must be taken in `f64`, since a residual is the square
@@ -72,7 +75,15 @@ fn accumulate<const W: usize, const I: usize, const J: usize>(
 
 /// Replaces each of the rows by itself times `factor` times a row-major square matrix.
 pub(crate) fn transform_range(block: &mut Block, rows: Range<usize>, matrix: &[f32], factor: f32) {
-    with_width!(block.width(), W, {
+    if (2..=LANES).contains(&block.width()) {
+        return with_width!(
+            block.width(),
+            [2, 4, 8, 16],
+            W,
+            transform_narrow::<W>(&mut block[rows.start * W..rows.end * W], matrix, factor)
+        );
+    }
+    with_width!(block.width(), [1, 32, 64, 128, 256], W, {
         let matrix = &matrix.as_chunks::<W>().0[..W];
         for row in &mut block.rows_mut::<W>()[rows.clone()] {
             let mut sum = times(row, matrix);
@@ -80,6 +91,22 @@ pub(crate) fn transform_range(block: &mut Block, rows: Range<usize>, matrix: &[f
             *row = sum;
         }
     });
+}
+
+/// Rows that are narrower than a vector go through it several at a time.
+fn transform_narrow<const W: usize>(entries: &mut [f32], matrix: &[f32], factor: f32) {
+    let diagonals = lanes::diagonals::<W>(matrix).map(|diagonal| diagonal.map(|entry| entry * factor));
+    let ((whole, rest), mut last) = (entries.as_chunks_mut::<LANES>(), [[0.0; LANES]]);
+    last[0][..rest.len()].copy_from_slice(rest);
+    for vectors in [whole, &mut last] {
+        with_lanes!(
+            lanes,
+            for vector in vectors.iter_mut() {
+                *vector = cast(lanes::times::<_, W>(lanes, cast(*vector), &cast(diagonals)));
+            }
+        );
+    }
+    rest.copy_from_slice(&last[0][..rest.len()]);
 }
 
 /// A row times a square matrix.

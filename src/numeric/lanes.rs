@@ -1,4 +1,4 @@
-//! Sixteen `f32` lanes, for the one kernel whose shuffles the compiler does not find by itself.
+//! Sixteen `f32` lanes, for the kernels whose shuffles the compiler does not find by itself.
 //!
 //! Every form computes the same bits.
 
@@ -13,6 +13,8 @@ pub(super) trait Lanes: Copy {
     fn add(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn multiply(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn divide(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Takes `a` in the lanes where `signs` is positive, and `b` in the others.
+    fn choose(self, signs: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector;
 
     /// Puts lane `i ^ k` in lane `i`.
     fn swap(self, a: Self::Vector, k: usize) -> Self::Vector;
@@ -20,6 +22,22 @@ pub(super) trait Lanes: Copy {
     /// See [`dense::encode`].
     fn encode(self, ratios: Self::Vector) -> [i16; LANES];
     fn decode(self, codes: [i16; LANES]) -> Self::Vector;
+}
+
+/// For each shuffle `k`, the entry of a row-major matrix that takes lane `a ^ k` of a row to lane `a`.
+#[inline(always)]
+pub(super) fn diagonals<const Q: usize>(matrix: &[f32]) -> [[f32; LANES]; Q] {
+    std::array::from_fn(|k| std::array::from_fn(|lane| matrix[((lane % Q) ^ k) * Q + lane % Q]))
+}
+
+/// Multiplies each of the rows of `Q` lanes by the matrix that has these [`diagonals`].
+#[inline(always)]
+pub(super) fn times<L: Lanes, const Q: usize>(lanes: L, rows: L::Vector, diagonals: &[L::Vector; Q]) -> L::Vector {
+    let mut sum = lanes.multiply(rows, diagonals[0]);
+    for (k, &diagonal) in diagonals.iter().enumerate().skip(1) {
+        sum = lanes.add(sum, lanes.multiply(lanes.swap(rows, k), diagonal));
+    }
+    sum
 }
 
 #[derive(Clone, Copy)]
@@ -41,6 +59,11 @@ impl Lanes for Portable {
     #[inline(always)]
     fn divide(self, a: Self::Vector, b: Self::Vector) -> Self::Vector {
         dense::zip(a, b, |a, b| a / b)
+    }
+
+    #[inline(always)]
+    fn choose(self, signs: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector {
+        std::array::from_fn(|lane| if signs[lane].is_sign_positive() { a[lane] } else { b[lane] })
     }
 
     #[inline(always)]
@@ -90,6 +113,12 @@ mod x86 {
         }
 
         #[inline(always)]
+        fn choose(self, signs: __m512, a: __m512, b: __m512) -> __m512 {
+            let avx = self.avx512f;
+            avx._mm512_mask_blend_ps(avx._mm512_cmplt_epi32_mask(cast(signs), avx._mm512_setzero_si512()), a, b)
+        }
+
+        #[inline(always)]
         fn swap(self, a: __m512, k: usize) -> __m512 {
             let avx = self.avx512f;
             avx._mm512_permutexvar_ps(avx._mm512_xor_si512(cast(PLACES), avx._mm512_set1_epi32(k as i32)), a)
@@ -129,6 +158,11 @@ mod x86 {
         }
 
         #[inline(always)]
+        fn choose(self, signs: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector {
+            [self.avx._mm256_blendv_ps(a[0], b[0], signs[0]), self.avx._mm256_blendv_ps(a[1], b[1], signs[1])]
+        }
+
+        #[inline(always)]
         fn swap(self, a: Self::Vector, k: usize) -> Self::Vector {
             let (avx, [places, _]) = (self.avx2, cast::<_, [_; 2]>(PLACES));
             let places = avx._mm256_xor_si256(places, self.avx._mm256_set1_epi32(k as i32 & 7));
@@ -163,7 +197,15 @@ mod tests {
     fn exercise<L: Lanes>(lanes: L, k: usize) -> [i16; LANES] {
         let a = lanes.decode(std::array::from_fn(|lane| (lane as i16 - 8) * 4000 + 77));
         let b = cast(std::array::from_fn::<f32, LANES, _>(|lane| 0.3 + lane as f32));
-        lanes.encode(lanes.divide(lanes.multiply(lanes.swap(a, k), a), lanes.add(a, b)))
+        lanes.encode(
+            lanes.divide(
+                lanes.multiply(lanes.swap(a, k), a),
+                lanes.add(
+                    a,
+                    lanes.choose(cast(std::array::from_fn::<f32, LANES, _>(|lane| (lane % 3) as f32 - 0.5)), a, b),
+                ),
+            ),
+        )
     }
 
     #[test]

@@ -19,6 +19,34 @@ macro_rules! with_width {
     };
 }
 
+/// Runs `$body` with `$lanes` set to the best [`lanes::Lanes`] at hand.
+macro_rules! with_lanes {
+    ($lanes:ident, $body:expr) => {
+        match pulp::Arch::new() {
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V4($lanes) => pulp::Simd::vectorize(
+                $lanes,
+                $crate::numeric::Kernel(
+                    #[inline(always)]
+                    || $body,
+                ),
+            ),
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V3($lanes) => pulp::Simd::vectorize(
+                $lanes,
+                $crate::numeric::Kernel(
+                    #[inline(always)]
+                    || $body,
+                ),
+            ),
+            _ => {
+                let $lanes = $crate::numeric::lanes::Portable;
+                $body
+            }
+        }
+    };
+}
+
 pub(crate) mod affinity;
 pub(crate) mod belief;
 pub(crate) mod bench;
@@ -30,6 +58,7 @@ pub(crate) mod gram;
 pub(crate) mod kmeans;
 mod lanes;
 pub(crate) mod matching;
+mod messages;
 pub(crate) mod mixing;
 pub(crate) mod outliers;
 pub(crate) mod ritz;

@@ -4,6 +4,7 @@ use super::block::Block;
 use super::gather::{Gather, Halo};
 use super::gram;
 use crate::graph::rows::Rows;
+use crate::model::prefetch;
 use crate::model::settings::Operator;
 
 /// A linear map on a pair of blocks, in which only the current one crosses between workers.
@@ -46,6 +47,7 @@ impl NonBacktracking {
             let shrink = self.scales[segment.part].recip() as f32;
             for (row, arcs) in rows.of(segment) {
                 let back = (arcs.len() as i32 - 1) as f32 * shrink;
+                prefetch(previous.as_ptr().wrapping_add(row + 64));
                 let (sum, old) = (gather.sum(arcs), previous[row]);
                 previous[row] = std::array::from_fn(|lane| (sum[lane] - back * old[lane]) * shrink);
             }

@@ -1,9 +1,14 @@
-//! One synchronous update of every arc under the general block model.
+//! One update of every arc under the general block model, in a few turns.
 //!
-//! The arithmetic runs on sixteen lanes, which hold one message at sixteen groups and eight messages at two. Lane `a`
-//! meets lane `b` of its own message through the shuffle `a ^ k`, so every step is one instruction on all lanes.
+//! A row keeps only the evidence that it receives. To take its own say out of a neighbour's belief, it works out again
+//! what that neighbour last received. So only beliefs cross between workers, and no arc has to find its reverse. That
+//! is exact if the neighbour has been updated since the row was, which holds unless the two share a turn. Such arcs,
+//! the twins, keep what they sent.
+//!
+//! The model changes between sweeps, so a row must know in which sweep a neighbour was last updated. The sign of a belief
+//! says so: seeds are positive, and each update flips it.
 
-use bytemuck::cast;
+use std::ops::Range;
 
 use super::affinity::{Affinity, DEGREE_BANDS, degree_band};
 use super::belief::WEIGHT_CLASSES;
@@ -11,251 +16,272 @@ use super::block::Block;
 use super::dense::{posterior, zip};
 use super::exact::{Exact, add_all};
 use super::gather::{Gather, Halo};
-use super::lanes::{LANES, Lanes, Portable};
-use crate::graph::rows::Rows;
+use super::lanes::LANES;
+use super::messages::{Diagonals, Stage, diagonals};
+use crate::graph::rows::{Rows, Segment};
 use crate::model::prefetch;
-
-type Floats = [f32; LANES];
 
 /// The arcs that are staged at a time, give or take a row. Their scratch stays in the first-level cache.
 const STAGED: usize = 128;
 
-/// The evidence in both directions of every arc, during a solve.
-///
-/// A row computes what its neighbour will receive as well as what it receives itself. That doubles the arithmetic,
-/// but then only beliefs cross between workers, one per vertex, and no arc has to find its reverse.
-pub(crate) struct Evidence {
-    pub incoming: Vec<i16>,
-    pub outgoing: Vec<i16>,
-    /// Empty when there is one class.
-    pub classes: Vec<u8>,
-}
+/// More turns would save little more memory, and each costs an exchange.
+pub(crate) const MOST_TURNS: usize = 8;
 
-/// Updates every arc at once from the beliefs in `halo`, and writes the new beliefs to `next`.
-///
-/// Returns this worker's share of: for each class the expected arcs between groups, less the factor of their
-/// affinity; each group's volume; the total distance that beliefs moved; and each group's members by band of degree.
-/// Costs O(arcs · groups²).
-pub(crate) fn sweep(
-    model: &Affinity,
-    rows: &Rows,
-    halo: &Halo,
-    current: &Block,
-    next: &mut Block,
-    evidence: &mut Evidence,
-) -> Vec<Exact> {
-    if model.matrices.len() == model.lanes().pow(2) {
-        with_width!(model.lanes(), [2, 4, 8, 16], Q, sweep_at::<Q, 1>(model, rows, halo, current, next, evidence))
-    } else {
-        with_width!(
-            model.lanes(),
-            [2, 4, 8, 16],
-            Q,
-            sweep_at::<Q, WEIGHT_CLASSES>(model, rows, halo, current, next, evidence)
-        )
-    }
-}
-
-/// A run of arcs, copied so that their lanes lie end to end and fill whole vectors.
+/// The rows that are updated at once: a stretch of each segment.
 #[derive(Default)]
-struct Stage {
-    /// The beliefs at the far and the near end.
-    theirs: Vec<Floats>,
-    ours: Vec<Floats>,
-    incoming: Vec<[i16; LANES]>,
-    outgoing: Vec<[i16; LANES]>,
-    /// The arc's class plus 1, or 0 in the lanes after the last arc.
-    classes: Vec<Floats>,
+pub(crate) struct Turn {
+    pub stretches: Vec<Segment>,
+    /// The evidence that each of its twins last carried away.
+    sent: Vec<i16>,
 }
 
-#[inline(always)]
-fn sweep_at<const Q: usize, const CLASSES: usize>(
-    model: &Affinity,
-    rows: &Rows,
-    halo: &Halo,
-    current: &Block,
-    next: &mut Block,
-    evidence: &mut Evidence,
-) -> Vec<Exact> {
-    /// Stages whose statistics an `f32` can add up without losing the small terms.
-    const RUN: usize = 128;
-    let diagonals: [[Floats; Q]; CLASSES] = std::array::from_fn(|class| {
-        std::array::from_fn(|k| {
-            std::array::from_fn(|lane| model.matrices[(class * Q + lane % Q) * Q + ((lane % Q) ^ k)])
-        })
-    });
-    let (priors, gather) = (model.priors.as_chunks::<Q>().0, Gather::<Q>::new(&rows.targets, halo));
-    let (current, next, mut stage) = (current.rows::<Q>(), next.rows_mut::<Q>(), Stage::default());
-    let mut sums = vec![Exact::default(); CLASSES * Q * Q + Q + 1 + DEGREE_BANDS * Q];
+/// The evidence on the arcs during a solve, and the statistics of the sweep under way.
+pub(crate) struct Sweeper {
+    pub turns: Vec<Turn>,
+    pub evidence: Vec<i16>,
+    /// A bit for each arc, set if it joins two rows of one turn.
+    twins: Vec<u64>,
+    /// By arc. Empty when there is one class.
+    classes: Vec<u8>,
+    /// By segment, so that no floating-point sum depends on who holds what.
+    tallies: Vec<Tally>,
+    stage: Stage,
+    /// The sign of the beliefs that this sweep writes, and the affinities of the sweep before.
+    sign: f32,
+    earlier: Vec<f32>,
+}
+
+#[derive(Clone, Default)]
+struct Tally {
+    /// For each class and each shuffle `k`, the expected arcs between the groups of lane `a` and lane `a ^ k`.
+    pairs: Vec<[f64; LANES]>,
+    /// Each group's volume, how far its beliefs moved, and its members in each band of degrees.
+    groups: Vec<f64>,
+}
+
+/// The turn of each row, of `turns` with about equal shares of the arcs.
+pub(crate) fn turns_of(rows: &Rows, turns: usize) -> Vec<u16> {
+    let mut all = Vec::with_capacity(rows.len());
     for segment in &rows.segments {
-        let (mut row, mut arc) = (segment.rows.start, segment.arcs.start);
-        while row < segment.rows.end {
-            let (mut pairs, mut volumes, mut moved) = ([[[0.0; LANES]; Q]; CLASSES], [0.0f32; Q], [0.0f32; Q]);
-            let mut members = [[0.0f32; Q]; DEGREE_BANDS];
-            for _ in 0..RUN {
+        let Segment { arcs: whole, .. } = segment;
+        let mut turn = 0;
+        for (_, arcs) in rows.of(segment) {
+            while (arcs.end - whole.start) * turns > (turn + 1) * whole.len() {
+                turn += 1;
+            }
+            all.push(turn as u16);
+        }
+    }
+    all
+}
+
+/// The words that hold the bits of some arcs, each with its first arc, and with all other bits cleared.
+#[inline(always)]
+fn words(bits: &[u64], arcs: Range<usize>) -> impl Iterator<Item = (usize, u64)> {
+    (arcs.start / 64..arcs.end.div_ceil(64)).map(move |word| {
+        let from = |arc: usize| u64::MAX.checked_shl(arc.saturating_sub(64 * word).min(64) as u32).unwrap_or(0);
+        (64 * word, bits[word] & from(arcs.start) & !from(arcs.end))
+    })
+}
+
+impl Sweeper {
+    /// Takes [`turns_of`] the rows, a bit for each arc that is a twin, and each arc's class. Starts without evidence.
+    pub fn new(rows: &Rows, row_turns: &[u16], turns: usize, twins: Vec<u64>, lanes: usize, classes: Vec<u8>) -> Self {
+        let mut turns: Vec<Turn> = (0..turns).map(|_| Turn::default()).collect();
+        for segment in &rows.segments {
+            let (mut row, mut arc) = (segment.rows.start, segment.arcs.start);
+            for (turn, number) in turns.iter_mut().zip(0..) {
+                let end = row + row_turns[row..segment.rows.end].partition_point(|&turn| turn == number);
+                let arcs = arc..arc + rows.degrees[row..end].iter().map(|&degree| degree as usize).sum::<usize>();
+                turn.stretches.push(Segment { part: segment.part, rows: row..end, arcs: arcs.clone() });
+                (row, arc) = (end, arcs.end);
+            }
+        }
+        for turn in &mut turns {
+            let words = turn.stretches.iter().flat_map(|stretch| words(&twins, stretch.arcs.clone()));
+            turn.sent = vec![0; lanes * words.map(|(_, bits)| bits.count_ones() as usize).sum::<usize>()];
+        }
+        let tally = Tally {
+            pairs: vec![[0.0; LANES]; lanes * if classes.is_empty() { 1 } else { WEIGHT_CLASSES }],
+            groups: vec![0.0; (2 + DEGREE_BANDS) * lanes],
+        };
+        let (evidence, tallies) = (vec![0; rows.arcs() * lanes], vec![tally; rows.segments.len()]);
+        // Seeds hold no evidence, as if all affinities had been equal.
+        let earlier = vec![1.0; WEIGHT_CLASSES * lanes * lanes];
+        Self { turns, evidence, twins, classes, tallies, stage: Stage::default(), sign: -1.0, earlier }
+    }
+
+    /// Updates a turn's arcs from the beliefs in `halo`, and puts its rows' new beliefs end to end in `fresh`. /// Costs O(arcs · groups²).
+    pub fn take_turn(
+        &mut self,
+        turn: usize,
+        model: &Affinity,
+        rows: &Rows,
+        beliefs: Beliefs<'_>,
+        fresh: &mut Vec<f32>,
+    ) {
+        let height: usize = self.turns[turn].stretches.iter().map(|stretch| stretch.rows.len()).sum();
+        fresh.resize(height * model.lanes(), 0.0);
+        if model.matrices.len() == model.lanes().pow(2) {
+            with_width!(model.lanes(), [2, 4, 8, 16], Q, self.turn_at::<Q, 1>(turn, model, rows, beliefs, fresh))
+        } else {
+            with_width!(
+                model.lanes(),
+                [2, 4, 8, 16],
+                Q,
+                self.turn_at::<Q, WEIGHT_CLASSES>(turn, model, rows, beliefs, fresh)
+            )
+        }
+    }
+
+    #[inline(always)]
+    fn turn_at<const Q: usize, const CLASSES: usize>(
+        &mut self,
+        turn: usize,
+        model: &Affinity,
+        rows: &Rows,
+        beliefs: Beliefs<'_>,
+        fresh: &mut [f32],
+    ) {
+        let Self { turns, evidence, twins, classes, tallies, stage, sign, earlier } = self;
+        let Turn { stretches, sent } = &mut turns[turn];
+        let (now, before): (Diagonals<Q, CLASSES>, _) = (diagonals(&model.matrices), diagonals(earlier));
+        let (by_sign, priors) =
+            (if *sign > 0.0 { [now, before] } else { [before, now] }, model.priors.as_chunks::<Q>().0);
+        let (gather, own) = (Gather::<Q>::new(&rows.targets, beliefs.halo), beliefs.own.rows::<Q>());
+        let (evidence, mut sent) = (evidence.as_chunks_mut::<Q>().0, sent.as_chunks_mut::<Q>().0.iter_mut());
+        let (mut fresh, mut staged_twins) = (fresh.as_chunks_mut::<Q>().0.iter_mut(), Vec::new());
+        for (stretch, tally) in stretches.iter().zip(tallies) {
+            let (mut row, mut arc) = (stretch.rows.start, stretch.arcs.start);
+            while row < stretch.rows.end {
                 let (first_row, first_arc) = (row, arc);
-                while row < segment.rows.end && arc < first_arc + STAGED {
+                while row < stretch.rows.end && arc < first_arc + STAGED {
                     (row, arc) = (row + 1, arc + rows.degrees[row] as usize);
                 }
-                let (arcs, numbers) = (arc - first_arc, first_arc * Q..arc * Q);
-                let vectors = stage.fit(numbers.len());
-                for number in numbers.clone().step_by(32) {
-                    prefetch(evidence.incoming.as_ptr().wrapping_add(number + STAGED * Q));
-                    prefetch(evidence.outgoing.as_ptr().wrapping_add(number + STAGED * Q));
-                }
-                let theirs = &mut stage.theirs.as_flattened_mut().as_chunks_mut().0[..arcs];
-                for (at, theirs) in theirs.iter_mut().enumerate() {
-                    *theirs = *gather.row(first_arc + at);
-                }
-                let (ours, mut at) = (stage.ours.as_flattened_mut().as_chunks_mut().0, 0);
-                for (own, &degree) in current[first_row..row].iter().zip(&rows.degrees[first_row..row]) {
-                    ours[at..at + degree as usize].fill(*own);
-                    at += degree as usize;
-                }
-                let classes = stage.classes.as_flattened_mut().as_chunks_mut().0;
-                for (at, class) in classes[..arcs].iter_mut().enumerate() {
-                    *class = [if CLASSES == 1 { 1.0 } else { f32::from(evidence.classes[first_arc + at] + 1) }; Q];
-                }
-                let (incoming, outgoing) = (&mut evidence.incoming[numbers.clone()], &mut evidence.outgoing[numbers]);
-                stage.incoming.as_flattened_mut()[..arcs * Q].copy_from_slice(incoming);
-                stage.outgoing.as_flattened_mut()[..arcs * Q].copy_from_slice(outgoing);
-                stage.update_with_best_lanes(vectors, &diagonals, &mut pairs);
-                incoming.copy_from_slice(&stage.incoming.as_flattened()[..arcs * Q]);
-                outgoing.copy_from_slice(&stage.outgoing.as_flattened()[..arcs * Q]);
 
-                let mut incoming: &[[i16; Q]] = stage.incoming.as_flattened().as_chunks().0;
-                for row in first_row..row {
-                    let own;
-                    (own, incoming) = incoming.split_at(rows.degrees[row] as usize);
-                    let (band, degree) = (degree_band(own.len()), own.len() as f32);
-                    let belief = posterior(&priors[band], own);
-                    members[band] = zip(members[band], belief, |sum, chance| sum + chance);
-                    volumes = zip(volumes, belief, |sum, chance| sum + degree * chance);
-                    moved = zip(moved, zip(belief, current[row], |a, b| (a - b).abs()), |a, b| a + b);
-                    next[row] = belief;
+                for ahead in (first_arc + STAGED..arc + STAGED).step_by(32 / Q) {
+                    prefetch(evidence.as_ptr().wrapping_add(ahead));
                 }
-                if row == segment.rows.end {
-                    break;
+                let (degrees, own) = (&rows.degrees[first_row..row], &own[first_row..row]);
+                let classes = classes.get(first_arc..arc).unwrap_or_default();
+                stage.load(&gather, first_arc, degrees, own, &evidence[first_arc..arc], classes);
+                for (base, mut bits) in words(twins, first_arc..arc) {
+                    while bits != 0 {
+                        let twin = base + bits.trailing_zeros() as usize - first_arc;
+                        stage.flip::<Q>(twin);
+                        staged_twins.push(twin);
+                        bits &= bits - 1;
+                    }
+                }
+                stage.send(&by_sign);
+                for (twin, sent) in staged_twins.drain(..).zip(sent.by_ref()) {
+                    std::mem::swap(&mut stage.evidence::<Q>()[twin], sent);
+                }
+                stage.receive(&now, &gather, &mut tally.pairs);
+                let mut incoming = &stage.evidence::<Q>()[..arc - first_arc];
+                evidence[first_arc..arc].copy_from_slice(incoming);
+
+                let (groups, mut own) = (tally.groups.as_chunks_mut::<Q>().0, own.iter());
+                for run in degrees.chunk_by(|a, b| a == b) {
+                    let (degree, mut members, mut moved) = (run[0] as usize, [0.0f32; Q], [0.0f32; Q]);
+                    let prior = &priors[degree_band(degree)];
+                    for (old, fresh) in own.by_ref().take(run.len()).zip(fresh.by_ref()) {
+                        let heard;
+                        (heard, incoming) = incoming.split_at(degree);
+                        let belief = posterior(prior, heard);
+                        members = zip(members, belief, |sum, chance| sum + chance);
+                        moved = zip(moved, zip(belief, *old, |new, old| (new - old.abs()).abs()), |a, b| a + b);
+                        *fresh = zip(belief, [*sign; Q], |chance, sign| chance * sign);
+                    }
+                    for group in 0..Q {
+                        groups[0][group] += f64::from(members[group]) * degree as f64;
+                        groups[1][group] += f64::from(moved[group]) / 2.0;
+                        groups[2 + degree_band(degree)][group] += f64::from(members[group]);
+                    }
                 }
             }
-            for (at, &term) in pairs.as_flattened().as_flattened().iter().enumerate() {
-                let (class, k, group) = (at / LANES / Q, at / LANES % Q, at % Q);
-                sums[(class * Q + group) * Q + (group ^ k)].add(term.into());
-            }
-            add_all(&mut sums[CLASSES * Q * Q..], &volumes);
-            add_all(&mut sums[CLASSES * Q * Q + Q + 1..], members.as_flattened());
-            sums[CLASSES * Q * Q + Q].add(f64::from(moved.iter().sum::<f32>()) / 2.0);
-        }
-    }
-    sums
-}
-
-impl Stage {
-    /// Makes room for this many lanes, blanks the last vector, and returns the number of vectors.
-    #[inline(always)]
-    fn fit(&mut self, lanes: usize) -> usize {
-        let vectors = lanes.div_ceil(LANES);
-        for (floats, blank) in [(&mut self.theirs, 1.0), (&mut self.ours, 1.0), (&mut self.classes, 0.0)] {
-            floats.resize(floats.len().max(vectors), [blank; LANES]);
-            floats[vectors - 1] = [blank; LANES];
-        }
-        for codes in [&mut self.incoming, &mut self.outgoing] {
-            codes.resize(codes.len().max(vectors), [0; LANES]);
-            codes[vectors - 1] = [0; LANES];
-        }
-        vectors
-    }
-
-    #[inline(never)]
-    fn update_with_best_lanes<const Q: usize, const CLASSES: usize>(
-        &mut self,
-        vectors: usize,
-        diagonals: &[[Floats; Q]; CLASSES],
-        pairs: &mut [[Floats; Q]; CLASSES],
-    ) {
-        match pulp::Arch::new() {
-            #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V4(lanes) => pulp::Simd::vectorize(
-                lanes,
-                super::Kernel(
-                    #[inline(always)]
-                    || self.update(lanes, vectors, diagonals, pairs),
-                ),
-            ),
-            #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V3(lanes) => pulp::Simd::vectorize(
-                lanes,
-                super::Kernel(
-                    #[inline(always)]
-                    || self.update(lanes, vectors, diagonals, pairs),
-                ),
-            ),
-            _ => self.update(Portable, vectors, diagonals, pairs),
         }
     }
 
-    /// Replaces the evidence in both directions, and adds each arc's joint belief to `pairs`.
-    #[inline(always)]
-    fn update<L: Lanes, const Q: usize, const CLASSES: usize>(
-        &mut self,
-        lanes: L,
-        vectors: usize,
-        diagonals: &[[Floats; Q]; CLASSES],
-        pairs: &mut [[Floats; Q]; CLASSES],
-    ) {
-        // Three short loops overlap their divisions far better than one long one.
-        for (beliefs, evidence) in [(&mut self.theirs, &self.outgoing), (&mut self.ours, &self.incoming)] {
-            for (beliefs, &evidence) in beliefs[..vectors].iter_mut().zip(evidence) {
-                *beliefs = cast(cavity::<L, Q>(lanes, *beliefs, evidence));
-            }
-        }
-        let mut sums: [[L::Vector; Q]; CLASSES] = cast(*pairs);
-        for at in 0..vectors {
-            let mut masks: [L::Vector; CLASSES] = [cast(self.classes[at]); CLASSES];
-            let mut diagonal: [L::Vector; Q] = cast(diagonals[0]);
-            // With one class, the staged numbers are the mask already.
-            for class in 0..if CLASSES > 1 { CLASSES } else { 0 } {
-                masks[class] = cast(zip(self.classes[at], [class as f32 + 1.0; LANES], |a, b| f32::from(a == b)));
-                for k in 0..Q {
-                    let term = lanes.multiply(masks[class], cast(diagonals[class][k]));
-                    diagonal[k] = if class == 0 {
-                        lanes.add(term, cast([1e-20f32; LANES]))
-                    } else {
-                        lanes.add(diagonal[k], term)
-                    };
+    /// Ends a sweep. Returns this worker's share of: for each class the expected arcs between groups, less the factor
+    /// of their affinity; each group's volume; how far its beliefs moved; and its members by band of degree.
+    pub fn end_sweep(&mut self, model: &Affinity) -> Vec<Exact> {
+        (self.sign, self.earlier) = (-self.sign, model.matrices.clone());
+        let (lanes, area) = (model.lanes(), model.matrices.len());
+        let (mut sums, mut pairs) = (vec![Exact::default(); area + (2 + DEGREE_BANDS) * lanes], vec![0.0; area]);
+        for tally in &mut self.tallies {
+            pairs.fill(0.0);
+            for (at, terms) in tally.pairs.iter_mut().enumerate() {
+                let (class, k) = (at / lanes, at % lanes);
+                for (lane, term) in std::mem::take(terms).into_iter().enumerate() {
+                    let group = lane & (lanes - 1);
+                    pairs[(class * lanes + group) * lanes + (group ^ k)] += term;
                 }
             }
-            let (theirs, ours): (L::Vector, L::Vector) = (cast(self.theirs[at]), cast(self.ours[at]));
-            let (mut arriving, mut leaving) = (lanes.multiply(theirs, diagonal[0]), lanes.multiply(ours, diagonal[0]));
-            for (k, &diagonal) in diagonal.iter().enumerate().skip(1) {
-                arriving = lanes.add(arriving, lanes.multiply(lanes.swap(theirs, k), diagonal));
-                leaving = lanes.add(leaving, lanes.multiply(lanes.swap(ours, k), diagonal));
-            }
-            (self.incoming[at], self.outgoing[at]) = (lanes.encode(arriving), lanes.encode(leaving));
-            let share = lanes.divide(ours, totals::<L, Q>(lanes, lanes.multiply(ours, arriving)));
-            for (sums, mask) in sums.iter_mut().zip(masks) {
-                let share = lanes.multiply(share, mask);
-                for (k, sum) in sums.iter_mut().enumerate() {
-                    *sum = lanes.add(*sum, lanes.multiply(share, lanes.swap(theirs, k)));
-                }
-            }
+            add_all(&mut sums, &pairs);
+            add_all(&mut sums[area..], &tally.groups);
+            tally.groups.fill(0.0);
         }
-        *pairs = cast(sums);
+        sums
     }
 }
 
-/// In each lane, the sum over the lanes of its message.
-#[inline(always)]
-fn totals<L: Lanes, const Q: usize>(lanes: L, mut terms: L::Vector) -> L::Vector {
-    for level in 0..Q.ilog2() {
-        terms = lanes.add(terms, lanes.swap(terms, 1 << level));
-    }
-    terms
+/// The beliefs of this worker's rows, and of their neighbours.
+#[derive(Clone, Copy)]
+pub(crate) struct Beliefs<'a> {
+    pub own: &'a Block,
+    pub halo: &'a Halo,
 }
 
-/// Beliefs without the evidence of their arcs, as probabilities.
-#[inline(always)]
-fn cavity<L: Lanes, const Q: usize>(lanes: L, beliefs: Floats, evidence: [i16; LANES]) -> L::Vector {
-    let weights = lanes.divide(cast(beliefs), lanes.decode(evidence));
-    lanes.divide(weights, totals::<L, Q>(lanes, weights))
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::numeric::bench::{frozen, sweeper};
+    use crate::numeric::scramble;
+
+    /// Against plain belief propagation in `f64`, which keeps every message and updates the rows in the same order.
+    #[test]
+    fn turns_give_the_beliefs_of_stored_messages_while_the_model_changes() {
+        const VERTICES: u64 = 60;
+        let linked = |u: u64, v: u64| u.abs_diff(v) == 1 || u != v && scramble(u.min(v), u.max(v)).is_multiple_of(20);
+        let list = |u| (0..VERTICES).filter(|&v| linked(u, v)).map(|v| v as u32).collect();
+        let rows = frozen(&(0..VERTICES).map(list).collect::<Vec<_>>());
+        let ends: Vec<(usize, usize)> = rows
+            .iter()
+            .flat_map(|(row, arcs)| rows.targets.codes()[arcs].iter().map(move |&far| (row, far as usize)))
+            .collect();
+        let scaled = |weights: [f64; 2]| weights.map(|weight| weight / (weights[0] + weights[1]));
+        for turns in [1, 3, 8] {
+            let (mut sweeper, mut fresh) = (sweeper(&rows, turns, 2), Vec::new());
+            let seed = |row| scaled([1.0, 0.5 + scramble(7, row as u64) as f64 / u64::MAX as f64]);
+            let mut plain: Vec<[f64; 2]> = (0..rows.len()).map(seed).collect();
+            let (mut block, mut messages) = (Arc::new(Block::zeros(rows.len(), 2)), vec![[1.0; 2]; ends.len()]);
+            Arc::make_mut(&mut block).iter_mut().zip(plain.as_flattened()).for_each(|(to, &from)| *to = from as f32);
+            for inside in [300.0, 500.0, 250.0, 400.0] {
+                let model = Affinity::fit(2, &[inside, 400.0], &[inside, 100.0, 100.0, 300.0]);
+                for turn in 0..turns {
+                    let beliefs = Beliefs { own: &block, halo: std::slice::from_ref(&block) };
+                    sweeper.take_turn(turn, &model, &rows, beliefs, &mut fresh);
+                    let (stretch, old) = (&sweeper.turns[turn].stretches[0], (plain.clone(), messages.clone()));
+                    Arc::make_mut(&mut block)[2 * stretch.rows.start..2 * stretch.rows.end].copy_from_slice(&fresh);
+                    for (row, arcs) in rows.of(stretch) {
+                        plain[row] = [0, 1].map(|group| model.prior[group].into());
+                        for arc in arcs {
+                            let back = ends.iter().position(|&(near, far)| (far, near) == ends[arc]).unwrap();
+                            let cavity = scaled([0, 1].map(|group| old.0[ends[arc].1][group] / old.1[back][group]));
+                            let term = |a: usize, b: usize| cavity[b] * f64::from(model.matrices[2 * a + b]);
+                            messages[arc] = [0, 1].map(|a| term(a, 0) + term(a, 1));
+                            plain[row] = scaled([0, 1].map(|group| plain[row][group] * messages[arc][group]));
+                        }
+                    }
+                }
+                sweeper.end_sweep(&model);
+                for (found, expected) in block.iter().zip(plain.as_flattened()) {
+                    assert!((f64::from(found.abs()) - expected).abs() < 2e-3, "{turns} turns: {found} for {expected}");
+                }
+            }
+        }
+    }
 }

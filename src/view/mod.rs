@@ -13,6 +13,7 @@ mod metrics;
 mod page;
 mod progress;
 mod routes;
+mod stopwatch;
 mod table;
 mod verdict;
 mod words;

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{DecimalBytes, ProgressBar, ProgressFinish, ProgressStyle};
 
+use super::stopwatch::Stopwatch;
 use super::words::{duration, grouped, harmless};
 
 const PATIENCE: Duration = Duration::from_millis(300);
@@ -19,6 +20,7 @@ const BAR_STEPS: u64 = 1000;
 pub(crate) struct Progress {
     terminal: bool,
     line: Arc<Mutex<Line>>,
+    stopwatch: Option<Arc<Mutex<Stopwatch>>>,
 }
 
 #[derive(Default)]
@@ -41,7 +43,29 @@ struct Pace {
 
 impl Progress {
     pub fn new() -> Progress {
-        Progress { terminal: std::io::stderr().is_terminal(), line: Arc::default() }
+        Progress { terminal: std::io::stderr().is_terminal(), line: Arc::default(), stopwatch: None }
+    }
+
+    /// Also times the stages, from now on.
+    pub fn timed() -> Progress {
+        Progress {
+            stopwatch: Some(Arc::new(Mutex::new(Stopwatch::start("starting", Instant::now())))),
+            ..Progress::new()
+        }
+    }
+
+    /// Counts the time from now on towards this stage.
+    pub fn begin(&self, stage: &'static str) {
+        if let Some(Ok(mut stopwatch)) = self.stopwatch.as_deref().map(Mutex::lock) {
+            stopwatch.switch(stage, Instant::now());
+        }
+    }
+
+    /// Writes the time of each stage, if they are timed.
+    pub fn note_times(&self) {
+        if let Some(Ok(mut stopwatch)) = self.stopwatch.as_deref().map(Mutex::lock) {
+            stopwatch.lines(Instant::now()).iter().for_each(|line| self.note(line));
+        }
     }
 
     /// Reports that `read` bytes of an input have been read.

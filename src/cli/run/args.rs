@@ -58,6 +58,9 @@ pub(in crate::cli) struct Args {
 
     #[command(flatten)]
     pub(super) output: OutputArgs,
+    /// At the end, list on standard error the time that each stage took
+    #[arg(long, help_heading = "Output")]
+    pub(super) timings: bool,
     #[command(flatten)]
     pub(super) read: ReadOptions,
 

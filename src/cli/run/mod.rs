@@ -17,7 +17,8 @@ use crate::view::Progress;
 use crate::{Pipeline, Result};
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let (settings, cutting, cluster, progress) = (args.settings(), args.cutting()?, args.cluster()?, Progress::new());
+    let progress = if args.timings { Progress::timed() } else { Progress::new() };
+    let (settings, cutting, cluster) = (args.settings(), args.cutting()?, args.cluster()?);
     settings.check()?;
     let inputs = if args.leads() { args.inputs()? } else { Vec::new() };
     let stop = cluster.as_ref().map_or_else(Arc::default, |cluster| Arc::clone(&cluster.stop));
@@ -30,7 +31,13 @@ pub(super) fn run(args: Args) -> Result<()> {
     let outcome = lead(args, cutting, inputs, &mut pipeline, &progress, &stop);
     progress.clear();
     match outcome {
-        Ok(outputs) => pipeline.finish().map(|()| outputs.linger(&stop)),
+        Ok(outputs) => {
+            progress.begin("stopping");
+            pipeline.finish()?;
+            progress.note_times();
+            outputs.linger(&stop);
+            Ok(())
+        }
         Err(error) => {
             pipeline.abandon(&error);
             Err(error)
@@ -66,5 +73,6 @@ fn lead(
     let outcome =
         Session::new(pipeline, &mut outputs, cutting, position, checkpoints, progress).run(&inputs, &feed, stop);
     outcome.inspect_err(|_| drop(outputs.idle()))?;
+    progress.begin("writing");
     outputs.finish(pipeline).map(|()| outputs)
 }

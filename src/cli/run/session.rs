@@ -94,6 +94,7 @@ impl<'a> Session<'a> {
         let (mut due, mut replay) = (tick.map(|tick| Instant::now() + tick), Replay::new(input, &self.position, at));
         let mut last_chunks = if input.is_live() { LAST_CHUNKS } else { 0 };
         loop {
+            self.progress.begin("reading");
             self.pipeline.check()?;
             // Half of a stored graph is no epoch.
             let stopping = stop.load(Ordering::Relaxed) && (!whole || input.is_live());
@@ -149,6 +150,7 @@ impl<'a> Session<'a> {
             if let Some((times, limit)) = chunk.times.get(start..end).zip(self.position.late_before) {
                 self.late += times.iter().filter(|&&time| time < limit).count() as u64;
             }
+            self.progress.begin("reading");
             self.pipeline.feed(chunk, start..end, undated)?;
             if self.checkpoints.is_some() {
                 self.position.current = self.position.current.max(at);
@@ -185,6 +187,7 @@ impl<'a> Session<'a> {
     fn close(&mut self, input: &Input) -> Result<()> {
         let end = self.cutting.interval.zip(self.position.interval).map(|(length, open)| boundary(open + 1.0, length));
         let time = end.filter(|time| time.is_finite()).or(self.now());
+        self.progress.begin("arranging");
         let Some(mut report) = self.pipeline.commit_if_due(time)? else { return Ok(()) };
         let summary = &mut report.summary;
         (summary.time, summary.late) =
@@ -205,6 +208,7 @@ impl<'a> Session<'a> {
     }
 
     fn publish(&mut self, report: Report) -> Result<()> {
+        self.progress.begin("writing");
         self.outputs.publish(report)?;
         self.position.epochs += 1;
         self.unsaved = true;
@@ -217,6 +221,7 @@ impl<'a> Session<'a> {
 
     fn save(&mut self) -> Result<()> {
         let Some((checkpoints, _)) = &mut self.checkpoints else { return Ok(()) };
+        self.progress.begin("saving");
         self.position.output_length = self.outputs.sync()?;
         self.unsaved = false;
         checkpoints.save(self.pipeline, &self.position)

@@ -1,30 +1,23 @@
 //! The front of the dataflow: names vertices, sends updates to the workers, and puts their replies together.
 
-use std::ops::Range;
-use std::path::Path;
+mod intake;
+mod saved;
+
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+pub(super) use self::saved::SavedPipeline;
 use super::crew::Crew;
 use crate::dataflow::Watcher;
-use crate::dataflow::order::{Close, Order, Reply, Sorter, Standing};
-use crate::dataflow::snapshot::{Place, Saved};
-use crate::model::chunk::Chunk;
+use crate::dataflow::order::{Close, Order, Reply, Sorter};
 use crate::model::error::{Error, Result};
-use crate::model::names::{Key, MOST_VERTICES, Names, SavedNames};
-use crate::model::report::{Label, Labels, Picture, Point, Report, Stats};
+use crate::model::names::{Key, Names};
+use crate::model::report::{Labels, Picture, Point, Report, Stats};
+use crate::model::roll::Roll;
 use crate::model::settings::{Analysis, Settings};
 use crate::model::spectrum::Spectrum;
 use crate::model::time::horizon;
-use crate::model::update::Update;
-
-/// Updates in one round of letters to the workers: enough that each letter lies on huge pages.
-const LETTER: usize = 1 << 20;
-
-/// Updates that may wait at the workers before they are folded into the graph. A long epoch of repeats would
-/// otherwise take memory by its length.
-const UNABSORBED: usize = 1 << 25;
 
 /// Follows the communities of a graph through its updates.
 ///
@@ -77,15 +70,6 @@ struct Clock {
     oldest: Option<f64>,
 }
 
-/// The form of a pipeline in a checkpoint, beside its workers' files.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct SavedPipeline {
-    names: SavedNames,
-    clock: Clock,
-    pub places: Vec<Place>,
-    shared: Vec<u8>,
-}
-
 impl Pipeline {
     /// Starts the workers, on an empty graph.
     ///
@@ -116,122 +100,6 @@ impl Pipeline {
             with_labels: true,
             with_pictures: false,
         }
-    }
-
-    /// Adds an occurrence of the edge.
-    pub fn insert(&mut self, source: &str, target: &str) -> Result<()> {
-        self.update(Update::insert(source, target))
-    }
-
-    /// Takes away the oldest occurrence of the edge.
-    pub fn delete(&mut self, source: &str, target: &str) -> Result<()> {
-        self.update(Update::delete(source, target))
-    }
-
-    /// Queues an update. Blocks while the workers are behind.
-    ///
-    /// # Errors
-    /// If its time is not finite or its weight is not above zero. The update is then left out, and nothing is lost.
-    pub fn update(&mut self, update: Update<'_>) -> Result<()> {
-        let Update { source, target, delete, time, weight } = update;
-        let refuse = |cause: String| Err(Error::input(format!("the update of {source:?} and {target:?}"), cause));
-        if let Some(time) = time.filter(|time| !time.is_finite()) {
-            return refuse(format!("its time is {time}"));
-        }
-        if !(weight.is_finite() && weight > 0.0) {
-            return refuse(format!("its weight is {weight}, not a finite number above zero"));
-        }
-        self.make_room(1)?;
-        time.inspect(|&time| self.advance(time));
-        let keys = [source, target].map(|id| self.names.key(id.as_bytes(), 0, id.len()));
-        let time = time.or(self.clock.latest).unwrap_or(0.0);
-        self.push(keys, |end| [source, target][end], delete, || (time, weight));
-        self.sent(1)
-    }
-
-    /// Queues some rows of a chunk. Rows without a time of their own get `time`.
-    pub(crate) fn feed(&mut self, chunk: &Chunk, rows: Range<usize>, time: f64) -> Result<()> {
-        /// Rows between asking for an id's slot and probing it.
-        const AHEAD: usize = 16;
-        self.make_room(rows.len())?;
-        // A full chunk is likely to be followed by many more.
-        let expected = if rows.len() < 4096 { rows.len() } else { LETTER + rows.len() - self.unsent };
-        self.sorter.reserve(expected * if self.analysis.keeps_occurrences() { 5 } else { 2 });
-        let mut keys = std::mem::take(&mut self.keys);
-        let key = |span: crate::model::chunk::Span| {
-            self.names.key(chunk.text.as_bytes(), span.start as usize, span.end as usize)
-        };
-        keys.clear();
-        keys.extend(chunk.rows[rows.clone()].iter().map(|row| [key(row.source), key(row.target)]));
-        for (offset, at) in rows.clone().enumerate() {
-            keys.get(offset + AHEAD).into_iter().flatten().for_each(|&key| self.names.prefetch(key));
-            let row = &chunk.rows[at];
-            let occurrence =
-                || (chunk.times.get(at).copied().unwrap_or(time), chunk.weights.get(at).copied().unwrap_or(1.0));
-            self.push(keys[offset], |end| chunk.id([row.source, row.target][end]), row.delete, occurrence);
-        }
-        self.keys = keys;
-        chunk.times.get(rows.clone()).into_iter().flatten().for_each(|&time| self.advance(time));
-        self.sent(rows.len())
-    }
-
-    fn advance(&mut self, time: f64) {
-        self.clock.latest = Some(self.clock.latest.map_or(time, |latest| latest.max(time)));
-    }
-
-    fn make_room(&self, updates: usize) -> Result<()> {
-        if self.names.len() + 2 * updates < MOST_VERTICES {
-            return Ok(());
-        }
-        Err(Error::input("the graph", format!("it has reached the limit of {MOST_VERTICES} vertices")))
-    }
-
-    /// Queues an update. Its ends' ids, and its time and weight, are only fetched if they are needed.
-    #[inline(always)]
-    fn push<'a>(
-        &mut self,
-        keys: [Key; 2],
-        id: impl Fn(usize) -> &'a str,
-        delete: bool,
-        occurrence: impl Fn() -> (f64, f64),
-    ) {
-        let ends = match (self.names.find(keys[0], || id(0)), self.names.find(keys[1], || id(1))) {
-            (Some(source), Some(target)) => (source != target).then_some((source, target)),
-            _ if delete || keys[0] == keys[1] && id(0) == id(1) => None,
-            (source, target) => Some((
-                source.unwrap_or_else(|| self.names.add(keys[0], id(0))),
-                target.unwrap_or_else(|| self.names.add(keys[1], id(1))),
-            )),
-        };
-        let occurrence = || {
-            let (time, weight) = occurrence();
-            // Adding zero turns −0 into 0, so that times order as their bits do.
-            (time + 0.0, (weight as f32).clamp(f32::MIN_POSITIVE, f32::MAX))
-        };
-        match ends {
-            Some((source, target)) => {
-                self.sorter.push([source, target], delete, self.analysis.keeps_occurrences().then(occurrence))
-            }
-            None => self.ignored += 1,
-        }
-    }
-
-    /// Counts updates that have been pushed, and passes them on when there are enough.
-    fn sent(&mut self, updates: usize) -> Result<()> {
-        self.updates += updates as u64;
-        self.unsent += updates;
-        if self.unsent >= LETTER {
-            self.flush()?;
-        }
-        if self.unabsorbed >= UNABSORBED {
-            self.absorb(Order::Absorb)?;
-        }
-        Ok(())
-    }
-
-    fn flush(&mut self) -> Result<()> {
-        self.unabsorbed += std::mem::take(&mut self.unsent);
-        self.sorter.letters().try_for_each(|letter| self.crew.send(letter))
     }
 
     /// Gives an order that takes in all updates so far.
@@ -297,8 +165,12 @@ impl Pipeline {
             };
             Picture { points: replies.iter().flat_map(|reply| &reply.points).map(point).collect(), blocks }
         });
-        let mut report =
-            Report { labels: self.name_all(&mut replies), events: closed.events, summary: closed.summary, picture };
+        let mut report = Report {
+            labels: self.roll_of(&mut replies).labels(),
+            events: closed.events,
+            summary: closed.summary,
+            picture,
+        };
         let mut departed: Vec<u32> = replies.iter().flat_map(|reply| &reply.departed).copied().collect();
         departed.sort_unstable();
         departed.into_iter().rev().for_each(|vertex| self.names.release(vertex));
@@ -315,32 +187,31 @@ impl Pipeline {
         Ok(Some(report))
     }
 
-    /// The standings of all workers as labels, in the order of the vertices' numbers.
-    fn name_all(&self, replies: &mut [Reply]) -> Labels {
-        let mut standings: Vec<Standing> = std::mem::take(&mut replies[0].standings);
-        replies.iter_mut().for_each(|reply| standings.append(&mut reply.standings));
-        standings.sort_by_key(|standing| standing.0);
-        let mut labels = Labels::with_capacity(standings.len());
-        for (vertex, group, confidence) in standings {
-            let community = replies[0].ids.get(usize::from(group)).copied();
-            let confidence = (community.is_some() && confidence >= 0.0).then_some(confidence);
-            labels.push(Label { vertex: self.names.name(vertex), community, confidence });
-        }
-        labels
+    /// Takes the standings out of the replies.
+    fn roll_of(&self, replies: &mut [Reply]) -> Roll<'_> {
+        let lists = replies.iter_mut().map(|reply| std::mem::take(&mut reply.standings)).collect();
+        Roll { names: &self.names, lists, ids: replies[0].ids.clone() }
+    }
+
+    pub(crate) fn roll(&mut self) -> Result<Roll<'_>> {
+        let mut replies = self.crew.ask(Order::Labels)?;
+        Ok(self.roll_of(&mut replies))
     }
 
     /// Every vertex as the last commit left it, with its current confidence. Costs O(vertices).
     pub fn labels(&mut self) -> Result<Labels> {
-        let mut replies = self.crew.ask(Order::Labels)?;
-        Ok(self.name_all(&mut replies))
+        Ok(self.roll()?.labels())
     }
 
-    /// The degree of a vertex at the last commit, from the degree arrangement.
+    /// The degree of a vertex, from the degree arrangement.
+    ///
+    /// It is that of the last commit, unless [`spectrum`](Self::spectrum) or an epoch of over 2²⁵ updates has since
+    /// folded updates into the graph.
     pub fn degree(&mut self, vertex: &str) -> Result<u64> {
         Ok(self.look_up(vertex)?.iter().map(|reply| reply.lookup.0).sum())
     }
 
-    /// The neighbours of a vertex at the last commit, from the adjacency arrangement.
+    /// The neighbours of a vertex, from the adjacency arrangement. As fresh as its [`degree`](Self::degree).
     pub fn neighbours(&mut self, vertex: &str) -> Result<Vec<&str>> {
         let replies = self.look_up(vertex)?;
         Ok(replies.iter().flat_map(|reply| &reply.lookup.1).map(|&neighbour| self.names.name(neighbour)).collect())
@@ -397,35 +268,5 @@ impl Pipeline {
     /// Stops, and tells the other processes why.
     pub(crate) fn abandon(self, cause: &Error) {
         self.crew.abandon(cause.to_string());
-    }
-
-    /// Has the workers write their state into `folder`. The epoch must have just closed.
-    pub(crate) fn save(&mut self, folder: &Path) -> Result<SavedPipeline> {
-        let mut replies = without_failure(self.crew.ask(Order::Save(folder.to_owned()))?)?;
-        let places = replies.iter_mut().flat_map(|reply| std::mem::take(&mut reply.saved.0)).collect();
-        Ok(SavedPipeline {
-            names: self.names.save(),
-            clock: self.clock,
-            places,
-            shared: std::mem::take(&mut replies[0].saved.1),
-        })
-    }
-
-    /// Loads a saved state into a pipeline that has had no update.
-    pub(crate) fn restore(&mut self, folder: &Path, saved: SavedPipeline) -> Result<()> {
-        let SavedPipeline { names, clock, places, shared } = saved;
-        let damaged = || Error::Checkpoint {
-            place: folder.display().to_string(),
-            cause: "its vertex ids are damaged".to_owned(),
-        };
-        (self.names, self.clock) = (Names::restore(names).ok_or_else(damaged)?, clock);
-        without_failure(self.crew.ask(Order::Restore(Saved { folder: folder.to_owned(), places, shared }))?).map(drop)
-    }
-}
-
-fn without_failure(mut replies: Vec<Reply>) -> Result<Vec<Reply>> {
-    match replies.iter_mut().find_map(|reply| reply.failure.take()) {
-        Some((place, cause)) => Err(Error::Checkpoint { place, cause }),
-        None => Ok(replies),
     }
 }

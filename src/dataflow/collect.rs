@@ -1,0 +1,42 @@
+//! Brings every worker's reply to worker 0.
+
+use std::sync::{Arc, Mutex};
+
+use super::order::Reply;
+use super::peers::Peers;
+use super::state::Work;
+use super::wire::Cargo;
+use crate::model::codec::{decode, encode};
+
+/// A reply may list every vertex, so it is encoded only if it has to leave its process.
+enum Parcel {
+    Whole(Mutex<Box<Reply>>),
+    Encoded(Vec<u8>),
+}
+
+impl Default for Parcel {
+    fn default() -> Self {
+        Self::Encoded(Vec::new())
+    }
+}
+
+impl Cargo for Parcel {
+    fn parts(&self) -> (u32, &[u8]) {
+        (0, if let Self::Encoded(bytes) = self { bytes } else { &[] })
+    }
+
+    fn from_parts(_: u32, bytes: &[u8]) -> Self {
+        Self::Encoded(bytes.to_vec())
+    }
+}
+
+pub(super) async fn collect_replies(peers: &Peers, work: &mut Work) {
+    let own = Reply { cost: peers.cost.take(), ..std::mem::take(&mut work.reply) };
+    let parcel =
+        if peers.is_near(0) { Parcel::Whole(Mutex::new(Box::new(own))) } else { Parcel::Encoded(encode(&own)) };
+    let open = |parcel: Arc<Parcel>| match &*parcel {
+        Parcel::Whole(reply) => std::mem::take(&mut **reply.lock().expect("only this worker opens it")),
+        Parcel::Encoded(bytes) => decode(bytes).expect("workers run in step"),
+    };
+    work.collected = Some(peers.collect(parcel).await.into_iter().flatten().map(open).collect());
+}

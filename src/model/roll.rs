@@ -1,0 +1,51 @@
+//! The workers' lists of vertices and groups, read as one list of labels.
+
+use std::ops::Range;
+
+use super::names::Names;
+use super::report::{Label, Labels};
+
+/// A vertex, its group in the roster, and the confidence in that, below zero for none.
+pub(crate) type Standing = (u32, u16, f32);
+
+pub(crate) struct Roll<'a> {
+    pub names: &'a Names,
+    /// A list from each worker, in the order of the vertices' numbers.
+    pub lists: Vec<Vec<Standing>>,
+    /// The community of each group.
+    pub ids: Vec<u64>,
+}
+
+impl Roll<'_> {
+    /// One more than the highest number listed.
+    pub fn limit(&self) -> usize {
+        self.lists.iter().filter_map(|list| list.last()).map(|last| last.0 as usize + 1).max().unwrap_or(0)
+    }
+
+    /// Visits the labels of the vertices with these numbers, in order.
+    #[inline]
+    pub fn each(&self, numbers: Range<usize>, mut visit: impl FnMut(Label<'_>)) {
+        let place = |list: &[Standing], number: usize| list.partition_point(|standing| (standing.0 as usize) < number);
+        let mut lists: Vec<&[Standing]> =
+            self.lists.iter().map(|list| &list[place(list, numbers.start)..place(list, numbers.end)]).collect();
+        let head = |list: &[Standing]| list.first().map_or(u32::MAX, |standing| standing.0);
+        // Workers hold runs of vertices, so a list that leads does so for a while.
+        while let Some(first) = (0..lists.len()).filter(|&at| !lists[at].is_empty()).min_by_key(|&at| head(lists[at])) {
+            let rival = (0..lists.len()).filter(|&at| at != first).map(|at| head(lists[at])).min().unwrap_or(u32::MAX);
+            while let [(vertex, group, confidence), ref rest @ ..] = *lists[first]
+                && vertex <= rival
+            {
+                let community = self.ids.get(usize::from(group)).copied();
+                let confidence = (community.is_some() && confidence >= 0.0).then_some(confidence);
+                visit(Label { vertex: self.names.name(vertex), community, confidence });
+                lists[first] = rest;
+            }
+        }
+    }
+
+    pub fn labels(&self) -> Labels {
+        let mut labels = Labels::with_capacity(self.lists.iter().map(Vec::len).sum());
+        self.each(0..self.limit(), |label| labels.push(label));
+        labels
+    }
+}

@@ -1,0 +1,135 @@
+//! How updates enter a pipeline: their ids are numbered, and they are sorted into letters for the workers.
+
+use std::ops::Range;
+
+use super::Pipeline;
+use crate::dataflow::order::Order;
+use crate::graph::ledger::{Dated, Plain};
+use crate::model::chunk::{Chunk, Span};
+use crate::model::error::{Error, Result};
+use crate::model::names::{Key, MOST_VERTICES};
+use crate::model::update::Update;
+
+/// Updates in one round of letters to the workers: enough that each letter lies on huge pages.
+const LETTER: usize = 1 << 20;
+
+/// Updates that may wait at the workers before they are folded into the graph. A long epoch of repeats would
+/// otherwise take memory by its length.
+const UNABSORBED: usize = 1 << 25;
+
+impl Pipeline {
+    /// Adds an occurrence of the edge.
+    pub fn insert(&mut self, source: &str, target: &str) -> Result<()> {
+        self.update(Update::insert(source, target))
+    }
+
+    /// Takes away the oldest occurrence of the edge.
+    pub fn delete(&mut self, source: &str, target: &str) -> Result<()> {
+        self.update(Update::delete(source, target))
+    }
+
+    /// Queues an update. Blocks while the workers are behind.
+    ///
+    /// # Errors
+    /// If its time is not finite or its weight is not above zero. The update is then left out, and nothing is lost.
+    pub fn update(&mut self, update: Update<'_>) -> Result<()> {
+        let Update { source, target, delete, time, weight } = update;
+        let refuse = |cause: String| Err(Error::input(format!("the update of {source:?} and {target:?}"), cause));
+        if let Some(time) = time.filter(|time| !time.is_finite()) {
+            return refuse(format!("its time is {time}"));
+        }
+        if !(weight.is_finite() && weight > 0.0) {
+            return refuse(format!("its weight is {weight}, not a finite number above zero"));
+        }
+        self.make_room(1)?;
+        time.inspect(|&time| self.advance(time));
+        let keys = [source, target].map(|id| self.names.key(id.as_bytes(), 0, id.len()));
+        let time = time.or(self.clock.latest).unwrap_or(0.0);
+        self.push(keys, |end| [source, target][end], delete, || (time, weight));
+        self.sent(1)
+    }
+
+    /// Queues some rows of a chunk. Rows without a time of their own get `time`.
+    pub(crate) fn feed(&mut self, chunk: &Chunk, rows: Range<usize>, time: f64) -> Result<()> {
+        /// Rows between asking for an id's slot and probing it.
+        const AHEAD: usize = 16;
+        self.make_room(rows.len())?;
+        // A full chunk is likely to be followed by many more.
+        let expected = if rows.len() < 4096 { rows.len() } else { LETTER + rows.len() - self.unsent };
+        let bytes = if self.analysis.keeps_occurrences() { size_of::<Dated>() } else { size_of::<Plain>() };
+        self.sorter.reserve(expected * bytes / size_of::<u32>());
+        let mut keys = std::mem::take(&mut self.keys);
+        let key = |span: Span| self.names.key(chunk.text.as_bytes(), span.start as usize, span.end as usize);
+        keys.clear();
+        keys.extend(chunk.rows[rows.clone()].iter().map(|row| [key(row.source), key(row.target)]));
+        for (offset, at) in rows.clone().enumerate() {
+            keys.get(offset + AHEAD).into_iter().flatten().for_each(|&key| self.names.prefetch(key));
+            let row = &chunk.rows[at];
+            let occurrence =
+                || (chunk.times.get(at).copied().unwrap_or(time), chunk.weights.get(at).copied().unwrap_or(1.0));
+            self.push(keys[offset], |end| chunk.id([row.source, row.target][end]), row.delete, occurrence);
+        }
+        self.keys = keys;
+        chunk.times.get(rows.clone()).into_iter().flatten().for_each(|&time| self.advance(time));
+        self.sent(rows.len())
+    }
+
+    pub(super) fn advance(&mut self, time: f64) {
+        self.clock.latest = Some(self.clock.latest.map_or(time, |latest| latest.max(time)));
+    }
+
+    fn make_room(&self, updates: usize) -> Result<()> {
+        if self.names.len() + 2 * updates < MOST_VERTICES {
+            return Ok(());
+        }
+        Err(Error::input("the graph", format!("it has reached the limit of {MOST_VERTICES} vertices")))
+    }
+
+    /// Queues an update. Its ends' ids, and its time and weight, are only fetched if they are needed.
+    #[inline(always)]
+    fn push<'a>(
+        &mut self,
+        keys: [Key; 2],
+        id: impl Fn(usize) -> &'a str,
+        delete: bool,
+        occurrence: impl Fn() -> (f64, f64),
+    ) {
+        let ends = match (self.names.find(keys[0], || id(0)), self.names.find(keys[1], || id(1))) {
+            (Some(source), Some(target)) => (source != target).then_some((source, target)),
+            _ if delete || keys[0] == keys[1] && id(0) == id(1) => None,
+            (source, target) => Some((
+                source.unwrap_or_else(|| self.names.add(keys[0], id(0))),
+                target.unwrap_or_else(|| self.names.add(keys[1], id(1))),
+            )),
+        };
+        let occurrence = || {
+            let (time, weight) = occurrence();
+            // Adding zero turns −0 into 0, so that times order as their bits do.
+            (time + 0.0, (weight as f32).clamp(f32::MIN_POSITIVE, f32::MAX))
+        };
+        match ends {
+            Some((source, target)) => {
+                self.sorter.push([source, target], delete, self.analysis.keeps_occurrences().then(occurrence))
+            }
+            None => self.ignored += 1,
+        }
+    }
+
+    /// Counts updates that have been pushed, and passes them on when there are enough.
+    fn sent(&mut self, updates: usize) -> Result<()> {
+        self.updates += updates as u64;
+        self.unsent += updates;
+        if self.unsent >= LETTER {
+            self.flush()?;
+        }
+        if self.unabsorbed >= UNABSORBED {
+            self.absorb(Order::Absorb)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn flush(&mut self) -> Result<()> {
+        self.unabsorbed += std::mem::take(&mut self.unsent);
+        self.sorter.letters().try_for_each(|letter| self.crew.send(letter))
+    }
+}

@@ -1,0 +1,52 @@
+//! A pipeline's part in a checkpoint.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Clock, Pipeline};
+use crate::dataflow::order::{Order, Reply};
+use crate::dataflow::snapshot::{Place, Saved};
+use crate::model::error::{Error, Result};
+use crate::model::names::{Names, SavedNames};
+
+/// The form of a pipeline in a checkpoint, beside its workers' files.
+#[derive(Serialize, Deserialize)]
+pub(in crate::runtime) struct SavedPipeline {
+    names: SavedNames,
+    clock: Clock,
+    pub places: Vec<Place>,
+    shared: Vec<u8>,
+}
+
+impl Pipeline {
+    /// Has the workers write their state into `folder`. The epoch must have just closed.
+    pub(in crate::runtime) fn save(&mut self, folder: &Path) -> Result<SavedPipeline> {
+        let mut replies = without_failure(self.crew.ask(Order::Save(folder.to_owned()))?)?;
+        let places = replies.iter_mut().flat_map(|reply| std::mem::take(&mut reply.saved.0)).collect();
+        Ok(SavedPipeline {
+            names: self.names.save(),
+            clock: self.clock,
+            places,
+            shared: std::mem::take(&mut replies[0].saved.1),
+        })
+    }
+
+    /// Loads a saved state into a pipeline that has had no update.
+    pub(in crate::runtime) fn restore(&mut self, folder: &Path, saved: SavedPipeline) -> Result<()> {
+        let SavedPipeline { names, clock, places, shared } = saved;
+        let damaged = || Error::Checkpoint {
+            place: folder.display().to_string(),
+            cause: "its vertex ids are damaged".to_owned(),
+        };
+        (self.names, self.clock) = (Names::restore(names).ok_or_else(damaged)?, clock);
+        without_failure(self.crew.ask(Order::Restore(Saved { folder: folder.to_owned(), places, shared }))?).map(drop)
+    }
+}
+
+fn without_failure(mut replies: Vec<Reply>) -> Result<Vec<Reply>> {
+    match replies.iter_mut().find_map(|reply| reply.failure.take()) {
+        Some((place, cause)) => Err(Error::Checkpoint { place, cause }),
+        None => Ok(replies),
+    }
+}
