@@ -123,3 +123,16 @@ fn eigenvalues_follow_insertions_and_deletions_between_solves() {
         }
     }
 }
+
+#[test]
+fn weighted_rings_among_heavy_trees_have_the_mean_of_the_heaviest_as_their_eigenvalue() {
+    let mut pipeline = Pipeline::new(Settings::default().weighted(true).workers(3)).unwrap();
+    let mut join = |u: usize, v: usize, weight| {
+        pipeline.update(Update::insert(&u.to_string(), &v.to_string()).weight(weight)).unwrap();
+    };
+    (0..40).for_each(|at| join(at, (at + 1) % 40, [0.02, 0.08][at % 2]));
+    (0..3).for_each(|at| join(100 + at, 100 + (at + 1) % 3, 0.03));
+    (0..60).for_each(|at| join(200 + at, if at == 0 { 7 } else { 199 + at }, 1.0));
+    let summary = pipeline.commit().unwrap().summary;
+    assert_eq!((summary.eigenvalues, summary.converged, summary.communities), (vec![0.04], true, 1));
+}

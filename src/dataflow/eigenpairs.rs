@@ -82,41 +82,38 @@ fn search_for(analysis: &Analysis, edges: u64, held: [usize; 2]) -> Search {
     Search { goal, width, widest: width.max(NARROW), steps, tolerance: analysis.tolerance, seed: analysis.seed, held }
 }
 
-/// The spectrum of a graph in which no component has two cycles.
-fn trivial(rows: &Rows, cycles: Cycles) -> Eigen {
-    let mut found = Outliers::default();
-    if cycles == Cycles::Lone {
-        found = Outliers {
-            values: vec![Eigenvalue { re: 1.0, im: 0.0, residual: 0.0 }],
-            count: 1,
-            bulk_radius: 1.0,
-            ..found
-        };
-    }
-    Eigen { parts: vec![found], vectors: Block::zeros(rows.len(), 1) }
+/// The spectrum of a graph in which no component has two cycles, given its radius if it has any cycle.
+fn trivial(rows: &Rows, radius: Option<f64>) -> Eigen {
+    let ring = |re| Outliers {
+        values: vec![Eigenvalue { re, im: 0.0, residual: 0.0 }],
+        count: 1,
+        bulk_radius: re,
+        ..Outliers::default()
+    };
+    Eigen { parts: vec![radius.map(ring).unwrap_or_default()], vectors: Block::zeros(rows.len(), 1) }
+}
+
+/// The vectors kept from the last solve, unless that found nothing credible.
+fn warm_start(rows: &Rows, state: &State) -> Option<Start> {
+    let Estimates { starts, residual, .. } = &state.shared.estimates;
+    (!starts.is_empty() && *residual < 0.5).then(|| {
+        let mut vectors = Block::zeros(rows.len(), starts.len());
+        rows.homes.iter().enumerate().for_each(|(row, &home)| vectors.row_mut(row).copy_from_slice(state.vector(home)));
+        Start { vectors, values: starts.clone() }
+    })
 }
 
 async fn solve(peers: &Peers, state: &mut State, vertices: u64, edges: u64) -> Solve {
-    let cycles = cycles(peers, &state.shard, vertices, edges).await;
+    let cycles = cycles(peers, &state.shard, state.analysis.weighted, vertices, edges).await;
     let rows = frozen(peers, state).await;
     let estimates = &state.shared.estimates;
     let held = [1.0, -1.0].map(|sign| estimates.starts.iter().filter(|&value| value * sign > 0.0).count());
     let search = search_for(&state.analysis, edges, held);
-    let mut eigen = if cycles == Cycles::None || cycles == Cycles::Lone && !rows.weighted {
-        trivial(&rows, cycles)
-    } else {
-        let mut vectors = Block::zeros(rows.len(), estimates.starts.len());
-        rows.homes.iter().enumerate().for_each(|(row, &home)| vectors.row_mut(row).copy_from_slice(state.vector(home)));
-        // A solve that found nothing credible, as on a few weighted rings, leaves nothing to start from.
-        let usable = !estimates.starts.is_empty() && estimates.residual < 0.5;
-        let start = usable.then(|| Start { vectors, values: estimates.starts.clone() });
-        widening(peers, &rows, search, start, vertices, &state.analysis).await
+    let eigen = match cycles {
+        Cycles::None => trivial(&rows, None),
+        Cycles::Lone(radius) => trivial(&rows, Some(radius / state.shared.weights.typical)),
+        Cycles::Joined => widening(peers, &rows, search, warm_start(&rows, state), vertices, &state.analysis).await,
     };
-
-    if cycles == Cycles::Lone {
-        // A lone cycle's eigenvalues lie on one circle, whatever its weights.
-        (eigen.parts[0].count, eigen.parts[0].bulk_radius) = (1, eigen.parts[0].values[0].re);
-    }
     let found = &eigen.parts[0];
     let values: Vec<f64> = found.values[..found.count].iter().map(|value| value.re).collect();
     // A few vectors of the bulk go on from solve to solve, and so have a head start on a group that is emerging.
@@ -179,7 +176,7 @@ async fn spectrum(
     if edges == 0 {
         return;
     }
-    let cycles = cycles(peers, &state.shard, vertices, edges).await;
+    let cycles = cycles(peers, &state.shard, state.analysis.weighted, vertices, edges).await;
     let rows = frozen(peers, state).await;
     // Freezing dropped the evidence that local updates need.
     state.pending.overflowed = true;
@@ -192,7 +189,7 @@ async fn spectrum(
         search.goal = Goal::Real(1);
     }
     let eigen =
-        if cycles == Cycles::None { trivial(&rows, cycles) } else { power::solve(peers, &rows, search, None).await };
+        if cycles == Cycles::None { trivial(&rows, None) } else { power::solve(peers, &rows, search, None).await };
     let Outliers { bulk_radius, bulk_edge, values, .. } = eigen.parts[0].clone();
     let (mut values, vectors) = match analysis.operator {
         Operator::NonBacktracking => (values, eigen.vectors),

@@ -48,7 +48,7 @@ pub(super) async fn refine(peers: &Peers, work: &mut Work) {
 
 /// The best labelling that belief propagation makes of the eigenvectors, or of the standing communities.
 async fn refined(peers: &Peers, solve: &mut Solve, state: &mut State) -> Labelling {
-    if tame(peers, &mut solve.rows, state.shared.weights).await && solve.eigen.parts[0].count > 0 {
+    if tame(peers, &mut solve.rows, state.shared.weights).await && solve.eigen.vectors.width() > 1 {
         let vertices = peers.total(solve.rows.len() as u64).await;
         solve.eigen = widening(peers, &solve.rows, solve.search, None, vertices, &state.analysis).await;
     }

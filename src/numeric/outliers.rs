@@ -73,7 +73,9 @@ pub(crate) fn sort_out(pairs: &mut [Pair], context: &Context) -> Outliers {
             margin *= 2.0;
         }
         let floor = if context.bulk_radius.is_none() { FEW_CYCLES } else { 0.0 };
-        if value.modulus() <= (bulk_radius * (1.0 + margin)).max(floor) || !credible(&value) {
+        // Nothing can pass the leading eigenvalue. What does is rounding that a heavy edge has amplified.
+        let spurious = context.bulk_radius.is_some() && value.modulus() > 1.05 * leading.re;
+        if value.modulus() <= (bulk_radius * (1.0 + margin)).max(floor) || !credible(&value) || spurious {
             continue;
         }
         if value.im == 0.0 {
