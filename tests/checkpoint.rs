@@ -111,7 +111,9 @@ fn a_pipe_is_either_repeated_or_continued() {
             );
             live.write(text);
             live.child().stdin = None;
-            last = String::from_utf8(live.wait().stdout).unwrap();
+            let output = live.wait();
+            assert!(output.status.success());
+            last = String::from_utf8(output.stdout).unwrap();
         }
         assert_eq!(
             (column(&records(&last), "edges"), column(&records(&last), "updates")),
@@ -120,15 +122,69 @@ fn a_pipe_is_either_repeated_or_continued() {
     }
 }
 
-/// See `fixtures/README.md` for how the snapshot was made. It must open in every later version.
 #[test]
-fn a_version_1_snapshot_opens_whole() {
+fn a_checkpoint_that_cannot_be_trusted_to_fit_is_refused() {
+    let folder = folder_with(&[("one", "a b\n"), ("two", "b c\n")]);
+    let (flags, path) = ("run one two --checkpoint state --output out", |name: &str| folder.path().join(name));
+    let assert_refused = |words| assert_fails(ihara(folder.path(), flags).output().unwrap(), 1, words);
+    notes(&folder, flags);
+
+    let lock = fs::File::open(path("state/lock")).unwrap();
+    lock.lock().unwrap();
+    assert_refused("another run");
+    lock.unlock().unwrap();
+    fs::write(path("one"), "a b\nx y\n").unwrap();
+    assert_refused("has grown");
+    fs::write(path("out"), "").unwrap();
+    assert_refused("has 0 bytes");
+
+    let mut hasher = crc32fast::Hasher::new_with_initial(2);
+    hasher.update(b"later");
+    let manifest = [&b"IHARACKP"[..], &2u32.to_le_bytes(), &hasher.finalize().to_le_bytes(), b"later"].concat();
+    fs::write(snapshots(&folder)[0].join("manifest.bin"), manifest).unwrap();
+    assert_refused("format 2");
+}
+
+#[test]
+fn a_finished_run_that_is_repeated_keeps_its_report_and_can_write_another() {
+    let folder = folder_with(&[("graph", &lines(&clique(0..9), ""))]);
+    let report = |name: &str| {
+        let notes = notes(&folder, &format!("run graph --checkpoint state --report {name}"));
+        (fs::read_to_string(folder.path().join(name)).unwrap(), notes.contains("nothing is new"))
+    };
+    let (first, idle) = report("first.html");
+    assert!(!idle && report("first.html") == (first, true));
+    assert!(report("second.html").0.contains(r#""vertices":9,"edges":36"#));
+}
+
+/// A folder whose `state` holds a snapshot that a released version wrote. It must open in every later one.
+fn released(name: &str) -> TempDir {
     let folder = tempdir().unwrap();
     let snapshot = folder.path().join("state/snapshot-00000000");
     fs::create_dir_all(&snapshot).unwrap();
     for file in ["manifest.bin", "part-0.bin"] {
-        fs::copy(fixture(&format!("checkpoint-v1/{file}")), snapshot.join(file)).unwrap();
+        fs::copy(fixture(&format!("{name}/{file}")), snapshot.join(file)).unwrap();
     }
+    folder
+}
+
+#[test]
+fn a_version_1_snapshot_keeps_its_times_weights_and_settings() {
+    let folder = released("checkpoint-v1-timed");
+    fs::write(folder.path().join("more"), "0\t1\t130\t2.5\n-\t32\t33\t131\n").unwrap();
+    let flags = "run --time-col 3 --weight-col 4 --every 40 --window 100 --groups 2 --method spectral --operator bethe-hessian --emit event,epoch";
+    let epochs = |flags: &str| {
+        let records = records(&succeeds(ihara(folder.path(), flags).arg(fixture("karate.timed.tsv")).arg("more")));
+        let leading = column(&records, "eigenvalues").pop().unwrap()[0].as_f64().unwrap();
+        (column(&records, "edges"), leading)
+    };
+    let (resumed, fresh) = (epochs(&format!("{flags} --checkpoint state")), epochs(flags));
+    assert!(resumed.0 == fresh.0[2..] && (resumed.1 / fresh.1 - 1.0).abs() < 0.03, "{resumed:?} {fresh:?}");
+}
+
+#[test]
+fn a_version_1_snapshot_opens_whole() {
+    let folder = released("checkpoint-v1");
     fs::write(folder.path().join("more"), "newcomer 33\n- 0 1\n").unwrap();
     let mut command = ihara(folder.path(), "run --checkpoint state --labels labels.tsv");
     let records = records(&succeeds(command.arg(fixture("karate.tsv")).arg("more")));

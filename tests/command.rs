@@ -7,17 +7,7 @@ use std::process::Stdio;
 
 use common::*;
 use serde_json::{Value, json};
-use tempfile::{TempDir, tempdir};
-
-fn folder_with(files: &[(&str, &str)]) -> TempDir {
-    let folder = tempdir().unwrap();
-    files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
-    folder
-}
-
-fn run(folder: &TempDir, arguments: &str) -> Vec<Value> {
-    records(&succeeds(&mut ihara(folder.path(), arguments)))
-}
+use tempfile::tempdir;
 
 #[test]
 fn the_karate_club_splits_as_it_did() {
@@ -101,6 +91,12 @@ fn faults_get_their_status_and_their_place() {
     let cases = [
         ("run bad", 1, "bad:3"),
         ("run missing", 1, "missing"),
+        ("bad", 2, "ihara run bad"),
+        ("run bad --weight-col 7", 1, "that the rows have"),
+        ("run bad --serve http://localhost:80", 2, "PORT"),
+        ("run bad --every 1mo", 2, "units"),
+        ("spectrum bad --vectors bad", 2, "overwritten"),
+        ("spectrum bad --count 0", 2, "count"),
         ("run bad --labels nowhere/labels.tsv", 1, "nowhere"),
         ("run bad --output bad", 2, "overwritten"),
         ("run bad --window 5", 2, "unit"),
@@ -119,9 +115,9 @@ fn faults_get_their_status_and_their_place() {
 
 #[test]
 fn odd_ids_stay_text_and_can_be_read_back() {
-    let ids = ["=1+1", "a\"b", "tab\there", "-1", "007", "a,b"];
+    let ids = ["=1+1", "a\"b", "tab\there", "-1", "007", "a,b", "'=1+1"];
     let text: String =
-        clique(0..6).into_iter().map(|(u, v)| format!("{}\n", json!({"source": ids[u], "target": ids[v]}))).collect();
+        clique(0..7).into_iter().map(|(u, v)| format!("{}\n", json!({"source": ids[u], "target": ids[v]}))).collect();
     let folder = folder_with(&[("odd.jsonl", &text)]);
     for file in ["labels.csv", "labels.tsv"] {
         let records = run(&folder, &format!("run odd.jsonl --output - --emit label --labels {file}"));
@@ -133,25 +129,98 @@ fn odd_ids_stay_text_and_can_be_read_back() {
 }
 
 #[test]
-fn spectrum_agrees_with_its_dense_form_and_exports_the_embedding() {
-    let folder = tempdir().unwrap();
-    let values = |flags: &str| {
-        records(&succeeds(ihara(folder.path(), flags).arg(fixture("karate.tsv"))))[0]["eigenvalues"].clone()
-    };
-    let (all, leading) = (values("spectrum --all --plot plot.svg"), values("spectrum --count 8 --embedding rows.tsv"));
-    assert_eq!(all.as_array().unwrap().len(), 68);
-    for (at, part) in (0..5).flat_map(|at| [(at, "re"), (at, "im")]) {
-        assert!((all[at][part].as_f64().unwrap() - leading[at][part].as_f64().unwrap()).abs() < 0.01, "{leading}");
+fn flags_that_probably_misread_the_input_draw_a_warning() {
+    let unsorted = "a b 1700000000\nb c 1700090000\nc d 1700000001\n";
+    let folder =
+        folder_with(&[("millis", "a b 1709542813000\n"), ("timed", unsorted), ("numbers", "1 2 1700000000\n")]);
+    for (flags, words) in [
+        ("millis --time-col 3 --every 1h", "as in --every 3600000"),
+        ("timed --time-col 3 --every 1", "write --every 1d"),
+        ("timed --time-col 3 --every 1day", "1 of 3 updates came after"),
+        ("timed --time-col 3 --every 1w --window 1h", "--window is shorter"),
+        ("timed --time-col 3 --window 1h", "without --every"),
+        ("numbers --time-col 2", "pass --time-col 3"),
+        ("timed --output found.csv", "use --labels"),
+    ] {
+        let notes = notes(&folder, &format!("run {flags}"));
+        assert!(notes.contains(words), "{flags}: {notes}");
     }
-    let rows = fs::read_to_string(folder.path().join("rows.tsv")).unwrap();
-    assert_eq!((rows.lines().count(), rows.matches("\t-1.0").count().min(rows.matches("\t1.0").count())), (35, 16));
+    assert!(!notes(&folder, "run millis --time-col 3 --every 3600000").contains("warning"));
 }
 
 #[test]
-fn times_in_milliseconds_draw_a_warning_beside_a_length_in_seconds() {
-    let folder = folder_with(&[("timed", "a b 1709542813000\n")]);
-    for (every, warns) in [("1h", true), ("3600000", false)] {
-        let notes = ihara(folder.path(), &format!("run timed --time-col 3 --every {every}")).output().unwrap().stderr;
-        assert_eq!(String::from_utf8(notes).unwrap().contains("taken as seconds"), warns);
+fn a_stored_graph_keeps_the_flags_that_fit_it() {
+    let folder = folder_with(&[
+        ("stored", "id:caller:callee\n1:a:b\n2:b:c\n3:c:a\n"),
+        ("timed", "t:caller:callee\n5:c:d\n"),
+        ("weighed", "a b 0\nb c 2\n"),
+    ]);
+    let arguments = "run --initial stored timed --source-col caller --target-col callee --time-col t --separator :";
+    assert_eq!(column(&run(&folder, arguments), "vertices"), [3, 4]);
+    assert_eq!(notes(&folder, arguments).matches("stored: ").count(), 1);
+    assert_fails(ihara(folder.path(), "run --initial weighed --weight-col 3").output().unwrap(), 1, "weighed:1");
+    let mut redirected = ihara(folder.path(), "run --initial - timed --time-col t --separator :");
+    redirected.stdin(fs::File::open(folder.path().join("stored")).unwrap());
+    assert_fails(redirected.output().unwrap(), 1, "stdin");
+}
+
+#[test]
+fn flags_override_what_would_be_guessed() {
+    let gml = r#"graph [ node [ id 1 label "a" ] node [ id 2 label "b" ] edge [ source 1 target 2 w "1,234" ] ]"#;
+    let folder = folder_with(&[
+        ("table", "source,source_name,target\nx,a,b\n"),
+        ("graph", gml),
+        ("objects", r#"{"source":"a","target":"b","w":"1,234","t":1.234}"#),
+    ]);
+    for (flags, expected) in [
+        ("table --source-col source_name", ["a", "b"]),
+        ("graph --weight-col w --decimal comma", ["a", "b"]),
+        ("graph --keep-ids", ["1", "2"]),
+    ] {
+        let records = run(&folder, &format!("run {flags} --emit label"));
+        assert_eq!(Vec::from_iter(records.iter().map(|record| record["vertex"].as_str().unwrap())), expected);
     }
+    assert_eq!(column(&run(&folder, "run objects --weight-col w --time-col t --decimal comma"), "time"), [1.234]);
+}
+
+#[test]
+fn a_pipe_with_an_unusual_separator_is_read_as_it_comes() {
+    let folder = tempdir().unwrap();
+    let mut live = Running::start(ihara(folder.path(), "run --separator / --output out").stdin(Stdio::piped()));
+    live.write("a/b\n#commit\n");
+    await_epochs(&folder.path().join("out"), 1);
+    assert_eq!(column(&records_in(&folder.path().join("out")), "edges"), [1]);
+}
+
+#[test]
+fn a_closed_output_is_a_failure_only_while_a_file_is_owed() {
+    let folder = folder_with(&[("graph", "a b\n")]);
+    let generate = "generate sbm --vertices 100 --c-in 5 --c-out 1";
+    for (arguments, owed) in [("run graph", "--labels"), (generate, "--truth")] {
+        let unread = |arguments: &str| {
+            let (reader, writer) = std::io::pipe().unwrap();
+            drop(reader);
+            ihara(folder.path(), arguments).stdout(writer).output().unwrap()
+        };
+        assert!(unread(arguments).status.success());
+        assert_fails(unread(&format!("{arguments} {owed} owed.tsv")), 1, "owed.tsv was not written");
+    }
+}
+
+#[test]
+fn a_read_only_file_is_left_alone_even_by_root() {
+    let folder = folder_with(&[("graph", "a b\n"), ("truth", "kept")]);
+    let path = folder.path().join("truth");
+    let mut permissions = path.metadata().unwrap().permissions();
+    permissions.set_readonly(true);
+    fs::set_permissions(&path, permissions).unwrap();
+    assert_fails(ihara(folder.path(), "run graph --labels truth").output().unwrap(), 1, "read-only");
+    assert_eq!(fs::read_to_string(path).unwrap(), "kept");
+}
+
+#[test]
+fn timings_name_the_stages_of_a_solve() {
+    let notes = notes(&folder_with(&[("graph", &lines(&planted(3000, 2, 8.0, 0.9, 1), ""))]), "run graph --timings");
+    let stages: Vec<&str> = notes.lines().skip(1).filter_map(|line| line.split(' ').next()).collect();
+    assert!(["reading", "eigenvectors", "beliefs", "total"].iter().all(|stage| stages.contains(stage)), "{notes}");
 }

@@ -4,10 +4,12 @@
 
 #![cfg(unix)]
 
+mod common;
+
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
 use std::os::unix::fs::MetadataExt;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 use std::thread::sleep;
 use std::time::Duration;
 
@@ -71,16 +73,6 @@ fn the_report_draws_the_run_and_shows_ids_as_text() {
     assert_shows_the_graph(&format!("file://{}/out.html", folder.path().display()), "Report");
 }
 
-/// Ends the run even when an assertion fails.
-struct Run(Child);
-
-impl Drop for Run {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
-    }
-}
-
 fn has_an_epoch(address: &str) -> bool {
     let mut stream = TcpStream::connect(address).unwrap();
     stream.write_all(b"GET /api/epoch HTTP/1.0\r\n\r\n").unwrap();
@@ -92,10 +84,10 @@ fn has_an_epoch(address: &str) -> bool {
 fn the_live_page_draws_the_run_and_shows_ids_as_text() {
     let mut command = Command::new(IHARA);
     command.args(["run", "-", "--every", "never", "--serve", "127.0.0.1:0"]);
-    let mut run = Run(command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap());
+    let mut run = common::Running::start(command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped()));
     // The pipe stays open, so the run is still live when the page loads.
-    run.0.stdin.as_mut().unwrap().write_all((graph() + "#commit\n").as_bytes()).unwrap();
-    let mut messages = BufReader::new(run.0.stderr.as_mut().unwrap()).lines().map(Result::unwrap);
+    run.write(&(graph() + "#commit\n"));
+    let mut messages = BufReader::new(run.child().stderr.as_mut().unwrap()).lines().map(Result::unwrap);
     let address =
         messages.find_map(|line| Some(line.split_once("serving http://")?.1.trim_end_matches('/').to_owned()));
     let address = address.expect("the run should print its address");

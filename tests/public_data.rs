@@ -1,4 +1,4 @@
-//! Published networks. Opt in with `IHARA_DATA=FOLDER cargo test -- --ignored`; `docs/accuracy.md` lists the files.
+//! Published networks. Opt in with `IHARA_DATA=FOLDER cargo test --lib --test public_data -- --ignored`.
 
 mod common;
 

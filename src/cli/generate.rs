@@ -10,9 +10,10 @@ use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
 Examples:
-  ihara generate sbm --vertices 100000 --groups 2 --c-in 5 --c-out 1 --truth truth.tsv > graph.tsv
-  ihara generate sbm --vertices 10000 --affinity '12,2;2,30' --shares 3,1 --degree-exponent 2.5 > hubs.tsv
-  ihara generate sbm --vertices 5000 --groups 3 --c-in 24 --c-out 3 --scenario merge | ihara run --every never";
+  ihara generate sbm --vertices 9000 --c-in 5 --c-out 1 --truth truth.tsv
+  ihara generate sbm --vertices 9000 --affinity '12,2;2,30' --shares 3,1
+  ihara generate sbm --vertices 5000 --groups 3 --c-in 24 --c-out 3 \\
+    --scenario merge | ihara run --every never";
 
 /// Write a random graph with known groups to standard output
 #[derive(clap::Args)]
@@ -63,13 +64,14 @@ pub(super) fn run(args: Args) -> Result<()> {
         scenario.check(&model, args.epochs)?;
     }
     // Opened once the arguments are known to be good, and before the long part.
+    super::destinations::check(&[], &args.truth)?;
     let truth_file = match &args.truth {
         Some(path) => Some((path, File::create(path).map_err(|error| Error::io(path.display(), error))?)),
         None => None,
     };
 
     let mut out = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
-    let refused = |error| Error::io("standard output", error);
+    let refused = |error| Error::stdout(error).owing(args.truth.as_ref());
     let truth = match args.scenario {
         None => model.stream(args.seed, |(u, v)| write_row(&mut out, "", u, "\t", v).map_err(refused))?,
         Some(scenario) => scenario.play(&model, args.epochs, args.seed, |updates| {

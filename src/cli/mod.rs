@@ -2,20 +2,25 @@
 
 mod analysis;
 mod demo;
+mod destinations;
 mod generate;
 mod outputs;
 mod reproduce;
 mod run;
 mod score;
+mod sink;
 mod spectrum;
 mod theory;
 
-use std::io::{ErrorKind, Write};
+use std::io::{IsTerminal, Write};
+use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser, Subcommand};
+use serde::Serialize;
 
 use crate::io::feed::Listener;
 use crate::view::Progress;
@@ -62,7 +67,7 @@ pub fn main() -> ExitCode {
             usual(panic);
         }
     }));
-    let outcome = match Cli::parse().command {
+    let outcome = match command() {
         Command::Run(args) => run::run(*args),
         Command::Demo(args) => demo::run(args),
         Command::Generate(args) => generate::run(args),
@@ -78,20 +83,47 @@ pub fn main() -> ExitCode {
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
-        Err(Error::Io { place, source }) if source.kind() == ErrorKind::BrokenPipe && place == "standard output" => {
-            ExitCode::SUCCESS
-        }
+        Err(error) if error.is_closed_stdout() => ExitCode::SUCCESS,
         Err(error) => {
-            let notes = Progress::new();
-            notes.note(&format!("error: {error}"));
-            error.help().inspect(|help| notes.note(&format!("help: {help}")));
+            note(&format!("error: {error}"));
+            error.help().inspect(|help| note(&format!("help: {help}")));
             ExitCode::from(if matches!(error, Error::Settings(_)) { 2 } else { 1 })
         }
     }
 }
 
 fn print(bytes: &[u8]) -> Result<()> {
-    std::io::stdout().write_all(bytes).map_err(|error| Error::io("standard output", error))
+    std::io::stdout().write_all(bytes).map_err(Error::stdout)
+}
+
+/// Prints a result: in words on a terminal, and otherwise as one line of JSON.
+fn answer(result: &impl Serialize, in_words: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()> {
+    let mut out = std::io::stdout().lock();
+    let written = if out.is_terminal() {
+        in_words(&mut out)
+    } else {
+        serde_json::to_writer(&mut out, result).map_err(Into::into).and_then(|()| writeln!(out))
+    };
+    written.map_err(Error::stdout)
+}
+
+/// Writes a line to standard error where no progress is being drawn.
+fn note(line: &str) {
+    Progress::new().note(line);
+}
+
+/// Parses the arguments, or exits with advice.
+fn command() -> Command {
+    let refuse = |mut error: clap::Error| {
+        if let Some(ContextValue::String(word)) = error.get(ContextKind::InvalidSubcommand)
+            && Path::new(word).is_file()
+        {
+            let tip = format!("to find the communities in a file, use 'ihara run {}'", word.escape_debug());
+            error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+        }
+        error.exit()
+    };
+    Cli::try_parse().unwrap_or_else(refuse).command
 }
 
 /// Makes Ctrl-C and SIGTERM set a flag. A second signal ends the process at once.
@@ -113,7 +145,7 @@ impl Listener for Progress {
         Progress::note(self, line);
     }
 
-    fn reading(&self, name: &str, read: u64, total: Option<u64>) {
+    fn reading(&self, name: &str, read: u64, total: u64) {
         Progress::reading(self, name, read, total);
     }
 }

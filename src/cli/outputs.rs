@@ -1,15 +1,16 @@
 //! Everything that a run's reports go to: records, the terminal, the page and the labels file.
 
-use std::fs::File;
-use std::io::{self, BufWriter, IsTerminal, Seek, SeekFrom, Write};
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use crate::io::kafka::{self, Publisher, Topic};
-use crate::io::records::{Kind, each_record};
+use super::destinations::{self, misnamed};
+use super::sink::Sink;
+use crate::io::kafka::{self, Topic};
+use crate::io::records::Kind;
 use crate::io::tables::write_labels;
-use crate::view::{Board, Progress, Table, verdict};
+use crate::view::{Board, Progress, listening_place, verdict};
 use crate::{Error, Pipeline, Report, Result, Summary};
 
 #[derive(clap::Args)]
@@ -25,7 +26,8 @@ pub(super) struct OutputArgs {
     /// At the end, write every vertex with its community and confidence, as .tsv or .csv
     #[arg(long, value_name = "FILE")]
     labels: Option<PathBuf>,
-    /// Serve a live page, JSON routes and /metrics at a port (on loopback) or at HOST:PORT
+    /// Serve a live page, JSON routes and /metrics at a port (on loopback) or at HOST:PORT. If standard error is a
+    /// terminal, it stays up after the last epoch
     #[arg(long, value_name = "ADDR")]
     serve: Option<String>,
     /// At the end, write that page as one self-contained HTML file
@@ -40,46 +42,35 @@ impl OutputArgs {
 
     /// Refuses at the start what would otherwise fail at the end of a long run, or overwrite one of the `inputs`.
     pub fn check(&self, inputs: &[&Path]) -> Result<()> {
-        let mut taken: Vec<PathBuf> = inputs.iter().filter_map(|path| path.canonicalize().ok()).collect();
-        for path in [&self.output, &self.labels, &self.report].into_iter().flatten() {
-            if Topic::parse(path)?.is_some() && Some(path) == self.output.as_ref() {
-                continue;
-            }
-            let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-            let folder = folder.canonicalize().map_err(|error| Error::io(path.display(), error))?;
-            let full = path.canonicalize().unwrap_or_else(|_| folder.join(path.file_name().unwrap_or_default()));
-            if full.is_dir() {
-                return Err(Error::io(path.display(), io::ErrorKind::IsADirectory.into()));
-            }
-            if taken.contains(&full) && (full.is_file() || !full.exists()) {
-                return Err(Error::Settings(format!("{} is named twice, and would be overwritten", path.display())));
-            }
-            taken.push(full);
-        }
+        self.serve.as_deref().map(listening_place).transpose()?;
+        let files = [&self.labels, &self.report].into_iter().flatten();
+        let is_topic = self.output.as_deref().map(Topic::parse).transpose()?.flatten().is_some();
+        destinations::check(
+            inputs,
+            files.clone().chain(self.output.iter().filter(|path| !is_topic && *path != Path::new("-"))),
+        )?;
+        let warnings = [
+            files
+                .clone()
+                .any(|path| path == Path::new("-"))
+                .then(|| "warning: - names a file here; standard output is /dev/stdout".to_owned()),
+            misnamed(self.output.as_ref(), &["csv", "tsv"], "JSON Lines; for a table of communities, use --labels"),
+            misnamed(self.labels.as_ref(), &["json", "jsonl", "xlsx", "parquet"], "tab-separated text"),
+            misnamed(self.report.as_ref(), &["pdf", "png", "svg", "md", "txt"], "HTML"),
+        ];
+        warnings.iter().flatten().for_each(|warning| super::note(warning));
         Ok(())
     }
 }
 
-enum Records {
-    Terminal(Table),
-    Stdout(BufWriter<io::Stdout>),
-    /// `length` is that of the records in the file. Whatever lies beyond is cut off before the first write, and not
-    /// sooner, so a run that fails at its start damages nothing.
-    File {
-        path: PathBuf,
-        out: BufWriter<File>,
-        length: u64,
-        cut: bool,
-    },
-    Kafka(Publisher),
-}
-
 pub(super) struct Outputs {
     args: OutputArgs,
-    records: Records,
+    sink: Sink,
     board: Option<Board>,
     progress: Progress,
     last: Option<Summary>,
+    /// Whether an epoch has closed in this process.
+    published: bool,
     warned_of_cap: bool,
 }
 
@@ -94,72 +85,41 @@ impl Outputs {
         pipeline: &mut Pipeline,
         progress: &Progress,
     ) -> Result<Self> {
-        let records = match args.output.as_deref().filter(|path| *path != Path::new("-")) {
-            None if args.output.is_none() && io::stdout().is_terminal() => Records::Terminal(Table::new()),
-            None => Records::Stdout(BufWriter::with_capacity(1 << 16, io::stdout())),
-            Some(path) => match Topic::parse(path)? {
-                Some(topic) => Records::Kafka(Publisher::open(&topic, client)?),
-                None => open_file(path, length)?,
-            },
-        };
+        let sink = Sink::open(args.output.as_deref(), client, length)?;
         let board = (args.serve.is_some() || args.report.is_some()).then(|| Board::new(title));
         if let Some((board, address)) = board.as_ref().zip(args.serve.as_ref()) {
             progress.note(&format!("serving http://{}", board.serve(address)?));
-            board.restore(&pipeline.labels()?);
+            board.replace_labels(&pipeline.labels()?);
         }
         pipeline.with_pictures = board.is_some();
         pipeline.with_labels =
-            board.is_some() || args.emit.contains(&Kind::Label) && !matches!(records, Records::Terminal(_));
-        Ok(Self { args, records, board, progress: progress.clone(), last: None, warned_of_cap: false })
+            board.is_some() || args.emit.contains(&Kind::Label) && !matches!(sink, Sink::Terminal(_));
+        Ok(Self { args, sink, board, published: false, progress: progress.clone(), last: None, warned_of_cap: false })
     }
 
     pub fn is_terminal(&self) -> bool {
-        matches!(self.records, Records::Terminal(_))
+        matches!(self.sink, Sink::Terminal(_))
     }
 
     pub fn is_watched(&self) -> bool {
         self.is_terminal() || self.args.serve.is_some()
     }
 
+    /// Takes up the last epoch of the run that this one resumes.
+    pub fn recall(&mut self, summary: Summary) {
+        self.board.iter().for_each(|board| board.recall(&summary));
+        self.last = Some(summary);
+    }
+
     pub fn publish(&mut self, report: Report) -> Result<()> {
+        self.published = true;
         self.board.iter().for_each(|board| board.publish(&report));
-        self.cut_file()?;
-        // A reader that has had enough is no failure, unless a file is still owed.
-        let owed = self.args.labels.as_ref().or(self.args.report.as_ref());
-        let stdout = |error| match owed {
-            Some(path) => {
-                Error::io(format!("{} was not written, because standard output failed", path.display()), error)
-            }
-            None => Error::io("standard output", error),
-        };
-        let kinds = &self.args.emit;
-        match &mut self.records {
-            Records::Terminal(table) => {
-                self.progress.clear();
-                table.epoch(&report, &mut io::stdout().lock()).map_err(stdout)?;
-            }
-            Records::Stdout(out) => {
-                each_record(&report, kinds, |_, line| out.write_all(line)).and_then(|()| out.flush()).map_err(stdout)?
-            }
-            Records::File { path, out, length, .. } => {
-                let written = each_record(&report, kinds, |_, line| {
-                    *length += line.len() as u64;
-                    out.write_all(line)
-                });
-                written.and_then(|()| out.flush()).map_err(|error| Error::io(path.display(), error))?;
-            }
-            Records::Kafka(publisher) => {
-                // The labels land before the records that close their epoch, which may be on another partition.
-                let mut labels_in_flight = false;
-                each_record(&report, kinds, |vertex, line| {
-                    if std::mem::replace(&mut labels_in_flight, vertex.is_some()) && vertex.is_none() {
-                        publisher.flush()?;
-                    }
-                    publisher.send(vertex, line)
-                })?;
-                publisher.flush()?;
-            }
+        // Whatever reads standard output may print to the same terminal.
+        if matches!(self.sink, Sink::Terminal(_) | Sink::Stdout(_)) {
+            self.progress.clear();
         }
+        let owed = self.args.labels.as_ref().or(self.args.report.as_ref());
+        self.sink.write(&report, &self.args.emit).map_err(|error| Error::owing(error, owed))?;
         if report.summary.capped && !std::mem::replace(&mut self.warned_of_cap, true) {
             self.progress.note(&format!(
                 "warning: epoch {} may have more communities than --max-groups allows",
@@ -170,56 +130,40 @@ impl Outputs {
         Ok(())
     }
 
-    fn cut_file(&mut self) -> Result<()> {
-        if let Records::File { path, out, length, cut: cut @ false } = &mut self.records {
-            let file = out.get_mut();
-            if file.metadata().is_ok_and(|metadata| metadata.is_file()) {
-                file.set_len(*length)
-                    .and_then(|()| file.seek(SeekFrom::End(0)))
-                    .map_err(|error| Error::io(path.display(), error))?;
-            }
-            *cut = true;
-        }
-        Ok(())
-    }
-
     /// Shows what the terminal's table has held back, and takes the progress bar away.
     pub fn idle(&mut self) -> Result<()> {
         self.progress.clear();
-        match &mut self.records {
-            Records::Terminal(table) => {
-                table.finish(&mut io::stdout().lock()).map_err(|error| Error::io("standard output", error))
-            }
-            _ => Ok(()),
-        }
+        self.sink.show_held()
     }
 
     /// Makes the records so far durable, and returns the length of their file, if they go to one.
     pub fn sync(&mut self) -> Result<Option<u64>> {
-        self.cut_file()?;
-        match &self.records {
-            Records::File { path, out, length, .. } if path.is_file() => {
-                out.get_ref().sync_data().map(|()| Some(*length)).map_err(|error| Error::io(path.display(), error))
-            }
-            _ => Ok(None),
-        }
+        self.sink.sync()
     }
 
     /// Writes what is due at the end of a run.
     pub fn finish(&mut self, pipeline: &mut Pipeline) -> Result<()> {
         self.idle()?;
-        self.cut_file()?;
+        self.sink.trim()?;
+        if !self.published && self.last.is_some() {
+            self.progress.note("nothing is new since the checkpoint");
+        }
         if self.args.labels.is_some() || self.board.is_some() {
             let (threads, roll) = (pipeline.threads(), pipeline.roll()?);
             self.args.labels.iter().try_for_each(|path| write_labels(path, &roll, threads))?;
             if let Some(board) = &self.board {
-                board.restore(&roll.labels());
+                board.replace_labels(&roll.labels());
                 board.finish();
-                self.args.report.iter().try_for_each(|path| board.write_report(path))?;
+                // The report of the run that did the work has its history, which a checkpoint does not keep.
+                self.args
+                    .report
+                    .iter()
+                    .filter(|path| self.published || !path.is_file())
+                    .try_for_each(|path| board.write_report(path))?;
             }
         }
         if let Some(summary) = self.last.as_ref().filter(|_| self.is_terminal() || io::stderr().is_terminal()) {
-            verdict(summary).lines().for_each(|line| self.progress.note(line));
+            verdict(summary, pipeline.has_given_groups()).lines().for_each(|line| self.progress.note(line));
             if self.is_terminal() && self.args.labels.is_none() && summary.communities > 1 {
                 self.progress.note("To see who is in which, add --labels FILE.csv or --report FILE.html.");
             }
@@ -236,22 +180,4 @@ impl Outputs {
             }
         }
     }
-}
-
-fn open_file(path: &Path, length: Option<u64>) -> Result<Records> {
-    let found = path.metadata().map_or(0, |metadata| metadata.len());
-    let length = length.unwrap_or(found);
-    if found < length {
-        let cause = format!(
-            "it has {found} bytes, but had {length} when the checkpoint was saved; resume with the file that the run wrote"
-        );
-        return Err(Error::Checkpoint { place: path.display().to_string(), cause });
-    }
-    let file = File::options()
-        .write(true)
-        .create(true)
-        .truncate(false)
-        .open(path)
-        .map_err(|error| Error::io(path.display(), error))?;
-    Ok(Records::File { path: path.to_owned(), out: BufWriter::with_capacity(1 << 18, file), length, cut: false })
 }

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 use std::fs;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -52,7 +51,7 @@ pub(super) fn run(args: Args) -> Result<()> {
         Some(folder) => read_networks(folder)?,
         None if args.figures.is_empty() => {
             figures.remove(&Figure::Networks);
-            say("note: figure 6 is skipped; name a folder of real networks with --networks");
+            super::note("note: figure 6 is skipped; name a folder of real networks with --networks");
             Vec::new()
         }
         None => {
@@ -74,15 +73,10 @@ pub(super) fn run(args: Args) -> Result<()> {
 
         let stem = args.out.join(format!("figure-{number}"));
         save(&drawing, &stem)?;
-        say(&format!("figure {number}: wrote {}.svg and .csv", stem.display()));
-        drawing.notes.iter().for_each(|note| say(&format!("  {note}")));
+        super::note(&format!("figure {number}: wrote {}.svg and .csv", stem.display()));
+        drawing.notes.iter().for_each(|note| super::note(&format!("  {note}")));
     }
     Ok(())
-}
-
-/// A message that cannot be written is no reason to stop.
-fn say(message: &str) {
-    let _ = writeln!(std::io::stderr(), "{message}");
 }
 
 fn save(drawing: &Drawing, stem: &Path) -> Result<()> {
@@ -109,7 +103,7 @@ fn read_networks(folder: &Path) -> Result<Vec<Network>> {
             Some("gml") if !paired => match read_classes(path, None) {
                 Ok(classes) => classes,
                 Err(error) => {
-                    say(&format!("note: left out {error}"));
+                    super::note(&format!("note: left out {error}"));
                     continue;
                 }
             },
@@ -142,6 +136,6 @@ impl Sink for EdgeList {
     }
 
     fn note(&mut self, line: String) {
-        say(&line);
+        super::note(&line);
     }
 }

@@ -1,6 +1,5 @@
 //! `ihara score`: found communities against the true groups.
 
-use std::io::{IsTerminal, Write};
 use std::path::PathBuf;
 
 use foldhash::HashMap;
@@ -10,7 +9,7 @@ use crate::lab::score::{Scores, score};
 use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
-Each score is 1 for a perfect match and about 0 for a random one. The vertices of --labels that have a true group are
+Each score is 1 for a perfect match and about 0 for a random one. The vertices of --labels that have a true group are \
 scored. One without a community counts as a guess in the overlap; for AMI and ARI all such vertices form one class.
 
 Examples:
@@ -41,26 +40,22 @@ pub(super) fn run(args: Args) -> Result<()> {
         communities.iter().filter_map(|(vertex, &community)| Some(((*groups.get(vertex)?)?, community))).unzip();
     if truth.is_empty() {
         let cause = format!("none of its vertices has a group in {}", args.truth.display());
-        return Err(Error::input(args.labels.display(), cause).with_help("both files must use the same vertex ids"));
+        let [ours, theirs] = [&label_rows, &truth_rows].map(|rows| rows.first().map_or("", |row| &row.0));
+        let advice = format!(
+            "both files must use the same vertex ids, but they start with {ours:.40?} and {theirs:.40?}; `ihara run --keep-ids` names vertices by id, not by label"
+        );
+        return Err(Error::input(args.labels.display(), cause).with_help(advice));
     }
 
     let (scored, unknown) = (truth.len(), communities.len() - truth.len());
     let absent = groups.values().flatten().count() - scored;
     if unknown + absent > 0 {
         let left_out = format!("{unknown} without a true group and {absent} that are only in {}", args.truth.display());
-        // A note that cannot be written is no reason to withhold the scores.
-        let _ = writeln!(std::io::stderr(), "note: scored {scored} vertices; left out {left_out}");
+        super::note(&format!("note: scored {scored} vertices; left out {left_out}"));
     }
 
-    let scores = score(&truth, &found);
-    let mut out = std::io::stdout().lock();
-    let written = if out.is_terminal() {
-        let Scores { overlap, ami, ari } = scores;
-        writeln!(out, "overlap  {overlap:>7.4}\nAMI      {ami:>7.4}\nARI      {ari:>7.4}")
-    } else {
-        serde_json::to_writer(&mut out, &scores).map_err(Into::into).and_then(|()| writeln!(out))
-    };
-    written.map_err(|error| Error::io("standard output", error))
+    let scores @ Scores { overlap, ami, ari } = score(&truth, &found);
+    super::answer(&scores, |out| writeln!(out, "overlap  {overlap:>7.4}\nAMI      {ami:>7.4}\nARI      {ari:>7.4}"))
 }
 
 /// Each vertex's class as a number. Where a vertex has several rows, the last one counts.

@@ -1,6 +1,6 @@
 //! `ihara theory`: what the spectrum of a block model will look like.
 
-use std::io::{IsTerminal, Write};
+use std::io::Write;
 
 use crate::lab::mixing::Mixing;
 use crate::lab::theory::{Degrees, Prediction, predict};
@@ -48,6 +48,11 @@ type Row = Vec<f64>;
 
 impl MixingArgs {
     pub fn mixing(&self) -> Result<Mixing> {
+        if self.c_in.zip(self.c_out).is_some_and(|(c_in, c_out)| (f64::MIN_POSITIVE..1.0).contains(&c_in.max(c_out))) {
+            super::note(
+                "warning: the mean degree is below 1; --c-in and --c-out are probabilities times the number of vertices",
+            );
+        }
         let groups = self.groups.unwrap_or(if self.shares.is_empty() { 2 } else { self.shares.len() });
         let mixing = match self.c_in.zip(self.c_out) {
             Some((c_in, c_out)) => Mixing::planted(groups, c_in, c_out)?,
@@ -73,16 +78,10 @@ fn degree_and_share(text: &str) -> Result<(u32, f64), &'static str> {
 pub(super) fn run(args: Args) -> Result<()> {
     let degrees = (!args.degrees.is_empty()).then(|| Degrees::new(&args.degrees)).transpose()?;
     let prediction = predict(&args.mixing.mixing()?, degrees);
-    let mut out = std::io::stdout().lock();
-    let written = if out.is_terminal() {
-        describe(&mut out, &prediction)
-    } else {
-        serde_json::to_writer(&mut out, &prediction).map_err(Into::into).and_then(|()| writeln!(out))
-    };
-    written.map_err(|error| Error::io("standard output", error))
+    super::answer(&prediction, |out| describe(out, &prediction))
 }
 
-fn describe(out: &mut impl Write, prediction: &Prediction) -> std::io::Result<()> {
+fn describe(out: &mut dyn Write, prediction: &Prediction) -> std::io::Result<()> {
     writeln!(out, "mean degree           {:>9.4}", prediction.mean_degree)?;
     writeln!(out, "leading eigenvalue    {:>9.4}", prediction.leading_eigenvalue)?;
     writeln!(out, "bulk radius           {:>9.4}", prediction.bulk_radius)?;

@@ -186,7 +186,7 @@ impl Ledger {
                     snapshot::replay(sections, &self.partition, self.dated.then_some(&mut occurrences), changes);
                 }
             }
-            Order::Labels | Order::Lookup(_) | Order::Save(_) => {}
+            Order::Labels | Order::Recall | Order::Lookup(_) | Order::Save(_) => {}
         }
         Tick { order, remarks, sections }
     }

@@ -26,6 +26,8 @@ pub(crate) enum Order {
     Close(Close),
     /// List every vertex with its group.
     Labels,
+    /// Describe the last epoch again.
+    Recall,
     /// Look a vertex up in the arrangements.
     Lookup(u32),
     /// Absorb, and find this many eigenpairs.

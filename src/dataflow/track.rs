@@ -4,7 +4,7 @@ use super::labelling::flows;
 use super::order::{Closed, Order};
 use super::peers::Peers;
 use super::picture;
-use super::state::{Epoch, State, Work};
+use super::state::{State, Work};
 use crate::model::report::{Event, Summary};
 use crate::numeric::belief::{Member, NO_GROUP};
 
@@ -17,6 +17,12 @@ pub(super) async fn track_communities(peers: &Peers, work: &mut Work) {
         reply.standings.reserve(state.members.len());
         reply.standings.extend(state.members.iter().zip(0..).filter(present).map(standing));
         reply.ids = state.shared.roster.ids.clone();
+    }
+    if let Order::Recall = order {
+        let counts = peers.tally(vec![state.shard.vertices, state.shard.arcs]).await;
+        let summary =
+            Summary { epoch: state.shared.epoch.saturating_sub(1), ..summary(state, counts[0], counts[1] / 2) };
+        reply.closed = Some(Closed { summary, events: Vec::new(), blocks: None });
     }
     let (Order::Close(close), Some(mut epoch)) = (&*order, work.epoch.take()) else { return };
 
@@ -59,7 +65,8 @@ pub(super) async fn track_communities(peers: &Peers, work: &mut Work) {
         blocks = Some(picture::blocks(peers, solve, state).await);
     }
     reply.ids = state.shared.roster.ids.clone();
-    reply.closed = Some(Closed { summary: summary(state, &epoch), events, blocks });
+    let summary = Summary { ignored: epoch.ignored, ..summary(state, epoch.vertices, epoch.edges) };
+    reply.closed = Some(Closed { summary, events, blocks });
     state.shared.epoch += 1;
 }
 
@@ -81,7 +88,7 @@ fn rounded(value: f64) -> f64 {
     format!("{value:.5e}").parse().ok().filter(|value: &f64| value.is_finite()).unwrap_or(0.0)
 }
 
-fn summary(state: &State, epoch: &Epoch) -> Summary {
+fn summary(state: &State, vertices: u64, edges: u64) -> Summary {
     let (roster, estimates, unit) = (&state.shared.roster, &state.shared.estimates, state.shared.weights.typical);
     let (mut values, mut bulk_radius) = (estimates.values.clone(), estimates.bulk_radius);
     if let Some(&leading) = values.first() {
@@ -93,9 +100,8 @@ fn summary(state: &State, epoch: &Epoch) -> Summary {
         roster.ids.iter().copied().zip(roster.sizes.iter().copied()).filter(|(_, size)| *size > 0).collect();
     Summary {
         epoch: state.shared.epoch,
-        ignored: epoch.ignored,
-        vertices: epoch.vertices,
-        edges: epoch.edges,
+        vertices,
+        edges,
         communities: sizes.len(),
         sizes,
         eigenvalues: values.into_iter().map(|value| rounded(value * unit)).collect(),

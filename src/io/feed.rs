@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
+use super::initial;
 use super::input::{self, ReadOptions, Sink};
 use super::kafka::{self, Bookmarks, Mark, Topic};
 use crate::model::chunk::Chunk;
-use crate::model::error::{Error, Result};
+use crate::model::error::Result;
 
 /// The chunks that may wait.
 const AHEAD: usize = 8;
@@ -42,7 +43,7 @@ impl Input {
 impl fmt::Display for Input {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Initial(path) | Self::File(path) if path == Path::new("-") => formatter.write_str("standard input"),
+            Self::Initial(path) | Self::File(path) if path == Path::new("-") => formatter.write_str("stdin"),
             Self::Initial(path) | Self::File(path) => path.display().fmt(formatter),
             Self::Kafka(topic) => topic.fmt(formatter),
         }
@@ -59,7 +60,7 @@ pub(crate) enum Item {
 /// Hears what the reading has to say.
 pub(crate) trait Listener: Send + Sync {
     fn note(&self, line: &str);
-    fn reading(&self, name: &str, read: u64, total: Option<u64>);
+    fn reading(&self, name: &str, read: u64, total: u64);
 }
 
 /// The reading thread's end of the feed.
@@ -67,13 +68,11 @@ pub(super) struct Courier {
     items: SyncSender<Item>,
     pub listener: Arc<dyn Listener>,
     name: String,
-    delivered: bool,
 }
 
 impl Courier {
     /// `false` once nobody takes the updates any more.
     pub fn deliver(&mut self, chunk: &mut Chunk, marks: Vec<Mark>) -> bool {
-        self.delivered |= !chunk.rows.is_empty();
         let (text, rows) = (String::with_capacity(chunk.text.len()), Vec::with_capacity(chunk.rows.len()));
         self.items
             .send(Item::Updates(std::mem::replace(chunk, Chunk { text, rows, ..Chunk::default() }), marks))
@@ -90,10 +89,8 @@ impl Sink for Courier {
         self.listener.note(&line);
     }
 
-    fn progress(&mut self, read: u64, total: Option<u64>) {
-        if total.is_some() {
-            self.listener.reading(&self.name, read, total);
-        }
+    fn progress(&mut self, read: u64, total: u64) {
+        self.listener.reading(&self.name, read, total);
     }
 }
 
@@ -108,14 +105,13 @@ pub(crate) fn start(
     // Never joined: it may be waiting on a pipe that stays open.
     std::thread::spawn(move || {
         for (input, bookmarks) in inputs {
-            let mut courier = Courier {
-                items: items.clone(),
-                listener: Arc::clone(&listener),
-                name: input.to_string(),
-                delivered: false,
-            };
+            let mut courier =
+                Courier { items: items.clone(), listener: Arc::clone(&listener), name: input.to_string() };
             let outcome = match &input {
-                Input::Initial(path) if !input.is_live() => read_initial(path, &options, &mut courier),
+                // Standard input cannot be read twice, even where it is a file.
+                Input::Initial(path) if !input.is_live() && path != Path::new("-") => {
+                    initial::read(path, &options, &mut courier)
+                }
                 Input::Initial(path) | Input::File(path) => input::read(path, &options, &mut courier),
                 Input::Kafka(topic) => kafka::consume(topic, &client, &options, bookmarks, &mut courier),
             };
@@ -126,23 +122,4 @@ pub(crate) fn start(
         }
     });
     feed
-}
-
-/// Reads a stored graph with the columns of the updates if it has them, else with their weights alone, else plainly.
-fn read_initial(path: &Path, options: &ReadOptions, courier: &mut Courier) -> Result<()> {
-    let plain = ReadOptions { on_error: options.on_error, encoding: options.encoding, ..ReadOptions::default() };
-    let weighted = ReadOptions { weight_col: options.weight_col.clone(), ..plain.clone() };
-    let first = input::read(path, options, courier);
-    if courier.delivered || !matches!(first, Ok(()) | Err(Error::Input { .. })) {
-        return first;
-    }
-    for options in [weighted, plain] {
-        let outcome = input::read(path, &options, courier);
-        if courier.delivered {
-            courier
-                .note(format!("note: {} lacks some of the named columns, and was read without them", path.display()));
-            return outcome;
-        }
-    }
-    first
 }

@@ -1,6 +1,8 @@
 //! Sources, formats and sinks.
 
 pub(crate) mod feed;
+mod guard;
+mod initial;
 pub(crate) mod input;
 pub(crate) mod kafka;
 pub(crate) mod records;

@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::mpsc::sync_channel;
 
+use super::guard::needs_guard;
 use super::records::probability;
 use crate::model::error::{Error, Result};
 use crate::model::roll::Roll;
@@ -26,8 +27,7 @@ impl Page {
     #[inline(always)]
     fn vertex(&mut self, id: &str) {
         let csv = self.separator == b',';
-        let is_number = || id.parse::<f64>().is_ok_and(f64::is_finite);
-        let guard = if csv && id.starts_with(['=', '+', '-', '@', '\t', '\r']) && !is_number() { "'" } else { "" };
+        let guard = if csv && needs_guard(id) { "'" } else { "" };
         let breaks = |byte: u8| matches!(byte, b'\t' | b'\n' | b'\r') || csv && matches!(byte, b'"' | b',' | b';');
         if id.starts_with('"') || id.bytes().any(breaks) {
             self.text.extend_from_slice(format!("\"{guard}{}\"", id.replace('"', "\"\"")).as_bytes());

@@ -1,5 +1,7 @@
 //! The one error type of the crate.
 
+const STDOUT: &str = "standard output";
+
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -60,6 +62,25 @@ impl Error {
 
     pub(crate) fn io(place: impl ToString, source: std::io::Error) -> Self {
         Self::Io { place: place.to_string(), source }
+    }
+
+    pub(crate) fn stdout(source: std::io::Error) -> Self {
+        Self::io(STDOUT, source)
+    }
+
+    /// Whether the reader of standard output has had enough, which is no failure.
+    pub(crate) fn is_closed_stdout(&self) -> bool {
+        matches!(self, Self::Io { place, source } if place == STDOUT && source.kind() == std::io::ErrorKind::BrokenPipe)
+    }
+
+    /// Makes it a failure after all, where a file was still to be written.
+    pub(crate) fn owing(self, file: Option<&std::path::PathBuf>) -> Self {
+        match (self, file) {
+            (Self::Io { place, source }, Some(file)) if place == STDOUT => {
+                Self::io(format!("{} was not written, because {STDOUT} failed", file.display()), source)
+            }
+            (error, _) => error,
+        }
     }
 
     /// Adds advice to an input error. Other errors carry theirs in the message.

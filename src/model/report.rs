@@ -122,7 +122,7 @@ pub struct Summary {
     pub updates: u64,
     /// Self-loops, and deletions of absent edges.
     pub ignored: u64,
-    /// Updates whose time lay before the epoch's start.
+    /// Updates whose time lay before the epoch's start. Only the command counts them, since it cuts the epochs.
     pub late: u64,
     /// The vertices that have an edge.
     pub vertices: u64,

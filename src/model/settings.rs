@@ -80,7 +80,7 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// Asks for this many communities. By default the spectrum decides.
+    /// Asks for this many communities, up to 256. By default the spectrum decides.
     pub fn groups(mut self, groups: usize) -> Self {
         self.analysis.groups = Some(groups);
         self
@@ -154,7 +154,7 @@ impl Settings {
 }
 
 impl Analysis {
-    /// Each setting by name, so that a disagreement can be put in words.
+    /// Each setting by name, so that a disagreement can be put in words. Checkpoints hold these very words.
     pub fn terms(&self) -> Vec<(String, String)> {
         let terms = [
             ("groups", self.groups.map_or("auto".to_owned(), |groups| groups.to_string())),

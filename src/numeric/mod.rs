@@ -85,6 +85,8 @@ impl<R, F: FnMut() -> R> pulp::WithSimd for Kernel<F> {
 }
 
 /// Random bits that depend on the seed and the key alone: the finaliser of SplitMix64.
+///
+/// Checkpoints hold hashes of the input that were made with it, so it must not change.
 #[inline(always)]
 pub(crate) fn scramble(seed: u64, key: u64) -> u64 {
     let mut bits = seed.wrapping_mul(0xD134_2543_DE82_EF95).wrapping_add(key.wrapping_mul(0x9E37_79B9_7F4A_7C15));

@@ -5,11 +5,9 @@
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::thread::Thread;
 
-use serde::{Deserialize, Serialize};
-
 use crate::model::error::Error;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(super) enum Failure {
     /// Something in this process.
     Here(String),

@@ -92,7 +92,9 @@ impl Cluster {
                 settings.workers
             )
         } else if let Some(host) = hosts.iter().filter(|_| self.secret.is_none()).find(|host| !is_loopback(host)) {
-            format!("{host} is not a loopback address, so every process needs the same secret in IHARA_SECRET")
+            format!(
+                "{host} is not a loopback address, so every process needs the same secret (IHARA_SECRET, or Cluster::secret)"
+            )
         } else {
             return Ok(());
         };

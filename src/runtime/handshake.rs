@@ -111,7 +111,7 @@ impl Identity {
         match greeting {
             Some(greeting) if greeting.from == peer => self.compare(&greeting),
             Some(_) => Err(Refusal::Disagrees(peer, "has another list of hosts".to_owned())),
-            None => Err(Refusal::Disagrees(peer, "has another secret in IHARA_SECRET".to_owned())),
+            None => Err(Refusal::Disagrees(peer, "has another secret (IHARA_SECRET, or Cluster::secret)".to_owned())),
         }
     }
 

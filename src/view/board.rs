@@ -83,7 +83,7 @@ impl Board {
         Board { title: title.into(), state: Arc::new(Mutex::new(state)) }
     }
 
-    /// Serves the page from background threads until the process ends. `8080` and `:8080` mean loopback.
+    /// Serves the page from background threads until the process ends.
     pub fn serve(&self, address: &str) -> Result<SocketAddr> {
         let board = self.clone();
         http::serve(address, move |request| routes::answer(&board, request))
@@ -106,8 +106,15 @@ impl Board {
         state.revision += 1;
     }
 
-    /// Replaces every label.
-    pub fn restore(&self, labels: &Labels) {
+    /// Shows the last epoch of the run that this one resumes, without counting it.
+    pub fn recall(&self, summary: &Summary) {
+        let mut state = self.lock();
+        state.history.add_frame(summary, 0.0);
+        state.latest = Some(Arc::new(summary.clone()));
+        state.revision += 1;
+    }
+
+    pub fn replace_labels(&self, labels: &Labels) {
         let mut directory = Directory::default();
         directory.apply(labels);
         let mut state = self.lock();

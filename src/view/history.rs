@@ -92,6 +92,10 @@ impl History {
                 event: event.clone(),
             }));
         }
+        self.add_frame(summary, seconds);
+    }
+
+    pub fn add_frame(&mut self, summary: &Summary, seconds: f64) {
         if self.recent.len() == RECENT_FRAMES
             && let Some(frame) = self.recent.pop_front()
         {

@@ -42,16 +42,22 @@ pub(super) struct Response {
     pub body: String,
 }
 
+/// An address as `HOST:PORT`. `8080` and `:8080` mean loopback.
+pub(crate) fn listening_place(address: &str) -> Result<String> {
+    let port = address.strip_prefix(':').unwrap_or(address).parse::<u16>();
+    let place = port.map_or_else(|_| address.to_owned(), |port| format!("127.0.0.1:{port}"));
+    if place.contains('/') || place.rsplit_once(':').is_none_or(|(_, port)| port.parse::<u16>().is_err()) {
+        return Err(Error::Settings(format!("cannot serve on {address:?}: expected PORT or HOST:PORT, such as 8080")));
+    }
+    Ok(place)
+}
+
 /// Listens on `address` and answers from background threads.
 pub(super) fn serve(
     address: &str,
     answer: impl Fn(&Request<'_>) -> Response + Send + Sync + 'static,
 ) -> Result<SocketAddr> {
-    let port = address.strip_prefix(':').unwrap_or(address).parse::<u16>();
-    let place = port.map_or_else(|_| address.to_owned(), |port| format!("127.0.0.1:{port}"));
-    if place.rsplit_once(':').is_none_or(|(_, port)| port.parse::<u16>().is_err()) {
-        return Err(Error::Settings(format!("cannot serve on {address:?}: expected PORT or HOST:PORT, such as 8080")));
-    }
+    let place = listening_place(address)?;
     let start = || {
         let listener = TcpListener::bind(&place)?;
         let bound = listener.local_addr()?;

@@ -19,6 +19,7 @@ mod verdict;
 mod words;
 
 pub(crate) use board::Board;
+pub(crate) use http::listening_place;
 pub(crate) use progress::Progress;
 pub(crate) use table::Table;
 pub(crate) use verdict::verdict;

@@ -92,7 +92,7 @@ mod tests {
     #[test]
     fn ids_and_titles_cannot_leave_the_embedded_data() {
         let board = Board::new(HOSTILE.into());
-        board.restore(&labels([(HOSTILE, Some(2))]));
+        board.replace_labels(&labels([(HOSTILE, Some(2))]));
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("report.html");
         board.write_report(&path).unwrap();

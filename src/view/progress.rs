@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use indicatif::{DecimalBytes, ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::stopwatch::Stopwatch;
-use super::words::{duration, grouped, harmless};
+use super::words::{duration, grouped, harmless, wrapped};
 
 const PATIENCE: Duration = Duration::from_millis(300);
 const REDRAW: Duration = Duration::from_millis(80);
@@ -69,7 +69,7 @@ impl Progress {
     }
 
     /// Reports that `read` bytes of an input have been read.
-    pub fn reading(&self, name: &str, read: u64, total: Option<u64>) {
+    pub fn reading(&self, name: &str, read: u64, total: u64) {
         if !self.terminal {
             return;
         }
@@ -77,9 +77,8 @@ impl Progress {
         let left = line.reading.advance(now, name, read, total);
         let solving = line.solving_at.is_some_and(|at| now.saturating_duration_since(at) < SOLVE_HOLD);
         if !solving && line.is_due(now) {
-            let of = total.map(|total| format!(" of {}", DecimalBytes(total))).unwrap_or_default();
-            let amount = format!("{}{of}", DecimalBytes(read));
-            line.draw(&format!("reading {}", tail(name)), total.map(|total| (read, total)), &amount, left);
+            let amount = format!("{} of {}", DecimalBytes(read), DecimalBytes(total));
+            line.draw(&format!("reading {}", tail(name)), (read, total), &amount, left);
         }
     }
 
@@ -89,11 +88,11 @@ impl Progress {
             return;
         }
         let (mut line, now) = (self.lock(), Instant::now());
-        let left = line.working.advance(now, phase, done, Some(expected));
+        let left = line.working.advance(now, phase, done, expected);
         line.solving_at = Some(now);
         if line.is_due(now) {
             let of = if expected > done { format!(" of about {}", grouped(expected)) } else { String::new() };
-            line.draw(phase, Some((done, expected)), &format!("step {}{of}", grouped(done)), left);
+            line.draw(phase, (done, expected), &format!("step {}{of}", grouped(done)), left);
         }
     }
 
@@ -108,7 +107,8 @@ impl Progress {
 
     /// Writes a line to standard error, whether or not that is a terminal.
     pub fn note(&self, line: &str) {
-        let text = harmless(line) + "\n";
+        let width = terminal_size::terminal_size_of(std::io::stderr()).map(|(width, _)| usize::from(width.0));
+        let text = wrapped(&harmless(line), width.unwrap_or(usize::MAX)) + "\n";
         // A failure has nowhere left to be reported.
         let write = || drop(std::io::stderr().write_all(text.as_bytes()));
         match &self.lock().bar {
@@ -131,11 +131,10 @@ impl Line {
         due
     }
 
-    fn draw(&mut self, title: &str, share: Option<(u64, u64)>, amount: &str, left: Option<f64>) {
-        let template = if share.is_some() { "{prefix} {bar:20.cyan/dim} {wide_msg}" } else { "{prefix} {wide_msg}" };
-        let Ok(style) = ProgressStyle::with_template(template) else { return };
+    fn draw(&mut self, title: &str, (done, total): (u64, u64), amount: &str, left: Option<f64>) {
+        let Ok(style) = ProgressStyle::with_template("{prefix} {bar:20.cyan/dim} {wide_msg}") else { return };
         let bar = self.bar.get_or_insert_with(|| ProgressBar::new(BAR_STEPS).with_finish(ProgressFinish::AndClear));
-        let (done, total) = share.unwrap_or_default();
+
         let left = left.filter(|&left| left >= 1.0).map(|left| format!(", {} left", duration(left)));
         bar.set_style(style.progress_chars("━╸─"));
         bar.set_prefix(harmless(title));
@@ -145,15 +144,15 @@ impl Line {
 }
 
 impl Pace {
-    /// The seconds left, once there is a rate and a total to go by.
-    fn advance(&mut self, now: Instant, name: &str, done: u64, total: Option<u64>) -> Option<f64> {
+    /// The seconds left, once there is a rate to go by.
+    fn advance(&mut self, now: Instant, name: &str, done: u64, total: u64) -> Option<f64> {
         if self.name != name || done < self.done {
             *self = Pace { name: name.into(), ..Pace::default() };
         }
         self.done = done;
         let (since, first) = *self.start.get_or_insert((now, done));
         let elapsed = now.saturating_duration_since(since).as_secs_f64();
-        let remaining = total?.checked_sub(done)?;
+        let remaining = total.checked_sub(done)?;
         (done > first).then(|| elapsed * remaining as f64 / (done - first) as f64)
     }
 }
@@ -180,7 +179,7 @@ mod tests {
     #[test]
     fn the_estimate_follows_the_rate_and_restarts_with_the_task() {
         let (mut pace, start) = (Pace::default(), Instant::now());
-        let mut at = |seconds, name, done| pace.advance(start + Duration::from_secs(seconds), name, done, Some(100));
+        let mut at = |seconds, name, done| pace.advance(start + Duration::from_secs(seconds), name, done, 100);
         assert_eq!([at(0, "a", 10), at(2, "a", 40), at(3, "a", 200)], [None, Some(4.0), None]);
         assert_eq!([at(4, "a", 0), at(5, "a", 50), at(6, "b", 60)], [None, Some(1.0), None]);
     }
@@ -189,7 +188,7 @@ mod tests {
     fn any_counts_can_be_drawn() {
         let mut line = Line { bar: Some(ProgressBar::hidden()), ..Line::default() };
         for (share, position) in [((0, 0), BAR_STEPS), ((u64::MAX, 1), BAR_STEPS), ((1, 4), 250)] {
-            line.draw(&tail(&"é".repeat(50)), Some(share), "", Some(f64::MAX));
+            line.draw(&tail(&"é".repeat(50)), share, "", Some(f64::MAX));
             assert_eq!(line.bar.as_ref().unwrap().position(), position);
         }
     }

@@ -146,7 +146,7 @@ mod tests {
         let (board, address) = served();
         let unchanged = format!("/api/view?unless={}", get(address, "/api/view").json()["revision"]);
         assert_eq!(get(address, &unchanged).status, 204);
-        board.restore(&labels([("z", Some(5))]));
+        board.replace_labels(&labels([("z", Some(5))]));
         assert_eq!(
             [&unchanged, "/api/vertex?id=z", "/api/vertex?id=a"].map(|path| get(address, path).status),
             [200, 200, 404]

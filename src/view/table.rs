@@ -6,6 +6,7 @@ use std::time::Instant;
 use super::words::{compact, duration, happening, moment, signal};
 use crate::{Event, Report, Summary};
 
+/// A row is never wider. Below it, a row with a time leaves out its updates and its cost.
 const WIDTH: usize = 99;
 const ROWS_PER_HEADER: usize = 30;
 const EVENTS_PER_EPOCH: usize = 6;
@@ -13,11 +14,12 @@ const EVENTS_PER_EPOCH: usize = 6;
 const BURST: f64 = 20.0;
 const ROWS_PER_SECOND: f64 = 4.0;
 /// Entries of the 256-colour palette close to the page's first colours.
-const PALETTE: [u8; 10] = [69, 214, 36, 204, 141, 45, 149, 213, 173, 103];
+const PALETTE: [u8; 10] = [69, 214, 36, 204, 141, 45, 149, 213, 173, 30];
 
 /// Prints epochs no faster than a person reads, but never leaves out one that changed the communities.
 pub(crate) struct Table {
     colour: bool,
+    width: usize,
     rows: usize,
     timed: bool,
     communities: Option<usize>,
@@ -32,6 +34,8 @@ impl Table {
             || std::env::var_os("TERM").is_some_and(|term| term == "dumb");
         Table {
             colour: !plain,
+            width: terminal_size::terminal_size_of(io::stdout())
+                .map_or(WIDTH, |(width, _)| usize::from(width.0).saturating_sub(1).min(WIDTH)),
             rows: 0,
             timed: false,
             communities: None,
@@ -47,7 +51,7 @@ impl Table {
     }
 
     /// Shows the last epoch if it was held back. More epochs may follow, so this also suits a pause in the input.
-    pub fn finish(&mut self, out: &mut dyn Write) -> io::Result<()> {
+    pub fn show_held(&mut self, out: &mut dyn Write) -> io::Result<()> {
         self.held.take().map_or(Ok(()), |summary| self.show(&summary, &[], out))
     }
 
@@ -84,7 +88,7 @@ impl Table {
             signal(summary).map_or("-".into(), |ratio| format!("{ratio:.2}x")),
             duration(summary.stats.ms / 1e3),
         ]);
-        let bar = self.bar(summary, WIDTH.saturating_sub(cells.len()).min(30));
+        let bar = self.bar(summary, self.width.saturating_sub(cells.len()).min(30));
         writeln!(out, "{}", (cells + &bar).trim_end())?;
         for event in events.iter().take(EVENTS_PER_EPOCH) {
             writeln!(out, "{:9}{}", "", self.paint("1", &format!("└ {}", happening(event))))?;
@@ -96,6 +100,9 @@ impl Table {
     }
 
     fn align(&self, [epoch, time, updates, vertices, edges, communities, signal, took]: [String; 8]) -> String {
+        if self.timed && self.width < WIDTH {
+            return format!("{epoch:>7}  {time:>19}  {vertices:>8}  {edges:>7}  {communities:>11}  {signal:>6}  ");
+        }
         let time = if self.timed { format!("{time:>19}  ") } else { String::new() };
         format!(
             "{epoch:>7}  {time}{updates:>7}  {vertices:>8}  {edges:>7}  {communities:>11}  {signal:>6}  {took:>6}  "
@@ -130,34 +137,40 @@ mod tests {
     use crate::view::fixtures::{split, summary};
 
     /// Feeds every report at the same instant.
-    fn printed(reports: impl IntoIterator<Item = Report>) -> String {
-        let (mut table, mut out) = (Table { colour: false, ..Table::new() }, Vec::new());
+    fn printed(width: usize, reports: impl IntoIterator<Item = Report>) -> String {
+        let (mut table, mut out) = (Table { colour: false, width, ..Table::new() }, Vec::new());
         for report in reports {
             table.epoch_at(table.refilled_at, &report, &mut out).unwrap();
         }
-        table.finish(&mut out).unwrap();
-        table.finish(&mut out).unwrap();
+        table.show_held(&mut out).unwrap();
+        table.show_held(&mut out).unwrap();
         String::from_utf8(out).unwrap()
     }
 
     #[test]
     fn a_flood_is_thinned_but_keeps_events_and_the_last_epoch() {
-        let text = printed((0..1000).map(|epoch| Report {
-            summary: summary(epoch, &[6, 4]),
-            events: vec![split(); usize::from(epoch == 500)],
-            ..Report::default()
-        }));
+        let text = printed(
+            WIDTH,
+            (0..1000).map(|epoch| Report {
+                summary: summary(epoch, &[6, 4]),
+                events: vec![split(); usize::from(epoch == 500)],
+                ..Report::default()
+            }),
+        );
         let epochs: Vec<u64> = text.lines().filter_map(|line| line.split_whitespace().next()?.parse().ok()).collect();
         assert_eq!(epochs, (0..20).chain([500, 999]).collect::<Vec<_>>());
         assert!(text.contains("community 0 split into 0 and 1") && !text.contains('\x1b'));
     }
 
     #[test]
-    fn rows_fit_a_hundred_columns() {
+    fn rows_fit_the_terminal() {
         let wide = Summary { time: Some(1.7e9), updates: u64::MAX, ..summary(123_456_789, &[4_000_000; 250]) };
         let event = Event { to: (1000..1250).collect(), ..split() };
-        let text = printed([Report::default(), Report { summary: wide, events: vec![event; 50], ..Report::default() }]);
-        assert!(text.lines().all(|line| line.chars().count() <= 100), "{text}");
-        assert!(text.contains("2023-11-14 22:13:20") && text.contains("and 44 more"), "{text}");
+        let reports = [Report::default(), Report { summary: wide, events: vec![event; 50], ..Report::default() }];
+        for width in [79, WIDTH] {
+            let text = printed(width, reports.clone());
+            assert!(text.lines().all(|line| line.chars().count() <= width + 1), "{text}");
+            assert!(text.contains("2023-11-14 22:13:20") && text.contains("and 44 more"), "{text}");
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! The closing sentences of a run.
 
-use std::cmp::Reverse;
+use std::cmp::{Ordering, Reverse};
 
 use super::words::{counted, grouped, listed};
 use crate::Summary;
@@ -9,7 +9,8 @@ use crate::Summary;
 const FAINT: f64 = 1.1;
 
 /// Says what was found and how sure that is, or why nothing was. One sentence a line, with no newline at the end.
-pub(crate) fn verdict(summary: &Summary) -> String {
+/// `given` says whether `--groups` set the number.
+pub(crate) fn verdict(summary: &Summary, given: bool) -> String {
     if summary.edges == 0 {
         return "No communities: the graph is empty.".into();
     }
@@ -19,7 +20,7 @@ pub(crate) fn verdict(summary: &Summary) -> String {
     if summary.communities > 1 {
         lines.push(format!("Found {} communities in {graph}.", grouped(summary.communities as u64)));
         lines.push(sizes(summary));
-        lines.extend(evidence(summary));
+        lines.extend(evidence(summary, given));
     } else {
         lines.push(format!("Found no community structure in {graph}."));
         lines.push(absence(summary));
@@ -59,14 +60,14 @@ fn outliers(summary: &Summary) -> Vec<f64> {
     ratios.filter(|&ratio| ratio.is_finite() && ratio > 1.0).collect()
 }
 
-fn evidence(summary: &Summary) -> Vec<String> {
+fn evidence(summary: &Summary, given: bool) -> Vec<String> {
     let (ratios, radius) = (outliers(summary), summary.bulk_radius);
     let noise = format!("times the bulk radius of {radius:.2}");
     let mut lines = vec![match ratios[..] {
         [] => {
             return vec![
                 "No eigenvalue of the whole graph stands above the noise to support them.".into(),
-                "They come from dense cores, or from a number set with --groups.".into(),
+                if given { "Their number comes from --groups alone." } else { "They come from dense cores." }.into(),
             ];
         }
         [only] => format!("One community eigenvalue stands above the noise, at {only:.2} {noise}."),
@@ -75,16 +76,24 @@ fn evidence(summary: &Summary) -> Vec<String> {
             ratios.len()
         ),
     }];
+    let expected = ratios.len() + 1;
+    lines.extend(match summary.communities.cmp(&expected) {
+        Ordering::Equal => None,
+        _ if given => Some(format!("That speaks for {expected} communities, but --groups asked for another number.")),
+        Ordering::Greater => Some(format!(
+            "That accounts for {expected}; the rest come from dense cores or from solving inside communities."
+        )),
+        Ordering::Less => {
+            Some(format!("That allows for {expected}, but groups with no clear cut between them were joined."))
+        }
+    });
+    if summary.eigenvalues.iter().skip(1).all(|&value| value < 0.0) {
+        lines.push(
+            "The evidence is negative eigenvalues: these are groups that link to each other more than within.".into(),
+        );
+    }
     if ratios.last().is_some_and(|&weakest| weakest < FAINT) {
         lines.push("Structure so close to the noise is faint: expect some labels to be wrong.".into());
-    }
-    let expected = ratios.len() + 1;
-    if summary.communities > expected {
-        lines.push(format!(
-            "That accounts for {expected}; the rest come from dense cores, from solving inside communities, or from --groups."
-        ));
-    } else if summary.communities < expected {
-        lines.push(format!("That allows for {expected}, but some were joined, or --groups asked for fewer."));
     }
     lines
 }
@@ -112,7 +121,7 @@ mod tests {
     #[test]
     fn structure_is_given_with_its_sizes_and_margin() {
         assert_eq!(
-            verdict(&Summary { vertices: 7001, ..summary(0, &[2900, 4100]) }),
+            verdict(&Summary { vertices: 7001, ..summary(0, &[2900, 4100]) }, false),
             "Found 2 communities in 7,001 vertices and 14,000 edges.\n\
              They hold 4,100 and 2,900 vertices; 1 belongs to none.\n\
              One community eigenvalue stands above the noise, at 1.50 times the bulk radius of 2.00."
@@ -127,6 +136,7 @@ mod tests {
             (Summary { eigenvalues: vec![], bulk_radius: 0.0, ..one.clone() }, "no cycle"),
             (Summary { eigenvalues: vec![4.0, -3.0], ..one.clone() }, "joined into one"),
             (one, "lost in the noise"),
+            (Summary { eigenvalues: vec![4.0, -3.0, -3.0], ..three.clone() }, "link to each other"),
             (Summary { eigenvalues: vec![4.0, f64::NAN], ..three.clone() }, "dense cores"),
             (Summary { eigenvalues: vec![4.0, 3.0], ..three.clone() }, "accounts for 2"),
             (Summary { eigenvalues: vec![4.0, 3.0, 3.0, 3.0], ..three.clone() }, "allows for 4"),
@@ -135,7 +145,7 @@ mod tests {
             (summary(0, &[7; 250]), "median of 7"),
             (summary(0, &[7; 250]), "faint"),
         ] {
-            assert!(verdict(&summary).contains(reason), "{reason}: {}", verdict(&summary));
+            assert!(verdict(&summary, false).contains(reason), "{reason}: {}", verdict(&summary, false));
         }
     }
 }

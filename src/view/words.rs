@@ -84,6 +84,24 @@ pub(super) fn harmless(text: &str) -> String {
     shown
 }
 
+/// Breaks a line between words, and indents what runs over.
+pub(super) fn wrapped(line: &str, width: usize) -> String {
+    let (mut text, mut column) = (String::new(), 0);
+    for (at, word) in line.split(' ').enumerate() {
+        let length = word.chars().count();
+        let gap = if at == 0 {
+            ""
+        } else if column + 1 + length > width {
+            "\n  "
+        } else {
+            " "
+        };
+        column = length + if gap.len() > 1 { 2 } else { column + gap.len() };
+        text.extend([gap, word]);
+    }
+    text
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -96,6 +114,12 @@ mod tests {
     #[test]
     fn only_plausible_times_become_dates() {
         assert_eq!([1e9, 86_400.0, -2.5, 1e300].map(moment), ["2001-09-09 01:46:40", "86400", "-2.5", "1.000000e300"]);
+    }
+
+    #[test]
+    fn lines_break_between_words() {
+        assert_eq!(wrapped("pass --time-col 1 if it is", 12), "pass\n  --time-col\n  1 if it is");
+        assert_eq!(wrapped("  a  b", usize::MAX), "  a  b");
     }
 
     #[test]

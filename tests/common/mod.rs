@@ -13,6 +13,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use serde_json::Value;
+use tempfile::{TempDir, tempdir};
 
 pub type Edge = (usize, usize);
 
@@ -161,4 +162,22 @@ impl Drop for Running {
     fn drop(&mut self) {
         self.0.iter_mut().for_each(|child| drop((child.kill(), child.wait())));
     }
+}
+
+pub fn folder_with(files: &[(&str, &str)]) -> TempDir {
+    let folder = tempdir().unwrap();
+    files.iter().for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
+    folder
+}
+
+pub fn run(folder: &TempDir, arguments: &str) -> Vec<Value> {
+    records(&succeeds(&mut ihara(folder.path(), arguments)))
+}
+
+/// Standard error of a command that must succeed.
+pub fn notes(folder: &TempDir, arguments: &str) -> String {
+    let Output { status, stderr, .. } = ihara(folder.path(), arguments).output().unwrap();
+    let notes = String::from_utf8(stderr).unwrap();
+    assert!(status.success(), "{status}: {notes}");
+    notes
 }

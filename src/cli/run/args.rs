@@ -3,9 +3,9 @@
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
-use std::time::Duration;
 
 use super::session::Cutting;
+use super::span::{Every, Span};
 use crate::cli::analysis::SolverArgs;
 use crate::cli::outputs::OutputArgs;
 use crate::io::feed::Input;
@@ -44,7 +44,7 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "D", help_heading = "Epochs")]
     window: Option<Span>,
 
-    /// The number of communities, or auto to let the spectrum decide
+    /// The number of communities, up to 256, or auto to let the spectrum decide
     #[arg(long, value_name = "Q", default_value = "auto", help_heading = "Method")]
     groups: Groups,
     /// The most communities that auto may decide on, up to 1024
@@ -105,53 +105,6 @@ impl FromStr for Groups {
     }
 }
 
-/// A length of time: in seconds if it was given with a unit, else in the unit of the time column.
-#[derive(Clone, Copy)]
-struct Span {
-    length: f64,
-    has_unit: bool,
-}
-
-impl FromStr for Span {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let number = text.trim_end_matches(char::is_alphabetic);
-        let unit = match &text[number.len()..] {
-            "" | "s" => 1.0,
-            "ms" => 1e-3,
-            "m" | "min" => 60.0,
-            "h" => 3600.0,
-            "d" => 86_400.0,
-            "w" => 604_800.0,
-            _ => f64::NAN,
-        };
-        match number.trim().parse::<f64>().map(|number| number * unit) {
-            Ok(length) if length.is_finite() && length > 0.0 => {
-                Ok(Self { length, has_unit: number.len() < text.len() })
-            }
-            _ => Err("expected a length above zero, such as 200ms, 30s, 5m, 1h, 1d or 1w"),
-        }
-    }
-}
-
-impl Span {
-    fn duration(self) -> Duration {
-        Duration::from_secs_f64(self.length.clamp(1e-3, 1e9))
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Every(Option<Span>);
-
-impl FromStr for Every {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        Ok(Self(if text == "never" { None } else { Some(text.parse()?) }))
-    }
-}
-
 impl Args {
     pub(super) fn settings(&self) -> Settings {
         let method = match self.method {
@@ -185,7 +138,7 @@ impl Args {
         if inputs.is_empty() {
             return Err(Error::Settings("name a file to read, pipe updates in, or try `ihara demo`".to_owned()));
         }
-        let mut files = vec![Path::new("/dev/stdin")];
+        let mut files: Vec<&Path> = Vec::new();
         for input in &inputs {
             if let Input::Initial(path) | Input::File(path) = input
                 && path != Path::new("-")
@@ -212,12 +165,13 @@ impl Args {
             expects_seconds: [every, self.window].into_iter().flatten().any(|span| span.has_unit),
             interval: every.filter(|_| event_time).map(|every| every.length),
             tick: every.filter(|_| !event_time).map(Span::duration),
+            window: self.window.map(|window| window.length),
             tick_if_live: self.every.is_none() && self.batch.is_none(),
             wall_clock: self.window.is_some() && !event_time,
         })
     }
 
-    /// The settings beside the analysis that a resumed run must share.
+    /// The settings beside the analysis that a resumed run must share. Checkpoints hold these very words.
     pub(super) fn terms(&self, cutting: &Cutting) -> Vec<(String, String)> {
         let or_none = |value: Option<String>| value.unwrap_or_else(|| "none".to_owned());
         let terms = [

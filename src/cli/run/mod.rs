@@ -1,8 +1,10 @@
 //! `ihara run`: updates in, communities out.
 
+mod advice;
 mod args;
 mod position;
 mod session;
+mod span;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -14,7 +16,7 @@ use super::outputs::Outputs;
 use crate::io::feed::{self, Input};
 use crate::runtime::checkpoint::Checkpoints;
 use crate::view::Progress;
-use crate::{Pipeline, Result};
+use crate::{Pipeline, Result, Summary};
 
 pub(super) fn run(args: Args) -> Result<()> {
     let progress = if args.timings { Progress::timed() } else { Progress::new() };
@@ -68,6 +70,10 @@ fn lead(
     let (client, title) = (args.kafka(), inputs.iter().map(Input::to_string).collect::<Vec<_>>().join(", "));
     let kept = if position.epochs == 0 { Some(0) } else { position.output_length };
     let mut outputs = Outputs::open(args.output, &client, title, kept, pipeline, progress)?;
+    if position.epochs > 0 {
+        let summary = pipeline.recall()?;
+        outputs.recall(Summary { time: summary.time.filter(|_| cutting.event_time), ..summary });
+    }
     let sources = inputs.iter().cloned().zip(position.inputs.iter().map(|read| read.bookmarks.clone())).collect();
     let feed = feed::start(sources, args.read, client, Arc::new(progress.clone()));
     let outcome =

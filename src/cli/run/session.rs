@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant, SystemTime};
 
+use super::advice::Advice;
 use super::position::{Position, Replay};
 use crate::cli::outputs::Outputs;
 use crate::graph::ledger::UNDATED;
@@ -25,11 +26,12 @@ const LAST_CHUNKS: usize = 10;
 pub(super) struct Cutting {
     pub batch: Option<u64>,
     pub event_time: bool,
-    /// A length was given with a unit, so times count as seconds. Cleared once they have been found to look otherwise.
+    /// A length was given with a unit, so times count as seconds.
     pub expects_seconds: bool,
     /// The length of an epoch in event time, or by the clock.
     pub interval: Option<f64>,
     pub tick: Option<Duration>,
+    pub window: Option<f64>,
     /// A live input closes an epoch every second.
     pub tick_if_live: bool,
     /// Updates are dated by the clock, for a window.
@@ -46,7 +48,7 @@ pub(super) struct Session<'a> {
     checkpoints: Option<(Checkpoints, u64)>,
     unsaved: bool,
     late: u64,
-    warned_of_order: bool,
+    advice: Advice,
 }
 
 impl<'a> Session<'a> {
@@ -67,11 +69,12 @@ impl<'a> Session<'a> {
             checkpoints,
             unsaved: false,
             late: 0,
-            warned_of_order: false,
+            advice: Advice::default(),
         }
     }
 
     pub fn run(mut self, inputs: &[Input], feed: &Receiver<Item>, stop: &AtomicBool) -> Result<()> {
+        self.warn(Advice::on_flags(&self.cutting));
         for (at, input) in inputs.iter().enumerate() {
             let ended = self.read(at, input, feed, stop)?;
             self.close(input)?;
@@ -83,6 +86,8 @@ impl<'a> Session<'a> {
             let report = self.pipeline.commit()?;
             self.publish(report)?;
         }
+        self.outputs.idle()?;
+        self.warn(self.advice.at_end());
         if self.unsaved { self.save() } else { Ok(()) }
     }
 
@@ -131,12 +136,8 @@ impl<'a> Session<'a> {
         let (batch, interval) = if whole { (None, None) } else { (self.cutting.batch, self.cutting.interval) };
         // The edges of a stored graph that has no times never expire.
         let undated = self.now().unwrap_or(if self.cutting.event_time { UNDATED } else { 0.0 });
-        // 1e11 seconds lie three thousand years ahead, and as many milliseconds in 1973.
-        if let Some(time) = chunk.times.first().filter(|&&time| self.cutting.expects_seconds && time > 1e11) {
-            self.cutting.expects_seconds = false;
-            let advice = "if it counts milliseconds or less, give --every and --window as bare numbers in that unit";
-            self.progress.note(&format!("warning: {input}: the time {time} is taken as seconds; {advice}"));
-        }
+        let warning = chunk.times.first().and_then(|&time| self.advice.on_time(&self.cutting, input, time));
+        self.warn(warning);
         while start < chunk.rows.len() {
             if let Some(length) = interval {
                 self.enter(input, chunk.times[start], length)?;
@@ -195,16 +196,13 @@ impl<'a> Session<'a> {
         if end.is_none() {
             self.position.late_before = summary.time;
         }
-        if summary.late * 20 > summary.updates
-            && !input.is_live()
-            && !std::mem::replace(&mut self.warned_of_order, true)
-        {
-            let (late, updates, epoch) = (summary.late, summary.updates, summary.epoch);
-            self.progress.note(&format!(
-                "warning: {input} is not sorted by time: {late} of the {updates} updates in epoch {epoch} are late"
-            ));
-        }
+        let warning = self.advice.on_epoch(input, summary);
+        self.warn(warning);
         self.publish(report)
+    }
+
+    fn warn(&self, warning: Option<String>) {
+        warning.inspect(|warning| self.progress.note(warning));
     }
 
     fn publish(&mut self, report: Report) -> Result<()> {

@@ -13,6 +13,7 @@ use super::output::{Fault, Flow, Output, show, show_all};
 use super::source::Source;
 use super::text::{self, Text};
 use super::{Format, ReadOptions, Sink, detect, gml, values, xml};
+use crate::io::guard::unguard;
 use crate::model::chunk::Chunk;
 use crate::model::error::Result;
 
@@ -224,11 +225,6 @@ fn has_unknown_header(shape: &Shape) -> bool {
         && !top.get(1).is_empty()
         && !top.cells.iter().any(|cell| values::is_number(cell))
         && (named || numeric(0) || numeric(1))
-}
-
-/// Takes off the apostrophe that keeps a spreadsheet from running a cell.
-fn unguard(cell: &str) -> &str {
-    cell.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@', '\t', '\r'])).unwrap_or(cell)
 }
 
 fn missing(what: &str, wanted: Option<&str>, names: &[impl AsRef<str>]) -> Fault {

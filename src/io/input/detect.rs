@@ -1,6 +1,7 @@
 //! Tells the format from the start of an input and from its name.
 
 use super::Format;
+use super::fields::Separator;
 use super::output::{Fault, Flow, Output};
 use super::text::{self, Text};
 
@@ -11,27 +12,29 @@ const MAX_PREAMBLE: usize = 1 << 20;
 
 /// Reads until there is something to judge by, consuming nothing. A pipe is read only up to its first data line.
 pub(super) fn format(text: &mut Text, out: &mut Output) -> Flow<Format> {
-    while !has_sample(text) && text.fill(out)? {}
+    while !has_sample(text, out.options.separator) && text.fill(out)? {}
     if let Some(format) = out.options.format {
         return Ok(format);
     }
     judge(text.rest(), &text.source.extension()).map_err(|fault| out.fail(0, fault))
 }
 
-fn has_sample(text: &Text) -> bool {
+fn has_sample(text: &Text, separator: Option<Separator>) -> bool {
     let arrived = text.rest().len();
     let live = text.source.size.is_none();
-    arrived >= MAX_PREAMBLE || ((live || arrived >= SAMPLE) && content(text.whole_lines()).any(may_be_data))
+    arrived >= MAX_PREAMBLE
+        || ((live || arrived >= SAMPLE) && content(text.whole_lines()).any(|line| may_be_data(line, separator)))
 }
 
 fn content(head: &str) -> impl Iterator<Item = &str> {
     text::lines(head).filter(|line| !text::is_comment(line) && !text::is_blank(line))
 }
 
-fn may_be_data(line: &str) -> bool {
+fn may_be_data(line: &str, separator: Option<Separator>) -> bool {
+    let named = if let Some(Separator::Mark(mark)) = separator { char::from(mark) } else { ' ' };
     // A line that ends in its only kind of separator is a title that a spreadsheet has padded.
     let padded = |mark| line.ends_with(mark) && !line.trim_end_matches(mark).contains(mark);
-    let mut words = line.split([' ', '\t', ',', ';', '|', ':']).filter(|word| !word.is_empty());
+    let mut words = line.split([' ', '\t', ',', ';', '|', ':', named]).filter(|word| !word.is_empty());
     words.nth(1).is_some() && !padded(',') && !padded(';')
 }
 

@@ -61,16 +61,18 @@ impl Layout {
         let usual_op = header::find(names, "op").or(shape.sign_column.then_some(0)).filter(|&index| !taken(index));
         let op = named_op.or(usual_op.map(Slot::Cell));
         let indexed = names.len() > 2 && matches!(&*header::key(&names[0]), "" | "unnamed0" | "index");
-        let mut free =
-            usual.into_iter().flatten().chain((usize::from(indexed)..).skip_while(|&index| shape.is_vacant(index)));
-        let mut end = |named: &Option<Slot>, other: Option<usize>| match named {
-            Some(Slot::Cell(index)) => *index,
-            _ => {
-                free.find(|&index| !taken(index) && op != Some(Slot::Cell(index)) && Some(index) != other).unwrap_or(0)
-            }
+        let free = |side: usize| {
+            let usual = usual.into_iter().flat_map(move |ends| [ends[side], ends[1 - side]]);
+            usual.chain((usize::from(indexed)..).skip_while(|&index| shape.is_vacant(index)))
         };
-        let first = end(&source, None);
-        let ends = [first, end(&target, Some(first))];
+        let end = |side: usize, named: &Option<Slot>, other: Option<usize>| match named {
+            Some(Slot::Cell(index)) => *index,
+            _ => free(side)
+                .find(|&index| !taken(index) && op != Some(Slot::Cell(index)) && Some(index) != other)
+                .unwrap_or(0),
+        };
+        let first = end(0, &source, None);
+        let ends = [first, end(1, &target, Some(first))];
         if ends[0] == ends[1] {
             return Err(Fault::new("--source-col and --target-col name the same column"));
         }

@@ -2,7 +2,7 @@
 
 use super::output::{Fault, Flow, Output, show};
 use super::text::{self, Text};
-use super::values::{self, Numbers};
+use super::values;
 
 /// What the banner declares. A file without one lists coordinates.
 #[derive(Default)]
@@ -88,7 +88,7 @@ pub(super) fn read(text: &mut Text, out: &mut Output) -> Flow {
             values::index(words.next(), rows).and_then(|row| Ok([row, values::index(words.next(), columns)?]))
         };
         let value = if banner.pattern { "1" } else { words.next().unwrap_or_default() };
-        match ends.and_then(|ends| Ok((ends, weighted.then(|| Numbers::default().weight(value)).transpose()?))) {
+        match ends.and_then(|ends| Ok((ends, weighted.then(|| out.options.numbers().weight(value)).transpose()?))) {
             Ok((ends, weight)) => out.push_numbered(ends, two_mode, weight)?,
             Err(fault) => out.reject(number, fault)?,
         }

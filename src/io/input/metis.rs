@@ -6,7 +6,7 @@ use std::hash::BuildHasher;
 
 use super::output::{Fault, Flow, Output, show};
 use super::text::{self, Text};
-use super::values::{self, Numbers};
+use super::values;
 
 const IF_EDGES: &str = "if this is a plain edge list, pass --format edges";
 
@@ -62,7 +62,7 @@ pub(super) fn read(text: &mut Text, out: &mut Output) -> Flow {
         let mut words = line.split_ascii_whitespace().skip(sizes.leading);
         while let Some(word) = words.next() {
             let value = if sizes.edge_weights { words.next().unwrap_or_default() } else { "1" };
-            let weight = weighted.then(|| Numbers::default().weight(value)).transpose();
+            let weight = weighted.then(|| out.options.numbers().weight(value)).transpose();
             match values::index(Some(word), sizes.vertices).and_then(|neighbour| Ok((neighbour, weight?))) {
                 Ok((neighbour, _)) if neighbour == vertex => loops += 1,
                 Ok((neighbour, _)) if neighbour < vertex => {

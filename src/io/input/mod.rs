@@ -51,8 +51,11 @@ pub(crate) trait Sink {
     /// A finished line for standard error.
     fn note(&mut self, line: String);
 
-    /// The raw bytes read so far, and the file's size if it is known.
-    fn progress(&mut self, _read: u64, _total: Option<u64>) {}
+    /// The raw bytes read so far of a regular file, and its size.
+    fn progress(&mut self, _read: u64, _total: u64) {}
+
+    /// A line is about to be refused for the value in its weight column.
+    fn bad_weight(&mut self) {}
 }
 
 /// Reads a file, or standard input for `-`. The rows before a bad line are delivered before the error returns.

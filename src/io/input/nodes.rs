@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use foldhash::{HashMap, HashSet};
 
 use super::output::{Extras, Fault, Flow, Output, show, show_all};
-use super::values::Numbers;
+
 use super::{Column, ReadOptions, header};
 
 /// The deepest nesting of GML lists or XML elements.
@@ -85,12 +85,12 @@ impl Nodes {
             let mut seen = HashSet::default();
             self.nodes.iter().all(|node| node.labels[kind].as_ref().is_some_and(|label| seen.insert(label)))
         };
-        let naming = (0..LABELS.len()).find(is_unique).filter(|_| !self.nodes.is_empty());
+        let naming = (0..LABELS.len()).find(is_unique).filter(|_| !self.nodes.is_empty() && !out.options.keep_ids);
         self.naming = Some(naming);
         (0..self.nodes.len()).for_each(|node| self.assign_name(node));
         let by = match naming {
             Some(kind) => LABELS[kind],
-            None if self.nodes.iter().any(|node| node.labels[0].is_some()) => {
+            None if !out.options.keep_ids && self.nodes.iter().any(|node| node.labels[0].is_some()) => {
                 "id, since some labels repeat or are missing"
             }
             None => "id",
@@ -178,7 +178,7 @@ impl Edge {
     }
 
     fn extras(&self, options: &ReadOptions) -> Result<Extras, Fault> {
-        let numbers = Numbers::default();
+        let numbers = options.numbers();
         let time =
             options.time_col.as_ref().map(|column| numbers.time(self.value(column, &["time", "timestamp", "start"])?));
         let weight =

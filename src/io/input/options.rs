@@ -6,6 +6,7 @@ use std::str::FromStr;
 use encoding_rs::Encoding;
 
 use super::fields::Separator;
+use super::values::Numbers;
 
 /// A column of a table, a key of a JSON object, or an attribute of an edge.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -126,9 +127,15 @@ pub(crate) struct ReadOptions {
     /// The text encoding, such as latin2 or shift_jis [default: UTF-8, UTF-16 or Windows-1252, detected]
     #[arg(long, value_parser = encoding)]
     pub encoding: Option<&'static Encoding>,
+    /// Name the vertices of GML, GraphML, GEXF and Pajek files by their ids, even where they have labels
+    #[arg(long)]
+    pub keep_ids: bool,
 }
 
 impl ReadOptions {
+    pub(super) fn numbers(&self) -> Numbers {
+        Numbers { named: self.decimal, semicolons: false }
+    }
     /// The columns that are asked for by name.
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {
         let columns = [&self.source_col, &self.target_col, &self.time_col, &self.op_col, &self.weight_col];

@@ -27,11 +27,13 @@ pub(super) type Flow<T = ()> = Result<T, Halt>;
 pub(super) struct Fault {
     cause: String,
     help: Option<String>,
+    /// A weight is there, but cannot be used.
+    pub bad_weight: bool,
 }
 
 impl Fault {
     pub fn new(cause: impl Into<String>) -> Self {
-        Self { cause: cause.into(), help: None }
+        Self { cause: cause.into(), help: None, bad_weight: false }
     }
 
     pub fn help(self, advice: impl Into<String>) -> Self {
@@ -159,6 +161,9 @@ impl<'a> Output<'a> {
 
     /// A bad line, which `--on-error skip` leaves out.
     pub fn reject(&mut self, line: u64, mut fault: Fault) -> Flow {
+        if fault.bad_weight {
+            self.sink.bad_weight();
+        }
         if self.options.on_error == OnError::Stop {
             fault.help.get_or_insert_with(|| "pass --on-error skip to leave such lines out".into());
             return Err(self.fail(line, fault));

@@ -3,7 +3,7 @@
 use super::nodes::Nodes;
 use super::output::{Extras, Fault, Flow, Output, show};
 use super::text::{self, Text};
-use super::values::{self, Numbers};
+use super::values;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Section {
@@ -160,7 +160,7 @@ impl Network {
             self.warned = true;
             out.warn("the edges' weights are not used; to use them, pass --weight-col weight");
         }
-        match ends.and_then(|ends| Ok((ends, weighted.then(|| Numbers::default().weight(weight)).transpose()?))) {
+        match ends.and_then(|ends| Ok((ends, weighted.then(|| out.options.numbers().weight(weight)).transpose()?))) {
             Ok(([source, target], weight)) => {
                 let (mut first, mut second) = (itoa::Buffer::new(), itoa::Buffer::new());
                 self.nodes.push(

@@ -122,7 +122,7 @@ impl Text {
         let before = self.buffer.len();
         while !self.ended && self.buffer.len() == before {
             let count = self.source.read(&mut self.raw[self.held..]).map_err(Halt::Failed)?;
-            out.sink.progress(self.source.consumed.get(), self.source.size);
+            self.source.size.inspect(|&size| out.sink.progress(self.source.consumed.get(), size));
             self.held += count;
             self.ended = count == 0;
             let used = self.decode(out)?;

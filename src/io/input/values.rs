@@ -57,11 +57,16 @@ impl Numbers {
 
     #[inline]
     pub fn weight(self, text: &str) -> Result<f64, Fault> {
-        match self.number(text)? {
-            Some(weight) if weight.is_finite() && weight > 0.0 => Ok(weight),
-            _ => Err(Fault::new(format!("expected a finite weight above zero, found {}", found(text)))
-                .help("leave out --weight-col to ignore weights, or pass --on-error skip to leave such edges out")),
-        }
+        let mut fault = match self.number(text) {
+            Ok(Some(weight)) if weight.is_finite() && weight > 0.0 => return Ok(weight),
+            Ok(_) if text.is_empty() => Fault::new("expected a finite weight above zero, found none")
+.help("check that --weight-col names a column that the rows have; --on-error skip leaves out those that lack it"),
+Ok(_) => Fault::new(format!("expected a finite weight above zero, found {}", show(text)))
+                .help("leave out --weight-col to ignore weights, or pass --on-error skip to leave such edges out"),
+            Err(fault) => fault,
+        };
+        fault.bad_weight = !text.is_empty();
+        Err(fault)
     }
 
     /// A number as it is, or a date as Unix seconds.

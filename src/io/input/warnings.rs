@@ -21,6 +21,15 @@ pub(super) fn about(shape: &Shape, layout: &Layout) -> Vec<String> {
         warnings.push("column 1 looks like a time, but is read as a vertex; if it is one, pass --time-col 1".into());
         return warnings;
     }
+    if let Some(Slot::Cell(time)) = layout.time
+        && let Some(&end) = layout.ends.iter().find(|&&end| all(shape, end, is_time) && !all(shape, time, is_time))
+    {
+        let end = end + 1;
+        warnings.push(format!(
+            "column {end} looks like a time, but is read as a vertex; if it is one, pass --time-col {end}"
+        ));
+        return warnings;
+    }
     let counts = |(index, row): (usize, &header::SampleRow)| {
         row.get(0).parse::<usize>().is_ok_and(|n| n.wrapping_sub(index) < 2)
     };

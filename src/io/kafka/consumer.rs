@@ -8,7 +8,7 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::{Message, Offset, TopicPartitionList};
 
 use super::client::{Troubles, config, partitions, refused};
-use super::{Bookmarks, Mark, Options, Topic};
+use super::{Bookmarks, Mark, Options, Place, Topic};
 use crate::io::feed::Courier;
 use crate::io::input::{MessageParser, OnError, ReadOptions};
 use crate::model::chunk::Chunk;
@@ -18,7 +18,7 @@ use crate::model::error::{Error, Result};
 const REFRESH: Duration = Duration::from_secs(30);
 
 /// Skipped messages that are reported one by one. After that, every power of ten is.
-const SHOWN: u64 = 10;
+const SHOWN: u64 = 5;
 
 const DEFAULTS: &[(&str, &str)] = &[
     ("group.id", "ihara"),
@@ -141,8 +141,7 @@ impl Reader<'_> {
         let (mut list, fault) = (TopicPartitionList::new(), |error| Error::input(self.topic, error));
         partitions.retain(|partition| !self.ends.contains_key(partition));
         for partition in partitions {
-            let offset =
-                self.bookmarks.get(&partition).map_or(Offset::Beginning, |&(offset, _)| Offset::Offset(offset));
+            let offset = self.bookmarks.get(&partition).map_or(Offset::Beginning, |place| Offset::Offset(place.offset));
             list.add_partition_offset(&self.topic.name, partition, offset).map_err(fault)?;
             // With the end fixed now, a busy producer cannot keep the run from ever reaching it.
             let watermarks =
@@ -157,20 +156,26 @@ impl Reader<'_> {
         let (partition, offset, chunk, marks) =
             (message.partition(), message.offset(), &mut self.chunk, &mut self.marks);
         let Some(end) = self.ends.get_mut(&partition).filter(|end| end.is_some()) else { return Ok(()) };
-        end.take_if(|end| offset + 1 >= *end);
+        if end.take_if(|end| offset + 1 >= *end).is_some_and(|end| offset >= end) {
+            return Ok(());
+        }
         let start = chunk.rows.len();
         let place = format_args!("{} partition {partition} offset {offset}", self.topic);
         self.parser.parse(message.payload().unwrap_or_default(), &place, chunk)?;
         let rows = (chunk.rows.len() - start) as u32;
-        let taken = self.bookmarks.get(&partition).filter(|mark| mark.0 == offset).map_or(0, |mark| mark.1.min(rows));
+        let taken = self
+            .bookmarks
+            .get(&partition)
+            .filter(|place| place.offset == offset)
+            .map_or(0, |place| place.taken.min(rows));
         let old = start..start + taken as usize;
         chunk.rows.drain(old.clone());
         for column in [&mut chunk.times, &mut chunk.weights].into_iter().filter(|column| !column.is_empty()) {
             column.drain(old.clone());
         }
-        marks.extend(
-            (taken + 1..=rows).map(|row| (partition, if row == rows { (offset + 1, 0) } else { (offset, row) })),
-        );
+        marks.extend((taken + 1..=rows).map(|row| {
+            (partition, if row == rows { Place { offset: offset + 1, taken: 0 } } else { Place { offset, taken: row } })
+        }));
         Ok(())
     }
 

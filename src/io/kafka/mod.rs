@@ -24,11 +24,18 @@ pub(crate) use producer::Publisher;
 
 use crate::model::error::{Error, Result};
 
-/// A partition, the offset of the message to go on from, and how many of that message's updates have been taken.
-pub(crate) type Mark = (i32, (i64, u32));
+/// The offset of the message to go on from, and how many of that message's updates have been taken.
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Place {
+    offset: i64,
+    taken: u32,
+}
+
+/// A partition, and a place in it.
+pub(crate) type Mark = (i32, Place);
 
 /// The latest [`Mark`] of each partition.
-pub(crate) type Bookmarks = BTreeMap<i32, (i64, u32)>;
+pub(crate) type Bookmarks = BTreeMap<i32, Place>;
 
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Kafka")]

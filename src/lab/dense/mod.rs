@@ -2,6 +2,7 @@
 
 mod general;
 mod graph;
+mod replay;
 mod symmetric;
 #[cfg(test)]
 mod tests;
@@ -9,7 +10,8 @@ mod tests;
 use nalgebra::{Complex, DMatrix};
 
 use self::graph::Graph;
-pub(crate) use self::symmetric::symmetric_eigenvalues;
+pub(crate) use self::replay::SmallGraph;
+pub(super) use self::symmetric::symmetric_eigenvalues;
 use super::require;
 use crate::model::settings::Operator;
 use crate::{Error, Result};
@@ -23,7 +25,7 @@ const MAX_SYMMETRIC_ORDER: usize = 3000;
 ///
 /// There are 2n for B′ and 2m for the weighted B, by falling modulus. The others have n: rising for the Laplacian and
 /// the Bethe Hessian, and falling for the rest. The Bethe Hessian is (r² − 1)·I − r·A + D at r = √ρ.
-pub(crate) fn all_eigenvalues(
+pub(super) fn all_eigenvalues(
     vertices: usize,
     edges: &[(u32, u32, f64)],
     operator: Operator,

@@ -8,7 +8,7 @@ mod tests;
 
 use rand::SeedableRng;
 
-pub(crate) use self::population::Population;
+pub(super) use self::population::Population;
 pub(crate) use self::scenario::{Scenario, Update, morph};
 use super::mixing::Mixing;
 use super::require;

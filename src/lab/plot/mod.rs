@@ -8,7 +8,7 @@ use nalgebra::Complex;
 use super::dense::modulus;
 
 /// Colours from Okabe and Ito's palette, which stay distinct under the common kinds of colour blindness.
-pub(crate) mod colour {
+pub(super) mod colour {
     pub const BLUE: &str = "#0072b2";
     pub const VERMILION: &str = "#d55e00";
     pub const GREEN: &str = "#009e73";
@@ -21,7 +21,7 @@ pub(crate) mod colour {
 
 /// How a layer's points are drawn.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Shape {
+pub(super) enum Shape {
     /// A dot of this radius in pixels at each point.
     Dots(f64),
     /// Dots joined by a line.
@@ -43,7 +43,7 @@ struct Layer {
 }
 
 /// One panel, whose axes fit themselves to its layers.
-pub(crate) struct Chart {
+pub(super) struct Chart {
     title: String,
     x_label: String,
     y_label: String,
@@ -92,7 +92,7 @@ pub(crate) fn is_outlier(value: Complex<f64>, bulk_radius: f64) -> bool {
 }
 
 /// Cuts the range of the finite values into equal bins. Returns their width, and each one's centre and count.
-pub(crate) fn bins(values: &[f64]) -> (f64, Vec<(f64, f64)>) {
+pub(super) fn bins(values: &[f64]) -> (f64, Vec<(f64, f64)>) {
     let values = values.iter().copied().filter(|&value| axis::drawable(value));
     let count = (values.clone().count().isqrt() * 2).clamp(10, 80) | 1;
     let (low, high) = axis::extent(values.clone());
@@ -103,7 +103,7 @@ pub(crate) fn bins(values: &[f64]) -> (f64, Vec<(f64, f64)>) {
 }
 
 /// An SVG document of the charts, in rows of `columns`.
-pub(crate) fn grid(charts: &[Chart], columns: usize) -> String {
+pub(super) fn grid(charts: &[Chart], columns: usize) -> String {
     svg::Document { charts, columns }.to_string()
 }
 

@@ -255,6 +255,11 @@ impl Pipeline {
         self.crew.finish()
     }
 
+    /// Whether the settings fix the number of communities.
+    pub(crate) fn has_given_groups(&self) -> bool {
+        self.analysis.groups.is_some()
+    }
+
     /// The worker threads of this process.
     pub(crate) fn threads(&self) -> usize {
         self.threads

@@ -9,6 +9,7 @@ use crate::dataflow::order::{Order, Reply};
 use crate::dataflow::snapshot::{Place, Saved};
 use crate::model::error::{Error, Result};
 use crate::model::names::{Names, SavedNames};
+use crate::model::report::Summary;
 
 /// The form of a pipeline in a checkpoint, beside its workers' files.
 #[derive(Serialize, Deserialize)]
@@ -20,6 +21,11 @@ pub(in crate::runtime) struct SavedPipeline {
 }
 
 impl Pipeline {
+    /// The graph and its communities as a restored pipeline found them, with no updates and no cost.
+    pub(crate) fn recall(&mut self) -> Result<Summary> {
+        let closed = self.crew.ask(Order::Recall)?.swap_remove(0).closed;
+        Ok(Summary { time: self.clock.latest, ..closed.map(|closed| closed.summary).unwrap_or_default() })
+    }
     /// Has the workers write their state into `folder`. The epoch must have just closed.
     pub(in crate::runtime) fn save(&mut self, folder: &Path) -> Result<SavedPipeline> {
         let mut replies = without_failure(self.crew.ask(Order::Save(folder.to_owned()))?)?;

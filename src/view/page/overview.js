@@ -1,7 +1,7 @@
 // The parts of the page that are text: headline figures, the legend and the list of events.
 
 import { byId, html, named } from "./dom.js";
-import { compact, counted, dated, finite, grouped, moment } from "./words.js";
+import { compact, counted, dated, finite, grouped, isDate, moment } from "./words.js";
 
 const MOST_CHIPS = 16;
 const MOST_EVENTS = 200;
@@ -78,9 +78,10 @@ export function showEvents({ events, events_dropped }) {
     .slice(-MOST_EVENTS)
     .reverse()
     .map((happening) => {
-      const { event, from, to, epoch } = happening;
+      const { event, from, to, epoch, time } = happening;
+      const when = time !== null && isDate(time) ? moment(time).slice(0, 16) : `epoch ${grouped(epoch)}`;
       const parties = html("span", "", ...several(from), from.length && to.length ? " → " : "", ...several(to));
-      const row = html("li", "", html("b", "", event), parties, html("span", "soft", `epoch ${grouped(epoch)}`));
+      const row = html("li", "", html("b", "", event), parties, html("span", "soft", when));
       row.title = dated(happening);
       return row;
     });

@@ -10,7 +10,16 @@ const PALETTE = [
   "#9bc74b",
   "#e57fd6",
   "#c9835a",
-  "#7f8bb0",
+  "#11808c",
+  "#c0392b",
+  "#e3d23c",
+  "#3d4fb8",
+  "#2e8b3d",
+  "#a63d8f",
+  "#ffb3a0",
+  "#8fe0c0",
+  "#8a6d1f",
+  "#b5ccff",
 ];
 const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 const GROUPED = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });

@@ -1,0 +1,37 @@
+//! Checks on the files that a command will write, made before it starts its work.
+
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+
+use crate::{Error, Result};
+
+/// Refuses at the start what would otherwise fail at the end of a long run, or overwrite one of the `inputs`.
+pub(super) fn check<'a>(inputs: &[&Path], outputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+    // Standard input may be a file too.
+    let inputs = inputs.iter().copied().chain([Path::new("/dev/stdin")]);
+    let mut taken: Vec<PathBuf> = inputs.filter_map(|path| path.canonicalize().ok()).collect();
+    for path in outputs {
+        let refused = |error: io::Error| Error::io(path.display(), error);
+        let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+        let folder = folder.canonicalize().map_err(refused)?;
+        let full = path.canonicalize().unwrap_or_else(|_| folder.join(path.file_name().unwrap_or_default()));
+        if full.is_dir() {
+            return Err(refused(ErrorKind::IsADirectory.into()));
+        }
+        if taken.contains(&full) && (full.is_file() || !full.exists()) {
+            return Err(Error::Settings(format!("{} is named twice, and would be overwritten", path.display())));
+        }
+        // The system would let root write to it all the same.
+        if full.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.permissions().readonly()) {
+            return Err(refused(io::Error::new(ErrorKind::PermissionDenied, "it is read-only")));
+        }
+        taken.push(full);
+    }
+    Ok(())
+}
+
+/// A warning if a file's name promises one of the formats in `misleading`, which is not what it will hold.
+pub(super) fn misnamed(path: Option<&PathBuf>, misleading: &[&str], holds: &str) -> Option<String> {
+    let extension = path?.extension()?.to_str()?.to_lowercase();
+    misleading.contains(&&*extension).then_some(format!("warning: {} will hold {holds}", path?.display()))
+}

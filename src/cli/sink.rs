@@ -1,0 +1,119 @@
+//! Where a run's records go: the terminal, standard output, a file or a topic.
+
+use std::fs::File;
+use std::io::{self, BufWriter, IsTerminal, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use crate::io::kafka::{self, Publisher, Topic};
+use crate::io::records::{Kind, each_record};
+use crate::view::Table;
+use crate::{Error, Report, Result};
+
+pub(super) enum Sink {
+    Terminal(Table),
+    Stdout(BufWriter<io::Stdout>),
+    File(RecordFile),
+    Kafka(Publisher),
+}
+
+/// Whatever lies beyond `length` is cut off before the first write, and not sooner, so a run that fails at its start
+/// damages nothing.
+pub(super) struct RecordFile {
+    path: PathBuf,
+    out: BufWriter<File>,
+    length: u64,
+    cut: bool,
+}
+
+impl Sink {
+    /// `length` is what to keep of a file, or `None` to keep it all.
+    pub fn open(output: Option<&Path>, client: &kafka::Options, length: Option<u64>) -> Result<Self> {
+        Ok(match output.filter(|path| *path != Path::new("-")) {
+            None if output.is_none() && io::stdout().is_terminal() => Self::Terminal(Table::new()),
+            None => Self::Stdout(BufWriter::with_capacity(1 << 16, io::stdout())),
+            Some(path) => match Topic::parse(path)? {
+                Some(topic) => Self::Kafka(Publisher::open(&topic, client)?),
+                None => Self::File(RecordFile::open(path, length)?),
+            },
+        })
+    }
+
+    /// Writes an epoch's records of these kinds, and flushes them.
+    pub fn write(&mut self, report: &Report, kinds: &[Kind]) -> Result<()> {
+        match self {
+            Self::Terminal(table) => table.epoch(report, &mut io::stdout().lock()).map_err(Error::stdout),
+            Self::Stdout(out) => each_record(report, kinds, |_, line| out.write_all(line))
+                .and_then(|()| out.flush())
+                .map_err(Error::stdout),
+            Self::File(file) => file.write(report, kinds).map_err(|error| Error::io(file.path.display(), error)),
+            Self::Kafka(publisher) => {
+                // The labels land before the records that close their epoch, which may be on another partition.
+                let mut labels_in_flight = false;
+                each_record(report, kinds, |vertex, line| {
+                    if std::mem::replace(&mut labels_in_flight, vertex.is_some()) && vertex.is_none() {
+                        publisher.flush()?;
+                    }
+                    publisher.send(vertex, line)
+                })?;
+                publisher.flush()
+            }
+        }
+    }
+
+    /// Shows what the terminal's table has held back.
+    pub fn show_held(&mut self) -> Result<()> {
+        let Self::Terminal(table) = self else { return Ok(()) };
+        table.show_held(&mut io::stdout().lock()).map_err(Error::stdout)
+    }
+
+    /// Leaves a file with the run's records and no more, even if there were none.
+    pub fn trim(&mut self) -> Result<()> {
+        let Self::File(file) = self else { return Ok(()) };
+        file.cut().map_err(|error| Error::io(file.path.display(), error))
+    }
+
+    /// Makes the records so far durable, and returns the length of their file, if they go to one.
+    pub fn sync(&mut self) -> Result<Option<u64>> {
+        self.trim()?;
+        match self {
+            Self::File(RecordFile { path, out, length, .. }) if path.is_file() => {
+                out.get_ref().sync_data().map(|()| Some(*length)).map_err(|error| Error::io(path.display(), error))
+            }
+            _ => Ok(None),
+        }
+    }
+}
+
+impl RecordFile {
+    fn open(path: &Path, length: Option<u64>) -> Result<Self> {
+        let found = path.metadata().map_or(0, |metadata| metadata.len());
+        let length = length.unwrap_or(found);
+        if found < length {
+            let cause = format!(
+                "it has {found} bytes, but had {length} when the checkpoint was saved; resume with the file that the run wrote"
+            );
+            return Err(Error::Checkpoint { place: path.display().to_string(), cause });
+        }
+        let file = File::options().write(true).create(true).truncate(false).open(path);
+        let out = BufWriter::with_capacity(1 << 18, file.map_err(|error| Error::io(path.display(), error))?);
+        Ok(Self { path: path.to_owned(), out, length, cut: false })
+    }
+
+    fn cut(&mut self) -> io::Result<()> {
+        let file = self.out.get_mut();
+        if !std::mem::replace(&mut self.cut, true) && file.metadata().is_ok_and(|metadata| metadata.is_file()) {
+            file.set_len(self.length)?;
+            file.seek(SeekFrom::End(0))?;
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, report: &Report, kinds: &[Kind]) -> io::Result<()> {
+        self.cut()?;
+        each_record(report, kinds, |_, line| {
+            self.length += line.len() as u64;
+            self.out.write_all(line)
+        })?;
+        self.out.flush()
+    }
+}

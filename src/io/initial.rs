@@ -1,0 +1,73 @@
+//! Reads a stored graph, which may lack the columns that the flags name for the updates after it.
+
+use std::path::Path;
+
+use super::input::{self, Column, ReadOptions, Sink};
+use crate::model::chunk::Chunk;
+use crate::model::error::{Error, Result};
+
+/// Holds its notes back until it is clear that this way of reading works.
+struct Attempt<'a> {
+    sink: &'a mut dyn Sink,
+    notes: Vec<String>,
+    /// It has delivered an edge, or found a weight column that holds a bad value.
+    settled: bool,
+}
+
+impl Attempt<'_> {
+    fn settle(&mut self) {
+        self.settled = true;
+        self.notes.drain(..).for_each(|note| self.sink.note(note));
+    }
+}
+
+impl Sink for Attempt<'_> {
+    fn chunk(&mut self, chunk: &mut Chunk) -> bool {
+        if !chunk.rows.is_empty() {
+            self.settle();
+        }
+        self.sink.chunk(chunk)
+    }
+
+    fn note(&mut self, line: String) {
+        if self.settled { self.sink.note(line) } else { self.notes.push(line) }
+    }
+
+    fn progress(&mut self, read: u64, total: u64) {
+        self.sink.progress(read, total);
+    }
+
+    fn bad_weight(&mut self) {
+        self.settle();
+    }
+}
+
+/// The options with ever fewer columns. An edge's ends keep theirs unless a column before them has gone.
+fn fallbacks(options: &ReadOptions) -> Vec<ReadOptions> {
+    let position = |column: &Option<Column>| if let Some(Column::Position(at)) = column { Some(*at) } else { None };
+    let last_end = position(&options.source_col).max(position(&options.target_col));
+    let shifted = [&options.time_col, &options.op_col].into_iter().filter_map(position).any(|at| Some(at) < last_end);
+    let named = ReadOptions { time_col: None, op_col: None, ..options.clone() };
+    let usual = ReadOptions { source_col: None, target_col: None, ..named.clone() };
+    let ends = [named, usual].into_iter().skip(shifted.into());
+    ends.flat_map(|weighted| [weighted.clone(), ReadOptions { weight_col: None, ..weighted }]).collect()
+}
+
+/// Reads a file with as many of the named columns as it has.
+pub(super) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn Sink) -> Result<()> {
+    let mut attempt = Attempt { sink, notes: Vec::new(), settled: false };
+    let first = input::read(path, options, &mut attempt);
+    let first_notes = std::mem::take(&mut attempt.notes);
+    if !attempt.settled && matches!(first, Ok(()) | Err(Error::Input { .. })) {
+        for options in fallbacks(options) {
+            attempt.notes =
+                vec![format!("note: {} lacks some of the named columns, and is read without them", path.display())];
+            let outcome = input::read(path, &options, &mut attempt);
+            if attempt.settled {
+                return outcome;
+            }
+        }
+    }
+    first_notes.into_iter().for_each(|note| attempt.sink.note(note));
+    first
+}
