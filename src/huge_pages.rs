@@ -1,14 +1,16 @@
-//! The command's allocator: the system's, with large allocations on huge pages.
+//! The command's allocator: large allocations on huge pages, and the system's for the rest.
 //!
 //! A solve touches hundreds of megabytes once and then reads them at random. With small pages, the faults and the
-//! misses of the address cache cost about as much as the arithmetic.
+//! misses of the address cache cost about as much as the arithmetic. The system's allocator writes a header before
+//! anyone can ask for huge pages, which leaves the start of each mapping on small ones.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::ptr::null_mut;
 
 const HUGE: usize = 2 << 20;
 const PAGE: usize = 4096;
 
-/// From this size on, an allocation gets huge pages.
+/// From this size on, an allocation is a mapping of its own, and freeing it gives the memory back at once.
 const LARGE: usize = HUGE / 2;
 
 struct HugePages;
@@ -16,43 +18,46 @@ struct HugePages;
 #[global_allocator]
 static ALLOCATOR: HugePages = HugePages;
 
-/// Has glibc map each large allocation apart, so that freeing it gives the memory back at once.
+/// Has glibc keep the memory of smaller allocations for the next ones.
 pub fn prepare() {
     #[cfg(target_env = "gnu")]
     // SAFETY: the calls only set thresholds, and no other thread runs yet.
     unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, LARGE as i32);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, HUGE as i32);
         libc::mallopt(libc::M_TRIM_THRESHOLD, 4 * HUGE as i32);
     }
 }
 
-/// Leaves a large allocation's mapping, with the allocator's header, a whole number of huge pages. Linux aligns such
-/// a mapping, and otherwise both its ends would lie on small pages.
-fn rounded(layout: Layout) -> Layout {
-    let size =
-        if layout.size() < LARGE { layout.size() } else { (layout.size() + PAGE).next_multiple_of(HUGE) - PAGE / 2 };
-    Layout::from_size_align(size, layout.align()).unwrap_or(layout)
+/// The length of an allocation's own mapping, if it gets one. Linux aligns a whole number of huge pages.
+fn mapped(size: usize, align: usize) -> Option<usize> {
+    (size >= LARGE && align <= PAGE).then(|| size.next_multiple_of(HUGE))
 }
 
-fn advised(memory: *mut u8, size: usize) -> *mut u8 {
-    if size >= LARGE && !memory.is_null() {
-        let offset = memory.addr() % PAGE;
+fn or_null(memory: *mut libc::c_void) -> *mut u8 {
+    if memory == libc::MAP_FAILED { null_mut() } else { memory.cast() }
+}
+
+/// Fresh memory, which holds zeros, or null.
+fn map(length: usize) -> *mut u8 {
+    let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+    // SAFETY: a new anonymous mapping overlaps nothing.
+    let memory = or_null(unsafe { libc::mmap(null_mut(), length, access, kind, -1, 0) });
+    if !memory.is_null() {
         // SAFETY: the advice changes no content, and a system that refuses it goes on with small pages.
-        unsafe { libc::madvise(memory.wrapping_sub(offset).cast(), size + offset, libc::MADV_HUGEPAGE) };
+        unsafe { libc::madvise(memory.cast(), length, libc::MADV_HUGEPAGE) };
     }
     memory
 }
 
-// SAFETY: every method returns the answer of `System`, which always sees the same rounded layout for one allocation.
+// SAFETY: an allocation's layout alone says whether it is a mapping or `System`'s, so each goes back where it came from.
+// A mapping is aligned to a page, and at least as long as asked for.
 unsafe impl GlobalAlloc for HugePages {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        let layout = rounded(layout);
-        advised(unsafe { System.alloc(layout) }, layout.size())
+        mapped(layout.size(), layout.align()).map_or_else(|| unsafe { System.alloc(layout) }, map)
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        let layout = rounded(layout);
-        let memory = advised(unsafe { System.alloc_zeroed(layout) }, layout.size());
+        let memory = mapped(layout.size(), layout.align()).map_or_else(|| unsafe { System.alloc_zeroed(layout) }, map);
         if layout.size() >= PAGE && !memory.is_null() {
             // A page that is read before it is written maps the shared zero page, and the write then has to interrupt
             // every other core and may fall back to small pages.
@@ -63,11 +68,42 @@ unsafe impl GlobalAlloc for HugePages {
     }
 
     unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        let size = Layout::from_size_align(size, layout.align()).map_or(size, |new| rounded(new).size());
-        advised(unsafe { System.realloc(memory, rounded(layout), size) }, size)
+        match (mapped(layout.size(), layout.align()), mapped(size, layout.align())) {
+            (None, None) => unsafe { System.realloc(memory, layout, size) },
+            (Some(old), Some(new)) => or_null(unsafe { libc::mremap(memory.cast(), old, new, libc::MREMAP_MAYMOVE) }),
+            // SAFETY: the caller vouches for the new layout, and the two allocations are distinct.
+            _ => unsafe {
+                let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
+                if !moved.is_null() {
+                    moved.copy_from_nonoverlapping(memory, size.min(layout.size()));
+                    self.dealloc(memory, layout);
+                }
+                moved
+            },
+        }
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        unsafe { System.dealloc(memory, rounded(layout)) }
+        match mapped(layout.size(), layout.align()) {
+            Some(length) => _ = unsafe { libc::munmap(memory.cast(), length) },
+            None => unsafe { System.dealloc(memory, layout) },
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn contents_survive_growing_and_shrinking_across_the_threshold() {
+        let mut bytes = vec![0u8; LARGE - 1];
+        for length in [LARGE, 3 * HUGE + 1, HUGE, LARGE - 1, 10] {
+            bytes.iter_mut().zip((0..=250).cycle()).for_each(|(byte, value)| *byte = value);
+            let kept = bytes.len().min(length);
+            bytes.resize(length, 255);
+            bytes.shrink_to_fit();
+            assert!(bytes[..kept].iter().copied().eq((0..=250).cycle().take(kept)));
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! The dataflow as an operator on a differential collection, for use inside another timely program.
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 use differential_dataflow::{AsCollection, VecCollection};
 use timely::container::NoopBuilder;
@@ -9,9 +10,9 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Operator;
 use timely::dataflow::operators::vec::Map;
 
-use super::Delivery;
 use super::order::{Close, Order, Reply, Sorter};
 use super::wire::Letter;
+use super::{Delivery, Hosting};
 use crate::model::error::{Error, Result};
 use crate::model::names::MOST_VERTICES;
 use crate::model::report::Summary;
@@ -66,7 +67,8 @@ pub fn communities<'scope>(
             });
         }
     });
-    let replies = super::build(letters, &settings.analysis, 1, None, Delivery::InPlace);
+    let hosting = Hosting { threads: 1, spin: Duration::ZERO, watcher: None, delivery: Delivery::InPlace };
+    let replies = super::build(letters, &settings.analysis, hosting);
 
     let outputs = replies.unary(Pipeline, "Labels", |_, _| {
         let mut labels: HashMap<u32, u64> = HashMap::new();

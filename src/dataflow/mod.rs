@@ -41,6 +41,7 @@ mod weights;
 pub(crate) mod wire;
 
 use std::rc::Rc;
+use std::time::Duration;
 
 use timely::dataflow::Stream;
 use timely::dataflow::operators::{Enter, Leave};
@@ -63,16 +64,25 @@ pub(crate) enum Delivery {
     Collected,
 }
 
-/// Builds the whole dataflow on a stream of updates and orders. `threads` is the number of workers in each process.
+/// How the workers are run.
+#[derive(Clone)]
+pub(crate) struct Hosting {
+    /// The workers in each process.
+    pub threads: usize,
+    /// How long a worker in a loop keeps its core while it waits for the others.
+    pub spin: Duration,
+    pub watcher: Option<Watcher>,
+    pub delivery: Delivery,
+}
+
+/// Builds the whole dataflow on a stream of updates and orders.
 pub(crate) fn build<'scope>(
     letters: Stream<'scope, u64, Letter>,
     analysis: &Analysis,
-    threads: usize,
-    watcher: Option<Watcher>,
-    delivery: Delivery,
+    hosting: Hosting,
 ) -> Stream<'scope, u64, Vec<Reply>> {
-    let outer = letters.scope();
-    let peers = Rc::new(Peers::new(Partition::new(outer.index(), outer.peers()), threads, watcher));
+    let (outer, delivery) = (letters.scope(), hosting.delivery);
+    let peers = Rc::new(Peers::new(Partition::new(outer.index(), outer.peers()), hosting));
 
     let graph = arrange::arrange_graph(letters, analysis, &peers.partition);
     let (works, home) = apply::apply_changes(graph, analysis, &peers.partition);

@@ -9,11 +9,13 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 use std::task::Poll;
+use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use timely::dataflow::channels::ContainerBytes;
 
+use super::Hosting;
 use super::wire::{Cargo, Letter};
 use crate::graph::partition::Partition;
 use crate::model::codec::{decode, encode};
@@ -27,6 +29,7 @@ pub(crate) struct Peers {
     pub partition: Partition,
     /// The workers in each process.
     pub threads: usize,
+    pub(super) spin: Duration,
     watcher: Option<Watcher>,
     pub(super) outbox: RefCell<Vec<Letter>>,
     /// A queue for each sender. Channels keep order, so the fronts belong to the same round.
@@ -36,10 +39,10 @@ pub(crate) struct Peers {
 }
 
 impl Peers {
-    pub fn new(partition: Partition, threads: usize, watcher: Option<Watcher>) -> Self {
+    pub fn new(partition: Partition, Hosting { threads, spin, watcher, .. }: Hosting) -> Self {
         let inbox = RefCell::new(vec![VecDeque::new(); partition.workers]);
         let watcher = watcher.filter(|_| partition.index == 0);
-        Self { partition, threads, watcher, outbox: RefCell::default(), inbox, cost: Cell::default() }
+        Self { partition, threads, spin, watcher, outbox: RefCell::default(), inbox, cost: Cell::default() }
     }
 
     pub fn count(&self) -> usize {

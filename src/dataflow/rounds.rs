@@ -7,6 +7,7 @@
 use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Poll, Waker};
+use std::time::Instant;
 
 use timely::dataflow::Stream;
 use timely::dataflow::channels::pact::Pipeline;
@@ -41,6 +42,7 @@ impl InRounds for Works<'_> {
         let scope = self.scope();
         let (feedback, returning) = scope.feedback::<Letter>(Product::new(0, 1));
         let mut builder = OperatorBuilder::new(name.to_owned(), scope);
+        let activator = scope.activator_for(builder.operator_info().address);
         let mut works = builder.new_input(self, Pipeline);
         let mut returning = builder.new_input(returning, Postman::pact());
         let (mut post, posted) = builder.new_output::<Letter>();
@@ -49,7 +51,7 @@ impl InRounds for Works<'_> {
         posted.connect_loop(feedback);
 
         let peers = Rc::clone(peers);
-        let mut running = None;
+        let (mut running, mut waiting_since) = (None, Instant::now());
         // A fast peer may be in this stage while this worker is still in the one before, so its letters wait here.
         let mut early: Vec<Letter> = Vec::new();
         builder.build(move |_| {
@@ -71,6 +73,7 @@ impl InRounds for Works<'_> {
                 let poll = task.as_mut().poll(&mut Context::from_waker(Waker::noop()));
                 let letters = peers.outbox.take();
                 if !letters.is_empty() {
+                    waiting_since = Instant::now();
                     let mut post = post.activate();
                     letters.into_iter().for_each(|mut letter| post.give(&capabilities[0], &mut letter));
                     let next = Product::new(capabilities[0].outer, capabilities[0].inner + 1);
@@ -79,6 +82,10 @@ impl InRounds for Works<'_> {
                 if let Poll::Ready(work) = poll {
                     finish.activate().give(&capabilities[1], &mut vec![work]);
                     running = None;
+                } else if waiting_since.elapsed() < peers.spin {
+                    // On a busy host, a core that goes idle can take longer to come back than the whole round lasts.
+                    std::thread::yield_now();
+                    activator.activate();
                 }
             }
         });

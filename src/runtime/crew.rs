@@ -20,7 +20,7 @@ use super::alarm::{Alarm, Failure};
 use super::links::Network;
 use crate::dataflow::order::{Order, Reply};
 use crate::dataflow::wire::Letter;
-use crate::dataflow::{self, Delivery, Watcher};
+use crate::dataflow::{self, Delivery, Hosting, Watcher};
 use crate::model::error::{Error, Result};
 use crate::model::settings::Settings;
 
@@ -75,6 +75,8 @@ impl Crew {
         let crowded =
             network.is_some() || std::thread::available_parallelism().is_ok_and(|cores| threads > cores.get());
         let config = WorkerConfig::default().idle_spin(Duration::from_micros(if crowded { 5 } else { 100 }));
+        let spin = Duration::from_millis(if crowded { 0 } else { 10 });
+        let hosting = Hosting { threads, spin, watcher, delivery: Delivery::Collected };
         let (settings, shared_alarm) = (settings.clone(), Arc::clone(&alarm));
         let body = move |allocator: Allocator| {
             let (alarm, first) = (&shared_alarm, allocator.index() == 0);
@@ -82,7 +84,7 @@ impl Crew {
             alarm.wake_me();
             // Outside the guarded part: dropping a worker while unwinding would poison timely's queues.
             let mut worker = Worker::new(config.clone(), allocator, Some(Instant::now()));
-            let work = AssertUnwindSafe(|| work(&mut worker, desk.as_ref(), alarm, &settings, watcher.clone()));
+            let work = AssertUnwindSafe(|| work(&mut worker, desk.as_ref(), alarm, &settings, hosting.clone()));
             if let Err(panic) = catch_unwind(work) {
                 let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
                 alarm.raise(Failure::Here(text.unwrap_or("no message").to_owned()));
@@ -144,11 +146,11 @@ impl Drop for Crew {
     }
 }
 
-fn work(worker: &mut Worker, desk: Option<&Desk>, alarm: &Alarm, settings: &Settings, watcher: Option<Watcher>) {
+fn work(worker: &mut Worker, desk: Option<&Desk>, alarm: &Alarm, settings: &Settings, hosting: Hosting) {
     let replies = desk.map(|desk| desk.replies.clone());
     let input = worker.dataflow::<u64, _, _>(|scope| {
         let (input, letters) = scope.new_input_with_builder::<NoopBuilder<Letter>>();
-        let answers = dataflow::build(letters, &settings.analysis, settings.workers, watcher, Delivery::Collected);
+        let answers = dataflow::build(letters, &settings.analysis, hosting);
         answers.sink(Pipeline, "Answer", move |(input, _)| {
             input.for_each(|_, all| drop(replies.as_ref().map(|replies| replies.send(std::mem::take(all)))));
         });
