@@ -4,16 +4,15 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use differential_dataflow::trace::Cursor;
-use differential_dataflow::trace::cursor::cursor_list;
 use timely::dataflow::Stream;
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use timely::dataflow::operators::{CapabilitySet, Operator};
 use timely::scheduling::Activator;
 
-use super::arrange::{Adjacency, AdjacencyBatch, DegreeBatch, Degrees, Graph, Tick, batches, compact, occurrences};
+use super::arrange::{AdjacencyBatch, DegreeBatch, Graph, Tick, compact};
 use super::eigenpairs::tolerated_drift;
+use super::lookup::{degree, neighbours, repeats};
 use super::order::{Order, Reply};
 use super::snapshot;
 use super::state::{Change, State, Work};
@@ -139,6 +138,10 @@ fn apply(state: &mut State, partition: &Partition, arcs: &AdjacencyBatch, degree
             pending.changed_arcs += (end - start) as u64;
             continue;
         }
+        if let Some(&[near, .., far]) = arcs.keys.get(at + 8..at + 16) {
+            shard.prefetch_extent(partition.locate(far).1);
+            shard.prefetch_arcs(partition.locate(near).1);
+        }
         changes.clear();
         for arc in start..end {
             let ((presence, _, weight_bits), neighbour) =
@@ -165,39 +168,4 @@ fn apply(state: &mut State, partition: &Partition, arcs: &AdjacencyBatch, degree
         }
     }
     state.fit_rows();
-}
-
-fn degree(degrees: &Degrees, vertex: u32) -> u64 {
-    let ((mut cursor, storage), mut degree) = (cursor_list(batches(degrees)), 0i64);
-    cursor.seek_key(&storage, &vertex);
-    if cursor.get_key(&storage) == Some(&vertex) {
-        cursor.map_times(&storage, |_, &growth| degree += i64::from(growth));
-    }
-    degree as u64
-}
-
-fn neighbours(adjacency: &Adjacency, vertex: u32) -> Vec<u32> {
-    let ((mut cursor, storage), mut neighbours) = (cursor_list(batches(adjacency)), Vec::new());
-    cursor.seek_key(&storage, &vertex);
-    if cursor.get_key(&storage) == Some(&vertex) {
-        while let Some(&neighbour) = cursor.get_val(&storage) {
-            neighbours.extend((occurrences(&mut cursor, &storage) > 0).then_some(neighbour));
-            cursor.step_val(&storage);
-        }
-    }
-    neighbours
-}
-
-/// The arcs that occur more than once, in order, with their counts.
-fn repeats(adjacency: &Adjacency) -> Vec<((u32, u32), u64)> {
-    let ((mut cursor, storage), mut repeats) = (cursor_list(batches(adjacency)), Vec::new());
-    while let Some(&vertex) = cursor.get_key(&storage) {
-        while let Some(&neighbour) = cursor.get_val(&storage) {
-            let count = occurrences(&mut cursor, &storage);
-            repeats.extend((count > 1).then_some(((vertex, neighbour), count as u64)));
-            cursor.step_val(&storage);
-        }
-        cursor.step_key(&storage);
-    }
-    repeats
 }

@@ -13,12 +13,12 @@ use differential_dataflow::batcher::{Batcher, Extract};
 use differential_dataflow::operators::arrange::arrangement::arrange_core;
 use differential_dataflow::operators::arrange::{Arranged, TraceAgent};
 
+use differential_dataflow::trace::TraceReader;
 use differential_dataflow::trace::implementations::ord_neu::key_batch::OrdKeyStorage;
 use differential_dataflow::trace::implementations::ord_neu::val_batch::OrdValStorage;
 use differential_dataflow::trace::implementations::ord_neu::{OrdKeyBatch, OrdValBatch, Upds, Vals};
 use differential_dataflow::trace::implementations::spine_fueled::Spine;
 use differential_dataflow::trace::implementations::{BatchContainer, OffsetList};
-use differential_dataflow::trace::{Cursor, Navigable, TraceReader};
 use timely::dataflow::Stream;
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::CapabilitySet;
@@ -26,11 +26,13 @@ use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use timely::progress::Antichain;
 use timely::progress::frontier::AntichainRef;
 
+use super::lookup::{self, Counter};
 use super::order::{ARCS, Order};
 use super::paged::Paged;
 use super::snapshot::{self, Section};
 use super::wire::{Letter, Postman};
-use crate::graph::ledger::{Changes, NEW_ARC, Occurrences, Remarks, Tally, resolve_plain};
+use crate::graph::ledger::{Changes, DELETE, NEW_ARC, Plain, Remarks, Tally, resolve_plain};
+use crate::graph::occurrences::Occurrences;
 use crate::graph::partition::Partition;
 use crate::model::codec::decode;
 use crate::model::settings::Analysis;
@@ -151,20 +153,6 @@ pub(super) fn compact(trace: &mut impl TraceReader<Time = u64>, time: Option<u64
     caught_up
 }
 
-/// All batches of a trace.
-pub(super) fn batches<T: TraceReader>(trace: &T) -> Vec<T::Batch> {
-    let mut batches = Vec::new();
-    trace.map_spans(|span| batches.extend(span.inner.clone()));
-    batches
-}
-
-/// The number of occurrences of the arc under a cursor on the adjacency.
-pub(super) fn occurrences<C: for<'a> Cursor<DiffGat<'a> = &'a Tally>>(cursor: &mut C, storage: &C::Storage) -> i64 {
-    let mut count = 0;
-    cursor.map_times(storage, |_, tally| count += tally.1);
-    count
-}
-
 struct Ledger {
     partition: Partition,
     dated: bool,
@@ -197,25 +185,16 @@ impl Ledger {
             return self.occurrences.borrow_mut().resolve(updates, horizon, changes);
         }
         changes.reserve(updates.iter().map(|words| words.0.len() / 2).sum());
-        // A cursor for each batch: most batches lack most vertices, and merging their cursors would cost more.
-        let storage = batches(trace);
-        let (mut cursors, mut at): (Vec<_>, _) = (storage.iter().map(|batch| (batch.cursor(), false)).collect(), None);
-        let count = |row: u32, neighbour: u32| {
-            let vertex = (at.replace(row) != Some(row)).then(|| self.partition.vertex(row));
-            let mut count = 0;
-            for ((cursor, has_row), batch) in cursors.iter_mut().zip(&storage) {
-                if let Some(vertex) = vertex {
-                    cursor.seek_key(batch, &vertex);
-                    *has_row = cursor.get_key(batch) == Some(&vertex);
-                }
-                if *has_row {
-                    cursor.seek_val(batch, &neighbour);
-                    count += if cursor.get_val(batch) == Some(&neighbour) { occurrences(cursor, batch) } else { 0 };
-                }
-            }
-            count
-        };
-        resolve_plain(updates, (!storage.is_empty()).then_some(count), changes)
+        let mut vertices = Vec::new();
+        if !lookup::is_empty(trace) {
+            let arcs = updates.iter().flat_map(AsRef::<[Plain]>::as_ref);
+            vertices.extend(arcs.map(|[row, _]| self.partition.vertex(row & !DELETE)));
+            vertices.sort_unstable();
+            vertices.dedup();
+        }
+        let mut counter = Counter::new(trace, &vertices);
+        let count = |row, neighbour| counter.count(self.partition.vertex(row), neighbour);
+        resolve_plain(updates, (!vertices.is_empty()).then_some(count), changes)
     }
 }
 

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::snapshot::{Place, Saved};
 use super::wire::Letter;
-use crate::graph::ledger::{DELETE, Occurrence, Occurrences};
+use crate::graph::ledger::DELETE;
+use crate::graph::occurrences::{Occurrence, Occurrences};
 use crate::graph::partition::Partition;
 use crate::model::codec::encode;
 use crate::model::report::{Event, Stats, Summary};

@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::state::{Pending, State};
-use crate::graph::ledger::{Changes, Occurrence, Occurrences};
+use crate::graph::ledger::Changes;
+use crate::graph::occurrences::{Occurrence, Occurrences};
 use crate::graph::partition::Partition;
 use crate::model::codec::{decode, encode};
 use crate::numeric::belief::{Member, Model};

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::peers::Peers;
 use super::state::State;
 use crate::graph::rows::Rows;
+use crate::model::prefetch;
 use crate::numeric::belief::{Guess, Model, Rule};
 use crate::numeric::dense::DenseRule;
 use crate::numeric::sparse::SparseRule;
@@ -17,7 +18,7 @@ use crate::numeric::sparse::SparseRule;
 const LOCAL_ROUNDS: usize = 8;
 
 /// How far ahead of its use a row is prefetched.
-const AHEAD: usize = 8;
+const AHEAD: usize = 16;
 
 /// The messages for each worker: a row there, the sender, and the evidence, two numbers to a word.
 pub(super) type Mail = Vec<Vec<u32>>;
@@ -97,8 +98,9 @@ async fn follow(peers: &Peers, state: &mut State, mut rule: impl Rule, mut touch
     rule.tilt(&state.shared.balance.shifts());
     changes.sort_unstable_by_key(|change| (change.row, change.neighbour));
     changes.dedup_by_key(|change| (change.row, change.neighbour));
-    for changes in changes.chunk_by(|a, b| a.row == b.row) {
+    for (at, changes) in changes.chunk_by(|a, b| a.row == b.row).enumerate() {
         let row = changes[0].row;
+        touched.get(at + AHEAD).inspect(|&&ahead| prefetch_row(state, ahead));
         // A new edge needs its first message even if the vertex has no news for its other neighbours.
         if state.shard.degree(row) > 0 && !visit(peers, state, &mut rule, row, &mut mail) {
             let arcs = changes.iter().filter_map(|change| state.shard.find(row, change.neighbour));
@@ -124,10 +126,7 @@ pub(super) async fn spread(
         rule.tilt(&state.shared.balance.shifts());
         mail = vec![Vec::new(); peers.count()];
         for (at, &row) in active.iter().enumerate() {
-            if let Some(&ahead) = active.get(at + AHEAD) {
-                state.shard.prefetch_arcs(ahead);
-                crate::model::prefetch(state.members.as_ptr().wrapping_add(ahead as usize));
-            }
+            active.get(at + AHEAD).inspect(|&&ahead| prefetch_row(state, ahead));
             if round < rounds {
                 visit(peers, state, rule, row, &mut mail);
             } else {
@@ -138,6 +137,12 @@ pub(super) async fn spread(
         on_round(&active);
     }
     state.shared.balance.agree(peers).await;
+}
+
+#[inline]
+fn prefetch_row(state: &State, row: u32) {
+    state.shard.prefetch_arcs(row);
+    prefetch(state.members.as_ptr().wrapping_add(row as usize));
 }
 
 /// Stores the evidence that all workers sent to this one, and returns the rows that got any. `None` if nobody sent.

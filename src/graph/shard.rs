@@ -66,9 +66,11 @@ impl Shard {
 
     #[inline]
     pub fn prefetch_arcs(&self, row: u32) {
-        let start = self.extents[row as usize].start;
-        prefetch(self.neighbours.as_ptr().wrapping_add(start));
-        prefetch(self.evidence.as_ptr().wrapping_add(start * self.stride));
+        let Range { start, end } = self.arcs_of(row);
+        for arc in [start, end.saturating_sub(1)] {
+            prefetch(self.neighbours.as_ptr().wrapping_add(arc));
+            prefetch(self.evidence.as_ptr().wrapping_add(arc * self.stride));
+        }
     }
 
     #[inline]

@@ -50,6 +50,17 @@ impl Member {
         (self.group, self.confidence) = if stays { (self.group, current) } else { best };
     }
 
+    /// Takes a belief as what the neighbours know. Without `effort` the group stays as it is.
+    #[inline]
+    pub fn conclude(&mut self, best: Guess, chance: impl FnOnce(u16) -> f32, effort: bool) {
+        self.told = best;
+        if effort {
+            self.believe(best, chance);
+        } else if self.group != NO_GROUP {
+            self.confidence = chance(self.group);
+        }
+    }
+
     /// Whether the neighbours should hear of this best guess.
     #[inline]
     pub fn has_news(&self, best: Guess, chance: impl FnOnce(u16) -> f32) -> bool {

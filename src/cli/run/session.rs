@@ -7,7 +7,7 @@ use std::time::{Duration, Instant, SystemTime};
 use super::advice::Advice;
 use super::position::{Position, Replay};
 use crate::cli::outputs::Outputs;
-use crate::graph::ledger::UNDATED;
+use crate::graph::occurrences::UNDATED;
 use crate::io::feed::{Input, Item};
 use crate::io::kafka::Mark;
 use crate::model::chunk::Chunk;

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use super::Pipeline;
 use crate::dataflow::order::Order;
-use crate::graph::ledger::{Dated, Plain};
+use crate::graph::ledger::Plain;
+use crate::graph::occurrences::Dated;
 use crate::model::chunk::{Chunk, Span};
 use crate::model::error::{Error, Result};
 use crate::model::names::{Key, MOST_VERTICES};
