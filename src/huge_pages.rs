@@ -93,10 +93,10 @@ unsafe impl GlobalAlloc for HugePages {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
 
     #[test]
     fn contents_survive_growing_and_shrinking_across_the_threshold() {
+        use super::{HUGE, LARGE};
         let mut bytes = vec![0u8; LARGE - 1];
         for length in [LARGE, 3 * HUGE + 1, HUGE, LARGE - 1, 10] {
             bytes.iter_mut().zip((0..=250).cycle()).for_each(|(byte, value)| *byte = value);
