@@ -28,7 +28,7 @@ pub fn prepare() {
     }
 }
 
-/// The length of an allocation's own mapping, if it gets one. Linux aligns a whole number of huge pages.
+/// The length of an allocation's own mapping, if it gets one.
 fn mapped(size: usize, align: usize) -> Option<usize> {
     (size >= LARGE && align <= PAGE).then(|| size.next_multiple_of(HUGE))
 }
@@ -37,16 +37,25 @@ fn or_null(memory: *mut libc::c_void) -> *mut u8 {
     if memory == libc::MAP_FAILED { null_mut() } else { memory.cast() }
 }
 
-/// Fresh memory, which holds zeros, or null.
+/// Fresh memory that starts on a huge page and holds zeros, or null.
 fn map(length: usize) -> *mut u8 {
     let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
     // SAFETY: a new anonymous mapping overlaps nothing.
-    let memory = or_null(unsafe { libc::mmap(null_mut(), length, access, kind, -1, 0) });
-    if !memory.is_null() {
-        // SAFETY: the advice changes no content, and a system that refuses it goes on with small pages.
-        unsafe { libc::madvise(memory.cast(), length, libc::MADV_HUGEPAGE) };
+    let wide = or_null(unsafe { libc::mmap(null_mut(), length + HUGE, access, kind, -1, 0) });
+    if wide.is_null() {
+        return wide;
     }
-    memory
+    let lead = wide.addr().wrapping_neg() % HUGE;
+    // SAFETY: both ends lie in the new mapping and outside what is returned. The advice changes no content, and a
+    // system that refuses it goes on with small pages.
+    unsafe {
+        if lead > 0 {
+            libc::munmap(wide.cast(), lead);
+        }
+        libc::munmap(wide.add(lead + length).cast(), HUGE - lead);
+        libc::madvise(wide.add(lead).cast(), length, libc::MADV_HUGEPAGE);
+        wide.add(lead)
+    }
 }
 
 // SAFETY: an allocation's layout alone says whether it is a mapping or `System`'s, so each goes back where it came from.

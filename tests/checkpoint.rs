@@ -154,6 +154,7 @@ fn a_finished_run_that_is_repeated_keeps_its_report_and_can_write_another() {
     };
     let (first, idle) = report("first.html");
     assert!(!idle && report("first.html") == (first, true));
+    fs::write(folder.path().join("second.html"), "stale").unwrap();
     assert!(report("second.html").0.contains(r#""vertices":9,"edges":36"#));
 }
 

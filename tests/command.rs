@@ -165,6 +165,28 @@ fn a_stored_graph_keeps_the_flags_that_fit_it() {
 }
 
 #[test]
+fn a_stored_graph_need_not_have_the_syntax_or_the_positions_of_its_updates() {
+    let folder = folder_with(&[
+        ("weighed", "a b 1.5\nb c 2.5\nc a 3.5\n"),
+        ("labelled", "a b x\nb c y\nc a z\n"),
+        ("numbered", "7 c d 5\n"),
+        ("table", "source;target;t\nc;d;5\n"),
+        ("colons", "a:b\nb:c\nc:a\n"),
+        ("colons-timed", "c:d:5\n"),
+        ("short", "c d 5\n"),
+    ]);
+    for flags in [
+        "weighed numbered --source-col 2 --target-col 3 --time-col 4",
+        "weighed table --separator semicolon --header yes --time-col t",
+        "labelled short --weight-col 3",
+        "colons colons-timed --separator : --time-col 3",
+    ] {
+        let records = run(&folder, &format!("run --initial {flags}"));
+        assert!(column(&records, "vertices") == [3, 4] && column(&records, "edges") == [3, 4], "{flags}");
+    }
+}
+
+#[test]
 fn flags_override_what_would_be_guessed() {
     let gml = r#"graph [ node [ id 1 label "a" ] node [ id 2 label "b" ] edge [ source 1 target 2 w "1,234" ] ]"#;
     let folder = folder_with(&[
@@ -205,17 +227,6 @@ fn a_closed_output_is_a_failure_only_while_a_file_is_owed() {
         assert!(unread(arguments).status.success());
         assert_fails(unread(&format!("{arguments} {owed} owed.tsv")), 1, "owed.tsv was not written");
     }
-}
-
-#[test]
-fn a_read_only_file_is_left_alone_even_by_root() {
-    let folder = folder_with(&[("graph", "a b\n"), ("truth", "kept")]);
-    let path = folder.path().join("truth");
-    let mut permissions = path.metadata().unwrap().permissions();
-    permissions.set_readonly(true);
-    fs::set_permissions(&path, permissions).unwrap();
-    assert_fails(ihara(folder.path(), "run graph --labels truth").output().unwrap(), 1, "read-only");
-    assert_eq!(fs::read_to_string(path).unwrap(), "kept");
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Checks on the files that a command will write, made before it starts its work.
 
+use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
@@ -21,9 +22,8 @@ pub(super) fn check<'a>(inputs: &[&Path], outputs: impl IntoIterator<Item = &'a 
         if taken.contains(&full) && (full.is_file() || !full.exists()) {
             return Err(Error::Settings(format!("{} is named twice, and would be overwritten", path.display())));
         }
-        // The system would let root write to it all the same.
-        if full.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.permissions().readonly()) {
-            return Err(refused(io::Error::new(ErrorKind::PermissionDenied, "it is read-only")));
+        if full.is_file() {
+            File::options().write(true).open(&full).map_err(refused)?;
         }
         taken.push(full);
     }

@@ -158,7 +158,7 @@ impl Outputs {
                 self.args
                     .report
                     .iter()
-                    .filter(|path| self.published || !path.is_file())
+                    .filter(|path| self.published || !board.is_reported_in(path))
                     .try_for_each(|path| board.write_report(path))?;
             }
         }

@@ -111,7 +111,14 @@ async fn solve(peers: &Peers, state: &mut State, vertices: u64, edges: u64) -> S
     let search = search_for(&state.analysis, edges, held);
     let eigen = match cycles {
         Cycles::None => trivial(&rows, None),
-        Cycles::Lone(radius) => trivial(&rows, Some(radius / state.shared.weights.typical)),
+        Cycles::Lone(radius) => {
+            let mut eigen = trivial(&rows, Some(radius / state.shared.weights.typical));
+            // Vectors that never settle still tell rings of different weights apart, for groups that were asked for.
+            if rows.weighted && state.analysis.groups.is_some() {
+                eigen.vectors = power::solve(peers, &rows, search, None).await.vectors;
+            }
+            eigen
+        }
         Cycles::Joined => widening(peers, &rows, search, warm_start(&rows, state), vertices, &state.analysis).await,
     };
     let found = &eigen.parts[0];

@@ -42,15 +42,18 @@ impl Sink for Attempt<'_> {
     }
 }
 
-/// The options with ever fewer columns. An edge's ends keep theirs unless a column before them has gone.
-fn fallbacks(options: &ReadOptions) -> Vec<ReadOptions> {
-    let position = |column: &Option<Column>| if let Some(Column::Position(at)) = column { Some(*at) } else { None };
-    let last_end = position(&options.source_col).max(position(&options.target_col));
-    let shifted = [&options.time_col, &options.op_col].into_iter().filter_map(position).any(|at| Some(at) < last_end);
-    let named = ReadOptions { time_col: None, op_col: None, ..options.clone() };
-    let usual = ReadOptions { source_col: None, target_col: None, ..named.clone() };
-    let ends = [named, usual].into_iter().skip(shifted.into());
-    ends.flat_map(|weighted| [weighted.clone(), ReadOptions { weight_col: None, ..weighted }]).collect()
+/// The ways to read a file that lacks some of the named columns, each with the weights and then without.
+fn fallbacks(options: &ReadOptions) -> impl Iterator<Item = ReadOptions> {
+    let ends = || options.source_col.iter().chain(&options.target_col);
+    let untimed = ReadOptions { time_col: None, op_col: None, ..options.clone() };
+    // Positions mean nothing in a file with other columns, but a header that has the ends' names is beyond doubt.
+    let named =
+        (ends().next().is_some() && ends().all(|column| matches!(column, Column::Name(_)))).then(|| untimed.clone());
+    let ReadOptions { on_error, encoding, keep_ids, weight_col, .. } = options.clone();
+    let detected = ReadOptions { on_error, encoding, keep_ids, weight_col, ..ReadOptions::default() };
+    let same_syntax = ReadOptions { source_col: None, target_col: None, ..untimed };
+    let ways = named.into_iter().chain([detected, same_syntax]);
+    ways.flat_map(|weighted| [weighted.clone(), ReadOptions { weight_col: None, ..weighted }])
 }
 
 /// Reads a file with as many of the named columns as it has.

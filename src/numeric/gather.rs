@@ -55,9 +55,10 @@ impl<'a, const W: usize> Gather<'a, W> {
         (0..W).step_by(16).for_each(|line| prefetch(row.wrapping_add(line)));
     }
 
-    /// Takes one of `self.codes`.
+    /// # Safety
+    /// The code must be one of `self.codes`.
     #[inline(always)]
-    fn read(&self, code: u32) -> &'a [f32; W] {
+    unsafe fn read(&self, code: u32) -> &'a [f32; W] {
         // SAFETY: `Targets` keeps each code's row below its worker's height, and `new` checked the heights and width.
         unsafe { &*self.address(code) }
     }
@@ -66,13 +67,15 @@ impl<'a, const W: usize> Gather<'a, W> {
     #[inline(always)]
     pub fn row(&self, arc: usize) -> &'a [f32; W] {
         self.request(self.ahead[arc]);
-        self.read(self.codes[arc])
+        // SAFETY: the code is one of ours.
+        unsafe { self.read(self.codes[arc]) }
     }
 
     /// The rows at the far ends of some arcs, for a caller that prefetches by itself.
     #[inline(always)]
     pub fn rows(&self, arcs: Range<usize>) -> impl Iterator<Item = &'a [f32; W]> {
-        self.codes[arcs].iter().map(|&code| self.read(code))
+        // SAFETY: the codes are ours.
+        self.codes[arcs].iter().map(|&code| unsafe { self.read(code) })
     }
 
     /// Asks for the rows that come a fixed way after these arcs.
@@ -88,7 +91,8 @@ impl<'a, const W: usize> Gather<'a, W> {
         let mut sum = [0.0; W];
         for (&code, &ahead) in self.codes[arcs.clone()].iter().zip(&self.ahead[arcs]) {
             self.request(ahead);
-            let row = self.read(code);
+            // SAFETY: the code is one of ours.
+            let row = unsafe { self.read(code) };
             for lane in 0..W {
                 sum[lane] += row[lane];
             }

@@ -111,7 +111,8 @@ impl Sweeper {
         Self { turns, evidence, twins, classes, tallies, stage: Stage::default(), sign: -1.0, earlier }
     }
 
-    /// Updates a turn's arcs from the beliefs in `halo`, and puts its rows' new beliefs end to end in `fresh`. /// Costs O(arcs · groups²).
+    /// Updates a turn's arcs from the beliefs in `halo`, and puts its rows' new beliefs end to end in `fresh`.
+    /// Costs O(arcs · groups²).
     pub fn take_turn(
         &mut self,
         turn: usize,

@@ -129,6 +129,14 @@ impl Board {
         state.revision += 1;
     }
 
+    /// Whether a file is a report that ends at the graph and the communities that the board holds.
+    pub fn is_reported_in(&self, path: &Path) -> bool {
+        let Some(Ok(latest)) = self.status().latest.map(|latest| serde_json::to_string(&latest)) else { return false };
+        let state =
+            latest.find("\"vertices\"").zip(latest.find("\"stats\"")).map_or("", |(start, end)| &latest[start..end]);
+        path.is_file() && std::fs::read_to_string(path).is_ok_and(|report| report.contains(state))
+    }
+
     /// Writes the page as one file that needs no server.
     pub fn write_report(&self, path: &Path) -> Result<()> {
         let mut view = self.view();

@@ -10,7 +10,7 @@ use serde_json::value::RawValue;
 use super::header::{self, TIME_NAMES, WEIGHT_NAMES};
 use super::output::{Extras, Fault, Flow, Output, show, show_all};
 use super::text::{self, Text};
-use super::values::{self, Numbers};
+use super::values;
 use super::{Column, ReadOptions};
 use crate::model::chunk::Chunk;
 
@@ -128,17 +128,11 @@ impl JsonRows {
                 show_all(&self.keys)
             ))),
         };
-        // A bare number has JSON's own syntax, whatever the decimal mark of the strings.
-        let quoted = |index: Option<usize>| index.is_some_and(|index| record.values[index].get().starts_with('"'));
-        let numbers = |index| if quoted(index) { options.numbers() } else { Numbers::default() };
+        let numbers = options.numbers();
         let delete = values::is_deletion(record.text(self.op)?.trim())?;
-        let time = options
-            .time_col
-            .as_ref()
-            .map(|column| numbers(self.time).time(value(column, self.time)?.trim()))
-            .transpose()?;
-        let weight =
-            |column| if delete { Ok(1.0) } else { numbers(self.weight).weight(value(column, self.weight)?.trim()) };
+        let time =
+            options.time_col.as_ref().map(|column| numbers.time(value(column, self.time)?.trim())).transpose()?;
+        let weight = |column| if delete { Ok(1.0) } else { numbers.weight(value(column, self.weight)?.trim()) };
         Extras { delete, time, weight: options.weight_col.as_ref().map(weight).transpose()? }
             .push(&source, &target, chunk);
         Ok(())

@@ -2,6 +2,7 @@
 
 use super::fields::{self, Cells, Separator};
 use super::header::{self, Shape};
+use super::options::Decimal;
 use super::output::{Extras, Fault, show, show_all};
 use super::values::{self, Numbers};
 use super::{Column, ReadOptions};
@@ -83,7 +84,11 @@ impl Layout {
         Ok(Self {
             separator: shape.separator,
             ends,
-            numbers: Numbers { named: options.decimal, semicolons: shape.separator == Separator::SEMICOLON },
+            // Spreadsheets separate with semicolons where the comma is the decimal mark.
+            numbers: Numbers {
+                named: options.decimal,
+                in_doubt: (shape.separator == Separator::SEMICOLON).then_some(Decimal::Comma),
+            },
             signs: op != Some(Slot::Cell(0)),
             two_mode: false,
             header: shape.header.clone(),

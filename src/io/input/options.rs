@@ -133,8 +133,9 @@ pub(crate) struct ReadOptions {
 }
 
 impl ReadOptions {
+    /// For the formats that write decimals with a point by their own rules.
     pub(super) fn numbers(&self) -> Numbers {
-        Numbers { named: self.decimal, semicolons: false }
+        Numbers { named: None, in_doubt: self.decimal }
     }
     /// The columns that are asked for by name.
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {

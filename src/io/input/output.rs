@@ -27,8 +27,8 @@ pub(super) type Flow<T = ()> = Result<T, Halt>;
 pub(super) struct Fault {
     cause: String,
     help: Option<String>,
-    /// A weight is there, but cannot be used.
-    pub bad_weight: bool,
+    /// The weight column holds a number, but one that cannot be used.
+    bad_weight: bool,
 }
 
 impl Fault {
@@ -38,6 +38,10 @@ impl Fault {
 
     pub fn help(self, advice: impl Into<String>) -> Self {
         Self { help: Some(advice.into()), ..self }
+    }
+
+    pub fn in_a_weight(self, bad_weight: bool) -> Self {
+        Self { bad_weight, ..self }
     }
 
     pub fn truncated(detail: impl Display) -> Self {

@@ -11,8 +11,8 @@ use super::output::{Fault, show};
 pub(super) struct Numbers {
     /// The mark that the user named.
     pub named: Option<Decimal>,
-    /// Spreadsheets separate with semicolons where the comma is the decimal mark.
-    pub semicolons: bool,
+    /// The mark to assume only in a number such as `1,234`, which can be read both ways.
+    pub in_doubt: Option<Decimal>,
 }
 
 impl Numbers {
@@ -38,10 +38,14 @@ impl Numbers {
             (Some(Decimal::Point), ..) | (None, None, _) => '.',
             (None, Some(comma), Some(point)) => char::from(text.as_bytes()[comma.max(point)]),
             (None, Some(_), None) if text.matches(',').count() > 1 => '.',
-            (None, Some(_), None) if !self.semicolons && is_grouped(text, &[',']) => {
-                return Err(Fault::new(format!("the comma in {} may mark decimals or thousands", show(text)))
-                    .help("pass --decimal comma or --decimal point"));
-            }
+            (None, Some(_), None) if is_grouped(text, &[',']) => match self.in_doubt {
+                Some(Decimal::Comma) => ',',
+                Some(Decimal::Point) => '.',
+                None => {
+                    return Err(Fault::new(format!("the comma in {} may mark decimals or thousands", show(text)))
+                        .help("pass --decimal comma or --decimal point"));
+                }
+            },
             (None, Some(_), None) => ',',
         };
         let (whole, fraction) = text.split_once(decimal).map_or((text, None), |(left, right)| (left, Some(right)));
@@ -57,16 +61,16 @@ impl Numbers {
 
     #[inline]
     pub fn weight(self, text: &str) -> Result<f64, Fault> {
-        let mut fault = match self.number(text) {
-            Ok(Some(weight)) if weight.is_finite() && weight > 0.0 => return Ok(weight),
-            Ok(_) if text.is_empty() => Fault::new("expected a finite weight above zero, found none")
-.help("check that --weight-col names a column that the rows have; --on-error skip leaves out those that lack it"),
-Ok(_) => Fault::new(format!("expected a finite weight above zero, found {}", show(text)))
-                .help("leave out --weight-col to ignore weights, or pass --on-error skip to leave such edges out"),
-            Err(fault) => fault,
-        };
-        fault.bad_weight = !text.is_empty();
-        Err(fault)
+        let number = self.number(text).map_err(|fault| fault.in_a_weight(true))?;
+        number.filter(|weight| weight.is_finite() && *weight > 0.0).ok_or_else(|| {
+            let advice = if text.is_empty() {
+                "check that --weight-col names a column that the rows have, or pass --on-error skip"
+            } else {
+                "leave out --weight-col to ignore weights, or pass --on-error skip to leave such edges out"
+            };
+            let fault = Fault::new(format!("expected a finite weight above zero, found {}", found(text)));
+            fault.help(advice).in_a_weight(number.is_some())
+        })
     }
 
     /// A number as it is, or a date as Unix seconds.
