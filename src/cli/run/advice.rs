@@ -24,13 +24,9 @@ pub(super) struct Advice {
 impl Advice {
     /// What there is to say before any input is read.
     pub fn on_flags(cutting: &Cutting) -> Option<String> {
-        let window = cutting.window?;
-        if cutting.interval.or(cutting.tick.map(|tick| tick.as_secs_f64())).is_some_and(|every| window < every) {
-            return Some(
-                "warning: --window is shorter than --every, so some edges expire before any epoch shows them".into(),
-            );
-        }
-        None
+        let every = cutting.interval.or(cutting.tick.map(|tick| tick.as_secs_f64()))?;
+        let warning = "warning: --window is shorter than --every, so some edges expire before any epoch shows them";
+        (cutting.window? < every).then(|| warning.to_owned())
     }
 
     /// Compares the run's first time with the lengths that were given.
@@ -50,7 +46,7 @@ impl Advice {
                 "warning: {input}: the times look like Unix seconds, so {flag} {length} counts seconds; {advice}"
             ))
         } else if cutting.interval.is_none() && cutting.batch.is_none() && !input.is_live() {
-            Some("note: without --every or --batch, epochs close only at #commit and at the end, after older edges have expired".into())
+            Some("note: without --every, --batch or #commit, the only epoch is the input's last window".into())
         } else {
             None
         }
@@ -69,8 +65,7 @@ impl Advice {
 
     pub fn at_end(&self) -> Option<String> {
         let Self { late, updates, .. } = self;
-        self.warned_of_order.then(|| {
-            format!("warning: {late} of {updates} updates came after their epoch had closed; sort the input by its time column")
-        })
+        self.warned_of_order
+            .then(|| format!("warning: {late} of {updates} updates came after their epoch; sort the input by time"))
     }
 }
