@@ -43,10 +43,15 @@ fn plain_step(offsets: &[usize], targets: &[u32], width: usize, current: &[f32],
 
 /// Touches one number in each row, and so each row's cache line.
 fn gather(targets: &[u32], width: usize, block: &[f32]) -> u32 {
-    targets.iter().zip(&targets[256..]).fold(0, |sum, (&target, &ahead)| {
-        prefetch(block.as_ptr().wrapping_add(ahead as usize * width));
-        sum ^ block[target as usize * width].to_bits()
-    })
+    let (runs, mut sum) = (targets.as_chunks::<16>().0, 0);
+    for (run, ahead) in runs.iter().zip(&runs[16..]) {
+        prefetch(std::ptr::from_ref(ahead).wrapping_add(16));
+        for (&target, &ahead) in run.iter().zip(ahead) {
+            prefetch(block.as_ptr().wrapping_add(ahead as usize * width));
+            sum ^= block[target as usize * width].to_bits();
+        }
+    }
+    sum
 }
 
 fn kernels(criterion: &mut Criterion) {

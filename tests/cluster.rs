@@ -69,7 +69,7 @@ fn three_processes_of_two_workers_write_what_one_does() {
 #[test]
 fn beliefs_that_are_updated_in_turns_agree_across_processes() {
     let site = Site::new(2);
-    fs::write(site.folder.path().join("large"), lines(&planted(12_000, 3, 8.0, 0.8, 2), "")).unwrap();
+    fs::write(site.folder.path().join("large"), lines(&planted(24_000, 3, 9.0, 0.8, 2), "")).unwrap();
     for output in site.start("large --workers 3").into_iter().map(Running::wait) {
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     }

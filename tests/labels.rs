@@ -162,3 +162,22 @@ fn a_small_group_of_low_degree_is_found_without_an_eigenvalue() {
         "{epoch} {scores}"
     );
 }
+
+/// Large enough that beliefs are updated in turns, and dense enough that one group could swallow the other in a sweep.
+#[test]
+fn refinement_holds_its_balance_on_a_dense_graph_near_the_threshold() {
+    let edges = planted(8000, 2, 50.0, 0.585, 1);
+    let [spectral, refined] =
+        [Method::Spectral, Method::Refined].map(|method| solve(&edges, 2, Settings::default().method(method)).1);
+    assert!(refined > spectral + 0.003, "{refined} after {spectral}");
+}
+
+#[test]
+fn degrees_speak_for_groups_that_differ_only_a_little_in_them() {
+    // Two thirds of the vertices are one group, and an edge between the groups is kept two times in five.
+    let (mut rng, group) = (rng(1), |vertex: usize| usize::from(vertex.is_multiple_of(3)));
+    let mut edges = planted(15_000, 1, 15.0, 1.0, 1);
+    edges.retain(|&(u, v)| group(u) == group(v) || rand::RngExt::random_bool(&mut rng, 0.4));
+    let found = accuracy(&communities(&mut cluster(&edges, Settings::default()).0), group);
+    assert!(found > 0.85, "{found}");
+}

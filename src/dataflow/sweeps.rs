@@ -12,12 +12,12 @@ use crate::numeric::affinity::Affinity;
 use crate::numeric::belief::NO_GROUP;
 use crate::numeric::block::Block;
 use crate::numeric::dense::best_guess;
-use crate::numeric::sweep::{Beliefs, MOST_TURNS, Sweeper, turns_of};
+use crate::numeric::sweep::{Beliefs, Sweeper, TURNS, turns_of};
 
 const MOST_SWEEPS: usize = 100;
 
-/// The fewest arcs that are worth a turn of a sweep.
-const TURN_ARCS: usize = 20_000;
+/// With fewer arcs, all rows share one turn, since the exchanges of more would cost more than they save.
+const LARGE: f64 = 2e5;
 
 /// Each row's starting belief.
 fn seeds(start: &Labelling, model: &Affinity) -> Block {
@@ -34,9 +34,8 @@ fn seeds(start: &Labelling, model: &Affinity) -> Block {
     seeds
 }
 
-/// Divides the rows into turns. News travels faster through more of them, but on a small graph exchanges cost most.
-async fn sweeper(peers: &Peers, rows: &Rows, state: &State, lanes: usize) -> Sweeper {
-    let turns = (peers.total(rows.arcs() as u64).await as usize / TURN_ARCS).clamp(1, MOST_TURNS);
+/// Divides the rows into turns, through which news travels faster than through a sweep of all rows at once.
+async fn sweeper(peers: &Peers, rows: &Rows, state: &State, turns: usize, lanes: usize) -> Sweeper {
     let (row_turns, mut twins) = (turns_of(rows, turns), vec![0; rows.arcs().div_ceil(64)]);
     for_each_arc(peers, rows, &row_turns, |row, arc, turn| {
         twins[arc / 64] |= u64::from(turn == row_turns[row]) << (arc % 64)
@@ -59,16 +58,25 @@ pub(super) async fn sweeps(
 ) -> Affinity {
     let (lanes, index) = (model.lanes(), peers.partition.index);
     state.shard.reset_evidence(0);
-    let mut sweeper = sweeper(peers, rows, state, lanes).await;
+    let squares = rows.degrees.iter().map(|&degree| u64::from(degree).pow(2)).sum();
+    let counts = peers.tally(vec![rows.len() as u64, rows.arcs() as u64, squares]).await;
+    let [vertices, arcs, squares] = [0, 1, 2].map(|at| counts[at] as f64);
+    // The standard error of the mean degree, as a share of it.
+    let scatter = (squares / (arcs * arcs) - 1.0 / vertices).max(0.0).sqrt();
+    let mut sweeper = sweeper(peers, rows, state, if arcs < LARGE { 1 } else { TURNS }, lanes).await;
     let (mut beliefs, mut fresh) = (halo(peers, rows, &Arc::new(seeds(start, &model))).await, Vec::new());
-    let vertices = peers.total(rows.len() as u64).await as f64;
+
     // The mean change of a belief below which labels no longer improve. A small graph can afford to make sure.
     let settled = if vertices < 1e5 { 0.001 } else { 0.005 };
     let (most, mut last_moved) = (if effort { MOST_SWEEPS } else { 1 }, 0.0);
     for sweep in 1..=most {
         for turn in 0..sweeper.turns.len() {
-            sweeper.take_turn(turn, &model, rows, Beliefs { own: &beliefs[index], halo: &beliefs }, &mut fresh);
+            let growths =
+                sweeper.take_turn(turn, &model, rows, Beliefs { own: &beliefs[index], halo: &beliefs }, &mut fresh);
             amend(peers, rows, &mut beliefs, &sweeper.turns[turn].stretches, &fresh).await;
+            if turn + 1 < sweeper.turns.len() {
+                sweeper.balance(&peers.sum(growths).await, arcs);
+            }
         }
         peers.spend(0, rows.arcs() as u64);
         let sums = peers.sum(sweeper.end_sweep(&model)).await;
@@ -86,7 +94,7 @@ pub(super) async fn sweeps(
         // The first sweep's messages are whole beliefs, not cavities, and would overstate the contrast.
         let contrast = if sweep == 1 && !rows.weighted { model.contrast() } else { f64::INFINITY };
         model = Affinity::fit(start.count, rest, &pairs);
-        model.heed_degrees(&rest[2 * lanes..]);
+        model.heed_degrees(&rest[2 * lanes..], scatter);
         model.soften(contrast);
         peers.progress("beliefs", sweep, sweep + (moved / settled).log(1.5) as usize);
     }

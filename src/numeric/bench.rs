@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::affinity::Affinity;
 use super::block::Block;
 use super::step::{NonBacktracking, Recurrence};
-use super::sweep::{Beliefs, MOST_TURNS, Sweeper, turns_of};
+use super::sweep::{Beliefs, Sweeper, TURNS, turns_of};
 use super::{gram, scramble};
 use crate::graph::rows::{Entry, Rows, Targets};
 
@@ -50,7 +50,7 @@ impl Kernels {
         Self {
             next: current.clone(),
             current: Arc::new(current),
-            sweeper: sweeper(&rows, MOST_TURNS, width),
+            sweeper: sweeper(&rows, TURNS, width),
             rows,
             operator: NonBacktracking::new(vec![10.0], false),
             model: Affinity::fit(width, &vec![1e6; width], &between),
@@ -71,7 +71,7 @@ impl Kernels {
     pub fn sweep(&mut self) -> usize {
         let (beliefs, mut fresh) =
             (Beliefs { own: &self.current, halo: std::slice::from_ref(&self.current) }, Vec::new());
-        (0..MOST_TURNS).for_each(|turn| self.sweeper.take_turn(turn, &self.model, &self.rows, beliefs, &mut fresh));
+        (0..TURNS).for_each(|turn| drop(self.sweeper.take_turn(turn, &self.model, &self.rows, beliefs, &mut fresh)));
         self.sweeper.end_sweep(&self.model).len()
     }
 }

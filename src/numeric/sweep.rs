@@ -25,7 +25,7 @@ use crate::model::prefetch;
 const STAGED: usize = 128;
 
 /// More turns would save little more memory, and each costs an exchange.
-pub(crate) const MOST_TURNS: usize = 8;
+pub(crate) const TURNS: usize = 8;
 
 /// The rows that are updated at once: a stretch of each segment.
 #[derive(Default)]
@@ -49,6 +49,8 @@ pub(crate) struct Sweeper {
     /// The sign of the beliefs that this sweep writes, and the affinities of the sweep before.
     sign: f32,
     earlier: Vec<f32>,
+    /// How far each group's share of the arcs has moved in this sweep.
+    shifts: Vec<f64>,
 }
 
 #[derive(Clone, Default)]
@@ -84,6 +86,32 @@ fn words(bits: &[u64], arcs: Range<usize>) -> impl Iterator<Item = (usize, u64)>
     })
 }
 
+/// The factor for each of a row's arcs that cancels what the average neighbour has come to say since the model was
+/// fitted. Without it, a small lead of one group would grow from turn to turn, the faster the denser the graph.
+#[inline(always)]
+fn field<const Q: usize>(model: &Affinity, shifts: &[f64]) -> [f64; Q] {
+    let matrices = model.matrices.as_chunks::<Q>().0.as_chunks::<Q>().0;
+    std::array::from_fn(|group| {
+        let terms = matrices.iter().flat_map(|matrix| matrix[group].iter().zip(shifts));
+        let said: f64 = terms.map(|(&affinity, shift)| f64::from(affinity) * shift).sum();
+        (1.0 + said / matrices.len() as f64).max(1e-3).recip()
+    })
+}
+
+/// The prior times the field to the power of the degree, within the range that [`posterior`] takes.
+#[inline(always)]
+fn tilted<const Q: usize>(prior: &[f32; Q], mut field: [f64; Q], mut degree: usize) -> [f32; Q] {
+    let mut power = [1.0; Q];
+    while degree > 0 {
+        for lane in 0..Q {
+            power[lane] = if degree & 1 == 1 { (power[lane] * field[lane]).clamp(1e-15, 1e15) } else { power[lane] };
+            field[lane] = (field[lane] * field[lane]).clamp(1e-15, 1e15);
+        }
+        degree /= 2;
+    }
+    zip(*prior, power.map(|power| power as f32), |prior, power| prior * power)
+}
+
 impl Sweeper {
     /// Takes [`turns_of`] the rows, a bit for each arc that is a twin, and each arc's class. Starts without evidence.
     pub fn new(rows: &Rows, row_turns: &[u16], turns: usize, twins: Vec<u64>, lanes: usize, classes: Vec<u8>) -> Self {
@@ -108,11 +136,21 @@ impl Sweeper {
         let (evidence, tallies) = (vec![0; rows.arcs() * lanes], vec![tally; rows.segments.len()]);
         // Seeds hold no evidence, as if all affinities had been equal.
         let earlier = vec![1.0; WEIGHT_CLASSES * lanes * lanes];
-        Self { turns, evidence, twins, classes, tallies, stage: Stage::default(), sign: -1.0, earlier }
+        Self {
+            turns,
+            evidence,
+            twins,
+            classes,
+            tallies,
+            stage: Stage::default(),
+            sign: -1.0,
+            earlier,
+            shifts: vec![0.0; lanes],
+        }
     }
 
     /// Updates a turn's arcs from the beliefs in `halo`, and puts its rows' new beliefs end to end in `fresh`.
-    /// Costs O(arcs · groups²).
+    /// Returns this worker's share of the change in each group's volume. Costs O(arcs · groups²).
     pub fn take_turn(
         &mut self,
         turn: usize,
@@ -120,7 +158,7 @@ impl Sweeper {
         rows: &Rows,
         beliefs: Beliefs<'_>,
         fresh: &mut Vec<f32>,
-    ) {
+    ) -> Vec<Exact> {
         let height: usize = self.turns[turn].stretches.iter().map(|stretch| stretch.rows.len()).sum();
         fresh.resize(height * model.lanes(), 0.0);
         if model.matrices.len() == model.lanes().pow(2) {
@@ -143,8 +181,9 @@ impl Sweeper {
         rows: &Rows,
         beliefs: Beliefs<'_>,
         fresh: &mut [f32],
-    ) {
-        let Self { turns, evidence, twins, classes, tallies, stage, sign, earlier } = self;
+    ) -> Vec<Exact> {
+        let Self { turns, evidence, twins, classes, tallies, stage, sign, earlier, shifts } = self;
+        let (field, mut growths): ([f64; Q], _) = (field(model, shifts), vec![Exact::default(); Q]);
         let Turn { stretches, sent } = &mut turns[turn];
         let (now, before): (Diagonals<Q, CLASSES>, _) = (diagonals(&model.matrices), diagonals(earlier));
         let (by_sign, priors) =
@@ -153,7 +192,7 @@ impl Sweeper {
         let (evidence, mut sent) = (evidence.as_chunks_mut::<Q>().0, sent.as_chunks_mut::<Q>().0.iter_mut());
         let (mut fresh, mut staged_twins) = (fresh.as_chunks_mut::<Q>().0.iter_mut(), Vec::new());
         for (stretch, tally) in stretches.iter().zip(tallies) {
-            let (mut row, mut arc) = (stretch.rows.start, stretch.arcs.start);
+            let (mut row, mut arc, mut growth) = (stretch.rows.start, stretch.arcs.start, [0.0; Q]);
             while row < stretch.rows.end {
                 let (first_row, first_arc) = (row, arc);
                 while row < stretch.rows.end && arc < first_arc + STAGED {
@@ -185,29 +224,39 @@ impl Sweeper {
                 let (groups, mut own) = (tally.groups.as_chunks_mut::<Q>().0, own.iter());
                 for run in degrees.chunk_by(|a, b| a == b) {
                     let (degree, mut members, mut moved) = (run[0] as usize, [0.0f32; Q], [0.0f32; Q]);
-                    let prior = &priors[degree_band(degree)];
+                    let (prior, mut before) = (&tilted(&priors[degree_band(degree)], field, degree), [0.0f32; Q]);
                     for (old, fresh) in own.by_ref().take(run.len()).zip(fresh.by_ref()) {
                         let heard;
                         (heard, incoming) = incoming.split_at(degree);
                         let belief = posterior(prior, heard);
+                        before = zip(before, *old, |sum, old| sum + old.abs());
                         members = zip(members, belief, |sum, chance| sum + chance);
                         moved = zip(moved, zip(belief, *old, |new, old| (new - old.abs()).abs()), |a, b| a + b);
                         *fresh = zip(belief, [*sign; Q], |chance, sign| chance * sign);
                     }
                     for group in 0..Q {
                         groups[0][group] += f64::from(members[group]) * degree as f64;
+                        growth[group] += f64::from(members[group] - before[group]) * degree as f64;
                         groups[1][group] += f64::from(moved[group]) / 2.0;
                         groups[2 + degree_band(degree)][group] += f64::from(members[group]);
                     }
                 }
             }
+            add_all(&mut growths, &growth);
         }
+        growths
+    }
+
+    /// Takes the change in each group's volume in a turn, on all workers, which the next turn's field answers to.
+    pub fn balance(&mut self, growths: &[f64], arcs: f64) {
+        self.shifts.iter_mut().zip(growths).for_each(|(shift, growth)| *shift += growth / arcs);
     }
 
     /// Ends a sweep. Returns this worker's share of: for each class the expected arcs between groups, less the factor
     /// of their affinity; each group's volume; how far its beliefs moved; and its members by band of degree.
     pub fn end_sweep(&mut self, model: &Affinity) -> Vec<Exact> {
         (self.sign, self.earlier) = (-self.sign, model.matrices.clone());
+        self.shifts.fill(0.0);
         let (lanes, area) = (model.lanes(), model.matrices.len());
         let (mut sums, mut pairs) = (vec![Exact::default(); area + (2 + DEGREE_BANDS) * lanes], vec![0.0; area]);
         for tally in &mut self.tallies {
