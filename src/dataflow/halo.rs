@@ -7,7 +7,7 @@ use super::wire::Cargo;
 use crate::graph::partition::Partition;
 use crate::graph::rows::{Entry, Rows, Segment, Targets};
 use crate::graph::shard::Shard;
-use crate::model::prefetch;
+use crate::model::{claim, prefetch};
 use crate::numeric::belief::{NO_GROUP, WeightClasses};
 use crate::numeric::block::Block;
 use crate::numeric::gather::Gather;
@@ -82,7 +82,11 @@ pub(crate) async fn amend(peers: &Peers, rows: &Rows, halo: &mut [Arc<Block>], s
         }
     }
     let own = Arc::make_mut(&mut halo[index]);
-    values().for_each(|(stretch, values)| own[stretch.start * width..stretch.end * width].copy_from_slice(values));
+    for (stretch, values) in values() {
+        let old = &mut own[stretch.start * width..stretch.end * width];
+        old.iter().step_by(16).for_each(|line| claim(line));
+        old.copy_from_slice(values);
+    }
     for pieces in halo.chunks_mut(threads) {
         relay(peers, pieces).await;
     }

@@ -84,6 +84,20 @@ impl Sorter {
         }
     }
 
+    /// Adds the first `count` of some insertions that have no occurrence.
+    #[inline(always)]
+    pub fn insert<const N: usize>(&mut self, edges: &[[u32; 2]; N], count: usize) {
+        let (mut owners, mut rows) = ([[0; 2]; N], [[0; 2]; N]);
+        let places = owners.as_flattened_mut().iter_mut().zip(rows.as_flattened_mut());
+        for ((owner, row), &vertex) in places.zip(edges.as_flattened()) {
+            let place = self.partition.locate(vertex);
+            (*owner, *row) = (place.0 as u32, place.1);
+        }
+        for ((owners, rows), ends) in owners.iter().zip(&rows).zip(&edges[..count]) {
+            (0..2).for_each(|end| self.words[owners[end] as usize].extend_from_slice(&[rows[end], ends[1 - end]]));
+        }
+    }
+
     /// Makes room for this many updates of this many words, spread about evenly.
     pub fn reserve(&mut self, words: usize) {
         let share = 2 * words / self.words.len();

@@ -19,6 +19,7 @@ use timely::progress::operate::FrontierInterest;
 use super::peers::Peers;
 use super::state::Work;
 use super::wire::{Letter, Postman};
+use crate::numeric::team;
 
 /// A tick of the input, and a round within it.
 pub(crate) type Round = Product<u64, u64>;
@@ -72,7 +73,8 @@ impl InRounds for Works<'_> {
                 early.drain(..).for_each(|letter| peers.inbox.borrow_mut()[letter.mark as usize].push_back(letter));
                 let poll = task.as_mut().poll(&mut Context::from_waker(Waker::noop()));
                 let letters = peers.outbox.take();
-                if !letters.is_empty() {
+                let posting = !letters.is_empty();
+                if posting {
                     waiting_since = Instant::now();
                     let mut post = post.activate();
                     letters.into_iter().for_each(|mut letter| post.give(&capabilities[0], &mut letter));
@@ -82,6 +84,9 @@ impl InRounds for Works<'_> {
                 if let Poll::Ready(work) = poll {
                     finish.activate().give(&capabilities[1], &mut vec![work]);
                     running = None;
+                } else if !posting && team::help() {
+                    waiting_since = Instant::now();
+                    activator.activate();
                 } else if waiting_since.elapsed() < peers.spin {
                     // On a busy host, a core that goes idle can take longer to come back than the whole round lasts.
                     std::thread::yield_now();

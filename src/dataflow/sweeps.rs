@@ -12,7 +12,8 @@ use crate::numeric::affinity::Affinity;
 use crate::numeric::belief::NO_GROUP;
 use crate::numeric::block::Block;
 use crate::numeric::dense::best_guess;
-use crate::numeric::sweep::{Beliefs, Sweeper, TURNS, turns_of};
+use crate::numeric::sweep::{Sweeper, TURNS, turns_of};
+use crate::numeric::update::Beliefs;
 
 const MOST_SWEEPS: usize = 100;
 

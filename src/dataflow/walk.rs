@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::halo::halo;
 use super::peers::Peers;
-use crate::graph::rows::Rows;
+use crate::graph::rows::{Rows, Segment};
 use crate::numeric::block::Block;
-use crate::numeric::gram::{column_sums, transform_range};
+use crate::numeric::gram::{self, column_sums};
 use crate::numeric::scramble;
 use crate::numeric::step::Recurrence;
 
@@ -42,11 +42,8 @@ impl<'a, R: Recurrence> Walk<'a, R> {
     /// Changes the basis of each part by its matrix, and multiplies its previous block by its factor besides.
     pub fn transform(&mut self, matrices: &[Vec<f32>], factors: &[f64]) {
         let (current, previous) = (Arc::make_mut(&mut self.current), Arc::make_mut(&mut self.previous));
-        for segment in &self.rows.segments {
-            let matrix = &matrices[segment.part];
-            transform_range(current, segment.rows.clone(), matrix, 1.0);
-            transform_range(previous, segment.rows.clone(), matrix, factors[segment.part] as f32);
-        }
+        gram::transform(current, self.rows, height, matrices, |_| 1.0);
+        gram::transform(previous, self.rows, height, matrices, |part| factors[part] as f32);
         self.operator.transform(self.rows, matrices);
     }
 
@@ -62,11 +59,13 @@ impl<'a, R: Recurrence> Walk<'a, R> {
     /// The current block in the basis that each part's matrix gives.
     pub fn finish(self, matrices: &[Vec<f32>]) -> Block {
         let mut block = Arc::unwrap_or_clone(self.current);
-        for segment in &self.rows.segments {
-            transform_range(&mut block, segment.rows.clone(), &matrices[segment.part], 1.0);
-        }
+        gram::transform(&mut block, self.rows, height, matrices, |_| 1.0);
         block
     }
+}
+
+fn height(segment: &Segment) -> usize {
+    segment.rows.len()
 }
 
 /// A first column of ones, and random others that depend on the seed and the vertex alone.

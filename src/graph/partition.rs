@@ -16,16 +16,16 @@ const STRIPE: u32 = RUN * SLICES as u32;
 pub(crate) struct Partition {
     pub index: usize,
     pub workers: usize,
-    /// For each slice its owner, and where its run starts among the owner's rows of one stripe.
-    places: [(u16, u16); SLICES],
+    /// 2¹⁶ over the workers, rounded up. It divides any slice exactly, and unlike a table it vectorises.
+    reciprocal: u32,
     /// The rows that a worker has for each stripe of vertices.
     stripe_rows: u32,
 }
 
 impl Partition {
     pub fn new(index: usize, workers: usize) -> Self {
-        let places = std::array::from_fn(|slice| ((slice % workers) as u16, (slice / workers) as u16 * RUN as u16));
-        Self { index, workers, places, stripe_rows: SLICES.div_ceil(workers) as u32 * RUN }
+        let reciprocal = (1u32 << 16).div_ceil(workers as u32);
+        Self { index, workers, reciprocal, stripe_rows: SLICES.div_ceil(workers) as u32 * RUN }
     }
 
     #[inline(always)]
@@ -36,8 +36,10 @@ impl Partition {
     /// The worker that holds a vertex, and its row there. A worker's rows are in the order of their vertices.
     #[inline(always)]
     pub fn locate(&self, vertex: u32) -> (usize, u32) {
-        let (owner, offset) = self.places[Self::slice(vertex)];
-        (usize::from(owner), vertex / STRIPE * self.stripe_rows + u32::from(offset) + vertex % RUN)
+        let slice = Self::slice(vertex) as u32;
+        let rank = (slice * self.reciprocal) >> 16;
+        let owner = slice - rank * self.workers as u32;
+        (owner as usize, vertex / STRIPE * self.stripe_rows + rank * RUN + vertex % RUN)
     }
 
     /// The vertex in one of this worker's rows.
@@ -55,7 +57,7 @@ impl Partition {
     /// The rows below `limit` in one of this worker's slices, in order.
     pub fn rows_of(&self, slice: usize, limit: usize) -> impl Iterator<Item = u32> + use<> {
         let limit = limit as u32;
-        let starts = (u32::from(self.places[slice].1)..limit).step_by(self.stripe_rows as usize);
+        let starts = ((slice / self.workers) as u32 * RUN..limit).step_by(self.stripe_rows as usize);
         starts.flat_map(move |start| start..(start + RUN).min(limit))
     }
 }
@@ -66,11 +68,11 @@ mod tests {
 
     #[test]
     fn every_vertex_has_one_row_in_its_slice() {
-        for workers in [1, 2, 7, 50, 120] {
+        for workers in 1..=SLICES {
             let all: Vec<_> = (0..workers).map(|index| Partition::new(index, workers)).collect();
-            for vertex in 0..6000 {
+            for vertex in (0..6000).step_by(7) {
                 let (owner, row) = all[0].locate(vertex);
-                assert_eq!(all[owner].vertex(row), vertex);
+                assert_eq!((owner, all[owner].vertex(row)), (Partition::slice(vertex) % workers, vertex));
                 assert!(all[owner].rows_of(Partition::slice(vertex), 6000).any(|other| other == row));
             }
         }

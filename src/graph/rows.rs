@@ -125,6 +125,11 @@ impl Rows {
         spans(segment.rows.start, segment.arcs.start, &self.degrees[segment.rows.clone()])
     }
 
+    /// Each segment with its share of something that has `width` items for each row.
+    pub fn split<'a, T>(&self, mut items: &'a mut [T], width: usize) -> Vec<(&Segment, &'a mut [T])> {
+        self.segments.iter().map(|segment| (segment, take(&mut items, segment.rows.len() * width))).collect()
+    }
+
     /// All rows, each with its arcs.
     #[inline(always)]
     pub fn iter(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
@@ -144,6 +149,11 @@ fn spans(first_row: usize, mut end: usize, degrees: &[u32]) -> impl Iterator<Ite
         end += degree as usize;
         (first_row + row, end - degree as usize..end)
     })
+}
+
+/// Cuts so many items off the front.
+pub(crate) fn take<'a, T>(items: &mut &'a mut [T], count: usize) -> &'a mut [T] {
+    items.split_off_mut(..count).expect("there are items for every row and arc")
 }
 
 /// A stable sort by a key below `keys`.

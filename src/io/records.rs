@@ -1,5 +1,7 @@
 //! Writes reports as JSON Lines.
 
+use std::sync::LazyLock;
+
 use serde::Serialize;
 
 use crate::model::report::{Event, Label, Report, Summary};
@@ -60,8 +62,13 @@ fn json(line: &mut Vec<u8>, value: &(impl Serialize + ?Sized)) {
 }
 
 /// A probability to three decimals.
+#[inline]
 pub(super) fn probability(chance: f32) -> [u8; 5] {
-    let thousandths = ((chance * 1000.0 + 0.5) as u32).min(1000);
-    let digit = |unit: u32| b'0' + (thousandths / unit % 10) as u8;
-    [digit(1000), b'.', digit(100), digit(10), digit(1)]
+    static TEXTS: LazyLock<[[u8; 5]; 1001]> = LazyLock::new(|| {
+        std::array::from_fn(|thousandths| {
+            let digit = |unit: usize| b'0' + (thousandths / unit % 10) as u8;
+            [digit(1000), b'.', digit(100), digit(10), digit(1)]
+        })
+    });
+    TEXTS[((chance * 1000.0 + 0.5) as u32).min(1000) as usize]
 }

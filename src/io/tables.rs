@@ -45,6 +45,14 @@ impl Page {
         self.text.extend_from_slice(text);
     }
 
+    /// Appends the first so many bytes. A copy of fixed size that is then cut short spares a call.
+    #[inline(always)]
+    fn put<const N: usize>(&mut self, (bytes, length): ([u8; N], usize)) {
+        let end = self.text.len() + length;
+        self.text.extend_from_slice(&bytes);
+        self.text.truncate(end);
+    }
+
     #[inline(always)]
     fn end(&mut self) {
         self.text.push(b'\n');
@@ -75,7 +83,7 @@ fn write(
                 scope.spawn(move || {
                     (0..rows).step_by(PAGE).skip(thread).step_by(threads).try_for_each(|first| {
                         let mut page = blank();
-                        page.text.reserve(16 * PAGE.min(rows));
+                        page.text.reserve(20 * PAGE.min(rows));
                         fill(&mut page, first..rows.min(first + PAGE));
                         sender.send(page.text)
                     })
@@ -90,15 +98,22 @@ fn write(
 }
 
 pub(crate) fn write_labels(path: &Path, roll: &Roll<'_>, threads: usize) -> Result<()> {
+    let spell = |id: &u64| {
+        let (digits, mut padded) = (id.to_string(), [0; 20]);
+        padded[..digits.len()].copy_from_slice(digits.as_bytes());
+        (padded, digits.len())
+    };
+    let communities: Vec<_> = roll.ids.iter().map(spell).collect();
     write(path, &["community".to_owned(), "confidence".to_owned()], roll.limit(), threads, |page, rows| {
-        let mut digits = itoa::Buffer::new();
-        roll.each(rows, |label| {
-            page.vertex(label.vertex);
-            page.cell(label.community.map_or("", |community| digits.format(community)).as_bytes());
-            match label.confidence {
-                Some(confidence) => page.cell(&probability(confidence)),
-                None => page.cell(b""),
+        roll.each(rows, |vertex, group, confidence| {
+            match roll.names.digits(vertex) {
+                Some(digits) => page.put(digits),
+                None => page.vertex(roll.names.name(vertex)),
             }
+            page.cell(b"");
+            page.put(group.map_or(([0; 20], 0), |group| communities[group]));
+            page.cell(b"");
+            page.put(confidence.map_or(([0; 5], 0), |confidence| (probability(confidence), 5)));
             page.end();
         });
     })

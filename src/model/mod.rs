@@ -3,6 +3,7 @@
 pub(crate) mod chunk;
 pub(crate) mod codec;
 pub(crate) mod error;
+pub(crate) mod keys;
 pub(crate) mod names;
 pub(crate) mod report;
 pub(crate) mod roll;
@@ -23,6 +24,24 @@ pub fn prefetch<T>(address: *const T) {
     // SAFETY: a prefetch never faults, and changes no register or memory.
     unsafe {
         std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    let _ = address;
+}
+
+/// Asks for a cache line that will soon be written, and has other cores give up their copies. Any address will do.
+///
+/// Without it, a store to a line that another core has read stalls for a round trip to that core.
+#[inline(always)]
+pub fn claim<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, and changes no register or memory. Processors without it do nothing.
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch never faults, and changes no register or memory.
+    unsafe {
+        std::arch::asm!("prfm pstl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
     }
     let _ = address;
 }

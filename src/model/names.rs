@@ -8,17 +8,12 @@ use std::hash::BuildHasher;
 use foldhash::fast::RandomState;
 use serde::{Deserialize, Serialize};
 
+use super::chunk::Row;
+use super::keys::{Key, Keys, LONG, RUN, numeral};
 use super::prefetch;
 
 /// Numbers stay below this, which leaves the top bit free for flags.
 pub(crate) const MOST_VERTICES: usize = 1 << 31;
-
-/// An id of up to seven bytes, with its length plus one in the top byte; or a longer id's hash with the top bit set.
-/// Never zero. With it, the number that a short id spells in the usual way, or `u32::MAX`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Key(u64, u32);
-
-const LONG: u64 = 1 << 63;
 
 /// A key and its number. Empty while the key is zero.
 #[derive(Clone, Copy, Default, bytemuck::Zeroable)]
@@ -68,37 +63,17 @@ impl Default for Names {
     }
 }
 
-/// The number that a short id spells, if it is all digits without a leading zero, and otherwise `u32::MAX`.
-#[inline]
-fn numeral(key: u64) -> u32 {
-    let length = (key >> 56).wrapping_sub(1);
-    if !(1..=7).contains(&length) || key as u8 == b'0' && length > 1 {
-        return u32::MAX;
-    }
-    // The digits' values, first in the lowest byte, behind as many zeros as make eight.
-    let digits = (key ^ 0x3030_3030_3030_3030) << (64 - 8 * length);
-    if (digits | digits.wrapping_add(0x0606_0606_0606_0606)) & 0xF0F0_F0F0_F0F0_F0F0 != 0 {
-        return u32::MAX;
-    }
-    let pairs = (digits * 10 + (digits >> 8)) & 0x00FF_00FF_00FF_00FF;
-    let fours = (pairs * 100 + (pairs >> 16)) & 0x0000_FFFF_0000_FFFF;
-    (fours as u32) * 10_000 + (fours >> 32) as u32
-}
-
 impl Names {
-    /// The key of `text[start..end]`. Reads past the id where it can, which saves a copy of unknown length.
     #[inline]
-    pub fn key(&self, text: &[u8], start: usize, end: usize) -> Key {
-        let length = end - start;
-        if length > 7 {
-            return Key(self.hasher.hash_one(&text[start..end]) | LONG, u32::MAX);
-        }
-        let word = match text[start..].first_chunk() {
-            Some(bytes) => u64::from_le_bytes(*bytes) & ((1 << (8 * length)) - 1),
-            None => text[start..end].iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
-        };
-        let key = word | (length as u64 + 1) << 56;
-        Key(key, numeral(key))
+    pub fn key(&self, id: &str) -> Key {
+        Key::of(id, &self.hasher)
+    }
+
+    /// Works out the keys of at most [`RUN`] rows, and asks for their slots.
+    #[inline(always)]
+    pub fn prepare(&self, text: &str, rows: &[Row], keys: &mut Keys) {
+        keys.fill(text, rows, &self.hasher);
+        (0..2 * rows.len()).for_each(|at| self.prefetch(keys.get(at)));
     }
 
     #[inline]
@@ -109,7 +84,7 @@ impl Names {
     }
 
     #[inline]
-    pub fn prefetch(&self, key: Key) {
+    fn prefetch(&self, key: Key) {
         if let Some(entry) = self.numerals.get(key.1 as usize) {
             return prefetch(entry);
         }
@@ -142,7 +117,7 @@ impl Names {
     }
 
     pub fn number_of(&self, id: &str) -> Option<u32> {
-        self.find(self.key(id.as_bytes(), 0, id.len()), || id)
+        self.find(self.key(id), || id)
     }
 
     /// Numbers an id that is not held. The caller keeps the count below [`MOST_VERTICES`].
@@ -167,6 +142,28 @@ impl Names {
             self.grow();
         }
         number
+    }
+
+    /// Numbers the ends of the first `rows` rows as [`find`](Self::find) and [`add`](Self::add) would, if the array covers
+    /// them all and none is a loop. No branch depends on whether an id is new, which a processor cannot guess.
+    #[inline(always)]
+    pub fn number_all(&mut self, keys: &Keys, rows: usize) -> Option<[[u32; 2]; RUN]> {
+        let (numerals, held, values) = (&mut self.numerals[..], self.spellings.len(), &keys.numerals[..2 * rows]);
+        let looped = values.as_chunks().0.iter().fold(false, |looped, [source, target]| looped | (source == target));
+        let largest = values.iter().copied().fold(0, u32::max);
+        if looped || largest as usize >= numerals.len() || !self.free_numbers.is_empty() {
+            return None;
+        }
+        let (mut numbers, mut spellings, mut added) = ([[0; 2]; RUN], [[0; 8]; 2 * RUN], 0);
+        for ((&value, word), number) in values.iter().zip(&keys.words).zip(numbers.as_flattened_mut()) {
+            let entry = &mut numerals[value as usize];
+            spellings[added % (2 * RUN)] = word.to_le_bytes();
+            added += usize::from(*entry == 0);
+            *entry = std::hint::select_unpredictable(*entry == 0, (held + added) as u32, *entry);
+            *number = *entry - 1;
+        }
+        self.spellings.extend_from_slice(&spellings[..added]);
+        Some(numbers)
     }
 
     /// Files an id that is not held.
@@ -210,14 +207,21 @@ impl Names {
         }
     }
 
+    /// The id of a number in use and its length, if it is a short numeral. Other bytes follow it.
+    #[inline]
+    pub fn digits(&self, number: u32) -> Option<([u8; 8], usize)> {
+        let bytes = self.spellings[number as usize];
+        (numeral(u64::from_le_bytes(bytes)) != u32::MAX).then(|| (bytes, usize::from(bytes[7] - 1)))
+    }
+
     /// Forgets a vertex in use. Its number goes to the next new id.
     pub fn release(&mut self, number: u32) {
-        let id = self.name(number).as_bytes();
-        let key = self.key(id, 0, id.len());
+        let id = self.name(number);
+        let key = self.key(id);
         if (key.1 as usize) < self.numerals.len() {
             self.numerals[key.1 as usize] = 0;
         } else {
-            self.vacate(self.probe(key, id));
+            self.vacate(self.probe(key, id.as_bytes()));
         }
         if let spelling @ LONG.. = u64::from_le_bytes(std::mem::take(&mut self.spellings[number as usize])) {
             self.long[(spelling - LONG) as usize] = Box::default();
@@ -264,7 +268,7 @@ impl Names {
             } else if names.number_of(id).is_some() {
                 return None;
             } else {
-                names.add(names.key(id.as_bytes(), 0, id.len()), id);
+                names.add(names.key(id), id);
             }
         }
         names.free_numbers = saved.free;
@@ -279,13 +283,31 @@ mod tests {
     use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
     use super::*;
+    use crate::model::chunk::Chunk;
 
     #[test]
-    fn only_plain_digits_spell_a_number() {
-        let spelled =
-            |id: &str| Some(Names::default().key(id.as_bytes(), 0, id.len()).1).filter(|&value| value != u32::MAX);
-        assert_eq!(["0", "7", "90210", "9999999"].map(spelled), [0, 7, 90_210, 9_999_999].map(Some));
-        assert_eq!(["", "007", "-1", "1:", "1/", "1.0", "1é", "12345678"].map(spelled), [None; 8]);
+    fn a_run_gets_the_numbers_that_its_ids_would_get_one_by_one() {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        let (mut names, mut plain, mut keys, mut runs) = (Names::default(), Names::default(), Keys::default(), 0);
+        let number = |names: &mut Names, id: &str| names.number_of(id).unwrap_or_else(|| names.add(names.key(id), id));
+        for step in 0..2000 {
+            let mut chunk = Chunk::default();
+            for _ in 0..step % (RUN + 1) {
+                chunk.push(&rng.random_range(0..9000).to_string(), &rng.random_range(0..9000).to_string(), false);
+            }
+            let ends = |names: &mut Names, row: &Row| [row.source, row.target].map(|end| number(names, chunk.id(end)));
+            let expected: Vec<_> = chunk.rows.iter().map(|row| ends(&mut plain, row)).collect();
+            names.prepare(&chunk.text, &chunk.rows, &mut keys);
+            let at_once = names.number_all(&keys, expected.len()).map(|all| all[..expected.len()].to_vec());
+            runs += usize::from(at_once.is_some());
+            assert!(at_once.iter().flatten().all(|[source, target]| source != target));
+            let found = at_once.unwrap_or_else(|| chunk.rows.iter().map(|row| ends(&mut names, row)).collect());
+            assert_eq!(found, expected);
+            if step % 100 == 99 {
+                [&mut names, &mut plain].into_iter().for_each(|names| names.release(step as u32 / 100));
+            }
+        }
+        assert!(runs > 1000 && names.save().text == plain.save().text);
     }
 
     #[test]
@@ -299,8 +321,7 @@ mod tests {
                 assert_eq!(names.name(number), id);
                 names.release(number);
             } else {
-                let padded = format!("{id} and what follows");
-                model.insert(id.clone(), names.add(names.key(padded.as_bytes(), 0, id.len()), &id));
+                model.insert(id.clone(), names.add(names.key(&id), &id));
             }
             if step % 10_000 == 9999 {
                 names = Names::restore(names.save()).unwrap();

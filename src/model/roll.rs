@@ -22,9 +22,9 @@ impl Roll<'_> {
         self.lists.iter().filter_map(|list| list.last()).map(|last| last.0 as usize + 1).max().unwrap_or(0)
     }
 
-    /// Visits the labels of the vertices with these numbers, in order.
+    /// Visits the vertices with these numbers in order, each with its group and its confidence if it has them.
     #[inline]
-    pub fn each(&self, numbers: Range<usize>, mut visit: impl FnMut(Label<'_>)) {
+    pub fn each(&self, numbers: Range<usize>, mut visit: impl FnMut(u32, Option<usize>, Option<f32>)) {
         let place = |list: &[Standing], number: usize| list.partition_point(|standing| (standing.0 as usize) < number);
         let mut lists: Vec<&[Standing]> =
             self.lists.iter().map(|list| &list[place(list, numbers.start)..place(list, numbers.end)]).collect();
@@ -35,9 +35,8 @@ impl Roll<'_> {
             while let [(vertex, group, confidence), ref rest @ ..] = *lists[first]
                 && vertex <= rival
             {
-                let community = self.ids.get(usize::from(group)).copied();
-                let confidence = (community.is_some() && confidence >= 0.0).then_some(confidence);
-                visit(Label { vertex: self.names.name(vertex), community, confidence });
+                let group = Some(usize::from(group)).filter(|&group| group < self.ids.len());
+                visit(vertex, group, (group.is_some() && confidence >= 0.0).then_some(confidence));
                 lists[first] = rest;
             }
         }
@@ -45,7 +44,13 @@ impl Roll<'_> {
 
     pub fn labels(&self) -> Labels {
         let mut labels = Labels::with_capacity(self.lists.iter().map(Vec::len).sum());
-        self.each(0..self.limit(), |label| labels.push(label));
+        self.each(0..self.limit(), |vertex, group, confidence| {
+            labels.push(Label {
+                vertex: self.names.name(vertex),
+                community: group.map(|group| self.ids[group]),
+                confidence,
+            });
+        });
         labels
     }
 }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::affinity::Affinity;
 use super::block::Block;
 use super::step::{NonBacktracking, Recurrence};
-use super::sweep::{Beliefs, Sweeper, TURNS, turns_of};
+use super::sweep::{Sweeper, TURNS, turns_of};
+use super::update::Beliefs;
 use super::{gram, scramble};
 use crate::graph::rows::{Entry, Rows, Targets};
 

@@ -53,12 +53,6 @@ impl Block {
         self.as_chunks().0
     }
 
-    #[inline(always)]
-    pub fn rows_mut<const W: usize>(&mut self) -> &mut [[f32; W]] {
-        assert_eq!(self.width, W);
-        self.as_chunks_mut().0
-    }
-
     /// A copy of the given rows.
     pub fn select(&self, rows: &[u32]) -> Self {
         let mut block = Self::zeros(rows.len(), self.width);

@@ -1,13 +1,15 @@
 //! Products of tall blocks with each other and with small matrices. Each costs O(rows · width²).
 
-use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use bytemuck::cast;
 
 use super::block::Block;
 use super::exact::{Exact, add_all};
 use super::lanes::{self, LANES};
-use crate::graph::rows::Rows;
+use super::team::share_out;
+use crate::graph::rows::{Rows, Segment, take};
+use crate::model::claim;
 
 /// Rows that are widened to `f64` at a time. The products must be taken in `f64`, since a residual is the square
 /// root of a difference of them.
@@ -15,16 +17,27 @@ const TILE: usize = 64;
 
 /// For each part, and each `(i, j)` of `pairs` in turn, this worker's share of `blocks[i]ᵀ · blocks[j]`, row-major.
 pub(crate) fn products(rows: &Rows, blocks: [&Block; 2], pairs: &[(usize, usize)]) -> Vec<Exact> {
-    with_width!(blocks[0].width(), W, products_at::<W>(rows, blocks, pairs))
+    let width = blocks[0].width();
+    let sums = Mutex::new(vec![Exact::default(); rows.parts * pairs.len() * width * width]);
+    let add = |part: usize, terms: &[f64]| {
+        add_all(&mut sums.lock().unwrap_or_else(PoisonError::into_inner)[part * terms.len()..], terms);
+    };
+    let work = |segments: &mut [&Segment]| with_width!(width, W, products_at::<W>(segments, blocks, pairs, add));
+    share_out(&mut Vec::from_iter(&rows.segments), rows.len(), work);
+    sums.into_inner().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Hands `add` the part and the products of each segment.
 #[inline(always)]
-fn products_at<const W: usize>(rows: &Rows, blocks: [&Block; 2], pairs: &[(usize, usize)]) -> Vec<Exact> {
-    let size = pairs.len() * W * W;
-    let mut sums = vec![Exact::default(); rows.parts * size];
+fn products_at<const W: usize>(
+    segments: &[&Segment],
+    blocks: [&Block; 2],
+    pairs: &[(usize, usize)],
+    add: impl Fn(usize, &[f64]),
+) {
     let mut partial = vec![[0.0; W]; pairs.len() * W];
     let mut tiles = [vec![[0.0; W]; TILE], vec![[0.0; W]; TILE]];
-    for segment in &rows.segments {
+    for segment in segments {
         partial.as_flattened_mut().fill(0.0);
         for start in segment.rows.clone().step_by(TILE) {
             let height = TILE.min(segment.rows.end - start);
@@ -43,9 +56,8 @@ fn products_at<const W: usize>(rows: &Rows, blocks: [&Block; 2], pairs: &[(usize
                 }
             }
         }
-        add_all(&mut sums[segment.part * size..], partial.as_flattened());
+        add(segment.part, partial.as_flattened());
     }
-    sums
 }
 
 /// product += leftᵀ · right, in patches of I × J that stay in registers.
@@ -73,19 +85,29 @@ fn accumulate<const W: usize, const I: usize, const J: usize>(
     }
 }
 
-/// Replaces each of the rows by itself times `factor` times a row-major square matrix.
-pub(crate) fn transform_range(block: &mut Block, rows: Range<usize>, matrix: &[f32], factor: f32) {
-    if (2..=LANES).contains(&block.width()) {
-        return with_width!(
-            block.width(),
-            [2, 4, 8, 16],
-            W,
-            transform_narrow::<W>(&mut block[rows.start * W..rows.end * W], matrix, factor)
-        );
+/// Multiplies each row by its part's row-major square matrix, and by its part's factor. The block has `height` rows for
+/// each segment.
+pub(crate) fn transform(
+    block: &mut Block,
+    rows: &Rows,
+    height: impl Fn(&Segment) -> usize,
+    matrices: &[Vec<f32>],
+    factor: impl Fn(usize) -> f32 + Sync,
+) {
+    let (size, width, mut rest) = (block.height(), block.width(), &mut block[..]);
+    let job = |segment: &Segment| (segment.part, take(&mut rest, height(segment) * width));
+    share_out(&mut rows.segments.iter().map(job).collect::<Vec<_>>(), size, |jobs| {
+        jobs.iter_mut().for_each(|(part, entries)| transform_rows(entries, width, &matrices[*part], factor(*part)));
+    });
+}
+
+fn transform_rows(entries: &mut [f32], width: usize, matrix: &[f32], factor: f32) {
+    if (2..=LANES).contains(&width) {
+        return with_width!(width, [2, 4, 8, 16], W, transform_narrow::<W>(entries, matrix, factor));
     }
-    with_width!(block.width(), [1, 32, 64, 128, 256], W, {
+    with_width!(width, [1, 32, 64, 128, 256], W, {
         let matrix = &matrix.as_chunks::<W>().0[..W];
-        for row in &mut block.rows_mut::<W>()[rows.clone()] {
+        for row in entries.as_chunks_mut::<W>().0 {
             let mut sum = times(row, matrix);
             sum.iter_mut().for_each(|entry| *entry *= factor);
             *row = sum;
@@ -102,6 +124,7 @@ fn transform_narrow<const W: usize>(entries: &mut [f32], matrix: &[f32], factor:
         with_lanes!(
             lanes,
             for vector in vectors.iter_mut() {
+                claim(vector.as_ptr().wrapping_add(64 * LANES));
                 *vector = cast(lanes::times::<_, W>(lanes, cast(*vector), &cast(diagonals)));
             }
         );

@@ -65,10 +65,12 @@ pub(crate) mod ritz;
 pub(crate) mod sparse;
 pub(crate) mod step;
 pub(crate) mod sweep;
+pub(crate) mod team;
+pub(crate) mod update;
 
 /// Runs a kernel with the best instruction set at hand. Only code that is inlined into it benefits.
 #[inline(always)]
-fn vectorised<R>(kernel: impl FnMut() -> R) -> R {
+pub(crate) fn vectorised<R>(kernel: impl FnMut() -> R) -> R {
     pulp::Arch::new().dispatch(Kernel(kernel))
 }
 

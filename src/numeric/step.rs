@@ -1,11 +1,21 @@
-//! The operators, each as one step of a recurrence on a block. A step costs O(arcs · width) and allocates nothing.
+//! The operators, each as one step of a recurrence on a block. A step costs O(arcs · width), and works in place.
 
 use super::block::Block;
 use super::gather::{Gather, Halo};
 use super::gram;
-use crate::graph::rows::Rows;
-use crate::model::prefetch;
+use super::team::share_out;
+use crate::graph::rows::{Rows, Segment, take};
+use crate::model::claim;
 use crate::model::settings::Operator;
+
+/// A segment, and its rows of the block that a step overwrites.
+type Job<'a> = (&'a Segment, &'a mut [f32]);
+
+/// Claims the rows that come a fixed way after this one. Other workers still have them from the step before.
+#[inline(always)]
+fn claim_after<const W: usize>(row: &[f32; W]) {
+    (0..W).step_by(16).for_each(|line| claim(row.as_ptr().wrapping_add(512 + line)));
+}
 
 /// A linear map on a pair of blocks, in which only the current one crosses between workers.
 pub(crate) trait Recurrence {
@@ -31,46 +41,54 @@ pub(crate) struct NonBacktracking {
     pub scales: Vec<f64>,
     /// Whether to use the squares of the weights, whose leading eigenvalue gives the bulk's radius.
     squared: bool,
-    incoming: Block,
-    outgoing: Block,
+    /// What each arc brings, and what it carries away.
+    arcs: [Block; 2],
 }
 
 impl NonBacktracking {
     pub fn new(scales: Vec<f64>, squared: bool) -> Self {
-        Self { scales, squared, incoming: Block::default(), outgoing: Block::default() }
+        Self { scales, squared, arcs: Default::default() }
     }
 
     #[inline(always)]
-    fn reduced<const W: usize>(&self, rows: &Rows, halo: &Halo, previous: &mut Block) {
-        let (gather, previous) = (Gather::<W>::new(&rows.targets, halo), previous.rows_mut::<W>());
-        for segment in &rows.segments {
+    fn reduced<const W: usize>(&self, rows: &Rows, halo: &Halo, jobs: &mut [Job<'_>]) {
+        let gather = Gather::<W>::new(&rows.targets, halo);
+        for (segment, previous) in jobs {
             let shrink = self.scales[segment.part].recip() as f32;
-            for (row, arcs) in rows.of(segment) {
+            for ((_, arcs), previous) in rows.of(segment).zip(previous.as_chunks_mut::<W>().0) {
                 let back = (arcs.len() as i32 - 1) as f32 * shrink;
-                prefetch(previous.as_ptr().wrapping_add(row + 64));
-                let (sum, old) = (gather.sum(arcs), previous[row]);
-                previous[row] = std::array::from_fn(|lane| (sum[lane] - back * old[lane]) * shrink);
+                claim_after(previous);
+                let (sum, old) = (gather.sum(arcs), *previous);
+                *previous = std::array::from_fn(|lane| (sum[lane] - back * old[lane]) * shrink);
             }
         }
     }
 
+    /// Each job comes with the incoming and the outgoing values of its arcs.
     #[inline(always)]
-    fn on_arcs<const W: usize>(&mut self, rows: &Rows, halo: &Halo, current: &Block, next: &mut Block) {
-        let (gather, current, next) = (Gather::<W>::new(&rows.targets, halo), current.rows::<W>(), next.rows_mut());
-        let (incoming, outgoing) = (self.incoming.rows_mut::<W>(), self.outgoing.rows_mut::<W>());
-        for segment in &rows.segments {
+    fn on_arcs<const W: usize>(
+        &self,
+        rows: &Rows,
+        halo: &Halo,
+        current: &Block,
+        jobs: &mut [(Job<'_>, [&mut [f32]; 2])],
+    ) {
+        let (gather, current) = (Gather::<W>::new(&rows.targets, halo), current.rows::<W>());
+        for ((segment, next), [incoming, outgoing]) in jobs {
             let shrink = self.scales[segment.part].recip() as f32;
-            for (row, arcs) in rows.of(segment) {
+            let mut values = incoming.as_chunks_mut::<W>().0.iter_mut().zip(outgoing.as_chunks_mut::<W>().0);
+            for ((row, arcs), next) in rows.of(segment).zip(next.as_chunks_mut::<W>().0) {
                 let (own, mut sum) = (current[row], [0.0; W]);
-                for arc in arcs {
+                claim_after(next);
+                for (arc, (incoming, outgoing)) in arcs.zip(values.by_ref()) {
                     let weight = rows.weights[arc];
                     let factor = shrink * if self.squared { weight * weight } else { weight };
-                    let (other, came, went) = (*gather.row(arc), incoming[arc], outgoing[arc]);
-                    incoming[arc] = std::array::from_fn(|lane| factor * (other[lane] - went[lane]));
-                    outgoing[arc] = std::array::from_fn(|lane| factor * (own[lane] - came[lane]));
-                    sum = std::array::from_fn(|lane| sum[lane] + incoming[arc][lane]);
+                    let (other, came, went) = (*gather.row(arc), *incoming, *outgoing);
+                    *incoming = std::array::from_fn(|lane| factor * (other[lane] - went[lane]));
+                    *outgoing = std::array::from_fn(|lane| factor * (own[lane] - came[lane]));
+                    sum = std::array::from_fn(|lane| sum[lane] + incoming[lane]);
                 }
-                next[row] = sum;
+                *next = sum;
             }
         }
     }
@@ -79,23 +97,26 @@ impl NonBacktracking {
 impl Recurrence for NonBacktracking {
     fn step(&mut self, rows: &Rows, halo: &Halo, current: &Block, previous: &mut Block) {
         let width = current.width();
+        let mut jobs = rows.split(previous, width);
         if !rows.weighted {
-            return with_width!(width, W, self.reduced::<W>(rows, halo, previous));
+            return share_out(&mut jobs, rows.arcs(), |jobs| {
+                with_width!(width, W, self.reduced::<W>(rows, halo, jobs))
+            });
         }
-        if self.incoming.width() != width {
-            self.incoming = Block::zeros(rows.weights.len(), width);
-            self.outgoing = Block::zeros(rows.weights.len(), width);
+        let mut arcs = std::mem::take(&mut self.arcs);
+        if arcs[0].width() != width {
+            arcs = [(); 2].map(|()| Block::zeros(rows.weights.len(), width));
         }
-        with_width!(width, W, self.on_arcs::<W>(rows, halo, current, previous));
+        let mut rest = arcs.each_mut().map(|block| &mut block[..]);
+        let values = |segment: &Segment| rest.each_mut().map(|rest| take(rest, segment.arcs.len() * width));
+        let mut jobs: Vec<_> = jobs.into_iter().zip(rows.segments.iter().map(values)).collect();
+        share_out(&mut jobs, rows.arcs(), |jobs| with_width!(width, W, self.on_arcs::<W>(rows, halo, current, jobs)));
+        self.arcs = arcs;
     }
 
     fn transform(&mut self, rows: &Rows, matrices: &[Vec<f32>]) {
-        if rows.weighted {
-            for block in [&mut self.incoming, &mut self.outgoing] {
-                for segment in &rows.segments {
-                    gram::transform_range(block, segment.arcs.clone(), &matrices[segment.part], 1.0);
-                }
-            }
+        for block in self.arcs.iter_mut().filter(|_| rows.weighted) {
+            gram::transform(block, rows, |segment| segment.arcs.len(), matrices, |_| 1.0);
         }
     }
 }
@@ -146,26 +167,30 @@ impl Classical {
     }
 
     #[inline(always)]
-    fn step_at<const W: usize>(&self, rows: &Rows, halo: &Halo, current: &Block, previous: &mut Block) {
+    fn step_at<const W: usize>(&self, rows: &Rows, halo: &Halo, current: &Block, jobs: &mut [Job<'_>]) {
         let (gather, current) = (Gather::<W>::new(&rows.targets, halo), current.rows::<W>());
         let (gain, centre, memory) = (self.gain as f32, self.centre as f32, self.memory as f32);
         let moments = self.moments.first_chunk::<W>().copied().unwrap_or([0.0; W]);
-        let previous = previous.rows_mut::<W>();
-        for (row, arcs) in rows.iter() {
-            let degree = rows.strength(arcs.clone());
-            let sum = if rows.weighted { gather.weighted_sum(arcs, &rows.weights) } else { gather.sum(arcs) };
-            let ((neighbours, diagonal), own, old) = (self.row(degree), current[row], previous[row]);
-            previous[row] = std::array::from_fn(|lane| {
-                let product = neighbours * sum[lane] + (diagonal - centre) * own[lane] - degree * moments[lane];
-                gain * product - memory * old[lane]
-            });
+        for (segment, previous) in jobs {
+            for ((row, arcs), previous) in rows.of(segment).zip(previous.as_chunks_mut::<W>().0) {
+                claim_after(previous);
+                let degree = rows.strength(arcs.clone());
+                let sum = if rows.weighted { gather.weighted_sum(arcs, &rows.weights) } else { gather.sum(arcs) };
+                let ((neighbours, diagonal), own, old) = (self.row(degree), current[row], *previous);
+                *previous = std::array::from_fn(|lane| {
+                    let product = neighbours * sum[lane] + (diagonal - centre) * own[lane] - degree * moments[lane];
+                    gain * product - memory * old[lane]
+                });
+            }
         }
     }
 }
 
 impl Recurrence for Classical {
     fn step(&mut self, rows: &Rows, halo: &Halo, current: &Block, previous: &mut Block) {
-        with_width!(current.width(), W, self.step_at::<W>(rows, halo, current, previous));
+        let width = current.width();
+        let work = |jobs: &mut [Job<'_>]| with_width!(width, W, self.step_at::<W>(rows, halo, current, jobs));
+        share_out(&mut rows.split(previous, width), rows.arcs(), work);
     }
 
     fn needs_moments(&self) -> bool {

@@ -8,21 +8,13 @@
 //! The model changes between sweeps, so a row must know in which sweep a neighbour was last updated. The sign of a belief
 //! says so: seeds are positive, and each update flips it.
 
-use std::ops::Range;
-
-use super::affinity::{Affinity, DEGREE_BANDS, degree_band};
+use super::affinity::{Affinity, DEGREE_BANDS};
 use super::belief::WEIGHT_CLASSES;
-use super::block::Block;
-use super::dense::{posterior, zip};
 use super::exact::{Exact, add_all};
-use super::gather::{Gather, Halo};
 use super::lanes::LANES;
-use super::messages::{Diagonals, Stage, diagonals};
-use crate::graph::rows::{Rows, Segment};
-use crate::model::prefetch;
-
-/// The arcs that are staged at a time, give or take a row. Their scratch stays in the first-level cache.
-const STAGED: usize = 128;
+use super::team::share_out;
+use super::update::{Beliefs, Job, Tally, Update, words};
+use crate::graph::rows::{Rows, Segment, take};
 
 /// More turns would save little more memory, and each costs an exchange.
 pub(crate) const TURNS: usize = 8;
@@ -31,8 +23,8 @@ pub(crate) const TURNS: usize = 8;
 #[derive(Default)]
 pub(crate) struct Turn {
     pub stretches: Vec<Segment>,
-    /// The evidence that each of its twins last carried away.
-    sent: Vec<i16>,
+    /// For each stretch, the evidence that each of its twins last carried away.
+    sent: Vec<Vec<i16>>,
 }
 
 /// The evidence on the arcs during a solve, and the statistics of the sweep under way.
@@ -45,20 +37,11 @@ pub(crate) struct Sweeper {
     classes: Vec<u8>,
     /// By segment, so that no floating-point sum depends on who holds what.
     tallies: Vec<Tally>,
-    stage: Stage,
     /// The sign of the beliefs that this sweep writes, and the affinities of the sweep before.
     sign: f32,
     earlier: Vec<f32>,
     /// How far each group's share of the arcs has moved in this sweep.
     shifts: Vec<f64>,
-}
-
-#[derive(Clone, Default)]
-struct Tally {
-    /// For each class and each shuffle `k`, the expected arcs between the groups of lane `a` and lane `a ^ k`.
-    pairs: Vec<[f64; LANES]>,
-    /// Each group's volume, how far its beliefs moved, and its members in each band of degrees.
-    groups: Vec<f64>,
 }
 
 /// The turn of each row, of `turns` with about equal shares of the arcs.
@@ -77,41 +60,6 @@ pub(crate) fn turns_of(rows: &Rows, turns: usize) -> Vec<u16> {
     all
 }
 
-/// The words that hold the bits of some arcs, each with its first arc, and with all other bits cleared.
-#[inline(always)]
-fn words(bits: &[u64], arcs: Range<usize>) -> impl Iterator<Item = (usize, u64)> {
-    (arcs.start / 64..arcs.end.div_ceil(64)).map(move |word| {
-        let from = |arc: usize| u64::MAX.checked_shl(arc.saturating_sub(64 * word).min(64) as u32).unwrap_or(0);
-        (64 * word, bits[word] & from(arcs.start) & !from(arcs.end))
-    })
-}
-
-/// The factor for each of a row's arcs that cancels what the average neighbour has come to say since the model was
-/// fitted. Without it, a small lead of one group would grow from turn to turn, the faster the denser the graph.
-#[inline(always)]
-fn field<const Q: usize>(model: &Affinity, shifts: &[f64]) -> [f64; Q] {
-    let matrices = model.matrices.as_chunks::<Q>().0.as_chunks::<Q>().0;
-    std::array::from_fn(|group| {
-        let terms = matrices.iter().flat_map(|matrix| matrix[group].iter().zip(shifts));
-        let said: f64 = terms.map(|(&affinity, shift)| f64::from(affinity) * shift).sum();
-        (1.0 + said / matrices.len() as f64).max(1e-3).recip()
-    })
-}
-
-/// The prior times the field to the power of the degree, within the range that [`posterior`] takes.
-#[inline(always)]
-fn tilted<const Q: usize>(prior: &[f32; Q], mut field: [f64; Q], mut degree: usize) -> [f32; Q] {
-    let mut power = [1.0; Q];
-    while degree > 0 {
-        for lane in 0..Q {
-            power[lane] = if degree & 1 == 1 { (power[lane] * field[lane]).clamp(1e-15, 1e15) } else { power[lane] };
-            field[lane] = (field[lane] * field[lane]).clamp(1e-15, 1e15);
-        }
-        degree /= 2;
-    }
-    zip(*prior, power.map(|power| power as f32), |prior, power| prior * power)
-}
-
 impl Sweeper {
     /// Takes [`turns_of`] the rows, a bit for each arc that is a twin, and each arc's class. Starts without evidence.
     pub fn new(rows: &Rows, row_turns: &[u16], turns: usize, twins: Vec<u64>, lanes: usize, classes: Vec<u8>) -> Self {
@@ -126,8 +74,8 @@ impl Sweeper {
             }
         }
         for turn in &mut turns {
-            let words = turn.stretches.iter().flat_map(|stretch| words(&twins, stretch.arcs.clone()));
-            turn.sent = vec![0; lanes * words.map(|(_, bits)| bits.count_ones() as usize).sum::<usize>()];
+            let count = |arcs| words(&twins, arcs).map(|(_, bits)| bits.count_ones() as usize).sum::<usize>();
+            turn.sent = turn.stretches.iter().map(|stretch| vec![0; lanes * count(stretch.arcs.clone())]).collect();
         }
         let tally = Tally {
             pairs: vec![[0.0; LANES]; lanes * if classes.is_empty() { 1 } else { WEIGHT_CLASSES }],
@@ -136,17 +84,7 @@ impl Sweeper {
         let (evidence, tallies) = (vec![0; rows.arcs() * lanes], vec![tally; rows.segments.len()]);
         // Seeds hold no evidence, as if all affinities had been equal.
         let earlier = vec![1.0; WEIGHT_CLASSES * lanes * lanes];
-        Self {
-            turns,
-            evidence,
-            twins,
-            classes,
-            tallies,
-            stage: Stage::default(),
-            sign: -1.0,
-            earlier,
-            shifts: vec![0.0; lanes],
-        }
+        Self { turns, evidence, twins, classes, tallies, sign: -1.0, earlier, shifts: vec![0.0; lanes] }
     }
 
     /// Updates a turn's arcs from the beliefs in `halo`, and puts its rows' new beliefs end to end in `fresh`.
@@ -159,91 +97,22 @@ impl Sweeper {
         beliefs: Beliefs<'_>,
         fresh: &mut Vec<f32>,
     ) -> Vec<Exact> {
-        let height: usize = self.turns[turn].stretches.iter().map(|stretch| stretch.rows.len()).sum();
-        fresh.resize(height * model.lanes(), 0.0);
-        if model.matrices.len() == model.lanes().pow(2) {
-            with_width!(model.lanes(), [2, 4, 8, 16], Q, self.turn_at::<Q, 1>(turn, model, rows, beliefs, fresh))
-        } else {
-            with_width!(
-                model.lanes(),
-                [2, 4, 8, 16],
-                Q,
-                self.turn_at::<Q, WEIGHT_CLASSES>(turn, model, rows, beliefs, fresh)
-            )
+        let Self { turns, evidence, twins, classes, tallies, sign, earlier, shifts } = self;
+        let (lanes, Turn { stretches, sent }) = (model.lanes(), &mut turns[turn]);
+        fresh.resize(lanes * stretches.iter().map(|stretch| stretch.rows.len()).sum::<usize>(), 0.0);
+        let (mut evidence, mut fresh, mut jobs) = (&mut evidence[..], &mut fresh[..], Vec::new());
+        for ((segment, stretch), (sent, tally)) in
+            rows.segments.iter().zip(&*stretches).zip(sent.iter_mut().zip(tallies))
+        {
+            let own = &mut take(&mut evidence, segment.arcs.len() * lanes)
+                [(stretch.arcs.start - segment.arcs.start) * lanes..];
+            let fresh = take(&mut fresh, stretch.rows.len() * lanes);
+            jobs.push(Job { stretch, evidence: own, sent, tally, fresh, growth: [0.0; LANES] });
         }
-    }
-
-    #[inline(always)]
-    fn turn_at<const Q: usize, const CLASSES: usize>(
-        &mut self,
-        turn: usize,
-        model: &Affinity,
-        rows: &Rows,
-        beliefs: Beliefs<'_>,
-        fresh: &mut [f32],
-    ) -> Vec<Exact> {
-        let Self { turns, evidence, twins, classes, tallies, stage, sign, earlier, shifts } = self;
-        let (field, mut growths): ([f64; Q], _) = (field(model, shifts), vec![Exact::default(); Q]);
-        let Turn { stretches, sent } = &mut turns[turn];
-        let (now, before): (Diagonals<Q, CLASSES>, _) = (diagonals(&model.matrices), diagonals(earlier));
-        let (by_sign, priors) =
-            (if *sign > 0.0 { [now, before] } else { [before, now] }, model.priors.as_chunks::<Q>().0);
-        let (gather, own) = (Gather::<Q>::new(&rows.targets, beliefs.halo), beliefs.own.rows::<Q>());
-        let (evidence, mut sent) = (evidence.as_chunks_mut::<Q>().0, sent.as_chunks_mut::<Q>().0.iter_mut());
-        let (mut fresh, mut staged_twins) = (fresh.as_chunks_mut::<Q>().0.iter_mut(), Vec::new());
-        for (stretch, tally) in stretches.iter().zip(tallies) {
-            let (mut row, mut arc, mut growth) = (stretch.rows.start, stretch.arcs.start, [0.0; Q]);
-            while row < stretch.rows.end {
-                let (first_row, first_arc) = (row, arc);
-                while row < stretch.rows.end && arc < first_arc + STAGED {
-                    (row, arc) = (row + 1, arc + rows.degrees[row] as usize);
-                }
-
-                for ahead in (first_arc + STAGED..arc + STAGED).step_by(32 / Q) {
-                    prefetch(evidence.as_ptr().wrapping_add(ahead));
-                }
-                let (degrees, own) = (&rows.degrees[first_row..row], &own[first_row..row]);
-                let classes = classes.get(first_arc..arc).unwrap_or_default();
-                stage.load(&gather, first_arc, degrees, own, &evidence[first_arc..arc], classes);
-                for (base, mut bits) in words(twins, first_arc..arc) {
-                    while bits != 0 {
-                        let twin = base + bits.trailing_zeros() as usize - first_arc;
-                        stage.flip::<Q>(twin);
-                        staged_twins.push(twin);
-                        bits &= bits - 1;
-                    }
-                }
-                stage.send(&by_sign);
-                for (twin, sent) in staged_twins.drain(..).zip(sent.by_ref()) {
-                    std::mem::swap(&mut stage.evidence::<Q>()[twin], sent);
-                }
-                stage.receive(&now, &gather, &mut tally.pairs);
-                let mut incoming = &stage.evidence::<Q>()[..arc - first_arc];
-                evidence[first_arc..arc].copy_from_slice(incoming);
-
-                let (groups, mut own) = (tally.groups.as_chunks_mut::<Q>().0, own.iter());
-                for run in degrees.chunk_by(|a, b| a == b) {
-                    let (degree, mut members, mut moved) = (run[0] as usize, [0.0f32; Q], [0.0f32; Q]);
-                    let (prior, mut before) = (&tilted(&priors[degree_band(degree)], field, degree), [0.0f32; Q]);
-                    for (old, fresh) in own.by_ref().take(run.len()).zip(fresh.by_ref()) {
-                        let heard;
-                        (heard, incoming) = incoming.split_at(degree);
-                        let belief = posterior(prior, heard);
-                        before = zip(before, *old, |sum, old| sum + old.abs());
-                        members = zip(members, belief, |sum, chance| sum + chance);
-                        moved = zip(moved, zip(belief, *old, |new, old| (new - old.abs()).abs()), |a, b| a + b);
-                        *fresh = zip(belief, [*sign; Q], |chance, sign| chance * sign);
-                    }
-                    for group in 0..Q {
-                        groups[0][group] += f64::from(members[group]) * degree as f64;
-                        growth[group] += f64::from(members[group] - before[group]) * degree as f64;
-                        groups[1][group] += f64::from(moved[group]) / 2.0;
-                        groups[2 + degree_band(degree)][group] += f64::from(members[group]);
-                    }
-                }
-            }
-            add_all(&mut growths, &growth);
-        }
+        let update = Update { rows, twins, classes, beliefs, model, earlier, sign: *sign, shifts };
+        share_out(&mut jobs, rows.arcs() * lanes / TURNS, |jobs| update.run(jobs));
+        let mut growths = vec![Exact::default(); lanes];
+        jobs.iter().for_each(|job| add_all(&mut growths, &job.growth));
         growths
     }
 
@@ -276,19 +145,13 @@ impl Sweeper {
     }
 }
 
-/// The beliefs of this worker's rows, and of their neighbours.
-#[derive(Clone, Copy)]
-pub(crate) struct Beliefs<'a> {
-    pub own: &'a Block,
-    pub halo: &'a Halo,
-}
-
 #[cfg(test)]
 mod tests {
     use std::sync::Arc;
 
     use super::*;
     use crate::numeric::bench::{frozen, sweeper};
+    use crate::numeric::block::Block;
     use crate::numeric::scramble;
 
     /// Against plain belief propagation in `f64`, which keeps every message and updates the rows in the same order.

@@ -23,6 +23,7 @@ use crate::dataflow::wire::Letter;
 use crate::dataflow::{self, Delivery, Hosting, Watcher};
 use crate::model::error::{Error, Result};
 use crate::model::settings::Settings;
+use crate::numeric::team::Team;
 
 /// The letters of updates that may wait for worker 0. Beyond that the sender blocks, so it cannot run ahead.
 const BACKLOG: usize = 4;
@@ -76,12 +77,14 @@ impl Crew {
             network.is_some() || std::thread::available_parallelism().is_ok_and(|cores| threads > cores.get());
         let config = WorkerConfig::default().idle_spin(Duration::from_micros(if crowded { 5 } else { 100 }));
         let spin = Duration::from_millis(if crowded { 0 } else { 10 });
+        let team = (threads > 1 && !crowded).then(|| Team::new(threads));
         let hosting = Hosting { threads, spin, watcher, delivery: Delivery::Collected };
         let (settings, shared_alarm) = (settings.clone(), Arc::clone(&alarm));
         let body = move |allocator: Allocator| {
             let (alarm, first) = (&shared_alarm, allocator.index() == 0);
             let desk = desk.lock().ok().filter(|_| first).and_then(|mut desk| desk.take());
             alarm.wake_me();
+            team.iter().for_each(|team| team.join(allocator.index() % threads));
             // Outside the guarded part: dropping a worker while unwinding would poison timely's queues.
             let mut worker = Worker::new(config.clone(), allocator, Some(Instant::now()));
             let work = AssertUnwindSafe(|| work(&mut worker, desk.as_ref(), alarm, &settings, hosting.clone()));

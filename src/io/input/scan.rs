@@ -7,6 +7,7 @@ use super::fields::Separator;
 use super::layout::{Layout, Slot};
 use super::output::CHUNK_ROWS;
 use crate::model::chunk::{Chunk, Row, Span};
+use crate::model::claim;
 
 /// Roles must lie within this many columns.
 const WIDTH: usize = 16;
@@ -118,6 +119,7 @@ impl<'a> Scanner<'a> {
                     start: cells[index % WIDTH].start + shift,
                     end: cells[index % WIDTH].end + shift,
                 };
+                claim(chunk.rows.as_ptr_range().end.wrapping_add(128));
                 chunk.rows.push(Row { source: span(source), target: span(target), delete });
                 (line, count, delete) = (at + 1, 0, false);
                 if chunk.rows.len() >= CHUNK_ROWS {

@@ -6,10 +6,12 @@ use super::Pipeline;
 use crate::dataflow::order::Order;
 use crate::graph::ledger::Plain;
 use crate::graph::occurrences::Dated;
-use crate::model::chunk::{Chunk, Span};
+use crate::model::chunk::Chunk;
 use crate::model::error::{Error, Result};
-use crate::model::names::{Key, MOST_VERTICES};
+use crate::model::keys::{Key, Keys, RUN};
+use crate::model::names::MOST_VERTICES;
 use crate::model::update::Update;
+use crate::numeric::vectorised;
 
 /// Updates in one round of letters to the workers: enough that each letter lies on huge pages.
 const LETTER: usize = 1 << 20;
@@ -44,7 +46,7 @@ impl Pipeline {
         }
         self.make_room(1)?;
         time.inspect(|&time| self.advance(time));
-        let keys = [source, target].map(|id| self.names.key(id.as_bytes(), 0, id.len()));
+        let keys = [source, target].map(|id| self.names.key(id));
         let time = time.or(self.clock.latest).unwrap_or(0.0);
         self.push(keys, |end| [source, target][end], delete, || (time, weight));
         self.sent(1)
@@ -52,27 +54,41 @@ impl Pipeline {
 
     /// Queues some rows of a chunk. Rows without a time of their own get `time`.
     pub(crate) fn feed(&mut self, chunk: &Chunk, rows: Range<usize>, time: f64) -> Result<()> {
-        /// Rows between asking for an id's slot and probing it.
-        const AHEAD: usize = 16;
         self.make_room(rows.len())?;
         // A full chunk is likely to be followed by many more.
         let expected = if rows.len() < 4096 { rows.len() } else { LETTER + rows.len() - self.unsent };
         let bytes = if self.analysis.keeps_occurrences() { size_of::<Dated>() } else { size_of::<Plain>() };
         self.sorter.reserve(expected * bytes / size_of::<u32>());
-        let mut keys = std::mem::take(&mut self.keys);
-        let key = |span: Span| self.names.key(chunk.text.as_bytes(), span.start as usize, span.end as usize);
-        keys.clear();
-        keys.extend(chunk.rows[rows.clone()].iter().map(|row| [key(row.source), key(row.target)]));
-        for (offset, at) in rows.clone().enumerate() {
-            keys.get(offset + AHEAD).into_iter().flatten().for_each(|&key| self.names.prefetch(key));
+        // A run's slots are asked for while the run before it is numbered.
+        let (mut keys, mut waiting) = (<[Keys; 2]>::default(), 0..0);
+        for (turn, start) in rows.clone().step_by(RUN).chain([rows.end]).enumerate() {
+            let run = start..rows.end.min(start + RUN);
+            vectorised(
+                #[inline(always)]
+                || {
+                    self.names.prepare(&chunk.text, &chunk.rows[run.clone()], &mut keys[turn % 2]);
+                    self.push_run(chunk, std::mem::replace(&mut waiting, run.clone()), &keys[1 - turn % 2], time);
+                },
+            );
+        }
+        chunk.times.get(rows.clone()).into_iter().flatten().for_each(|&time| self.advance(time));
+        self.sent(rows.len())
+    }
+
+    /// Queues at most [`RUN`] rows of a chunk, whose ids have these keys.
+    #[inline(always)]
+    fn push_run(&mut self, chunk: &Chunk, rows: Range<usize>, keys: &Keys, time: f64) {
+        let plain = !self.analysis.keeps_occurrences() && !chunk.rows[rows.clone()].iter().any(|row| row.delete);
+        if plain && let Some(edges) = self.names.number_all(keys, rows.len()) {
+            return self.sorter.insert(&edges, rows.len());
+        }
+        for (offset, at) in rows.enumerate() {
+            let keys = [keys.get(2 * offset), keys.get(2 * offset + 1)];
             let row = &chunk.rows[at];
             let occurrence =
                 || (chunk.times.get(at).copied().unwrap_or(time), chunk.weights.get(at).copied().unwrap_or(1.0));
-            self.push(keys[offset], |end| chunk.id([row.source, row.target][end]), row.delete, occurrence);
+            self.push(keys, |end| chunk.id([row.source, row.target][end]), row.delete, occurrence);
         }
-        self.keys = keys;
-        chunk.times.get(rows.clone()).into_iter().flatten().for_each(|&time| self.advance(time));
-        self.sent(rows.len())
     }
 
     pub(super) fn advance(&mut self, time: f64) {

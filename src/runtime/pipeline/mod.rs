@@ -12,7 +12,7 @@ use super::crew::Crew;
 use crate::dataflow::Watcher;
 use crate::dataflow::order::{Close, Order, Reply, Sorter};
 use crate::model::error::{Error, Result};
-use crate::model::names::{Key, Names};
+use crate::model::names::Names;
 use crate::model::report::{Labels, Picture, Point, Report, Stats};
 use crate::model::roll::Roll;
 use crate::model::settings::{Analysis, Settings};
@@ -56,7 +56,7 @@ pub struct Pipeline {
     /// Updates in the sorter, and updates at the workers.
     unsent: usize,
     unabsorbed: usize,
-    keys: Vec<[Key; 2]>,
+
     /// What reports should hold.
     pub(crate) with_labels: bool,
     pub(crate) with_pictures: bool,
@@ -96,7 +96,7 @@ impl Pipeline {
             ignored: 0,
             unsent: 0,
             unabsorbed: 0,
-            keys: Vec::new(),
+
             with_labels: true,
             with_pictures: false,
         }

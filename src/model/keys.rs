@@ -1,0 +1,110 @@
+//! Turns ids into the words by which [`Names`](super::names::Names) finds them.
+
+use std::hash::BuildHasher;
+
+use super::chunk::Row;
+use super::prefetch;
+
+/// An id of up to seven bytes, with its length plus one in the top byte; or a longer id's hash with the top bit set.
+/// Never zero. With it, its [`numeral`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Key(pub(super) u64, pub(super) u32);
+
+pub(super) const LONG: u64 = 1 << 63;
+
+/// The most rows whose ids are keyed at once.
+pub(crate) const RUN: usize = 64;
+
+/// The keys of a run of rows, each source before its target, laid out for vector instructions.
+pub(crate) struct Keys {
+    pub(super) words: [u64; 2 * RUN],
+    pub(super) numerals: [u32; 2 * RUN],
+}
+
+impl Key {
+    pub(super) fn of(id: &str, hasher: &impl BuildHasher) -> Self {
+        let word = match id.len() {
+            0..8 => short(id.bytes().rev().fold(0, |word, byte| word << 8 | u64::from(byte)), id.len() as u64),
+            _ => hasher.hash_one(id.as_bytes()) | LONG,
+        };
+        Self(word, numeral(word))
+    }
+}
+
+/// The word of a short id, given its length and eight bytes that start with it.
+#[inline(always)]
+fn short(bytes: u64, length: u64) -> u64 {
+    bytes & !(u64::MAX << (8 * length % 64)) | (length + 1) << 56
+}
+
+/// The number that a word's id spells, if it is short and all digits without a leading zero, and otherwise `u32::MAX`.
+/// Free of branches, so that it vectorises.
+#[inline(always)]
+pub(super) fn numeral(word: u64) -> u32 {
+    let length = (word >> 56).wrapping_sub(1);
+    // The digits' values, first in the lowest byte, behind as many zeros as make eight.
+    let digits = (word ^ 0x3030_3030_3030_3030) << (length.wrapping_mul(56) % 64);
+    let strays = (digits | digits.wrapping_add(0x0606_0606_0606_0606)) & 0xF0F0_F0F0_F0F0_F0F0;
+    let plain = (length.wrapping_sub(1) < 7) & (strays == 0) & ((word & 0xFF != u64::from(b'0')) | (length == 1));
+    let pairs = digits.wrapping_mul(10).wrapping_add(digits >> 8) & 0x00FF_00FF_00FF_00FF;
+    let fours = pairs.wrapping_mul(100).wrapping_add(pairs >> 16) & 0x0000_FFFF_0000_FFFF;
+    (fours as u32 * 10_000 + (fours >> 32) as u32) | u32::from(plain).wrapping_sub(1)
+}
+
+impl Default for Keys {
+    fn default() -> Self {
+        Self { words: [0; 2 * RUN], numerals: [0; 2 * RUN] }
+    }
+}
+
+impl Keys {
+    #[inline]
+    pub fn get(&self, at: usize) -> Key {
+        Key(self.words[at], self.numerals[at])
+    }
+
+    /// Takes at most [`RUN`] rows. Reads past an id where it can, which saves a copy of unknown length.
+    #[inline(always)]
+    pub(super) fn fill(&mut self, text: &str, rows: &[Row], hasher: &impl BuildHasher) {
+        for (words, row) in self.words.as_chunks_mut::<2>().0.iter_mut().zip(rows) {
+            // Another core has just written the rows and the text.
+            prefetch(std::ptr::from_ref(row).wrapping_add(2 * RUN));
+            prefetch(text.as_ptr().wrapping_add(row.source.start as usize + 2048));
+            for (word, span) in words.iter_mut().zip([row.source, row.target]) {
+                let (start, end) = (span.start as usize, span.end as usize);
+                *word = match text.as_bytes().get(start..start + 8).and_then(<[u8]>::first_chunk) {
+                    Some(&bytes) if end - start < 8 => short(u64::from_le_bytes(bytes), (end - start) as u64),
+                    _ => Key::of(&text[start..end], hasher).0,
+                };
+            }
+        }
+        self.numerals.iter_mut().zip(&self.words[..2 * rows.len()]).for_each(|(value, &word)| *value = numeral(word));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::hash::RandomState;
+
+    use super::*;
+    use crate::model::chunk::Chunk;
+
+    const NUMERALS: [&str; 4] = ["0", "7", "90210", "9999999"];
+    const OTHERS: [&str; 8] = ["", "007", "-1", "1:", "1/", "1.0", "1é", "12345678"];
+
+    #[test]
+    fn only_plain_digits_spell_a_number() {
+        let spelled = |id| Key::of(id, &RandomState::new()).1;
+        assert_eq!(NUMERALS.map(spelled), [0, 7, 90_210, 9_999_999]);
+        assert_eq!(OTHERS.map(spelled), [u32::MAX; 8]);
+    }
+
+    #[test]
+    fn an_id_has_the_same_key_in_a_run_as_alone() {
+        let (mut chunk, mut keys, hasher) = (Chunk::default(), Keys::default(), RandomState::new());
+        let ids = [&NUMERALS[..], &OTHERS, &NUMERALS].concat();
+        ids.chunks(2).for_each(|ends| chunk.push(ends[0], ends[1], false));
+        keys.fill(&chunk.text, &chunk.rows, &hasher);
+        ids.iter().enumerate().for_each(|(at, id)| assert_eq!(keys.get(at), Key::of(id, &hasher), "{id}"));
+    }
+}

@@ -1,0 +1,168 @@
+//! The kernel of a [sweep](super::sweep): new evidence and beliefs for some stretches of rows.
+
+use std::ops::Range;
+
+use super::affinity::{Affinity, degree_band};
+use super::belief::WEIGHT_CLASSES;
+use super::block::Block;
+use super::dense::{posterior, zip};
+use super::gather::{Gather, Halo};
+use super::lanes::LANES;
+use super::messages::{Diagonals, Stage, diagonals};
+use crate::graph::rows::{Rows, Segment};
+use crate::model::prefetch;
+
+/// The arcs that are staged at a time, give or take a row. Their scratch stays in the first-level cache.
+const STAGED: usize = 128;
+
+/// The beliefs of this worker's rows, and of their neighbours.
+#[derive(Clone, Copy)]
+pub(crate) struct Beliefs<'a> {
+    pub own: &'a Block,
+    pub halo: &'a Halo,
+}
+
+/// What a sweep has counted in one segment.
+#[derive(Clone, Default)]
+pub(super) struct Tally {
+    /// For each class and each shuffle `k`, the expected arcs between the groups of lane `a` and lane `a ^ k`.
+    pub pairs: Vec<[f64; LANES]>,
+    /// Each group's volume, how far its beliefs moved, and its members in each band of degrees.
+    pub groups: Vec<f64>,
+}
+
+/// A stretch, and all that its update writes.
+pub(super) struct Job<'a> {
+    pub stretch: &'a Segment,
+    /// From the stretch's first arc on.
+    pub evidence: &'a mut [i16],
+    /// The evidence that each of its twins last carried away.
+    pub sent: &'a mut [i16],
+    pub tally: &'a mut Tally,
+    /// The new beliefs, and the change that they make to each group's volume.
+    pub fresh: &'a mut [f32],
+    pub growth: [f64; LANES],
+}
+
+/// What all jobs of a turn read. The [`Sweeper`](super::sweep::Sweeper) describes its fields.
+pub(super) struct Update<'a> {
+    pub rows: &'a Rows,
+    pub twins: &'a [u64],
+    pub classes: &'a [u8],
+    pub beliefs: Beliefs<'a>,
+    pub model: &'a Affinity,
+    pub earlier: &'a [f32],
+    pub sign: f32,
+    pub shifts: &'a [f64],
+}
+
+impl Update<'_> {
+    pub fn run(&self, jobs: &mut [Job<'_>]) {
+        let lanes = self.model.lanes();
+        if self.model.matrices.len() == lanes * lanes {
+            with_width!(lanes, [2, 4, 8, 16], Q, self.run_at::<Q, 1>(jobs));
+        } else {
+            with_width!(lanes, [2, 4, 8, 16], Q, self.run_at::<Q, WEIGHT_CLASSES>(jobs));
+        }
+    }
+
+    #[inline(always)]
+    fn run_at<const Q: usize, const CLASSES: usize>(&self, jobs: &mut [Job<'_>]) {
+        let Self { rows, twins, classes, beliefs, model, earlier, sign, shifts } = *self;
+        let (now, before): (Diagonals<Q, CLASSES>, _) = (diagonals(&model.matrices), diagonals(earlier));
+        let (by_sign, field) = (if sign > 0.0 { [now, before] } else { [before, now] }, field::<Q>(model, shifts));
+        let (gather, own) = (Gather::<Q>::new(&rows.targets, beliefs.halo), beliefs.own.rows::<Q>());
+        let (mut stage, mut staged_twins) = (Stage::default(), Vec::new());
+        for job in jobs {
+            let Segment { rows: stretch, arcs: Range { start, .. }, .. } = job.stretch;
+            let (mut row, mut arc) = (stretch.start, *start);
+            let (evidence, mut sent) =
+                (job.evidence.as_chunks_mut::<Q>().0, job.sent.as_chunks_mut::<Q>().0.iter_mut());
+            let fresh = job.fresh.as_chunks_mut::<Q>().0;
+            while row < stretch.end {
+                let (first_row, first_arc) = (row, arc);
+                while row < stretch.end && arc < first_arc + STAGED {
+                    (row, arc) = (row + 1, arc + rows.degrees[row] as usize);
+                }
+                let evidence = &mut evidence[first_arc - start..arc - start];
+                for ahead in (STAGED..evidence.len() + STAGED).step_by(32 / Q) {
+                    prefetch(evidence.as_ptr().wrapping_add(ahead));
+                }
+                let (degrees, own) = (&rows.degrees[first_row..row], &own[first_row..row]);
+                stage.load(&gather, first_arc, degrees, own, evidence, classes.get(first_arc..arc).unwrap_or_default());
+                for (base, mut bits) in words(twins, first_arc..arc) {
+                    while bits != 0 {
+                        let twin = base + bits.trailing_zeros() as usize - first_arc;
+                        stage.flip::<Q>(twin);
+                        staged_twins.push(twin);
+                        bits &= bits - 1;
+                    }
+                }
+                stage.send(&by_sign);
+                for (twin, sent) in staged_twins.drain(..).zip(sent.by_ref()) {
+                    std::mem::swap(&mut stage.evidence::<Q>()[twin], sent);
+                }
+                stage.receive(&now, &gather, &mut job.tally.pairs);
+                let mut incoming = &stage.evidence::<Q>()[..arc - first_arc];
+                evidence.copy_from_slice(incoming);
+
+                let (groups, priors) = (job.tally.groups.as_chunks_mut::<Q>().0, model.priors.as_chunks::<Q>().0);
+                let mut beliefs = own.iter().zip(&mut fresh[first_row - stretch.start..]);
+                for run in degrees.chunk_by(|a, b| a == b) {
+                    let (degree, mut members, mut moved) = (run[0] as usize, [0.0f32; Q], [0.0f32; Q]);
+                    let (prior, mut before) = (&tilted(&priors[degree_band(degree)], field, degree), [0.0f32; Q]);
+                    for (old, fresh) in beliefs.by_ref().take(run.len()) {
+                        let heard;
+                        (heard, incoming) = incoming.split_at(degree);
+                        let belief = posterior(prior, heard);
+                        before = zip(before, *old, |sum, old| sum + old.abs());
+                        members = zip(members, belief, |sum, chance| sum + chance);
+                        moved = zip(moved, zip(belief, *old, |new, old| (new - old.abs()).abs()), |a, b| a + b);
+                        *fresh = zip(belief, [sign; Q], |chance, sign| chance * sign);
+                    }
+                    for group in 0..Q {
+                        groups[0][group] += f64::from(members[group]) * degree as f64;
+                        job.growth[group] += f64::from(members[group] - before[group]) * degree as f64;
+                        groups[1][group] += f64::from(moved[group]) / 2.0;
+                        groups[2 + degree_band(degree)][group] += f64::from(members[group]);
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The words that hold the bits of some arcs, each with its first arc, and with all other bits cleared.
+#[inline(always)]
+pub(super) fn words(bits: &[u64], arcs: Range<usize>) -> impl Iterator<Item = (usize, u64)> {
+    (arcs.start / 64..arcs.end.div_ceil(64)).map(move |word| {
+        let from = |arc: usize| u64::MAX.checked_shl(arc.saturating_sub(64 * word).min(64) as u32).unwrap_or(0);
+        (64 * word, bits[word] & from(arcs.start) & !from(arcs.end))
+    })
+}
+
+/// The factor for each of a row's arcs that cancels what the average neighbour has come to say since the model was
+/// fitted. Without it, a small lead of one group would grow from turn to turn, the faster the denser the graph.
+#[inline(always)]
+fn field<const Q: usize>(model: &Affinity, shifts: &[f64]) -> [f64; Q] {
+    let matrices = model.matrices.as_chunks::<Q>().0.as_chunks::<Q>().0;
+    std::array::from_fn(|group| {
+        let terms = matrices.iter().flat_map(|matrix| matrix[group].iter().zip(shifts));
+        let said: f64 = terms.map(|(&affinity, shift)| f64::from(affinity) * shift).sum();
+        (1.0 + said / matrices.len() as f64).max(1e-3).recip()
+    })
+}
+
+/// The prior times the field to the power of the degree, within the range that [`posterior`] takes.
+#[inline(always)]
+fn tilted<const Q: usize>(prior: &[f32; Q], mut field: [f64; Q], mut degree: usize) -> [f32; Q] {
+    let mut power = [1.0; Q];
+    while degree > 0 {
+        for lane in 0..Q {
+            power[lane] = if degree & 1 == 1 { (power[lane] * field[lane]).clamp(1e-15, 1e15) } else { power[lane] };
+            field[lane] = (field[lane] * field[lane]).clamp(1e-15, 1e15);
+        }
+        degree /= 2;
+    }
+    zip(*prior, power.map(|power| power as f32), |prior, power| prior * power)
+}
