@@ -97,8 +97,15 @@ pub(crate) async fn for_each_arc(peers: &Peers, rows: &Rows, groups: &[u16], mut
     let block = Arc::new(Block::column(groups.iter().map(|&group| f32::from(group))));
     let halo = halo(peers, rows, &block).await;
     let gather = Gather::<1>::new(&rows.targets, &halo);
+    // Fetched apart from their use, the groups arrive many at a time.
+    let (mut far, mut first) = (Vec::new(), 0);
     for (row, arcs) in rows.iter() {
-        arcs.for_each(|arc| visit(row, arc, gather.row(arc)[0] as u16));
+        if arcs.end > first + far.len() {
+            first = arcs.start;
+            far.clear();
+            far.extend((first..rows.arcs().min(arcs.end + 1024)).map(|arc| gather.row(arc)[0] as u16));
+        }
+        arcs.clone().zip(&far[arcs.start - first..]).for_each(|(arc, &group)| visit(row, arc, group));
     }
 }
 

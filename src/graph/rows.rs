@@ -12,6 +12,30 @@ pub(crate) struct Segment {
     pub part: usize,
     pub rows: Range<usize>,
     pub arcs: Range<usize>,
+    pub runs: Vec<Run>,
+}
+
+/// Neighbouring rows of one degree, for which a kernel can pick its loop once.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Run {
+    pub degree: usize,
+    pub rows: usize,
+}
+
+impl Segment {
+    /// The segment of rows with these degrees, from a row and an arc on.
+    pub fn new(part: usize, row: usize, arc: usize, degrees: &[u32]) -> Self {
+        let run = |same: &[u32]| Run { degree: same[0] as usize, rows: same.len() };
+        let runs: Vec<Run> = degrees.chunk_by(|a, b| a == b).map(run).collect();
+        Self { part, rows: row..row + degrees.len(), arcs: arc..arc + runs.iter().map(Run::arcs).sum::<usize>(), runs }
+    }
+}
+
+impl Run {
+    #[inline(always)]
+    pub fn arcs(&self) -> usize {
+        self.degree * self.rows
+    }
 }
 
 #[derive(Debug, Default)]
@@ -109,12 +133,11 @@ impl Rows {
             counting_sort(entries, self.parts, |entry| entry.part);
         }
         for run in entries.chunk_by(|a, b| a.part == b.part) {
-            let first_arc = self.arcs();
-            let arcs = first_arc..first_arc + run.iter().map(|entry| entry.degree as usize).sum::<usize>();
-            self.segments.push(Segment { part: run[0].part as usize, rows: self.len()..self.len() + run.len(), arcs });
+            let (row, arc) = (self.len(), self.arcs());
             self.homes.extend(run.iter().map(|entry| entry.home));
             self.vertices.extend(run.iter().map(|entry| entry.vertex));
             self.degrees.extend(run.iter().map(|entry| entry.degree));
+            self.segments.push(Segment::new(run[0].part as usize, row, arc, &self.degrees[row..]));
         }
         entries.clear();
     }

@@ -12,6 +12,9 @@ use super::gram::times;
 pub(super) const ONE: i32 = 0x3F80_0000;
 pub(super) const ROUNDED_ONE: i32 = ONE - 2048;
 
+/// The least belief. It keeps later products clear of denormal numbers, which some processors handle very slowly.
+pub(super) const FLOOR: f32 = 1e-12;
+
 /// Keeps the sign-less ratio's five low exponent bits and eleven of its mantissa, with 1 at zero.
 #[inline(always)]
 pub(super) fn encode<const Q: usize>(ratios: [f32; Q]) -> [i16; Q] {
@@ -92,9 +95,8 @@ pub(super) fn posterior<const Q: usize>(prior: &[f32; Q], evidence: &[[i16; Q]])
     }
     let (scale, mut belief) = (product.iter().sum::<f64>().recip(), [0.0; Q]);
     for lane in 0..Q {
-        // The floor keeps later products clear of denormal numbers, which some processors handle very slowly.
         let chance = product[lane] * scale;
-        belief[lane] = if chance > 1e-12 { chance as f32 } else { 1e-12 };
+        belief[lane] = if chance > FLOOR.into() { chance as f32 } else { FLOOR };
     }
     belief
 }

@@ -87,11 +87,30 @@ impl<'a, const W: usize> Gather<'a, W> {
     /// The sum of the neighbours' rows, in the order of the arcs.
     #[inline(always)]
     pub fn sum(&self, arcs: Range<usize>) -> [f32; W] {
-        prefetch(self.ahead.as_ptr().wrapping_add(arcs.end + Self::AHEAD));
+        // SAFETY: the codes are ours.
+        unsafe { self.add_up(&self.codes[arcs.clone()], &self.ahead[arcs]) }
+    }
+
+    /// The [`sum`](Self::sum) of each `degree` arcs in turn.
+    #[inline(always)]
+    pub fn sums(&self, arcs: Range<usize>, degree: usize) -> impl Iterator<Item = [f32; W]> {
+        let rows = self.codes[arcs.clone()].chunks_exact(degree).zip(self.ahead[arcs].chunks_exact(degree));
+        // SAFETY: the codes are ours.
+        rows.map(
+            #[inline(always)]
+            |(codes, ahead)| unsafe { self.add_up(codes, ahead) },
+        )
+    }
+
+    /// # Safety
+    /// The codes must be some of `self.codes`.
+    #[inline(always)]
+    unsafe fn add_up(&self, codes: &[u32], ahead: &[u32]) -> [f32; W] {
+        prefetch(ahead.as_ptr().wrapping_add(Self::AHEAD));
         let mut sum = [0.0; W];
-        for (&code, &ahead) in self.codes[arcs.clone()].iter().zip(&self.ahead[arcs]) {
+        for (&code, &ahead) in codes.iter().zip(ahead) {
             self.request(ahead);
-            // SAFETY: the code is one of ours.
+            // SAFETY: the caller vouches for the code.
             let row = unsafe { self.read(code) };
             for lane in 0..W {
                 sum[lane] += row[lane];

@@ -5,9 +5,11 @@
 
 use bytemuck::cast;
 
-use super::dense::zip;
+use super::dense::{FLOOR, zip};
 use super::gather::Gather;
 use super::lanes::{self, LANES, Lanes, times};
+use super::unrolled;
+use crate::graph::rows::{Run, take};
 
 type Floats = [f32; LANES];
 
@@ -35,14 +37,14 @@ pub(super) struct Stage {
 }
 
 impl Stage {
-    /// Takes the arcs from `first` on of rows with these degrees and beliefs, and the evidence that they hold.
+    /// Takes the arcs from `first` on of these runs of rows with these beliefs, and the evidence that they hold.
     #[inline(always)]
     pub fn load<const Q: usize>(
         &mut self,
         gather: &Gather<'_, Q>,
         first: usize,
-        degrees: &[u32],
-        beliefs: &[[f32; Q]],
+        runs: &[Run],
+        mut beliefs: &[[f32; Q]],
         evidence: &[[i16; Q]],
         classes: &[u8],
     ) {
@@ -61,10 +63,18 @@ impl Stage {
         {
             *theirs = *belief;
         }
-        let (ours, mut at) = (self.ours.as_flattened_mut().as_chunks_mut().0, 0);
-        for (belief, &degree) in beliefs.iter().zip(degrees) {
-            ours[at..at + degree as usize].fill(*belief);
-            at += degree as usize;
+        let mut rest = self.ours.as_flattened_mut().as_chunks_mut().0;
+        for run in runs {
+            let (ours, own) = (take(&mut rest, run.arcs()), &beliefs[..run.rows]);
+            beliefs = &beliefs[run.rows..];
+            unrolled(
+                Q,
+                run.degree,
+                #[inline(always)]
+                |degree| {
+                    ours.chunks_exact_mut(degree).zip(own).for_each(|(arcs, belief)| arcs.fill(*belief));
+                },
+            );
         }
         for (lanes, &class) in self.classes.as_flattened_mut().as_chunks_mut().0.iter_mut().zip(classes) {
             *lanes = [f32::from(class); Q];
@@ -155,6 +165,48 @@ impl Stage {
             (0..LANES).for_each(|lane| pairs[lane] += f64::from(sums[lane]));
         }
     }
+}
+
+/// Turns the weights of some rows into beliefs of this sign. Returns each group's sum of the new beliefs, of the old ones,
+/// and of the distances between the two.
+#[inline(never)]
+pub(super) fn conclude<const Q: usize>(fresh: &mut [f32], old: &[f32], sign: f32) -> [[f32; Q]; 3] {
+    let mut sums = [[0.0; LANES]; 3];
+    let ((whole, rest), (old, old_rest)) = (fresh.as_chunks_mut::<LANES>(), old.as_chunks::<LANES>());
+    let (mut last, mut last_old, tail) =
+        ([1.0; LANES], [0.0; LANES], std::array::from_fn(|lane| f32::from(lane < rest.len())));
+    last[..rest.len()].copy_from_slice(rest);
+    last_old[..rest.len()].copy_from_slice(old_rest);
+    with_lanes!(lanes, {
+        let mut vectors = sums;
+        for (fresh, old) in whole.iter_mut().zip(old) {
+            conclude_on::<_, Q>(lanes, fresh, old, [1.0; LANES], sign, &mut vectors);
+        }
+        if !rest.is_empty() {
+            conclude_on::<_, Q>(lanes, &mut last, &last_old, tail, sign, &mut vectors);
+        }
+        sums = vectors;
+    });
+    rest.copy_from_slice(&last[..rest.len()]);
+    sums.map(|sums| sums.as_chunks::<Q>().0.iter().fold([0.0; Q], |total, &row| zip(total, row, |a, b| a + b)))
+}
+
+#[inline(always)]
+fn conclude_on<L: Lanes, const Q: usize>(
+    lanes: L,
+    fresh: &mut Floats,
+    old: &Floats,
+    mask: Floats,
+    sign: f32,
+    sums: &mut [Floats; 3],
+) {
+    let chances: Floats = cast(lanes.divide(cast(*fresh), totals::<L, Q>(lanes, cast(*fresh))));
+    let new = zip(chances, mask, |chance, mask| mask * if chance > FLOOR { chance } else { FLOOR });
+    let old = zip(*old, *old, |old, _| old.abs());
+    for (sum, terms) in sums.iter_mut().zip([new, old, zip(new, old, |new, old| (new - old).abs())]) {
+        *sum = cast(lanes.add(cast(*sum), cast(terms)));
+    }
+    *fresh = cast(lanes.multiply(cast(new), cast([sign; LANES])));
 }
 
 /// The diagonals of each lane's class, and for each class a 1 in its lanes.

@@ -68,6 +68,21 @@ pub(crate) mod sweep;
 pub(crate) mod team;
 pub(crate) mod update;
 
+/// Calls a kernel on rows of one degree, compiled apart for each short one if the rows are at most 8 wide. On a sparse
+/// graph, a loop over a row's arcs costs more than they do.
+#[inline(always)]
+fn unrolled(width: usize, degree: usize, mut kernel: impl FnMut(usize)) {
+    match if width <= 8 { degree } else { 0 } {
+        1 => kernel(1),
+        2 => kernel(2),
+        3 => kernel(3),
+        4 => kernel(4),
+        5 => kernel(5),
+        6 => kernel(6),
+        _ => kernel(degree),
+    }
+}
+
 /// Runs a kernel with the best instruction set at hand. Only code that is inlined into it benefits.
 #[inline(always)]
 pub(crate) fn vectorised<R>(kernel: impl FnMut() -> R) -> R {

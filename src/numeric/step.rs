@@ -2,8 +2,8 @@
 
 use super::block::Block;
 use super::gather::{Gather, Halo};
-use super::gram;
 use super::team::share_out;
+use super::{gram, unrolled};
 use crate::graph::rows::{Rows, Segment, take};
 use crate::model::claim;
 use crate::model::settings::Operator;
@@ -55,11 +55,23 @@ impl NonBacktracking {
         let gather = Gather::<W>::new(&rows.targets, halo);
         for (segment, previous) in jobs {
             let shrink = self.scales[segment.part].recip() as f32;
-            for ((_, arcs), previous) in rows.of(segment).zip(previous.as_chunks_mut::<W>().0) {
-                let back = (arcs.len() as i32 - 1) as f32 * shrink;
-                claim_after(previous);
-                let (sum, old) = (gather.sum(arcs), *previous);
-                *previous = std::array::from_fn(|lane| (sum[lane] - back * old[lane]) * shrink);
+            let (mut previous, mut arc) = (previous.as_chunks_mut::<W>().0, segment.arcs.start);
+            for run in &segment.runs {
+                let (previous, arcs) = (take(&mut previous, run.rows), arc..arc + run.arcs());
+                unrolled(
+                    W,
+                    run.degree,
+                    #[inline(always)]
+                    |degree| {
+                        let back = (degree as i32 - 1) as f32 * shrink;
+                        for (row, sum) in previous.iter_mut().zip(gather.sums(arcs.clone(), degree)) {
+                            claim_after(row);
+                            let old = *row;
+                            *row = std::array::from_fn(|lane| (sum[lane] - back * old[lane]) * shrink);
+                        }
+                    },
+                );
+                arc = arcs.end;
             }
         }
     }

@@ -68,9 +68,9 @@ impl Sweeper {
             let (mut row, mut arc) = (segment.rows.start, segment.arcs.start);
             for (turn, number) in turns.iter_mut().zip(0..) {
                 let end = row + row_turns[row..segment.rows.end].partition_point(|&turn| turn == number);
-                let arcs = arc..arc + rows.degrees[row..end].iter().map(|&degree| degree as usize).sum::<usize>();
-                turn.stretches.push(Segment { part: segment.part, rows: row..end, arcs: arcs.clone() });
-                (row, arc) = (end, arcs.end);
+                let stretch = Segment::new(segment.part, row, arc, &rows.degrees[row..end]);
+                (row, arc) = (end, stretch.arcs.end);
+                turn.stretches.push(stretch);
             }
         }
         for turn in &mut turns {

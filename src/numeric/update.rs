@@ -5,11 +5,12 @@ use std::ops::Range;
 use super::affinity::{Affinity, degree_band};
 use super::belief::WEIGHT_CLASSES;
 use super::block::Block;
-use super::dense::{posterior, zip};
+use super::dense::{decode, posterior, zip};
 use super::gather::{Gather, Halo};
 use super::lanes::LANES;
-use super::messages::{Diagonals, Stage, diagonals};
-use crate::graph::rows::{Rows, Segment};
+use super::messages::{Diagonals, Stage, conclude, diagonals};
+use super::{argmax, unrolled};
+use crate::graph::rows::{Rows, Run, Segment, take};
 use crate::model::prefetch;
 
 /// The arcs that are staged at a time, give or take a row. Their scratch stays in the first-level cache.
@@ -72,24 +73,34 @@ impl Update<'_> {
         let (now, before): (Diagonals<Q, CLASSES>, _) = (diagonals(&model.matrices), diagonals(earlier));
         let (by_sign, field) = (if sign > 0.0 { [now, before] } else { [before, now] }, field::<Q>(model, shifts));
         let (gather, own) = (Gather::<Q>::new(&rows.targets, beliefs.halo), beliefs.own.rows::<Q>());
-        let (mut stage, mut staged_twins) = (Stage::default(), Vec::new());
+        let (mut stage, mut runs, mut staged_twins) = (Stage::default(), Vec::new(), Vec::new());
         for job in jobs {
             let Segment { rows: stretch, arcs: Range { start, .. }, .. } = job.stretch;
             let (mut row, mut arc) = (stretch.start, *start);
             let (evidence, mut sent) =
                 (job.evidence.as_chunks_mut::<Q>().0, job.sent.as_chunks_mut::<Q>().0.iter_mut());
-            let fresh = job.fresh.as_chunks_mut::<Q>().0;
+            let mut fresh = job.fresh.as_chunks_mut::<Q>().0;
+            let (mut unstaged, mut open) = (job.stretch.runs.iter(), Run { degree: 1, rows: 0 });
             while row < stretch.end {
                 let (first_row, first_arc) = (row, arc);
+                runs.clear();
                 while row < stretch.end && arc < first_arc + STAGED {
-                    (row, arc) = (row + 1, arc + rows.degrees[row] as usize);
+                    if open.rows == 0 {
+                        open = *unstaged.next().expect("the runs hold all rows");
+                    }
+                    let run = Run { rows: open.rows.min((first_arc + STAGED - arc).div_ceil(open.degree)), ..open };
+                    (row, arc, open.rows) = (row + run.rows, arc + run.arcs(), open.rows - run.rows);
+                    runs.push(run);
                 }
                 let evidence = &mut evidence[first_arc - start..arc - start];
                 for ahead in (STAGED..evidence.len() + STAGED).step_by(32 / Q) {
                     prefetch(evidence.as_ptr().wrapping_add(ahead));
                 }
-                let (degrees, own) = (&rows.degrees[first_row..row], &own[first_row..row]);
-                stage.load(&gather, first_arc, degrees, own, evidence, classes.get(first_arc..arc).unwrap_or_default());
+                let mut own = &own[first_row..row];
+                for ahead in (STAGED..own.len() + STAGED).step_by(LANES / Q) {
+                    prefetch(own.as_ptr().wrapping_add(ahead));
+                }
+                stage.load(&gather, first_arc, &runs, own, evidence, classes.get(first_arc..arc).unwrap_or_default());
                 for (base, mut bits) in words(twins, first_arc..arc) {
                     while bits != 0 {
                         let twin = base + bits.trailing_zeros() as usize - first_arc;
@@ -107,19 +118,25 @@ impl Update<'_> {
                 evidence.copy_from_slice(incoming);
 
                 let (groups, priors) = (job.tally.groups.as_chunks_mut::<Q>().0, model.priors.as_chunks::<Q>().0);
-                let mut beliefs = own.iter().zip(&mut fresh[first_row - stretch.start..]);
-                for run in degrees.chunk_by(|a, b| a == b) {
-                    let (degree, mut members, mut moved) = (run[0] as usize, [0.0f32; Q], [0.0f32; Q]);
-                    let (prior, mut before) = (&tilted(&priors[degree_band(degree)], field, degree), [0.0f32; Q]);
-                    for (old, fresh) in beliefs.by_ref().take(run.len()) {
-                        let heard;
-                        (heard, incoming) = incoming.split_at(degree);
-                        let belief = posterior(prior, heard);
-                        before = zip(before, *old, |sum, old| sum + old.abs());
-                        members = zip(members, belief, |sum, chance| sum + chance);
-                        moved = zip(moved, zip(belief, *old, |new, old| (new - old.abs()).abs()), |a, b| a + b);
-                        *fresh = zip(belief, [sign; Q], |chance, sign| chance * sign);
-                    }
+                for &Run { degree, rows: length } in &runs {
+                    let (prior, heard, old) = (
+                        tilted(&priors[degree_band(degree)], field, degree),
+                        &incoming[..degree * length],
+                        &own[..length],
+                    );
+                    (incoming, own) = (&incoming[heard.len()..], &own[length..]);
+                    let fresh = take(&mut fresh, length);
+                    unrolled(
+                        Q,
+                        degree,
+                        #[inline(always)]
+                        |degree| {
+                            for (fresh, heard) in fresh.iter_mut().zip(heard.chunks_exact(degree)) {
+                                *fresh = weights(&prior, heard);
+                            }
+                        },
+                    );
+                    let [members, before, moved] = conclude::<Q>(fresh.as_flattened_mut(), old.as_flattened(), sign);
                     for group in 0..Q {
                         groups[0][group] += f64::from(members[group]) * degree as f64;
                         job.growth[group] += f64::from(members[group] - before[group]) * degree as f64;
@@ -153,7 +170,7 @@ fn field<const Q: usize>(model: &Affinity, shifts: &[f64]) -> [f64; Q] {
     })
 }
 
-/// The prior times the field to the power of the degree, within the range that [`posterior`] takes.
+/// The prior times the field to the power of the degree, scaled to a largest entry of 1.
 #[inline(always)]
 fn tilted<const Q: usize>(prior: &[f32; Q], mut field: [f64; Q], mut degree: usize) -> [f32; Q] {
     let mut power = [1.0; Q];
@@ -164,5 +181,21 @@ fn tilted<const Q: usize>(prior: &[f32; Q], mut field: [f64; Q], mut degree: usi
         }
         degree /= 2;
     }
-    zip(*prior, power.map(|power| power as f32), |prior, power| prior * power)
+    let tilted = zip(*prior, power.map(|power| power as f32), |prior, power| prior * power);
+    zip(tilted, [tilted[argmax(&tilted)].recip(); Q], |chance, scale| chance * scale)
+}
+
+/// The prior, whose largest entry is 1, times all the evidence, at some scale.
+#[inline(always)]
+fn weights<const Q: usize>(prior: &[f32; Q], evidence: &[[i16; Q]]) -> [f32; Q] {
+    /// So many factors within 2^±16 cannot leave the range of `f32`.
+    const SAFE: usize = 6;
+    if evidence.len() > SAFE {
+        return posterior(prior, evidence);
+    }
+    let mut product = *prior;
+    for codes in evidence {
+        product = zip(product, decode(codes), |product, ratio| product * ratio);
+    }
+    product
 }
