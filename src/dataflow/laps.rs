@@ -45,7 +45,8 @@ pub(super) async fn laps(
 
     for lap in 1..=LAPS {
         peers.progress("beliefs", lap - 1, LAPS);
-        state.shared.balance = Balance::of(peers, rows, state, start.count).await;
+        let groups = rows.homes.iter().map(|&home| state.members[home as usize].group);
+        state.shared.balance = Balance::of(peers, rows, groups, start.count).await;
         let mut rule = SparseRule::new(&model);
         spread(peers, state, &mut rule, mail, LAP_ROUNDS, |_| {}).await;
         mail = vec![Vec::new(); peers.count()];

@@ -38,12 +38,12 @@ pub(super) async fn refine(peers: &Peers, work: &mut Work) {
         state.shared.model = Model::None;
         state.shard.reset_evidence(0);
     }
-    for ((&home, group), confidence) in solve.rows.homes.iter().zip(labelling.groups).zip(labelling.confidences) {
+    for ((&home, &group), confidence) in solve.rows.homes.iter().zip(&labelling.groups).zip(labelling.confidences) {
         let member = &mut state.members[home as usize];
         (member.group, member.confidence, member.changes) = (group, confidence, 0);
     }
     epoch.groups = labelling.count;
-    state.shared.balance = spread::Balance::of(peers, &solve.rows, state, labelling.count).await;
+    state.shared.balance = spread::Balance::of(peers, &solve.rows, labelling.groups.into_iter(), labelling.count).await;
 }
 
 /// The best labelling that belief propagation makes of the eigenvectors, or of the standing communities.
@@ -60,18 +60,20 @@ async fn refined(peers: &Peers, solve: &mut Solve, state: &mut State) -> Labelli
     // Memory peaks during the sweeps, which need no eigenvector.
     solve.eigen.vectors = Block::default();
     let rows = &solve.rows;
-    let member = |home: &u32| state.members[*home as usize];
+    let count = state.shared.roster.ids.len();
+    let mut refiner = Refiner { peers, rows, state, character };
+    if count <= 1 {
+        return refiner.complete(fresh, false).await.0;
+    }
+    let member = |home: &u32| refiner.state.members[*home as usize];
     let (groups, confidences) =
         rows.homes.iter().map(member).map(|member| (member.reported, member.confidence)).unzip();
-    let current = Labelling { count: state.shared.roster.ids.len(), groups, confidences };
-    let mut refiner = Refiner { peers, rows, state, character };
+    let current = Labelling { count, groups, confidences };
     if current.resembles(&fresh, peers).await {
         return refiner.complete(current, true).await.0;
     }
     let (fresh, mixing) = refiner.complete(fresh, false).await;
-    let rival = current.count > 1
-        && fresh.count > 1
-        && refiner.state.analysis.groups.is_none_or(|groups| groups == current.count);
+    let rival = fresh.count > 1 && refiner.state.analysis.groups.is_none_or(|groups| groups == current.count);
     if !rival || character.certain || !mixing.is_assortative() || current.resembles(&fresh, peers).await {
         return fresh;
     }

@@ -35,11 +35,10 @@ pub(crate) struct Balance {
 }
 
 impl Balance {
-    pub(super) async fn of(peers: &Peers, rows: &Rows, state: &State, groups: usize) -> Self {
-        let mut balance = Self { fitted: Vec::new(), volumes: vec![0; groups], moves: vec![0; groups] };
-        for (&home, &degree) in rows.homes.iter().zip(&rows.degrees) {
-            balance.add(state.members[home as usize].group, degree.into());
-        }
+    /// The balance of `count` groups, given each row's.
+    pub(super) async fn of(peers: &Peers, rows: &Rows, groups: impl Iterator<Item = u16>, count: usize) -> Self {
+        let mut balance = Self { fitted: Vec::new(), volumes: vec![0; count], moves: vec![0; count] };
+        groups.zip(&rows.degrees).for_each(|(group, &degree)| balance.add(group, degree.into()));
         balance.agree(peers).await;
         Self { fitted: balance.volumes.clone(), ..balance }
     }
