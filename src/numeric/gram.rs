@@ -9,7 +9,7 @@ use super::exact::{Exact, add_all};
 use super::lanes::{self, LANES};
 use super::team::share_out;
 use crate::graph::rows::{Rows, Segment, take};
-use crate::model::claim;
+use crate::model::{claim, prefetch};
 
 /// Rows that are widened to `f64` at a time. The products must be taken in `f64`, since a residual is the square
 /// root of a difference of them.
@@ -45,41 +45,54 @@ fn products_at<const W: usize>(
                 let narrow = &block[start * W..(start + height) * W];
                 tile.as_flattened_mut().iter_mut().zip(narrow).for_each(|(to, &from)| *to = f64::from(from));
             }
+            // The next tiles arrive while these are multiplied.
+            let mut later = (0..TILE * W).step_by(LANES).map(|at| (start + TILE) * W + at);
+            let mut fetch = || {
+                for at in later.by_ref().take(16) {
+                    blocks.iter().for_each(|block| prefetch(block.as_ptr().wrapping_add(at)));
+                }
+            };
             for (&(left, right), product) in pairs.iter().zip(partial.chunks_exact_mut(W)) {
-                let (left, right) = (&tiles[left][..height], &tiles[right][..height]);
+                let (symmetric, left, right) = (left == right, &tiles[left][..height], &tiles[right][..height]);
                 match W {
-                    1 => accumulate::<W, 1, 1>(left, right, product),
-                    2 => accumulate::<W, 2, 2>(left, right, product),
-                    4 => accumulate::<W, 4, 4>(left, right, product),
-                    8 => accumulate::<W, 8, 8>(left, right, product),
-                    _ => accumulate::<W, 4, 16>(left, right, product),
+                    1 => accumulate::<W, 1>(left, right, symmetric, product, &mut fetch),
+                    2 => accumulate::<W, 2>(left, right, symmetric, product, &mut fetch),
+                    4 => accumulate::<W, 4>(left, right, symmetric, product, &mut fetch),
+                    _ => accumulate::<W, 8>(left, right, symmetric, product, &mut fetch),
                 }
             }
+        }
+        for (_, product) in pairs.iter().zip(partial.chunks_exact_mut(W)).filter(|((left, right), _)| left == right) {
+            (0..W).for_each(|i| (0..i).for_each(|j| product[i][j] = product[j][i]));
         }
         add(segment.part, partial.as_flattened());
     }
 }
 
-/// product += leftᵀ · right, in patches of I × J that stay in registers.
+/// product += leftᵀ · right, in patches of P × P that stay in registers, and with none below the diagonal if it is
+/// symmetric. Before each patch, it has some lines of memory fetched.
 #[inline(always)]
-fn accumulate<const W: usize, const I: usize, const J: usize>(
+fn accumulate<const W: usize, const P: usize>(
     left: &[[f64; W]],
     right: &[[f64; W]],
+    symmetric: bool,
     product: &mut [[f64; W]],
+    fetch: &mut impl FnMut(),
 ) {
-    for top in 0..W / I {
-        for side in 0..W / J {
-            let mut patch: [[f64; J]; I] = std::array::from_fn(|i| product[top * I + i].as_chunks().0[side]);
+    for top in 0..W / P {
+        for side in if symmetric { top } else { 0 }..W / P {
+            fetch();
+            let mut patch: [[f64; P]; P] = std::array::from_fn(|i| product[top * P + i].as_chunks().0[side]);
             for (left, right) in left.iter().zip(right) {
-                let (left, right): ([f64; I], [f64; J]) = (left.as_chunks().0[top], right.as_chunks().0[side]);
-                for i in 0..I {
-                    for j in 0..J {
+                let (left, right): ([f64; P], [f64; P]) = (left.as_chunks().0[top], right.as_chunks().0[side]);
+                for i in 0..P {
+                    for j in 0..P {
                         patch[i][j] += left[i] * right[j];
                     }
                 }
             }
-            for i in 0..I {
-                product[top * I + i].as_chunks_mut().0[side] = patch[i];
+            for i in 0..P {
+                product[top * P + i].as_chunks_mut().0[side] = patch[i];
             }
         }
     }
