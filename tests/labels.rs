@@ -22,6 +22,19 @@ fn planted_groups_are_counted_and_found() {
 }
 
 #[test]
+fn a_faint_group_is_not_lost_beside_a_strong_one() {
+    // Two groups whose eigenvalue barely clears the bulk, and a third that hardly meets them.
+    for seed in 0..3 {
+        let mut edges = planted(20_000, 2, 9.0, 0.72, seed);
+        edges.extend(planted(10_000, 1, 9.0, 1.0, seed).iter().map(|(u, v)| (u + 20_000, v + 20_000)));
+        edges.extend((0..20_000).step_by(2).map(|u| (u + u / 2 % 2, 20_000 + u / 2)));
+        let (mut pipeline, report) = cluster(&edges, Settings::default());
+        let accuracy = accuracy(&communities(&mut pipeline), |vertex| if vertex < 20_000 { vertex % 2 } else { 2 });
+        assert!(report.summary.communities == 3 && accuracy > 0.8, "{:?}, {accuracy}", report.summary.eigenvalues);
+    }
+}
+
+#[test]
 fn refinement_improves_on_the_eigenvectors() {
     let edges = planted(12_000, 3, 3.0, 0.84, 2);
     let [spectral, refined] =

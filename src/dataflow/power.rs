@@ -233,18 +233,35 @@ impl<'a> Solver<'a> {
         if width > 32 && !matches!(goal, Goal::Largest(_)) { steps / 12 } else { steps }
     }
 
+    /// The steps after which an eigenvalue outside the bulk would have shown.
+    fn emergence(&self, vertices: f64, found: &Outliers, steps: usize, warm: bool) -> usize {
+        // A random start holds 1/√n of an eigenvector, which gains on the bulk by its ratio to the radius each step.
+        let needed = |gap: f64| ((3.0 * vertices.sqrt()).ln() / gap.ln_1p() / if warm { 2.0 } else { 1.0 }) as usize;
+        // Once there is structure, a large graph does not wait for the very faintest further group. Few free columns
+        // show less of one, and their steps are cheap.
+        let hurried = found.count > 1 && self.arcs > 1e5;
+        let few = !warm && found.values.len() <= 4;
+        let usual = needed(if !hurried {
+            margin(vertices)
+        } else if few {
+            0.3
+        } else {
+            0.4
+        });
+        if found.is_rising() {
+            (steps + 2).clamp(usual, 3 * usual)
+        } else if hurried && !warm && found.is_stirring() {
+            // Columns that are kept from an earlier solve have gathered at the bulk's edge, and would always seem to stir.
+            (steps + 6).clamp(usual, 2 * usual)
+        } else {
+            usual
+        }
+    }
+
     /// The steps that a part should still take, and whether it needs a wider block. Sets its residual.
     fn steps_left(&self, part: usize, found: &mut Outliers, steps: usize, warm: bool) -> (usize, bool) {
         let (vertices, Search { goal, tolerance, .. }) = (self.vertices[part], self.search);
-        // A random start holds 1/√n of an eigenvector, which gains on the bulk by its ratio to the radius each step.
-        // Once there is structure, a large graph does not wait for the very faintest further group.
-        let gap = if found.count > 1 && self.arcs > 1e5 { 0.4 } else { margin(vertices) };
-        let emergence = ((3.0 * vertices.sqrt()).ln() / gap.ln_1p() / if warm { 2.0 } else { 1.0 }) as usize;
-        // A value beyond the bulk that is not yet credible may be one that is just rising.
-        let rising = found.values[found.count..]
-            .iter()
-            .any(|value| value.residual < 1.0 && value.im == 0.0 && value.re > 1.2 * found.bulk_radius);
-        let emergence = if rising { (steps + 2).clamp(emergence, 3 * emergence) } else { emergence };
+        let emergence = self.emergence(vertices, found, steps, warm);
         let (wanted, least, wider) = match goal {
             Goal::Outliers => (found.count, emergence, found.full),
             Goal::Real(count) if found.count >= count => (count, 0, false),

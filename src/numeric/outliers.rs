@@ -98,8 +98,29 @@ impl Outliers {
     pub fn is_assortative(&self) -> bool {
         let strongest =
             |sign: f64| self.values[..self.count].iter().skip(1).map(|value| sign * value.re).fold(0.0, f64::max);
-
         strongest(1.0) >= strongest(-1.0) || self.is_bipartite() && strongest(1.0) > 0.0
+    }
+
+    /// Whether a value beyond the bulk is not credible yet, and may be about to become so.
+    pub fn is_rising(&self) -> bool {
+        let rises = |value: &Eigenvalue| value.residual < 1.0 && value.im == 0.0 && value.re > 1.2 * self.bulk_radius;
+        self.values[self.count..].iter().any(rises)
+    }
+
+    /// Whether the free columns hold the first trace of a further eigenvector.
+    ///
+    /// The bulk turns a vector at every step, so its estimates stay near zero, on all sides alike. An eigenvector pulls
+    /// one of them along the real axis, by its share of the vector, long before it outweighs the rest.
+    pub fn is_stirring(&self) -> bool {
+        let free = &self.values[self.count..];
+        let pulls = |sign: f64| {
+            let reach = |along: bool| {
+                let values = free.iter().filter(|value| (value.im == 0.0 && sign * value.re > 0.0) == along);
+                values.map(Eigenvalue::modulus).fold(0.0, f64::max)
+            };
+            reach(true) > (0.08 * self.bulk_radius).max(2.0 * reach(false))
+        };
+        !self.full && self.strays == 0 && (pulls(1.0) || pulls(-1.0))
     }
 
     pub fn is_bipartite(&self) -> bool {
