@@ -145,6 +145,7 @@ fn flags_that_probably_misread_the_input_draw_a_warning() {
         let notes = notes(&folder, &format!("run {flags}"));
         assert!(notes.contains(words), "{flags}: {notes}");
     }
+    assert!(notes(&folder, "run millis --time-col 3 --every 3600000 --window 1d").contains("--window 86400000"));
     assert!(!notes(&folder, "run millis --time-col 3 --every 3600000").contains("warning"));
 }
 

@@ -42,7 +42,8 @@ pub(super) fn run(args: Args) -> Result<()> {
         let cause = format!("none of its vertices has a group in {}", args.truth.display());
         let [ours, theirs] = [&label_rows, &truth_rows].map(|rows| rows.first().map_or("", |row| &row.0));
         let advice = format!(
-            "both files must use the same vertex ids, but they start with {ours:.40?} and {theirs:.40?}; `ihara run --keep-ids` names vertices by id, not by label"
+            "both files must use the same vertex ids, but they start with {ours:.40?} and {theirs:.40?}; \
+             `ihara run --keep-ids` names vertices by id, not by label"
         );
         return Err(Error::input(args.labels.display(), cause).with_help(advice));
     }

@@ -131,10 +131,15 @@ impl Board {
 
     /// Whether a file is a report that ends at the graph and the communities that the board holds.
     pub fn is_reported_in(&self, path: &Path) -> bool {
-        let Some(Ok(latest)) = self.status().latest.map(|latest| serde_json::to_string(&latest)) else { return false };
-        let state =
-            latest.find("\"vertices\"").zip(latest.find("\"stats\"")).map_or("", |(start, end)| &latest[start..end]);
-        path.is_file() && std::fs::read_to_string(path).is_ok_and(|report| report.contains(state))
+        /// The fields of a summary that tell of the epoch's own work, which a checkpoint need not keep.
+        const PASSING: [&str; 6] = ["epoch", "time", "updates", "ignored", "late", "stats"];
+        // Through text, so that both sides' numbers are rounded alike.
+        let ours = serde_json::to_string(&self.status().latest).and_then(|text| serde_json::from_str(&text));
+        let Ok(serde_json::Value::Object(ours)) = ours else { return false };
+        let html = path.is_file().then(|| std::fs::read_to_string(path).ok()).flatten();
+        html.as_deref().and_then(page::data_in).is_some_and(|theirs| {
+            ours.iter().all(|(field, value)| PASSING.contains(&field.as_str()) || theirs["latest"][field] == *value)
+        })
     }
 
     /// Writes the page as one file that needs no server.

@@ -7,6 +7,7 @@ use sha2::{Digest, Sha256};
 use super::board::View;
 
 const BODY: &str = include_str!("page/body.html");
+const DATA_TAG: &str = r#"<script id="data" type="application/json">"#;
 
 /// Browsers turn CRLF into LF before they hash, and a checkout may have either.
 static STYLE: LazyLock<String> = LazyLock::new(|| include_str!("page/style.css").replace('\r', ""));
@@ -60,12 +61,17 @@ pub(super) fn render(view: &View) -> serde_json::Result<String> {
 <style>{style}</style>
 </head>
 <body>
-{BODY}<script id="data" type="application/json">{data}</script>
+{BODY}{DATA_TAG}{data}</script>
 <script type="module">{script}</script>
 </body>
 </html>
 "#
     ))
+}
+
+/// The data that [`render`] put in a page.
+pub(super) fn data_in(html: &str) -> Option<serde_json::Value> {
+    serde_json::from_str(html.split_once(DATA_TAG)?.1.split_once("</script>")?.0).ok()
 }
 
 fn base64(bytes: &[u8]) -> String {

@@ -37,10 +37,10 @@ impl Advice {
         let (flag, length) = [("--every", cutting.interval), ("--window", cutting.window)]
             .into_iter()
             .find_map(|(flag, length)| Some((flag, length?)))?;
-        if cutting.expects_seconds && time > NOT_SECONDS {
+        if let Some((flag, length)) = cutting.in_seconds.filter(|_| time > NOT_SECONDS) {
             let advice = format!("if it counts milliseconds, give lengths in those, as in {flag} {}", length * 1e3);
             Some(format!("warning: {input}: the time {time} is taken as seconds; {advice}"))
-        } else if !cutting.expects_seconds && UNIX_SECONDS.contains(&time) && length < 60.0 {
+        } else if cutting.in_seconds.is_none() && UNIX_SECONDS.contains(&time) && length < 60.0 {
             let advice = format!("for days, write {flag} {length}d");
             Some(format!(
                 "warning: {input}: the times look like Unix seconds, so {flag} {length} counts seconds; {advice}"

@@ -152,7 +152,8 @@ impl Args {
 
     pub(super) fn cutting(&self) -> Result<Cutting> {
         let (event_time, every) = (self.read.time_col.is_some(), self.every.and_then(|every| every.0));
-        for (flag, span) in [("--every", every), ("--window", self.window)] {
+        let spans = [("--every", every), ("--window", self.window)];
+        for (flag, span) in spans {
             if span.is_some_and(|span| !span.has_unit) && !event_time {
                 return Err(Error::Settings(format!(
                     "{flag} needs a unit, as in 30s, unless --time-col names the times"
@@ -162,7 +163,9 @@ impl Args {
         Ok(Cutting {
             batch: self.batch,
             event_time,
-            expects_seconds: [every, self.window].into_iter().flatten().any(|span| span.has_unit),
+            in_seconds: spans
+                .into_iter()
+                .find_map(|(flag, span)| Some((flag, span.filter(|span| span.has_unit)?.length))),
             interval: every.filter(|_| event_time).map(|every| every.length),
             tick: every.filter(|_| !event_time).map(Span::duration),
             window: self.window.map(|window| window.length),

@@ -26,8 +26,8 @@ const LAST_CHUNKS: usize = 10;
 pub(super) struct Cutting {
     pub batch: Option<u64>,
     pub event_time: bool,
-    /// A length was given with a unit, so times count as seconds.
-    pub expects_seconds: bool,
+    /// The first flag that has a unit, which makes times count as seconds, and its length.
+    pub in_seconds: Option<(&'static str, f64)>,
     /// The length of an epoch in event time, or by the clock.
     pub interval: Option<f64>,
     pub tick: Option<Duration>,
