@@ -113,6 +113,25 @@ fn any_stream_gives_the_models_graph_and_the_same_reports_on_any_number_of_worke
 }
 
 #[test]
+fn workers_that_finish_each_others_kernels_change_no_result() {
+    let edges = planted(40_000, 3, 6.0, 0.8, 1);
+    for weighted in [false, true] {
+        let [one, two] = [1, 2].map(|workers| {
+            let mut pipeline = Pipeline::new(Settings::default().weighted(weighted).workers(workers)).unwrap();
+            for (u, v) in &edges {
+                let weight = 1.0 + ((u + v) % 4) as f64;
+                pipeline.update(Update::insert(&u.to_string(), &v.to_string()).weight(weight)).unwrap();
+            }
+            let mut report = pipeline.commit().unwrap();
+            report.summary.stats = Default::default();
+            report
+        });
+        assert_eq!((one.summary.communities, &one.summary), (3, &two.summary));
+        assert!(one.labels == two.labels);
+    }
+}
+
+#[test]
 fn labels_kept_up_locally_are_as_good_as_a_fresh_runs() {
     let edges = planted(10_000, 2, 4.0, 0.88, 1);
     let (mut pipeline, _) = cluster(&edges[..19_600], Settings::default());

@@ -13,7 +13,6 @@ use crate::model::settings::{Analysis, Method, Operator};
 use crate::model::spectrum::Eigenvalue;
 use crate::numeric::belief::NO_GROUP;
 use crate::numeric::block::Block;
-
 use crate::numeric::outliers::Outliers;
 
 /// A graph with no more edges than this is solved at every change. That costs little, and first-order updates are poor.
@@ -183,7 +182,8 @@ async fn spectrum(
     if edges == 0 {
         return;
     }
-    let cycles = cycles(peers, &state.shard, state.analysis.weighted, vertices, edges).await;
+    // Only a forest is treated apart here, and weights do not make one.
+    let cycles = cycles(peers, &state.shard, false, vertices, edges).await;
     let rows = frozen(peers, state).await;
     // Freezing dropped the evidence that local updates need.
     state.pending.overflowed = true;

@@ -37,11 +37,13 @@ fn seeds(start: &Labelling, model: &Affinity) -> Block {
 
 /// Divides the rows into turns, through which news travels faster than through a sweep of all rows at once.
 async fn sweeper(peers: &Peers, rows: &Rows, state: &State, turns: usize, lanes: usize) -> Sweeper {
-    let (row_turns, mut twins) = (turns_of(rows, turns), vec![0; rows.arcs().div_ceil(64)]);
-    for_each_arc(peers, rows, &row_turns, |row, arc, turn| {
-        twins[arc / 64] |= u64::from(turn == row_turns[row]) << (arc % 64)
-    })
-    .await;
+    // In a single turn, every arc is a twin.
+    let fill = if turns == 1 { u64::MAX } else { 0 };
+    let (row_turns, mut twins) = (turns_of(rows, turns), vec![fill; rows.arcs().div_ceil(64)]);
+    if turns > 1 {
+        let mark = |row: usize, arc: usize, turn| twins[arc / 64] |= u64::from(turn == row_turns[row]) << (arc % 64);
+        for_each_arc(peers, rows, &row_turns, mark).await;
+    }
     let weights = state.shared.weights;
     let class = |weight: &f32| weights.of(*weight) as u8;
     let classes = if weights.count() > 1 { state.shard.weights.iter().map(class).collect() } else { Vec::new() };

@@ -15,7 +15,7 @@ pub(crate) struct Segment {
     pub runs: Vec<Run>,
 }
 
-/// Neighbouring rows of one degree, for which a kernel can pick its loop once.
+/// Neighbouring rows of one degree, at least 1, for which a kernel can pick its loop once.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Run {
     pub degree: usize,
@@ -25,6 +25,7 @@ pub(crate) struct Run {
 impl Segment {
     /// The segment of rows with these degrees, from a row and an arc on.
     pub fn new(part: usize, row: usize, arc: usize, degrees: &[u32]) -> Self {
+        debug_assert!(!degrees.contains(&0));
         let run = |same: &[u32]| Run { degree: same[0] as usize, rows: same.len() };
         let runs: Vec<Run> = degrees.chunk_by(|a, b| a == b).map(run).collect();
         Self { part, rows: row..row + degrees.len(), arcs: arc..arc + runs.iter().map(Run::arcs).sum::<usize>(), runs }
@@ -150,6 +151,7 @@ impl Rows {
 
     /// Each segment with its share of something that has `width` items for each row.
     pub fn split<'a, T>(&self, mut items: &'a mut [T], width: usize) -> Vec<(&Segment, &'a mut [T])> {
+        assert_eq!(items.len(), self.len() * width);
         self.segments.iter().map(|segment| (segment, take(&mut items, segment.rows.len() * width))).collect()
     }
 

@@ -144,8 +144,9 @@ impl Names {
         number
     }
 
-    /// Numbers the ends of the first `rows` rows as [`find`](Self::find) and [`add`](Self::add) would, if the array covers
-    /// them all and none is a loop. No branch depends on whether an id is new, which a processor cannot guess.
+    /// Numbers the ends of the first `rows` rows as [`find`](Self::find) and [`add`](Self::add) would, if the array
+    /// covers them all, none is a loop, and no number waits to be used again. No branch depends on whether an id is
+    /// new, which a processor cannot guess.
     #[inline(always)]
     pub fn number_all(&mut self, keys: &Keys, rows: usize) -> Option<[[u32; 2]; RUN]> {
         let (numerals, held, values) = (&mut self.numerals[..], self.spellings.len(), &keys.numerals[..2 * rows]);

@@ -167,8 +167,8 @@ impl Stage {
     }
 }
 
-/// Turns the weights of some rows into beliefs of this sign. Returns each group's sum of the new beliefs, of the old ones,
-/// and of the distances between the two.
+/// Scales the products of some rows into beliefs of this sign. Returns each group's sum of the new beliefs, of the old
+/// ones, and of the distances between the two.
 #[inline(never)]
 pub(super) fn conclude<const Q: usize>(fresh: &mut [f32], old: &[f32], sign: f32) -> [[f32; Q]; 3] {
     let mut sums = [[0.0; LANES]; 3];

@@ -98,7 +98,7 @@ impl Sweeper {
         fresh: &mut Vec<f32>,
     ) -> Vec<Exact> {
         let Self { turns, evidence, twins, classes, tallies, sign, earlier, shifts } = self;
-        let (lanes, Turn { stretches, sent }) = (model.lanes(), &mut turns[turn]);
+        let (count, lanes, Turn { stretches, sent }) = (turns.len(), model.lanes(), &mut turns[turn]);
         fresh.resize(lanes * stretches.iter().map(|stretch| stretch.rows.len()).sum::<usize>(), 0.0);
         let (mut evidence, mut fresh, mut jobs) = (&mut evidence[..], &mut fresh[..], Vec::new());
         for ((segment, stretch), (sent, tally)) in
@@ -110,7 +110,7 @@ impl Sweeper {
             jobs.push(Job { stretch, evidence: own, sent, tally, fresh, growth: [0.0; LANES] });
         }
         let update = Update { rows, twins, classes, beliefs, model, earlier, sign: *sign, shifts };
-        share_out(&mut jobs, rows.arcs() * lanes / TURNS, |jobs| update.run(jobs));
+        share_out(&mut jobs, rows.arcs() * lanes / count, |jobs| update.run(jobs));
         let mut growths = vec![Exact::default(); lanes];
         jobs.iter().for_each(|job| add_all(&mut growths, &job.growth));
         growths

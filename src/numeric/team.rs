@@ -1,21 +1,31 @@
 //! Lets the threads of one process finish each other's kernels.
 //!
 //! Every round of a loop waits for the slowest thread, and cores differ: one serves an interrupt, shares its hardware
-//! with a neighbour, or holds the hubs. So a kernel offers its jobs in batches, and a thread that would wait takes some.
-//! A job's result must not depend on who does it.
+//! with a neighbour, or holds the hubs. So a kernel offers its jobs in batches, and a thread that would wait takes
+//! some. A job's result must not depend on who does it.
 
 use std::cell::RefCell;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, RwLock, TryLockError};
 
-/// The arcs or rows in a batch: some tens of microseconds of work.
+/// The least work in a batch, counted in arcs or rows: some tens of microseconds.
 const GRAIN: usize = 4096;
 
 /// Does one batch, and says whether there was any left.
 type Offer<'a> = &'a (dyn Fn() -> bool + Sync);
 
-/// What each thread has on offer. A helper holds the lock for as long as it uses the offer.
 #[derive(Clone)]
-pub(crate) struct Team(Arc<[RwLock<Option<Offer<'static>>>]>);
+pub(crate) struct Team(Arc<[Stall]>);
+
+/// What one thread has on offer, on cache lines of its own.
+#[derive(Default)]
+#[repr(align(128))]
+struct Stall {
+    /// A helper holds the lock for as long as it uses the offer.
+    offer: RwLock<Option<Offer<'static>>>,
+    /// Helpers leave the lock alone unless this is set, or many of them could keep the owner from ever getting it.
+    open: AtomicBool,
+}
 
 thread_local! {
     /// This thread's team, and its place there.
@@ -24,7 +34,7 @@ thread_local! {
 
 impl Team {
     pub fn new(threads: usize) -> Self {
-        Self((0..threads).map(|_| RwLock::new(None)).collect())
+        Self((0..threads).map(|_| Stall::default()).collect())
     }
 
     /// Makes this thread a member, in a place that no other has.
@@ -33,7 +43,9 @@ impl Team {
     }
 }
 
-/// Calls `work` on batches that together hold each job once. `size` counts the arcs or rows in all the jobs.
+/// Calls `work` on batches that together hold each job once. `size` is the work in all of them: see [`GRAIN`].
+///
+/// A helper that panics leaves its batch half done. The run then fails in the next round, which misses its letter.
 pub(crate) fn share_out<T: Send>(jobs: &mut [T], size: usize, work: impl Fn(&mut [T]) + Sync) {
     MEMBER.with_borrow(|member| {
         let Some((team, place)) = member.as_ref().filter(|_| size >= 2 * GRAIN) else { return work(jobs) };
@@ -44,10 +56,10 @@ pub(crate) fn share_out<T: Send>(jobs: &mut [T], size: usize, work: impl Fn(&mut
             if own { batches.next() } else { batches.next_back() }
         };
         let offer = || next(false).map(&work).is_some();
-        let desk = Desk(&team.0[*place]);
-        // SAFETY: only the lifetime changes. `desk` is dropped before `offer`, on a panic too, and that takes the offer
-        // back under the write lock, which no helper that still uses it would give up.
-        desk.put(Some(unsafe { std::mem::transmute::<Offer<'_>, Offer<'static>>(&offer) }));
+        let posted = Posted(&team.0[*place]);
+        // SAFETY: only the lifetime changes. `posted` is dropped before `offer`, on a panic too, and that takes the
+        // offer back under the write lock, which it gets only once no helper uses the offer.
+        posted.0.put(Some(unsafe { std::mem::transmute::<Offer<'_>, Offer<'static>>(&offer) }));
         std::iter::from_fn(|| next(true)).for_each(&work);
     });
 }
@@ -55,56 +67,57 @@ pub(crate) fn share_out<T: Send>(jobs: &mut [T], size: usize, work: impl Fn(&mut
 /// Does one batch for another member, and says whether there was any.
 pub(crate) fn help() -> bool {
     MEMBER.with_borrow(|member| {
-        let Some((Team(desks), place)) = member else { return false };
-        let mut others = desks[place + 1..].iter().chain(&desks[..*place]);
-        others.any(|desk| desk.try_read().is_ok_and(|offer| offer.is_some_and(|batch| batch())))
+        let Some((Team(stalls), place)) = member else { return false };
+        let others = stalls[place + 1..].iter().chain(&stalls[..*place]);
+        let mut open = others.filter(|stall| stall.open.load(Ordering::Relaxed));
+        open.any(|stall| stall.offer.try_read().is_ok_and(|offer| offer.is_some_and(|batch| batch())))
     })
 }
 
-/// Takes its offer back when it is dropped.
-struct Desk<'a>(&'a RwLock<Option<Offer<'static>>>);
-
-impl Desk<'_> {
-    /// Waits for at most one batch of each helper, awake, since a core that sleeps is slow to come back.
+impl Stall {
+    /// Waits for the batches that helpers have begun. It stays awake, since a core that sleeps is slow to come back.
     fn put(&self, offer: Option<Offer<'static>>) {
+        self.open.store(false, Ordering::Relaxed);
         loop {
-            match self.0.try_write() {
-                Ok(mut place) => return *place = offer,
-                Err(TryLockError::Poisoned(place)) => return *place.into_inner() = offer,
+            match self.offer.try_write() {
+                Ok(mut place) => break *place = offer,
+                Err(TryLockError::Poisoned(place)) => break *place.into_inner() = offer,
                 Err(TryLockError::WouldBlock) => std::thread::yield_now(),
             }
         }
+        self.open.store(offer.is_some(), Ordering::Relaxed);
     }
 }
 
-impl Drop for Desk<'_> {
+/// Takes a stall's offer back when it is dropped.
+struct Posted<'a>(&'a Stall);
+
+impl Drop for Posted<'_> {
     fn drop(&mut self) {
-        self.put(None);
+        self.0.put(None);
     }
 }
 
 #[cfg(test)]
 mod tests {
     use std::sync::Barrier;
-    use std::sync::atomic::{AtomicBool, Ordering};
     use std::thread;
 
     use super::*;
 
-    /// Runs `owner` beside a thread that helps all the while.
-    fn helped(owner: impl FnOnce()) {
-        let (team, done) = (Team::new(2), AtomicBool::new(false));
-        team.join(0);
+    /// Runs `owner` in a thread that this one helps all the while.
+    fn helped(owner: impl FnOnce() + Send) {
+        let team = Team::new(2);
+        team.join(1);
         thread::scope(|scope| {
-            scope.spawn(|| {
-                team.join(1);
-                while !done.load(Ordering::Relaxed) {
-                    help();
-                    thread::yield_now();
-                }
+            let owner = scope.spawn(|| {
+                team.join(0);
+                owner();
             });
-            owner();
-            done.store(true, Ordering::Relaxed);
+            while !owner.is_finished() {
+                help();
+                thread::yield_now();
+            }
         });
     }
 

@@ -132,7 +132,7 @@ impl Update<'_> {
                         #[inline(always)]
                         |degree| {
                             for (fresh, heard) in fresh.iter_mut().zip(heard.chunks_exact(degree)) {
-                                *fresh = weights(&prior, heard);
+                                *fresh = product(&prior, heard);
                             }
                         },
                     );
@@ -187,8 +187,8 @@ fn tilted<const Q: usize>(prior: &[f32; Q], mut field: [f64; Q], mut degree: usi
 
 /// The prior, whose largest entry is 1, times all the evidence, at some scale.
 #[inline(always)]
-fn weights<const Q: usize>(prior: &[f32; Q], evidence: &[[i16; Q]]) -> [f32; Q] {
-    /// So many factors within 2^±16 cannot leave the range of `f32`.
+fn product<const Q: usize>(prior: &[f32; Q], evidence: &[[i16; Q]]) -> [f32; Q] {
+    /// With so many factors within 2^±16, no entry overflows and the largest cannot underflow.
     const SAFE: usize = 6;
     if evidence.len() > SAFE {
         return posterior(prior, evidence);

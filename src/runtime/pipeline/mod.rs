@@ -56,7 +56,6 @@ pub struct Pipeline {
     /// Updates in the sorter, and updates at the workers.
     unsent: usize,
     unabsorbed: usize,
-
     /// What reports should hold.
     pub(crate) with_labels: bool,
     pub(crate) with_pictures: bool,
@@ -96,7 +95,6 @@ impl Pipeline {
             ignored: 0,
             unsent: 0,
             unabsorbed: 0,
-
             with_labels: true,
             with_pictures: false,
         }
