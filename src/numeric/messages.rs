@@ -13,6 +13,9 @@ use crate::graph::rows::{Run, take};
 
 type Floats = [f32; LANES];
 
+/// The arcs whose beliefs are asked for at once. Prefetches that stand close together can share their stalls.
+const BURST: usize = 16;
+
 /// For each class and each shuffle `k`, the affinity between the groups of lane `a` and lane `a ^ k`.
 pub(super) type Diagonals<const Q: usize, const CLASSES: usize> = [[Floats; Q]; CLASSES];
 
@@ -143,8 +146,10 @@ impl Stage {
         let ends = self.theirs[..vectors].iter().zip(&self.ours).zip(&self.classes);
         for (at, (evidence, ((&theirs, &ours), &classes))) in self.evidence.iter_mut().zip(ends).enumerate() {
             // Asked for here, a later stage's beliefs arrive while the processor has arithmetic to do.
-            let arc = self.first + at * (LANES / Q);
-            gather.prefetch_after(arc..arc + LANES / Q);
+            if at % (BURST * Q / LANES) == 0 {
+                let arc = self.first + at * (LANES / Q);
+                gather.prefetch_after(arc..arc + BURST);
+            }
             let (theirs, ours): (L::Vector, L::Vector) = (cast(theirs), cast(ours));
             let (diagonals, masks) = select(lanes, all, classes);
             let arriving = times(lanes, theirs, &diagonals);
@@ -161,7 +166,8 @@ impl Stage {
             }
         }
         for (pairs, &sums) in pairs.iter_mut().zip(sums.as_flattened()) {
-            let sums: Floats = cast(sums);
+            // Left to itself, the compiler vectorises across the rows, with gathers.
+            let sums: Floats = std::hint::black_box(cast(sums));
             (0..LANES).for_each(|lane| pairs[lane] += f64::from(sums[lane]));
         }
     }
