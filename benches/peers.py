@@ -2,7 +2,8 @@
 
 usage: python benches/peers.py [EDGE_LIST]...
 
-Each time is the median of three fresh processes. A peer's time leaves out its imports and writes no file.
+Each time is the median of three fresh processes. The tools take turns, so that a change in the machine's load falls on
+all alike. A peer's time leaves out its imports and writes no file.
 """
 
 import os
@@ -78,8 +79,9 @@ def compare(title: str, path: str, groups: int, folder: Path) -> None:
             commands[name] = [sys.executable, __file__, "--peer", name, path, str(groups)]
     print(f"\n| {title} | Seconds | Ratio | MB |\n|---|---|---|---|")
     first = 0.0
-    for name, command in commands.items():
-        seconds, peak = map(statistics.median, zip(*(measure(command) for _ in range(3)), strict=True))
+    rounds = [{name: measure(command) for name, command in commands.items()} for _ in range(3)]
+    for name in commands:
+        seconds, peak = map(statistics.median, zip(*(results[name] for results in rounds), strict=True))
         first = first or seconds
         print(f"| {name} | {seconds:.2f} | {seconds / first:.1f} | {peak:.0f} |", flush=True)
 
