@@ -26,14 +26,26 @@
 
 #![warn(missing_docs)]
 
+#[macro_use]
+mod linalg;
+
+#[cfg(feature = "cli")]
 mod cli;
 mod dataflow;
 mod graph;
+#[cfg(feature = "cli")]
 mod io;
+#[cfg(feature = "cli")]
 mod lab;
 mod model;
-mod numeric;
+
+mod beliefs;
+mod checkpoint;
+mod comm;
+mod communities;
 mod runtime;
+mod spectral;
+#[cfg(feature = "cli")]
 mod view;
 
 pub use dataflow::embedded::{Communities, communities};
@@ -48,7 +60,8 @@ pub use runtime::pipeline::Pipeline;
 /// For this package's own binary and benchmarks. Not part of the API: it may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::beliefs::bench::Kernels;
+    #[cfg(feature = "cli")]
     pub use crate::cli::main;
     pub use crate::model::prefetch;
-    pub use crate::numeric::bench::Kernels;
 }

@@ -10,7 +10,7 @@ use super::sink::Sink;
 use crate::io::kafka::{self, Topic};
 use crate::io::records::Kind;
 use crate::io::tables::write_labels;
-use crate::view::{Board, Progress, listening_place, verdict};
+use crate::view::{Progress, ViewState, listening_place, verdict};
 use crate::{Error, Pipeline, Report, Result, Summary};
 
 #[derive(clap::Args)]
@@ -66,7 +66,7 @@ impl OutputArgs {
 pub(super) struct Outputs {
     args: OutputArgs,
     sink: Sink,
-    board: Option<Board>,
+    board: Option<ViewState>,
     progress: Progress,
     last: Option<Summary>,
     /// Whether an epoch has closed in this process.
@@ -86,12 +86,12 @@ impl Outputs {
         progress: &Progress,
     ) -> Result<Self> {
         let sink = Sink::open(args.output.as_deref(), client, length)?;
-        let board = (args.serve.is_some() || args.report.is_some()).then(|| Board::new(title));
+        let board = (args.serve.is_some() || args.report.is_some()).then(|| ViewState::new(title));
         if let Some((board, address)) = board.as_ref().zip(args.serve.as_ref()) {
             progress.note(&format!("serving http://{}", board.serve(address)?));
             board.replace_labels(&pipeline.labels()?);
         }
-        pipeline.with_pictures = board.is_some();
+        pipeline.with_samples = board.is_some();
         pipeline.with_labels =
             board.is_some() || args.emit.contains(&Kind::Label) && !matches!(sink, Sink::Terminal(_));
         Ok(Self { args, sink, board, published: false, progress: progress.clone(), last: None, warned_of_cap: false })
@@ -149,10 +149,10 @@ impl Outputs {
             self.progress.note("nothing is new since the checkpoint");
         }
         if self.args.labels.is_some() || self.board.is_some() {
-            let (threads, roll) = (pipeline.threads(), pipeline.roll()?);
-            self.args.labels.iter().try_for_each(|path| write_labels(path, &roll, threads))?;
+            let (threads, label_list) = (pipeline.threads(), pipeline.label_list()?);
+            self.args.labels.iter().try_for_each(|path| write_labels(path, &label_list, threads))?;
             if let Some(board) = &self.board {
-                board.replace_labels(&roll.labels());
+                board.replace_labels(&label_list.labels());
                 board.finish();
                 // The report of the run that did the work has its history, which a checkpoint does not keep.
                 self.args

@@ -10,18 +10,18 @@ use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use timely::dataflow::operators::{CapabilitySet, Operator};
 use timely::scheduling::Activator;
 
-use super::arrange::{AdjacencyBatch, DegreeBatch, Graph, Tick, compact};
-use super::eigenpairs::tolerated_drift;
-use super::lookup::{degree, neighbours, repeats};
-use super::order::{Order, Reply};
-use super::snapshot;
-use super::state::{Change, State, Work};
+use crate::checkpoint::sections;
+use crate::communities::state::{Change, State, Work};
+use crate::dataflow::arrange::{AdjacencyBatch, DegreeBatch, Graph, Tick, compact};
+use crate::dataflow::command::{Command, Reply};
+use crate::dataflow::lookup::{degree, neighbours, repeats};
 use crate::graph::partition::Partition;
 use crate::graph::shard::ArcChange;
 use crate::model::settings::Analysis;
+use crate::spectral::solve::tolerated_drift;
 
 /// Where a worker's state rests between orders.
-pub(super) struct Home {
+pub(crate) struct Home {
     state: Rc<RefCell<Option<Box<State>>>>,
     activator: Activator,
 }
@@ -33,7 +33,7 @@ struct Inbound {
     degrees: Option<Rc<DegreeBatch>>,
 }
 
-pub(super) fn apply_changes<'scope>(
+pub(crate) fn apply_changes<'scope>(
     graph: Graph<'scope>,
     analysis: &Analysis,
     partition: &Partition,
@@ -80,12 +80,12 @@ pub(super) fn apply_changes<'scope>(
 
             let mut reply = Reply { oldest: occurrences.borrow().oldest(), ..Reply::default() };
             let outcome = match (&order, sections) {
-                (Order::Restore(saved), Ok(sections)) => snapshot::restore(&mut state, &partition, saved, sections),
-                (Order::Save(folder), _) => {
-                    snapshot::write(folder, &state, &partition, &repeats(&adjacency), &occurrences.borrow())
+                (Command::Restore(saved), Ok(sections)) => sections::restore(&mut state, &partition, saved, sections),
+                (Command::Save(folder), _) => {
+                    sections::write(folder, &state, &partition, &repeats(&adjacency), &occurrences.borrow())
                         .map(|saved| reply.saved = saved)
                 }
-                (Order::Lookup(vertex), _) => {
+                (Command::Lookup(vertex), _) => {
                     reply.lookup = (degree(&degrees, *vertex), neighbours(&adjacency, *vertex));
                     Ok(())
                 }

@@ -26,12 +26,12 @@ use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use timely::progress::Antichain;
 use timely::progress::frontier::AntichainRef;
 
-use super::lookup::{self, Counter};
-use super::order::{ARCS, Order};
-use super::paged::Paged;
-use super::snapshot::{self, Section};
-use super::wire::{Letter, Postman};
-use crate::graph::ledger::{Changes, DELETE, NEW_ARC, Plain, Remarks, Tally, resolve_plain};
+use crate::checkpoint::sections::{self, Section};
+use crate::comm::message::{Exchange, Message};
+use crate::dataflow::command::{ARCS, Command};
+use crate::dataflow::lookup::{self, Counter};
+use crate::dataflow::paged::Paged;
+use crate::graph::ledger::{ArcDiff, Changes, DELETE, NEW_ARC, Plain, Remarks, resolve_plain};
 use crate::graph::occurrences::Occurrences;
 use crate::graph::partition::Partition;
 use crate::model::codec::decode;
@@ -40,17 +40,17 @@ use crate::model::settings::Analysis;
 type Offsets = Paged<OffsetList>;
 type Times = Paged<Vec<u64>>;
 
-/// Vertex to neighbour, with a [`Tally`].
-pub(super) type Adjacency = TraceAgent<Spine<Rc<AdjacencyBatch>>>;
-type ArcLayout = (Vec<u32>, Vec<u32>, Times, Vec<Tally>, Offsets);
-pub(super) type AdjacencyBatch = OrdValBatch<ArcLayout>;
+/// Vertex to neighbour, with a [`ArcDiff`].
+pub(crate) type Adjacency = TraceAgent<Spine<Rc<AdjacencyBatch>>>;
+type ArcLayout = (Vec<u32>, Vec<u32>, Times, Vec<ArcDiff>, Offsets);
+pub(crate) type AdjacencyBatch = OrdValBatch<ArcLayout>;
 
 /// Vertices, each as often as its degree.
-pub(super) type Degrees = TraceAgent<Spine<Rc<DegreeBatch>>>;
+pub(crate) type Degrees = TraceAgent<Spine<Rc<DegreeBatch>>>;
 type DegreeLayout = (Vec<u32>, Vec<()>, Times, Vec<i32>, Offsets);
-pub(super) type DegreeBatch = OrdKeyBatch<DegreeLayout>;
+pub(crate) type DegreeBatch = OrdKeyBatch<DegreeLayout>;
 
-pub(super) struct Graph<'scope> {
+pub(crate) struct Graph<'scope> {
     pub adjacency: Arranged<'scope, Adjacency>,
     pub degrees: Arranged<'scope, Degrees>,
     pub ticks: Stream<'scope, u64, Vec<Tick>>,
@@ -58,21 +58,21 @@ pub(super) struct Graph<'scope> {
 }
 
 /// An order whose updates have gone into the arrangements.
-pub(super) struct Tick {
-    pub order: Order,
+pub(crate) struct Tick {
+    pub order: Command,
     pub remarks: Remarks,
     /// For a restore, what was read, or the file that could not be and why.
     pub sections: Result<Vec<Section>, (String, String)>,
 }
 
-/// The letters of one tick.
+/// The messages of one tick.
 #[derive(Default)]
 struct Inbound {
     arcs: Vec<Words>,
-    order: Option<(Order, [CapabilitySet<u64>; 3])>,
+    order: Option<(Command, [CapabilitySet<u64>; 3])>,
 }
 
-/// Updates as they came in a letter.
+/// Updates as they came in a message.
 struct Words(Arc<Vec<u32>>);
 
 impl<const N: usize> AsRef<[[u32; N]]> for Words {
@@ -81,15 +81,15 @@ impl<const N: usize> AsRef<[[u32; N]]> for Words {
     }
 }
 
-pub(super) fn arrange_graph<'scope>(
-    letters: Stream<'scope, u64, Letter>,
+pub(crate) fn arrange_graph<'scope>(
+    messages: Stream<'scope, u64, Message>,
     analysis: &Analysis,
     partition: &Partition,
 ) -> Graph<'scope> {
-    let scope = letters.scope();
+    let scope = messages.scope();
     let mut builder = OperatorBuilder::new("Ledger".to_owned(), scope);
     let activator = scope.activator_for(builder.operator_info().address);
-    let mut input = builder.new_input(letters, Postman::pact());
+    let mut input = builder.new_input(messages, Exchange::pact());
     let (mut arcs_out, arcs) = builder.new_output();
     let (mut degrees_out, degrees) = builder.new_output();
     let (mut ticks_out, ticks) = builder.new_output();
@@ -105,13 +105,13 @@ pub(super) fn arrange_graph<'scope>(
     let (mut inbound, mut waiting, mut last_batch) = (BTreeMap::<u64, Inbound>::new(), Vec::new(), None);
     builder.build(move |_| {
         move |frontiers| {
-            input.for_each(|time, letter| {
-                let (letter, tick) =
-                    (std::mem::take(letter), inbound.entry(*time.least().expect("one time")).or_default());
-                if letter.mark == ARCS {
-                    tick.arcs.push(Words(letter.open()));
+            input.for_each(|time, message| {
+                let (message, tick) =
+                    (std::mem::take(message), inbound.entry(*time.least().expect("one time")).or_default());
+                if message.mark == ARCS {
+                    tick.arcs.push(Words(message.open()));
                 } else {
-                    let order = decode(&letter.open::<Vec<u8>>()).expect("orders come from this version");
+                    let order = decode(&message.open::<Vec<u8>>()).expect("orders come from this version");
                     tick.order = Some((order, [0, 1, 2].map(|output| time.retain_stamp(output))));
                 }
             });
@@ -142,7 +142,7 @@ pub(super) fn arrange_graph<'scope>(
 }
 
 /// Lets a trace forget its history, if it has caught up with `time`, and says whether it has.
-pub(super) fn compact(trace: &mut impl TraceReader<Time = u64>, time: Option<u64>) -> bool {
+pub(crate) fn compact(trace: &mut impl TraceReader<Time = u64>, time: Option<u64>) -> bool {
     let mut upper = Antichain::new();
     trace.read_upper(&mut upper);
     let caught_up = time.is_none_or(|time| !upper.less_equal(&time));
@@ -160,21 +160,21 @@ struct Ledger {
 }
 
 impl Ledger {
-    fn obey(&self, order: Order, waiting: &mut Vec<Words>, trace: &Adjacency, changes: &mut Batches<'_>) -> Tick {
+    fn obey(&self, order: Command, waiting: &mut Vec<Words>, trace: &Adjacency, changes: &mut Batches<'_>) -> Tick {
         let (mut remarks, mut sections) = (Remarks::default(), Ok(Vec::new()));
         match &order {
-            Order::Close(close) => remarks = self.resolve(waiting, close.horizon, trace, changes),
-            Order::Absorb | Order::Spectrum { .. } => {
+            Command::Close(close) => remarks = self.resolve(waiting, close.horizon, trace, changes),
+            Command::Absorb | Command::Spectrum { .. } => {
                 remarks = self.resolve(waiting, f64::NEG_INFINITY, trace, changes)
             }
-            Order::Restore(saved) => {
-                sections = snapshot::read(saved, &self.partition);
+            Command::Restore(saved) => {
+                sections = sections::read(saved, &self.partition);
                 if let Ok(sections) = &sections {
                     let mut occurrences = self.occurrences.borrow_mut();
-                    snapshot::replay(sections, &self.partition, self.dated.then_some(&mut occurrences), changes);
+                    sections::replay(sections, &self.partition, self.dated.then_some(&mut occurrences), changes);
                 }
             }
-            Order::Labels | Order::Recall | Order::Lookup(_) | Order::Save(_) => {}
+            Command::Labels | Command::Recall | Command::Lookup(_) | Command::Save(_) => {}
         }
         Tick { order, remarks, sections }
     }
@@ -199,7 +199,7 @@ impl Ledger {
 }
 
 /// A batch for each arrangement, under construction.
-pub(super) struct Batches<'a> {
+pub(crate) struct Batches<'a> {
     partition: &'a Partition,
     time: u64,
     arcs: OrdValStorage<ArcLayout>,
@@ -253,7 +253,7 @@ impl<'a> Batches<'a> {
 
 impl Changes for Batches<'_> {
     #[inline]
-    fn push(&mut self, row: u32, neighbour: u32, tally: Tally) {
+    fn push(&mut self, row: u32, neighbour: u32, tally: ArcDiff) {
         if self.row.is_some_and(|(open, _)| open != row) {
             self.close_row();
         }

@@ -2,10 +2,10 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::order::Reply;
-use super::peers::Peers;
-use super::state::Work;
-use super::wire::Cargo;
+use crate::comm::communicator::Communicator;
+use crate::comm::message::Payload;
+use crate::communities::state::Work;
+use crate::dataflow::command::Reply;
 use crate::model::codec::{decode, encode};
 
 /// A reply may list every vertex, so it is encoded only if it has to leave its process.
@@ -20,7 +20,7 @@ impl Default for Parcel {
     }
 }
 
-impl Cargo for Parcel {
+impl Payload for Parcel {
     fn parts(&self) -> (u32, &[u8]) {
         (0, if let Self::Encoded(bytes) = self { bytes } else { &[] })
     }
@@ -30,13 +30,12 @@ impl Cargo for Parcel {
     }
 }
 
-pub(super) async fn collect_replies(peers: &Peers, work: &mut Work) {
-    let own = Reply { cost: peers.cost.take(), ..std::mem::take(&mut work.reply) };
-    let parcel =
-        if peers.is_near(0) { Parcel::Whole(Mutex::new(Box::new(own))) } else { Parcel::Encoded(encode(&own)) };
+pub(crate) async fn collect_replies(comm: &Communicator, work: &mut Work) {
+    let own = Reply { cost: comm.cost.take(), ..std::mem::take(&mut work.reply) };
+    let parcel = if comm.is_near(0) { Parcel::Whole(Mutex::new(Box::new(own))) } else { Parcel::Encoded(encode(&own)) };
     let open = |parcel: Arc<Parcel>| match &*parcel {
         Parcel::Whole(reply) => std::mem::take(&mut **reply.lock().expect("only this worker opens it")),
         Parcel::Encoded(bytes) => decode(bytes).expect("workers run in step"),
     };
-    work.collected = Some(peers.collect(parcel).await.into_iter().flatten().map(open).collect());
+    work.collected = Some(comm.gather(parcel).await.into_iter().flatten().map(open).collect());
 }

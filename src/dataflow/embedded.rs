@@ -10,9 +10,10 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Operator;
 use timely::dataflow::operators::vec::Map;
 
-use super::order::{Close, Order, Reply, Sorter};
-use super::wire::Letter;
-use super::{Delivery, Hosting};
+use crate::comm::message::Message;
+use crate::dataflow::Delivery;
+use crate::dataflow::Hosting;
+use crate::dataflow::command::{Close, Command, Reply, Sorter};
 use crate::model::error::{Error, Result};
 use crate::model::names::MOST_VERTICES;
 use crate::model::report::Summary;
@@ -46,10 +47,10 @@ pub fn communities<'scope>(
     }
     // Consolidation leaves one update for each pair and time, so their order cannot matter.
     let pairs = edges.map(|(u, v)| (u.min(v), u.max(v))).filter(|&(u, v)| u != v && (v as usize) < MOST_VERTICES);
-    let letters = pairs.consolidate().inner.unary::<NoopBuilder<Letter>, _, _, _>(Pipeline, "Sort", |_, _| {
+    let messages = pairs.consolidate().inner.unary::<NoopBuilder<Message>, _, _, _>(Pipeline, "Sort", |_, _| {
         let mut sorter = Sorter::new(workers);
         let close =
-            Order::Close(Close { horizon: f64::NEG_INFINITY, only_if_changed: false, labels: true, picture: false });
+            Command::Close(Close { horizon: f64::NEG_INFINITY, only_if_changed: false, labels: true, sample: false });
         move |input, output| {
             input.for_each(|stamp, updates| {
                 updates.sort_by_key(|update| update.1);
@@ -60,15 +61,15 @@ pub fn communities<'scope>(
                     let time = stamp.delayed(&updates[0].1, 0);
                     let mut session = output.session_with_builder(&time);
                     sorter
-                        .letters()
-                        .chain(close.letters(workers))
-                        .for_each(|mut letter| session.give_container(&mut letter));
+                        .messages()
+                        .chain(close.messages(workers))
+                        .for_each(|mut message| session.give_container(&mut message));
                 }
             });
         }
     });
     let hosting = Hosting { threads: 1, spin: Duration::ZERO, watcher: None, delivery: Delivery::InPlace };
-    let replies = super::build(letters, &settings.analysis, hosting);
+    let replies = crate::dataflow::build(messages, &settings.analysis, hosting);
 
     let outputs = replies.unary(Pipeline, "Labels", |_, _| {
         let mut labels: HashMap<u32, u64> = HashMap::new();

@@ -6,8 +6,8 @@ use std::rc::Rc;
 use differential_dataflow::trace::cursor::cursor_list;
 use differential_dataflow::trace::{Cursor, TraceReader};
 
-use super::arrange::{Adjacency, AdjacencyBatch, Degrees};
-use crate::graph::ledger::Tally;
+use crate::dataflow::arrange::{Adjacency, AdjacencyBatch, Degrees};
+use crate::graph::ledger::ArcDiff;
 use crate::model::prefetch;
 
 /// The vertices that are searched for side by side.
@@ -20,18 +20,18 @@ fn batches<T: TraceReader>(trace: &T) -> Vec<T::Batch> {
     batches
 }
 
-pub(super) fn is_empty(adjacency: &Adjacency) -> bool {
+pub(crate) fn is_empty(adjacency: &Adjacency) -> bool {
     batches(adjacency).is_empty()
 }
 
 /// The number of occurrences of the arc under a cursor on the adjacency.
-fn occurrences<C: for<'a> Cursor<DiffGat<'a> = &'a Tally>>(cursor: &mut C, storage: &C::Storage) -> i64 {
+fn occurrences<C: for<'a> Cursor<DiffGat<'a> = &'a ArcDiff>>(cursor: &mut C, storage: &C::Storage) -> i64 {
     let mut count = 0;
     cursor.map_times(storage, |_, tally| count += tally.1);
     count
 }
 
-pub(super) fn degree(degrees: &Degrees, vertex: u32) -> u64 {
+pub(crate) fn degree(degrees: &Degrees, vertex: u32) -> u64 {
     let ((mut cursor, storage), mut degree) = (cursor_list(batches(degrees)), 0i64);
     cursor.seek_key(&storage, &vertex);
     if cursor.get_key(&storage) == Some(&vertex) {
@@ -40,7 +40,7 @@ pub(super) fn degree(degrees: &Degrees, vertex: u32) -> u64 {
     degree as u64
 }
 
-pub(super) fn neighbours(adjacency: &Adjacency, vertex: u32) -> Vec<u32> {
+pub(crate) fn neighbours(adjacency: &Adjacency, vertex: u32) -> Vec<u32> {
     let ((mut cursor, storage), mut neighbours) = (cursor_list(batches(adjacency)), Vec::new());
     cursor.seek_key(&storage, &vertex);
     if cursor.get_key(&storage) == Some(&vertex) {
@@ -53,7 +53,7 @@ pub(super) fn neighbours(adjacency: &Adjacency, vertex: u32) -> Vec<u32> {
 }
 
 /// The arcs that occur more than once, in order, with their counts.
-pub(super) fn repeats(adjacency: &Adjacency) -> Vec<((u32, u32), u64)> {
+pub(crate) fn repeats(adjacency: &Adjacency) -> Vec<((u32, u32), u64)> {
     let ((mut cursor, storage), mut repeats) = (cursor_list(batches(adjacency)), Vec::new());
     while let Some(&vertex) = cursor.get_key(&storage) {
         while let Some(&neighbour) = cursor.get_val(&storage) {
@@ -69,7 +69,7 @@ pub(super) fn repeats(adjacency: &Adjacency) -> Vec<((u32, u32), u64)> {
 /// Counts the occurrences of many arcs, asked for in rising order.
 ///
 /// A cursor would wait for memory at every step of every search. Searches that advance together overlap those waits.
-pub(super) struct Counter<'a> {
+pub(crate) struct Counter<'a> {
     batches: Vec<Rc<AdjacencyBatch>>,
     /// The vertices that have been searched for, from the one last asked for on, and those that have not.
     found: &'a [u32],

@@ -5,7 +5,7 @@ use differential_dataflow::trace::implementations::BatchContainer;
 const PAGE: usize = 256;
 
 /// Holds a page of equal items as one item of `C`. A bulk load's column then takes next to no memory.
-pub(super) struct Paged<C> {
+pub(crate) struct Paged<C> {
     items: C,
     /// For each page, where its items start, and a mask for places within it: zero while they are all equal.
     pages: Vec<(usize, usize)>,

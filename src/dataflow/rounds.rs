@@ -1,7 +1,7 @@
 //! The operator behind every distributed loop: a timely feedback cycle that drives `async` code.
 //!
-//! The code runs until it needs the other workers. Its letters then leave at the current round, pass the feedback
-//! edge into the next, and are exchanged. The operator resumes the code as soon as it has a letter from each worker,
+//! The code runs until it needs the other workers. Its messages then leave at the current round, pass the feedback
+//! edge into the next, and are exchanged. The operator resumes the code as soon as it has a message from each worker,
 //! without waiting for the frontier. Its capability keeps the epoch open meanwhile.
 
 use std::pin::Pin;
@@ -16,10 +16,10 @@ use timely::dataflow::operators::{Capability, ConnectLoop, Feedback};
 use timely::order::Product;
 use timely::progress::operate::FrontierInterest;
 
-use super::peers::Peers;
-use super::state::Work;
-use super::wire::{Letter, Postman};
-use crate::numeric::team;
+use crate::comm::communicator::Communicator;
+use crate::comm::message::{Exchange, Message};
+use crate::comm::stealing;
+use crate::communities::state::Work;
 
 /// A tick of the input, and a round within it.
 pub(crate) type Round = Product<u64, u64>;
@@ -29,40 +29,50 @@ pub(crate) type Works<'scope> = Stream<'scope, Round, Vec<Work>>;
 
 struct Running {
     task: Pin<Box<dyn Future<Output = Work>>>,
-    /// For the letters, and for the finished work.
+    /// For the messages, and for the finished work.
     capabilities: [Capability<Round>; 2],
 }
 
 pub(crate) trait InRounds {
     /// Runs `stage` on each piece of work, in a loop of its own. A worker holds one piece of work at a time.
-    fn in_rounds(self, name: &str, peers: &Rc<Peers>, stage: impl AsyncFn(&Peers, &mut Work) + Copy + 'static) -> Self;
+    fn in_rounds(
+        self,
+        name: &str,
+        comm: &Rc<Communicator>,
+        stage: impl AsyncFn(&Communicator, &mut Work) + Copy + 'static,
+    ) -> Self;
 }
 
 impl InRounds for Works<'_> {
-    fn in_rounds(self, name: &str, peers: &Rc<Peers>, stage: impl AsyncFn(&Peers, &mut Work) + Copy + 'static) -> Self {
+    fn in_rounds(
+        self,
+        name: &str,
+        comm: &Rc<Communicator>,
+        stage: impl AsyncFn(&Communicator, &mut Work) + Copy + 'static,
+    ) -> Self {
         let scope = self.scope();
-        let (feedback, returning) = scope.feedback::<Letter>(Product::new(0, 1));
+        let (feedback, returning) = scope.feedback::<Message>(Product::new(0, 1));
         let mut builder = OperatorBuilder::new(name.to_owned(), scope);
         let activator = scope.activator_for(builder.operator_info().address);
         let mut works = builder.new_input(self, Pipeline);
-        let mut returning = builder.new_input(returning, Postman::pact());
-        let (mut post, posted) = builder.new_output::<Letter>();
+        let mut returning = builder.new_input(returning, Exchange::pact());
+        let (mut post, posted) = builder.new_output::<Message>();
         let (mut finish, finished) = builder.new_output::<Vec<Work>>();
         (0..2).for_each(|input| builder.set_notify_for(input, FrontierInterest::Never));
         posted.connect_loop(feedback);
 
-        let peers = Rc::clone(peers);
+        let comm = Rc::clone(comm);
         let (mut running, mut waiting_since) = (None, Instant::now());
-        // A fast peer may be in this stage while this worker is still in the one before, so its letters wait here.
-        let mut early: Vec<Letter> = Vec::new();
+        // A fast peer may be in this stage while this worker is still in the one before, so its messages wait here.
+        let mut early: Vec<Message> = Vec::new();
         builder.build(move |_| {
             move |_| {
-                returning.for_each(|_, letter| early.push(std::mem::take(letter)));
+                returning.for_each(|_, message| early.push(std::mem::take(message)));
                 works.for_each(|time, works| {
                     for mut work in works.drain(..) {
-                        let peers = Rc::clone(&peers);
+                        let comm = Rc::clone(&comm);
                         let task = Box::pin(async move {
-                            stage(&peers, &mut work).await;
+                            stage(&comm, &mut work).await;
                             work
                         });
                         let capabilities = [0, 1].map(|output| time.retain_stamp(output)[0].clone());
@@ -70,24 +80,24 @@ impl InRounds for Works<'_> {
                     }
                 });
                 let Some(Running { task, capabilities }) = &mut running else { return };
-                early.drain(..).for_each(|letter| peers.inbox.borrow_mut()[letter.mark as usize].push_back(letter));
+                early.drain(..).for_each(|message| comm.inbox.borrow_mut()[message.mark as usize].push_back(message));
                 let poll = task.as_mut().poll(&mut Context::from_waker(Waker::noop()));
-                let letters = peers.outbox.take();
-                let posting = !letters.is_empty();
+                let messages = comm.outbox.take();
+                let posting = !messages.is_empty();
                 if posting {
                     waiting_since = Instant::now();
                     let mut post = post.activate();
-                    letters.into_iter().for_each(|mut letter| post.give(&capabilities[0], &mut letter));
+                    messages.into_iter().for_each(|mut message| post.give(&capabilities[0], &mut message));
                     let next = Product::new(capabilities[0].outer, capabilities[0].inner + 1);
                     capabilities.iter_mut().for_each(|capability| capability.downgrade(&next));
                 }
                 if let Poll::Ready(work) = poll {
                     finish.activate().give(&capabilities[1], &mut vec![work]);
                     running = None;
-                } else if !posting && team::help() {
+                } else if !posting && stealing::help() {
                     waiting_since = Instant::now();
                     activator.activate();
-                } else if waiting_since.elapsed() < peers.spin {
+                } else if waiting_since.elapsed() < comm.spin {
                     // On a busy host, a core that goes idle can take longer to come back than the whole round lasts.
                     std::thread::yield_now();
                     activator.activate();

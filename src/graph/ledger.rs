@@ -13,14 +13,14 @@ pub(crate) type Plain = [u32; 2];
 
 /// The change of an arc: of its presence, of its number of occurrences, and of the bit pattern of its weight.
 /// All three add up over time, so differential can hold them as one difference.
-pub(crate) type Tally = (i32, i64, i64);
+pub(crate) type ArcDiff = (i32, i64, i64);
 
 /// A first occurrence in an unweighted graph.
-pub(crate) const NEW_ARC: Tally = (1, 1, 0);
+pub(crate) const NEW_ARC: ArcDiff = (1, 1, 0);
 
 /// Takes the net changes, in order of row and neighbour.
 pub(crate) trait Changes {
-    fn push(&mut self, row: u32, neighbour: u32, tally: Tally);
+    fn push(&mut self, row: u32, neighbour: u32, tally: ArcDiff);
 
     /// A whole row of [`NEW_ARC`]s.
     fn push_row(&mut self, row: u32, neighbours: &[u32]);
@@ -31,7 +31,7 @@ pub(crate) trait Changes {
 pub(crate) struct Remarks {
     /// Deletions of absent arcs: twice the number of such updates, over all workers.
     pub ignored_arcs: u64,
-    /// Rows in which an arc came and went at once. Their vertices may have a number but no edge.
+    /// Csr in which an arc came and went at once. Their vertices may have a number but no edge.
     pub brushed: Vec<u32>,
 }
 

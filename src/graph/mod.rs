@@ -1,7 +1,7 @@
 //! One worker's share of the graph.
 
+pub(crate) mod csr;
 pub(crate) mod ledger;
 pub(crate) mod occurrences;
 pub(crate) mod partition;
-pub(crate) mod rows;
 pub(crate) mod shard;

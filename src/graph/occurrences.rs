@@ -1,14 +1,14 @@
-//! The [ledger](super::ledger) of a graph with a window or weights, which remembers each live occurrence of an arc.
+//! The [ledger](crate::graph::ledger) of a graph with a window or weights, which remembers each live occurrence of an arc.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
 use foldhash::HashMap;
 
-use super::ledger::{Changes, DELETE, Remarks, Tally};
+use crate::graph::ledger::{ArcDiff, Changes, DELETE, Remarks};
 use crate::model::time;
 
-/// A [plain](super::ledger::Plain) update, then the two halves of a time and the bits of a weight.
+/// A [plain](crate::graph::ledger::Plain) update, then the two halves of a time and the bits of a weight.
 pub(crate) type Dated = [u32; 5];
 
 /// The time of an occurrence that is older than all others and yet never expires.
@@ -66,7 +66,7 @@ impl History {
         }
     }
 
-    fn tally(&self, weighted: bool) -> Tally {
+    fn tally(&self, weighted: bool) -> ArcDiff {
         let count = if let Self::Many(all) = self { all.len() } else { self.iter().count() };
         let weight = if weighted { self.iter().map(|(_, weight)| f64::from(weight)).sum::<f64>() + 0.0 } else { 0.0 };
         (i32::from(count > 0), count as i64, (weight as f32).min(f32::MAX).to_bits().into())

@@ -1,7 +1,7 @@
 //! Sources, formats and sinks.
 
 pub(crate) mod feed;
-mod guard;
+mod formulas;
 mod initial;
 pub(crate) mod input;
 pub(crate) mod kafka;

@@ -6,10 +6,10 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::mpsc::sync_channel;
 
-use super::guard::needs_guard;
+use super::formulas::needs_guard;
 use super::records::probability;
 use crate::model::error::{Error, Result};
-use crate::model::roll::Roll;
+use crate::model::label_list::LabelList;
 use crate::model::spectrum::Spectrum;
 
 /// The rows that one thread formats at a time.
@@ -97,18 +97,18 @@ fn write(
     write().map_err(|error| Error::io(path.display(), error))
 }
 
-pub(crate) fn write_labels(path: &Path, roll: &Roll<'_>, threads: usize) -> Result<()> {
+pub(crate) fn write_labels(path: &Path, label_list: &LabelList<'_>, threads: usize) -> Result<()> {
     let spell = |id: &u64| {
         let (digits, mut padded) = (id.to_string(), [0; 20]);
         padded[..digits.len()].copy_from_slice(digits.as_bytes());
         (padded, digits.len())
     };
-    let communities: Vec<_> = roll.ids.iter().map(spell).collect();
-    write(path, &["community".to_owned(), "confidence".to_owned()], roll.limit(), threads, |page, rows| {
-        roll.each(rows, |vertex, group, confidence| {
-            match roll.names.digits(vertex) {
+    let communities: Vec<_> = label_list.ids.iter().map(spell).collect();
+    write(path, &["community".to_owned(), "confidence".to_owned()], label_list.limit(), threads, |page, rows| {
+        label_list.each(rows, |vertex, group, confidence| {
+            match label_list.names.digits(vertex) {
                 Some(digits) => page.put(digits),
-                None => page.vertex(roll.names.name(vertex)),
+                None => page.vertex(label_list.names.name(vertex)),
             }
             page.cell(b"");
             page.put(group.map_or(([0; 20], 0), |group| communities[group]));

@@ -1,9 +1,9 @@
-//! Turns ids into the words by which [`Names`](super::names::Names) finds them.
+//! Turns ids into the words by which [`Names`](crate::model::names::Names) finds them.
 
 use std::hash::BuildHasher;
 
-use super::chunk::Row;
-use super::prefetch;
+use crate::model::chunk::Row;
+use crate::model::prefetch;
 
 /// An id of up to seven bytes, with its length plus one in the top byte; or a longer id's hash with the top bit set.
 /// Never zero. With it, its [`numeral`].

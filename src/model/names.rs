@@ -8,9 +8,9 @@ use std::hash::BuildHasher;
 use foldhash::fast::RandomState;
 use serde::{Deserialize, Serialize};
 
-use super::chunk::Row;
-use super::keys::{Key, Keys, LONG, RUN, numeral};
-use super::prefetch;
+use crate::model::chunk::Row;
+use crate::model::keys::{Key, Keys, LONG, RUN, numeral};
+use crate::model::prefetch;
 
 /// Numbers stay below this, which leaves the top bit free for flags.
 pub(crate) const MOST_VERTICES: usize = 1 << 31;

@@ -15,7 +15,7 @@ pub struct Report {
     /// The graph and its spectrum as the epoch left them.
     pub summary: Summary,
     /// Present after a full solve, when pictures were asked for.
-    pub(crate) picture: Option<Picture>,
+    pub(crate) sample: Option<EmbeddingSample>,
 }
 
 /// A vertex and its community.
@@ -164,7 +164,7 @@ pub struct Stats {
 
 /// What a viewer draws of a solve.
 #[derive(Clone, Debug, Default, Serialize)]
-pub(crate) struct Picture {
+pub(crate) struct EmbeddingSample {
     /// A sample of at most about 1,500 vertices. Empty while there is one community.
     pub points: Vec<Point>,
     /// `(a, b, edges)` for each pair of communities `a <= b` with an edge between them.

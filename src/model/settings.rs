@@ -1,6 +1,6 @@
 //! What to compute, and with how many threads.
 
-use super::error::{Error, Result};
+use crate::model::error::{Error, Result};
 
 /// The most communities that a run can hold.
 pub(crate) const MOST_GROUPS: usize = 1024;

@@ -6,10 +6,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Sender, channel};
 use std::time::{Duration, Instant};
 
-use super::crew::Crew;
 use super::handshake::{Channel, Identity, Refusal};
 use super::links::Network;
 use super::pipeline::Pipeline;
+use super::pool::WorkerPool;
 use crate::dataflow::Watcher;
 use crate::model::error::{Error, Result};
 use crate::model::settings::{MOST_WORKERS, Settings};
@@ -68,8 +68,8 @@ impl Cluster {
         settings.check()?;
         self.check(&settings)?;
         let (network, leads) = (self.connect(&settings)?, self.process == 0);
-        let mut crew = Crew::start(&settings, Some(network), watcher)?;
-        if leads { Ok(Some(Pipeline::with_crew(crew, settings))) } else { crew.finish().map(|()| None) }
+        let mut pool = WorkerPool::start(&settings, Some(network), watcher)?;
+        if leads { Ok(Some(Pipeline::with_pool(pool, settings))) } else { pool.finish().map(|()| None) }
     }
 
     fn check(&self, settings: &Settings) -> Result<()> {

@@ -1,9 +1,8 @@
 //! Runs the dataflow: worker threads, the cluster, checkpoints, and the [`Pipeline`](pipeline::Pipeline) that feeds it.
 
 mod alarm;
-pub(crate) mod checkpoint;
 pub(crate) mod cluster;
-mod crew;
 mod handshake;
 mod links;
 pub(crate) mod pipeline;
+mod pool;

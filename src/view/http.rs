@@ -239,16 +239,16 @@ impl Write for Timed<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::view::Board;
+    use crate::view::ViewState;
     use crate::view::fixtures::{exchange, get};
 
     fn server() -> SocketAddr {
-        Board::new(String::new()).serve("0").unwrap()
+        ViewState::new(String::new()).serve("0").unwrap()
     }
 
     #[test]
     fn a_bare_port_means_loopback_and_nonsense_is_a_bad_setting() {
-        let board = Board::new(String::new());
+        let board = ViewState::new(String::new());
         for address in ["0", ":0", "127.0.0.1:0"] {
             assert!(board.serve(address).unwrap().ip().is_loopback());
         }

@@ -2,7 +2,7 @@
 //!
 //! No series is labelled by community: ids are never reused, so the number of series would grow without bound.
 
-use super::board::Status;
+use super::state::Status;
 use super::words::signal;
 
 pub(super) fn render(status: &Status) -> String {

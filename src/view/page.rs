@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use sha2::{Digest, Sha256};
 
-use super::board::View;
+use super::state::View;
 
 const BODY: &str = include_str!("page/body.html");
 const DATA_TAG: &str = r#"<script id="data" type="application/json">"#;
@@ -87,7 +87,7 @@ fn base64(bytes: &[u8]) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::view::Board;
+    use crate::view::ViewState;
     use crate::view::fixtures::{HOSTILE, labels};
 
     #[test]
@@ -97,7 +97,7 @@ mod tests {
 
     #[test]
     fn ids_and_titles_cannot_leave_the_embedded_data() {
-        let board = Board::new(HOSTILE.into());
+        let board = ViewState::new(HOSTILE.into());
         board.replace_labels(&labels([(HOSTILE, Some(2))]));
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("report.html");
@@ -114,7 +114,7 @@ mod tests {
     #[test]
     fn a_report_that_cannot_be_written_names_its_path() {
         let folder = tempfile::tempdir().unwrap();
-        let error = Board::new(String::new()).write_report(&folder.path().join("absent/report.html")).unwrap_err();
+        let error = ViewState::new(String::new()).write_report(&folder.path().join("absent/report.html")).unwrap_err();
         assert!(error.to_string().contains("report.html"));
     }
 }

@@ -5,16 +5,16 @@ use std::str::FromStr;
 use serde::Serialize;
 
 use super::http::{Code, Request, Response};
-use super::{Board, metrics, page};
+use super::{ViewState, metrics, page};
 
 const DEFAULT_PAGE: usize = 100;
 const LARGEST_PAGE: usize = 10_000;
 
-pub(super) fn answer(board: &Board, request: &Request<'_>) -> Response {
+pub(super) fn answer(board: &ViewState, request: &Request<'_>) -> Response {
     route(board, request).unwrap_or_else(|refusal| refusal)
 }
 
-fn route(board: &Board, request: &Request<'_>) -> Result<Response, Response> {
+fn route(board: &ViewState, request: &Request<'_>) -> Result<Response, Response> {
     match request.path {
         "/" => Ok(ok("text/html; charset=utf-8", page::render(&board.view()).map_err(internal)?)),
         "/metrics" => Ok(ok("text/plain; version=0.0.4; charset=utf-8", metrics::render(&board.status()))),
@@ -80,17 +80,17 @@ mod tests {
     use crate::Report;
     use crate::view::fixtures::{HOSTILE, get, labels, split, summary};
 
-    fn served() -> (Board, SocketAddr) {
-        let board = Board::new("test".into());
+    fn served() -> (ViewState, SocketAddr) {
+        let board = ViewState::new("test".into());
         let labels = labels([("a", Some(0)), ("b c", Some(0)), ("007", Some(0)), (HOSTILE, Some(1))]);
-        board.publish(&Report { labels, events: vec![split()], summary: summary(4, &[3, 1]), picture: None });
+        board.publish(&Report { labels, events: vec![split()], summary: summary(4, &[3, 1]), sample: None });
         let address = board.serve("0").unwrap();
         (board, address)
     }
 
     #[test]
     fn an_empty_board_is_healthy_and_has_no_epoch() {
-        let board = Board::new(String::new());
+        let board = ViewState::new(String::new());
         let address = board.serve("0").unwrap();
         assert_eq!(get(address, "/health").json(), json!({ "status": "running", "epoch": null }));
         assert_eq!(

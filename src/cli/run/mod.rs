@@ -13,8 +13,8 @@ pub(super) use self::args::Args;
 use self::position::Position;
 use self::session::{Cutting, Session};
 use super::outputs::Outputs;
+use crate::checkpoint::store::Checkpoints;
 use crate::io::feed::{self, Input};
-use crate::runtime::checkpoint::Checkpoints;
 use crate::view::Progress;
 use crate::{Pipeline, Result, Summary};
 

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::io::feed::Input;
 use crate::io::kafka::Bookmarks;
+use crate::linalg::scramble;
 use crate::model::chunk::Chunk;
-use crate::numeric::scramble;
 use crate::{Error, Result};
 
 #[derive(Default, Serialize, Deserialize)]

@@ -6,13 +6,13 @@ use std::time::{Duration, Instant, SystemTime};
 
 use super::advice::Advice;
 use super::position::{Position, Replay};
+use crate::checkpoint::store::Checkpoints;
 use crate::cli::outputs::Outputs;
 use crate::graph::occurrences::UNDATED;
 use crate::io::feed::{Input, Item};
 use crate::io::kafka::Mark;
 use crate::model::chunk::Chunk;
 use crate::model::time::{boundary, interval_of};
-use crate::runtime::checkpoint::Checkpoints;
 use crate::view::Progress;
 use crate::{Error, Pipeline, Report, Result};
 

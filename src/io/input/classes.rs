@@ -13,7 +13,7 @@ use super::output::{Fault, Flow, Output, show, show_all};
 use super::source::Source;
 use super::text::{self, Text};
 use super::{Format, ReadOptions, Sink, detect, gml, values, xml};
-use crate::io::guard::unguard;
+use crate::io::formulas::unguard;
 use crate::model::chunk::Chunk;
 use crate::model::error::Result;
 

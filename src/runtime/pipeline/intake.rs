@@ -1,19 +1,19 @@
-//! How updates enter a pipeline: their ids are numbered, and they are sorted into letters for the workers.
+//! How updates enter a pipeline: their ids are numbered, and they are sorted into messages for the workers.
 
 use std::ops::Range;
 
 use super::Pipeline;
-use crate::dataflow::order::Order;
+use crate::dataflow::command::Command;
 use crate::graph::ledger::Plain;
 use crate::graph::occurrences::Dated;
+use crate::linalg::vectorised;
 use crate::model::chunk::Chunk;
 use crate::model::error::{Error, Result};
 use crate::model::keys::{Key, Keys, RUN};
 use crate::model::names::MOST_VERTICES;
 use crate::model::update::Update;
-use crate::numeric::vectorised;
 
-/// Updates in one round of letters to the workers: enough that each letter lies on huge pages.
+/// Updates in one round of messages to the workers: enough that each message lies on huge pages.
 const LETTER: usize = 1 << 20;
 
 /// Updates that may wait at the workers before they are folded into the graph. A long epoch of repeats would
@@ -52,7 +52,7 @@ impl Pipeline {
         self.sent(1)
     }
 
-    /// Queues some rows of a chunk. Rows without a time of their own get `time`.
+    /// Queues some rows of a chunk. Csr without a time of their own get `time`.
     pub(crate) fn feed(&mut self, chunk: &Chunk, rows: Range<usize>, time: f64) -> Result<()> {
         self.make_room(rows.len())?;
         // A full chunk is likely to be followed by many more.
@@ -140,13 +140,13 @@ impl Pipeline {
             self.flush()?;
         }
         if self.unabsorbed >= UNABSORBED {
-            self.absorb(Order::Absorb)?;
+            self.absorb(Command::Absorb)?;
         }
         Ok(())
     }
 
     pub(super) fn flush(&mut self) -> Result<()> {
         self.unabsorbed += std::mem::take(&mut self.unsent);
-        self.sorter.letters().try_for_each(|letter| self.crew.send(letter))
+        self.sorter.messages().try_for_each(|message| self.pool.send(message))
     }
 }

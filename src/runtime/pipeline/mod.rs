@@ -7,14 +7,14 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-pub(super) use self::saved::SavedPipeline;
-use super::crew::Crew;
+pub(crate) use self::saved::SavedPipeline;
+use super::pool::WorkerPool;
 use crate::dataflow::Watcher;
-use crate::dataflow::order::{Close, Order, Reply, Sorter};
+use crate::dataflow::command::{Close, Command, Reply, Sorter};
 use crate::model::error::{Error, Result};
+use crate::model::label_list::LabelList;
 use crate::model::names::Names;
-use crate::model::report::{Labels, Picture, Point, Report, Stats};
-use crate::model::roll::Roll;
+use crate::model::report::{EmbeddingSample, Labels, Point, Report, Stats};
 use crate::model::settings::{Analysis, Settings};
 use crate::model::spectrum::Spectrum;
 use crate::model::time::horizon;
@@ -44,7 +44,7 @@ use crate::model::time::horizon;
 /// # Ok::<(), ihara::Error>(())
 /// ```
 pub struct Pipeline {
-    crew: Crew,
+    pool: WorkerPool,
     threads: usize,
     analysis: Analysis,
     names: Names,
@@ -58,7 +58,7 @@ pub struct Pipeline {
     unabsorbed: usize,
     /// What reports should hold.
     pub(crate) with_labels: bool,
-    pub(crate) with_pictures: bool,
+    pub(crate) with_samples: bool,
 }
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -80,13 +80,13 @@ impl Pipeline {
 
     pub(crate) fn watched(settings: Settings, watcher: Option<Watcher>) -> Result<Self> {
         settings.check()?;
-        Ok(Self::with_crew(Crew::start(&settings, None, watcher)?, settings))
+        Ok(Self::with_pool(WorkerPool::start(&settings, None, watcher)?, settings))
     }
 
-    pub(super) fn with_crew(crew: Crew, settings: Settings) -> Self {
+    pub(super) fn with_pool(pool: WorkerPool, settings: Settings) -> Self {
         Self {
-            sorter: Sorter::new(crew.workers),
-            crew,
+            sorter: Sorter::new(pool.workers),
+            pool,
             threads: settings.workers,
             analysis: settings.analysis,
             names: Names::default(),
@@ -96,15 +96,15 @@ impl Pipeline {
             unsent: 0,
             unabsorbed: 0,
             with_labels: true,
-            with_pictures: false,
+            with_samples: false,
         }
     }
 
     /// Gives an order that takes in all updates so far.
-    fn absorb(&mut self, order: Order) -> Result<Vec<Reply>> {
+    fn absorb(&mut self, order: Command) -> Result<Vec<Reply>> {
         self.flush()?;
         self.unabsorbed = 0;
-        let replies = self.crew.ask(order)?;
+        let replies = self.pool.ask(order)?;
         self.clock.oldest = replies.iter().filter_map(|reply| reply.oldest).reduce(f64::min);
         Ok(replies)
     }
@@ -152,22 +152,22 @@ impl Pipeline {
             .latest
             .zip(self.analysis.window)
             .map_or(f64::NEG_INFINITY, |(latest, window)| horizon(latest, window));
-        let close = Close { horizon, only_if_changed, labels: self.with_labels, picture: self.with_pictures };
-        let mut replies = self.absorb(Order::Close(close))?;
+        let close = Close { horizon, only_if_changed, labels: self.with_labels, sample: self.with_samples };
+        let mut replies = self.absorb(Command::Close(close))?;
         let Some(closed) = replies[0].closed.take() else { return Ok(None) };
 
-        let picture = closed.blocks.map(|blocks| {
+        let sample = closed.blocks.map(|blocks| {
             let point = |&(vertex, group, [x, y]): &(u32, u16, [f32; 2])| {
                 let community = replies[0].ids.get(usize::from(group)).copied();
                 Point { vertex: self.names.name(vertex).to_owned(), community, x, y }
             };
-            Picture { points: replies.iter().flat_map(|reply| &reply.points).map(point).collect(), blocks }
+            EmbeddingSample { points: replies.iter().flat_map(|reply| &reply.points).map(point).collect(), blocks }
         });
         let mut report = Report {
-            labels: self.roll_of(&mut replies).labels(),
+            labels: self.label_list_of(&mut replies).labels(),
             events: closed.events,
             summary: closed.summary,
-            picture,
+            sample,
         };
         let mut departed: Vec<u32> = replies.iter().flat_map(|reply| &reply.departed).copied().collect();
         departed.sort_unstable();
@@ -186,19 +186,19 @@ impl Pipeline {
     }
 
     /// Takes the standings out of the replies.
-    fn roll_of(&self, replies: &mut [Reply]) -> Roll<'_> {
+    fn label_list_of(&self, replies: &mut [Reply]) -> LabelList<'_> {
         let lists = replies.iter_mut().map(|reply| std::mem::take(&mut reply.standings)).collect();
-        Roll { names: &self.names, lists, ids: replies[0].ids.clone() }
+        LabelList { names: &self.names, lists, ids: replies[0].ids.clone() }
     }
 
-    pub(crate) fn roll(&mut self) -> Result<Roll<'_>> {
-        let mut replies = self.crew.ask(Order::Labels)?;
-        Ok(self.roll_of(&mut replies))
+    pub(crate) fn label_list(&mut self) -> Result<LabelList<'_>> {
+        let mut replies = self.pool.ask(Command::Labels)?;
+        Ok(self.label_list_of(&mut replies))
     }
 
     /// Every vertex as the last commit left it, with its current confidence. Costs O(vertices).
     pub fn labels(&mut self) -> Result<Labels> {
-        Ok(self.roll()?.labels())
+        Ok(self.label_list()?.labels())
     }
 
     /// The degree of a vertex, from the degree arrangement.
@@ -216,7 +216,7 @@ impl Pipeline {
     }
 
     fn look_up(&self, vertex: &str) -> Result<Vec<Reply>> {
-        self.names.number_of(vertex).map_or(Ok(Vec::new()), |vertex| self.crew.ask(Order::Lookup(vertex)))
+        self.names.number_of(vertex).map_or(Ok(Vec::new()), |vertex| self.pool.ask(Command::Lookup(vertex)))
     }
 
     /// The `count` leading eigenvalues of the settings' operator on the graph with all updates so far, and their
@@ -231,7 +231,7 @@ impl Pipeline {
         if !(1..=250).contains(&count) {
             return Err(Error::Settings(format!("the number of eigenvalues must be from 1 to 250, not {count}")));
         }
-        let replies = self.absorb(Order::Spectrum { count, vectors: with_vectors })?;
+        let replies = self.absorb(Command::Spectrum { count, vectors: with_vectors })?;
         let (values, bulk_radius, bulk_edge) = replies[0].spectrum.clone();
         let rows =
             replies.iter().flat_map(|reply| reply.standings.iter().zip(reply.vectors.chunks(values.len().max(1))));
@@ -250,7 +250,7 @@ impl Pipeline {
     /// Stops the workers in good order. In a cluster this ends the other processes, which take a pipeline that is
     /// merely dropped for a failure.
     pub fn finish(mut self) -> Result<()> {
-        self.crew.finish()
+        self.pool.finish()
     }
 
     /// Whether the settings fix the number of communities.
@@ -265,11 +265,11 @@ impl Pipeline {
 
     /// The failure that has stopped the workers, if any.
     pub(crate) fn check(&self) -> Result<()> {
-        self.crew.check()
+        self.pool.check()
     }
 
     /// Stops, and tells the other processes why.
     pub(crate) fn abandon(self, cause: &Error) {
-        self.crew.abandon(cause.to_string());
+        self.pool.abandon(cause.to_string());
     }
 }

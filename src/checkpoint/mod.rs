@@ -1,0 +1,4 @@
+//! checkpoint
+
+pub(crate) mod sections;
+pub(crate) mod store;

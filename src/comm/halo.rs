@@ -1,0 +1,217 @@
+//! Freezes the graph into [`Csr`] for a solve, and brings each worker the neighbours' rows of a block.
+
+use std::sync::Arc;
+
+use crate::beliefs::rule::{NO_GROUP, WeightClasses};
+use crate::comm::communicator::Communicator;
+use crate::comm::message::Payload;
+use crate::graph::csr::{Csr, Entry, Segment, Targets};
+use crate::graph::partition::Partition;
+use crate::graph::shard::Shard;
+use crate::linalg::block::Block;
+use crate::linalg::gather::Gather;
+use crate::model::{claim, prefetch};
+
+/// Gives every worker one piece of payload from each: `whole` within the process, and `extract(process)` beyond it.
+///
+/// A piece crosses to another process once, to one thread, which hands it to its siblings.
+async fn distribute<T: Payload + Default>(
+    comm: &Communicator,
+    whole: &Arc<T>,
+    extract: impl Fn(usize) -> T,
+) -> Vec<Arc<T>> {
+    let (threads, nothing) = (comm.threads, Arc::<T>::default());
+    let thread = comm.partition.index % threads;
+    let piece = |to: usize| match to {
+        _ if comm.is_near(to) => Arc::clone(whole),
+        _ if to % threads == thread => Arc::new(extract(comm.process_of(to))),
+        _ => Arc::clone(&nothing),
+    };
+    let mut pieces = comm.exchange((0..comm.count()).map(piece)).await;
+    for there in (0..comm.count()).step_by(threads).filter(|&there| !comm.is_near(there)) {
+        relay(comm, &mut pieces[there..there + threads]).await;
+    }
+    pieces
+}
+
+/// Of the pieces from one process, each thread here has the one in its own place. Gives every thread all of them.
+async fn relay<T: Payload>(comm: &Communicator, pieces: &mut [Arc<T>]) {
+    if comm.threads > 1 {
+        let own = Arc::clone(&pieces[comm.partition.index % comm.threads]);
+        pieces.clone_from_slice(&comm.exchange_among(comm.siblings(), std::iter::repeat(own)).await);
+    }
+}
+
+/// The blocks of all workers, as far as this one's arcs reach into them.
+pub(crate) async fn halo(comm: &Communicator, rows: &Csr, block: &Arc<Block>) -> Vec<Arc<Block>> {
+    distribute(comm, block, |process| block.select(&rows.exports[process])).await
+}
+
+/// Gives the rows of some stretches new values, which lie end to end in `fresh`, in every worker's halo.
+///
+/// Only those rows cross between processes. Each block is changed in place, by the one thread that still holds it.
+pub(crate) async fn amend(
+    comm: &Communicator,
+    rows: &Csr,
+    halo: &mut [Arc<Block>],
+    stretches: &[Segment],
+    fresh: &[f32],
+) {
+    let (index, threads, width) = (comm.partition.index, comm.threads, halo[comm.partition.index].width());
+    let (kept, nothing) = (|worker: usize| worker % threads == index % threads, Arc::<Block>::default());
+    (0..comm.count()).filter(|&worker| !kept(worker)).for_each(|worker| halo[worker] = Arc::clone(&nothing));
+    let values = || {
+        let mut rest = fresh;
+        stretches
+            .iter()
+            .map(move |stretch| (&stretch.rows, rest.split_off(..stretch.rows.len() * width).unwrap_or(&[])))
+    };
+    // For each stretch its first place in the block sent, the number of places, and their rows.
+    let patch = |to: usize| {
+        let (exports, mut words) = (&rows.exports[comm.process_of(to)], Vec::<u32>::new());
+        for (stretch, values) in values().filter(|_| kept(to) && !comm.is_near(to)) {
+            let [start, end] =
+                [stretch.start, stretch.end].map(|row| exports.partition_point(|&at| (at as usize) < row));
+            words.extend([start as u32, (end - start) as u32]);
+            for &row in &exports[start..end] {
+                words.extend_from_slice(bytemuck::cast_slice(
+                    &values[(row as usize - stretch.start) * width..][..width],
+                ));
+            }
+        }
+        Arc::new(words)
+    };
+    let patches = comm.exchange((0..comm.count()).map(patch)).await;
+    for (block, patch) in halo.iter_mut().zip(&patches) {
+        let mut words = &patch[..];
+        while let &[start, places, ref rest @ ..] = words {
+            let values;
+            (values, words) = rest.split_at(places as usize * width);
+            Arc::make_mut(block)[start as usize * width..][..values.len()]
+                .copy_from_slice(bytemuck::cast_slice(values));
+        }
+    }
+    let own = Arc::make_mut(&mut halo[index]);
+    for (stretch, values) in values() {
+        let old = &mut own[stretch.start * width..stretch.end * width];
+        old.iter().step_by(16).for_each(|line| claim(line));
+        old.copy_from_slice(values);
+    }
+    for pieces in halo.chunks_mut(threads) {
+        relay(comm, pieces).await;
+    }
+}
+
+/// Calls `visit` with each arc's row, the arc, and the group at its far end.
+pub(crate) async fn for_each_arc(
+    comm: &Communicator,
+    rows: &Csr,
+    groups: &[u16],
+    mut visit: impl FnMut(usize, usize, u16),
+) {
+    let block = Arc::new(Block::column(groups.iter().map(|&group| f32::from(group))));
+    let halo = halo(comm, rows, &block).await;
+    let gather = Gather::<1>::new(&rows.targets, &halo);
+    // Fetched apart from their use, the groups arrive many at a time.
+    let (mut far, mut first) = (Vec::new(), 0);
+    for (row, arcs) in rows.iter() {
+        if arcs.end > first + far.len() {
+            first = arcs.start;
+            far.clear();
+            far.extend((first..rows.arcs().min(arcs.end + 1024)).map(|arc| gather.row(arc)[0] as u16));
+        }
+        arcs.clone().zip(&far[arcs.start - first..]).for_each(|(arc, &group)| visit(row, arc, group));
+    }
+}
+
+/// The whole graph as one part. Lays the shard out in the same order, so that the two share their arc numbers.
+pub(crate) async fn freeze(comm: &Communicator, shard: &mut Shard, weights: Option<WeightClasses>) -> Csr {
+    comm.begin("freezing");
+    let (mut rows, mut entries) = (Csr { parts: 1, weighted: weights.is_some(), ..Csr::default() }, Vec::new());
+    for slice in comm.partition.slices() {
+        let entry = |home| Entry { part: 0, degree: shard.degree(home), home, vertex: comm.partition.vertex(home) };
+        entries.extend(comm.partition.rows_of(slice, shard.rows()).map(entry).filter(|entry| entry.degree > 0));
+        rows.push_slice(&mut entries);
+    }
+    shard.lay_out(&rows.homes);
+    rows.weights = weights.map_or_else(Vec::new, |scale| shard.weights.iter().map(|&w| scale.relative(w)).collect());
+    aim(comm, &mut rows, &shard.neighbours, shard.rows()).await;
+    rows
+}
+
+/// The subgraphs within `count` parts, given the part of each row of the whole graph, or [`NO_GROUP`] to leave it out.
+/// Also returns, for each new row, its row in the whole.
+pub(crate) async fn cut(
+    comm: &Communicator,
+    whole: &Csr,
+    shard: &Shard,
+    parts: &[u16],
+    count: usize,
+) -> (Csr, Vec<u32>) {
+    comm.begin("freezing");
+    let (mut inside, mut degrees) = (vec![false; shard.neighbours.len()], vec![0; whole.len()]);
+    for_each_arc(comm, whole, parts, |row, arc, other| {
+        inside[arc] = other == parts[row] && other != NO_GROUP;
+        degrees[row] += u32::from(inside[arc]);
+    })
+    .await;
+    let (mut rows, mut entries) = (Csr { parts: count, weighted: whole.weighted, ..Csr::default() }, Vec::new());
+    for segment in &whole.segments {
+        let entry = |row: usize| Entry {
+            part: parts[row].into(),
+            degree: degrees[row],
+            home: row as u32,
+            vertex: whole.vertices[row],
+        };
+        entries.extend(segment.rows.clone().filter(|&row| degrees[row] > 0).map(entry));
+        rows.push_slice(&mut entries);
+    }
+    let origins = std::mem::take(&mut rows.homes);
+    rows.homes = origins.iter().map(|&row| whole.homes[row as usize]).collect();
+    let arcs = || rows.homes.iter().flat_map(|&home| shard.arcs_of(home)).filter(|&arc| inside[arc]);
+    let neighbours: Vec<u32> = arcs().map(|arc| shard.neighbours[arc]).collect();
+    if whole.weighted {
+        rows.weights = arcs().map(|arc| whole.weights[arc]).collect();
+    }
+    aim(comm, &mut rows, &neighbours, shard.rows()).await;
+    (rows, origins)
+}
+
+/// Works out which rows each other process needs, and where each arc's far end will lie in the blocks received.
+async fn aim(comm: &Communicator, rows: &mut Csr, neighbours: &[u32], homes: usize) {
+    let partition: &Partition = &comm.partition;
+    let mut exports = vec![Vec::new(); comm.processes()];
+    if comm.processes() > 1 {
+        // Edges are undirected, so a process needs exactly the rows that have a neighbour in it.
+        for (row, arcs) in rows.iter() {
+            for &neighbour in &neighbours[arcs] {
+                let export = &mut exports[comm.process_of(partition.locate(neighbour).0)];
+                if export.last() != Some(&(row as u32)) {
+                    export.push(row as u32);
+                }
+            }
+        }
+    }
+    // The block's height, then the place in it of each row of the shard.
+    let index = |sent: &mut dyn ExactSizeIterator<Item = u32>| {
+        let mut index = vec![0; homes + 1];
+        index[0] = sent.len() as u32;
+        sent.zip(0..).for_each(|(home, place)| index[home as usize + 1] = place);
+        index
+    };
+    let own = Arc::new(index(&mut rows.homes.iter().copied()));
+    let theirs = |process: usize| index(&mut exports[process].iter().map(|&row| rows.homes[row as usize]));
+    let indices = distribute(comm, &own, theirs).await;
+    let places: Vec<&[u32]> = indices.iter().map(|index| &index[1..]).collect();
+    let target = |(arc, &neighbour): (usize, &u32)| {
+        if let Some(&ahead) = neighbours.get(arc + 32) {
+            let (worker, home) = partition.locate(ahead);
+            prefetch(places[worker].as_ptr().wrapping_add(home as usize));
+        }
+        let (worker, home) = partition.locate(neighbour);
+        (worker, places[worker][home as usize])
+    };
+    let heights = indices.iter().map(|index| index[0] as usize).collect();
+    rows.targets = Targets::new(heights, neighbours.iter().enumerate().map(target));
+    rows.exports = exports;
+}

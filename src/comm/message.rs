@@ -1,0 +1,139 @@
+//! Letters between workers. Within a process a message is a shared pointer, and between processes raw bytes.
+
+use std::any::Any;
+use std::io::Write;
+use std::sync::Arc;
+
+use bytemuck::Pod;
+use timely::Accountable;
+use timely::bytes::arc::Bytes;
+use timely::communication::Push;
+use timely::dataflow::channels::pact::DistributorPact;
+use timely::dataflow::channels::pushers::exchange::Distributor;
+use timely::dataflow::channels::{ContainerBytes, Message as Envelope};
+use timely::progress::Stamp;
+
+use crate::linalg::block::Block;
+
+/// What a message can carry: anything that is a run of bytes and one number.
+pub(crate) trait Payload: Any + Send + Sync {
+    fn parts(&self) -> (u32, &[u8]);
+
+    fn from_parts(shape: u32, bytes: &[u8]) -> Self
+    where
+        Self: Sized;
+}
+
+impl<T: Pod + Send + Sync> Payload for Vec<T> {
+    fn parts(&self) -> (u32, &[u8]) {
+        (0, bytemuck::cast_slice(self))
+    }
+
+    fn from_parts(_: u32, bytes: &[u8]) -> Self {
+        bytemuck::pod_collect_to_vec(bytes)
+    }
+}
+
+impl Payload for Block {
+    fn parts(&self) -> (u32, &[u8]) {
+        (self.width() as u32, bytemuck::cast_slice(self))
+    }
+
+    fn from_parts(width: u32, bytes: &[u8]) -> Self {
+        let mut block = Self::zeros(bytes.len() / 4 / width.max(1) as usize, width as usize);
+        bytemuck::cast_slice_mut(&mut block).copy_from_slice(bytes);
+        block
+    }
+}
+
+/// A timely container that holds one piece of payload for one worker.
+#[derive(Clone, Default)]
+pub(crate) struct Message {
+    pub to: usize,
+    /// The sender in a loop, and the kind of payload on the input.
+    pub mark: u32,
+    load: Option<Load>,
+}
+
+#[derive(Clone)]
+enum Load {
+    Shared(Arc<dyn Payload>),
+    Received(u32, Bytes),
+}
+
+/// The mark, the payload's number, and its length in bytes.
+const HEADER: usize = 16;
+
+impl Message {
+    pub fn new<T: Payload>(to: usize, mark: u32, payload: Arc<T>) -> Self {
+        Self { to, mark, load: Some(Load::Shared(payload)) }
+    }
+
+    /// # Panics
+    /// If the message holds something else, which means that the workers have fallen out of step.
+    pub fn open<T: Payload>(self) -> Arc<T> {
+        match self.load.expect("timely delivers no empty container") {
+            Load::Shared(payload) => (payload as Arc<dyn Any + Send + Sync>).downcast().expect("workers run in step"),
+            Load::Received(shape, bytes) => Arc::new(T::from_parts(shape, &bytes)),
+        }
+    }
+
+    fn parts(&self) -> (u32, &[u8]) {
+        match &self.load {
+            Some(Load::Shared(payload)) => payload.parts(),
+            Some(Load::Received(shape, bytes)) => (*shape, bytes),
+            None => (0, &[]),
+        }
+    }
+}
+
+impl Accountable for Message {
+    fn record_count(&self) -> i64 {
+        self.load.is_some().into()
+    }
+}
+
+impl ContainerBytes for Message {
+    fn from_bytes(mut bytes: Bytes) -> Self {
+        let [mark, shape, low, high]: [u32; 4] = bytemuck::pod_read_unaligned(&bytes.extract_to(HEADER));
+        let payload = bytes.extract_to((u64::from(high) << 32 | u64::from(low)) as usize);
+        Self { to: 0, mark, load: Some(Load::Received(shape, payload)) }
+    }
+
+    fn length_in_bytes(&self) -> usize {
+        HEADER + self.parts().1.len().next_multiple_of(8)
+    }
+
+    fn into_bytes<W: Write>(&self, writer: &mut W) {
+        let (shape, bytes) = self.parts();
+        let header = [self.mark, shape, bytes.len() as u32, (bytes.len() as u64 >> 32) as u32];
+        for part in [bytemuck::bytes_of(&header), bytes, &[0; 8][..bytes.len().wrapping_neg() % 8]] {
+            writer.write_all(part).expect("timely reserves the length asked for");
+        }
+    }
+}
+
+/// Delivers each message, whole, to the worker that it names.
+pub(crate) struct Exchange;
+
+impl Exchange {
+    pub fn pact() -> DistributorPact<impl FnOnce(usize) -> Self> {
+        DistributorPact(|_| Self)
+    }
+}
+
+impl Distributor<Message> for Exchange {
+    fn partition<T: Clone, P: Push<Envelope<T, Message>>>(
+        &mut self,
+        message: &mut Message,
+        stamp: &Stamp<T>,
+        to: &mut [P],
+    ) {
+        let pusher = &mut to[message.to];
+        Envelope::push_at(message, stamp.clone(), pusher);
+        // A copy left behind would keep a block shared, and its owner would have to clone it to write.
+        *message = Message::default();
+    }
+
+    fn flush<T: Clone, P: Push<Envelope<T, Message>>>(&mut self, _: &Stamp<T>, _: &mut [P]) {}
+}

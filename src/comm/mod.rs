@@ -1,0 +1,6 @@
+//! comm
+
+pub(crate) mod communicator;
+pub(crate) mod halo;
+pub(crate) mod message;
+pub(crate) mod stealing;

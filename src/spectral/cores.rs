@@ -1,0 +1,156 @@
+//! Keeps cliques and giant hubs from hiding the communities around them.
+//!
+//! One clique in a sparse graph raises the leading eigenvalue, and its own complex eigenvalues pass those of the
+//! communities. Its eigenvector gives it away by sitting on a few vertices. Those are taken out, and the rest is
+//! solved again.
+
+use std::sync::Arc;
+
+use crate::beliefs::rule::NO_GROUP;
+use crate::comm::communicator::Communicator;
+use crate::comm::halo::{cut, for_each_arc};
+use crate::communities::state::Solve;
+use crate::graph::csr::Csr;
+use crate::graph::shard::Shard;
+use crate::spectral::gram::column_sums;
+use crate::spectral::labelling::Labelling;
+use crate::spectral::power::{self, Eigen, Goal, Search};
+
+/// The columns outside the bulk whose vectors sit on few vertices, each with the square that marks an entry as one.
+pub(crate) async fn localised(comm: &Communicator, rows: &Csr, eigen: &Eigen) -> Vec<(usize, f32)> {
+    let vertices = comm.total(rows.len() as u64).await as f64;
+    let fourths = comm.sum(column_sums(rows, &eigen.vectors, |entry, _| (entry * entry) * (entry * entry))).await;
+    // A vector that is even on k vertices and zero elsewhere has participation k, and squares of n/k.
+    // The groups of a block model with many of them are small too, but its leading vector covers them all.
+    let few = |column: usize| (vertices / 25.0).min(if column == 0 { vertices } else { 1.5 * vertices.sqrt() });
+    let columns = fourths.into_iter().enumerate().take(eigen.parts[0].count);
+    columns
+        .filter(|&(at, fourth)| vertices * vertices / fourth < few(at))
+        .map(|(at, fourth)| (at, (0.2 * fourth / vertices) as f32))
+        .collect()
+}
+
+/// Parts the vertices that the leading vector reaches from those that it does not, if the latter are a graph of their
+/// own. A dense region sets a bulk that hides even the leading eigenvalue of a sparse one.
+pub(crate) async fn split_by_reach(comm: &Communicator, solve: &Solve) -> Option<Labelling> {
+    let (rows, vectors) = (&solve.rows, &solve.eigen.vectors);
+    if solve.eigen.parts[0].values.first().is_none_or(|leading| leading.re <= 1.0) {
+        return None;
+    }
+    // In a graph without structure, a vertex's entry is about in proportion to its degree.
+    let entries = comm.sum(column_sums(rows, vectors, |entry, _| entry.abs())).await[0];
+    let faint = (0.15 * entries / comm.sum(column_sums(rows, vectors, |_, degree| degree)).await[0]) as f32;
+    let groups =
+        rows.iter().map(|(row, arcs)| u16::from(vectors.row(row)[0].abs() < faint * rows.strength(arcs))).collect();
+    let halves = Labelling { count: 2, groups, confidences: vec![0.9; rows.len()] };
+    let mixing = halves.counts_by(comm, rows, 1.0, |_| 1).await;
+    // The trees of a sparse random graph are not reached either, but they have fewer edges than vertices.
+    (mixing.inside[1] > 2.2 * mixing.sizes[1] && mixing.inside[1] > 0.6 * mixing.volumes[1]).then_some(halves)
+}
+
+/// The graph without its cores, and its spectrum.
+pub(crate) struct Peeled {
+    pub rows: Csr,
+    /// For each row, its row in the whole graph.
+    origins: Vec<u32>,
+    pub eigen: Eigen,
+    /// By row of the whole graph, [`NO_GROUP`] for a vertex of a core and otherwise 0.
+    parts: Vec<u16>,
+}
+
+/// Takes cores out until the spectrum has no localised vector. `None` if a few tries do not get there: then cores
+/// are what the graph is made of, and their vectors make good seeds.
+pub(crate) async fn peel(
+    comm: &Communicator,
+    solve: &Solve,
+    shard: &Shard,
+    mut columns: Vec<(usize, f32)>,
+) -> Option<Peeled> {
+    let (mut parts, mut last) = (vec![0; solve.rows.len()], None::<Peeled>);
+    let search = Search { held: [0, 0], ..solve.search };
+    for _ in 0..4 {
+        let vectors = last.as_ref().map_or(&solve.eigen.vectors, |last| &last.eigen.vectors);
+        for row in 0..vectors.height() {
+            if columns.iter().any(|&(column, square)| vectors.row(row)[column].powi(2) > square) {
+                parts[last.as_ref().map_or(row, |last| last.origins[row] as usize)] = NO_GROUP;
+            }
+        }
+        let taken = parts.iter().filter(|&&part| part == NO_GROUP).count();
+        let counts = comm.all_reduce(vec![taken as u64, parts.len() as u64]).await;
+        if counts[0] * 25 > counts[1] {
+            return None;
+        }
+        let (rows, origins) = cut(comm, &solve.rows, shard, &parts, 1).await;
+        // The leading vector alone is quick to find, and usually shows that there are more cores.
+        let probe = Search { goal: Goal::Real(1), width: 4, widest: 4, steps: 30, tolerance: 0.05, ..search };
+        let mut eigen = power::solve(comm, &rows, probe, None).await;
+        columns = localised(comm, &rows, &eigen).await;
+        if columns.is_empty() {
+            eigen = power::solve(comm, &rows, search, None).await;
+            columns = localised(comm, &rows, &eigen).await;
+        } else if solve.eigen.parts[0].full && solve.eigen.parts[0].count > 16 {
+            return None;
+        }
+        last = Some(Peeled { rows, origins, eigen, parts: parts.clone() });
+        if columns.is_empty() {
+            return last;
+        }
+    }
+    None
+}
+
+impl Peeled {
+    /// The first `most` connected cores that hold enough of their vertices' edges to be communities, each sorted.
+    pub async fn cores(&self, comm: &Communicator, whole: &Csr, shard: &Shard, most: usize) -> Vec<Vec<u32>> {
+        // Each arc within the cores, and the degree at its start.
+        let mut records: Vec<[u32; 3]> = Vec::new();
+        for_each_arc(comm, whole, &self.parts, |row, arc, other| {
+            if self.parts[row] == NO_GROUP && other == NO_GROUP {
+                records.push([whole.vertices[row], shard.neighbours[arc], whole.degrees[row]]);
+            }
+        })
+        .await;
+        let total = comm.total(whole.arcs() as u64).await;
+        comm.decide(records, |all| dense_components(&all, total as f64, most)).await
+    }
+
+    /// Extends a labelling of what is left to the whole graph, with a further group for each of the `cores`.
+    pub fn lift(&self, whole: &Csr, labelling: &Labelling, cores: &[Vec<u32>]) -> Labelling {
+        let (mut groups, mut confidences) = (vec![NO_GROUP; whole.len()], vec![0.99; whole.len()]);
+        for (row, &origin) in self.origins.iter().enumerate() {
+            (groups[origin as usize], confidences[origin as usize]) =
+                (labelling.groups[row], labelling.confidences[row].abs());
+        }
+        for row in (0..whole.len()).filter(|&row| self.parts[row] == NO_GROUP) {
+            let core = cores.iter().position(|core| core.binary_search(&whole.vertices[row]).is_ok());
+            groups[row] = core.map_or(NO_GROUP, |core| (labelling.count + core) as u16);
+        }
+        Labelling { count: labelling.count + cores.len(), groups, confidences }
+    }
+}
+
+/// A core has three edges a vertex, which a mere tangle of cycles has not.
+/// A small core must keep over half of its arcs. For a large one, which cannot be chance, a fifth will do.
+fn dense_components(all: &[Arc<Vec<[u32; 3]>>], total: f64, most: usize) -> Vec<Vec<u32>> {
+    let mut arcs: Vec<[u32; 3]> = all.iter().flat_map(|arcs| arcs.iter().copied()).collect();
+    arcs.sort_unstable();
+    let arcs_of =
+        |vertex: u32| &arcs[arcs.partition_point(|arc| arc[0] < vertex)..arcs.partition_point(|arc| arc[0] <= vertex)];
+    let (mut seen, mut cores) = (foldhash::HashSet::default(), Vec::new());
+    for &[first, ..] in &arcs {
+        let (mut core, mut inside, mut volume, mut next) =
+            (Vec::from_iter(seen.insert(first).then_some(first)), 0, 0, 0);
+        while let Some(&vertex) = core.get(next) {
+            let arcs = arcs_of(vertex);
+            (inside, volume, next) = (inside + arcs.len(), volume + arcs[0][2] as usize, next + 1);
+            core.extend(arcs.iter().map(|arc| arc[1]).filter(|&neighbour| seen.insert(neighbour)));
+        }
+        // Hubs meet each other by chance, in proportion to their share of all arcs.
+        let least = if core.len() < 50 { 0.5f64 } else { 0.2 }.max(2.0 * volume as f64 / total);
+        if inside >= 3 * core.len().max(1) && inside as f64 > least.min(0.9) * volume as f64 && cores.len() < most {
+            core.sort_unstable();
+            cores.push(core);
+        }
+    }
+    cores
+}

@@ -1,0 +1,96 @@
+//! Moves the eigenvalues with each change between solves, by first-order perturbation.
+//!
+//! With f the lower half of μ's eigenvector, an edge (u, v) of weight s adds 2·s·f_u·f_v times a sensitivity that is
+//! fixed at the solve. The estimate assumes few triangles.
+//!
+//! First order is blind to changes that pile up in one place, as when a new group or a hub arrives. Those are counted
+//! as concentrated, and enough of them call for a solve before its time.
+
+use std::sync::Arc;
+
+use crate::comm::communicator::Communicator;
+use crate::comm::halo::halo;
+use crate::communities::state::State;
+use crate::graph::csr::Csr;
+use crate::linalg::block::Block;
+use crate::linalg::exact::Exact;
+use crate::linalg::gather::Gather;
+use crate::spectral::gram::column_sums;
+
+/// The sensitivity of each eigenvalue, whose vector is the column in its place.
+pub(crate) async fn sensitivities(comm: &Communicator, rows: &Csr, vectors: &Block, values: &[f64]) -> Vec<f64> {
+    // The product of the left and right eigenvectors of B, times μ.
+    let mut overlaps = Vec::new();
+    if rows.weighted {
+        for (column, &value) in values.iter().enumerate() {
+            let own = Arc::new(vectors.columns(column..column + 1));
+            let halo = halo(comm, rows, &own).await;
+            let (gather, mut sum) = (Gather::<1>::new(&rows.targets, &halo), Exact::default());
+            for (row, arc) in rows.iter().flat_map(|(row, arcs)| arcs.map(move |arc| (row, arc))) {
+                let (weight, ends) = (f64::from(rows.weights[arc]), [own[row], gather.row(arc)[0]].map(f64::from));
+                let [ours, theirs] = without_edge(ends, value, weight);
+                sum.add(weight * ours * theirs / value);
+            }
+            overlaps.push(comm.sum(vec![sum]).await[0]);
+        }
+    } else {
+        let vertices = comm.total(rows.len() as u64).await as f64;
+        let moments = comm.sum(column_sums(rows, vectors, |entry, degree| entry * entry * (degree - 1.0))).await;
+        overlaps.extend(values.iter().zip(moments).map(|(mu, moment)| (mu * mu * vertices - moment) / (mu * mu - 1.0)));
+    }
+    overlaps.into_iter().map(|overlap| if overlap > 1e-9 { overlap.recip() } else { 0.0 }).collect()
+}
+
+/// The entries that an edge's ends would have without it.
+fn without_edge([u, v]: [f64; 2], value: f64, weight: f64) -> [f64; 2] {
+    // An edge as heavy as the eigenvalue is beyond first order, and only has to stay finite.
+    let scale = value / (value * value - weight * weight).max(0.05 * value * value);
+    [(value * u - weight * v) * scale, (value * v - weight * u) * scale]
+}
+
+/// Adds the effect of the pending changes to the estimates, and says whether only a solve can now be trusted.
+/// Costs O(changes · eigenvalues).
+pub(crate) async fn shift_eigenvalues(comm: &Communicator, state: &mut State) -> bool {
+    comm.begin("following");
+    /// The concentrated changes that call for a solve at first: those of a clique of nine.
+    const ALARMING: u64 = 36;
+    for change in &state.pending.changes {
+        let member = &mut state.members[change.row as usize];
+        member.changes = member.changes.saturating_add(1);
+    }
+    let (count, hub) = (
+        state.shared.estimates.values.len(),
+        state.shared.estimates.values.first().map_or(0.0, |leading| 4.0 * leading * leading) + 50.0,
+    );
+    // 1 for a vertex that has mostly changed, and 2 if that makes it a hub. An edge is concentrated if its ends add to 2.
+    let heat = |row: u32| {
+        let changes = u32::from(state.members[row as usize].changes);
+        u32::from(changes >= 4 && 2 * changes >= state.shard.degree(row)) << u32::from(f64::from(changes) > hub)
+    };
+    let mut lists = vec![Vec::new(); comm.count()];
+    for change in state.pending.changes.iter().filter(|change| comm.partition.vertex(change.row) < change.neighbour) {
+        let (owner, row) = comm.partition.locate(change.neighbour);
+        lists[owner].extend([row, change.weight.to_bits(), heat(change.row) << 1 | u32::from(change.presence < 0)]);
+        lists[owner].extend(state.vector(change.row)[..count].iter().map(|entry| entry.to_bits()));
+    }
+    let Some(lists) = comm.post(lists).await else { return false };
+    let (estimates, mut shifts) = (&state.shared.estimates, vec![Exact::default(); count + 1]);
+    for record in lists.iter().flat_map(|list| list.chunks_exact(3 + count)) {
+        let weight = f32::from_bits(record[1]);
+        let weight = f64::from(state.shared.weights.relative(weight.abs()).copysign(weight));
+        shifts[count].add(f64::from((record[2] >> 1) + heat(record[0]) >= 2));
+        for (at, shift) in shifts[..count].iter_mut().enumerate() {
+            let ends = [f32::from_bits(record[3 + at]), state.vector(record[0])[at]].map(f64::from);
+            let [u, v] = if record[2] & 1 == 1 { without_edge(ends, estimates.starts[at], -weight) } else { ends };
+            shift.add(2.0 * weight * u * v * estimates.sensitivities[at]);
+        }
+    }
+    let (shifts, shared) = (comm.sum(shifts).await, &mut state.shared);
+    let estimates = &mut shared.estimates;
+    estimates.values.iter_mut().zip(&shifts).for_each(|(value, shift)| *value += shift);
+    shared.concentrated += shifts[count] as u64;
+    // Some streams are concentrated all the time, so each such solve raises the bar until regular ones lower it again.
+    let alarmed = shared.concentrated >= ALARMING << shared.doublings.min(40);
+    shared.doublings += u32::from(alarmed);
+    alarmed || estimates.values.iter().zip(&estimates.starts).any(|(now, then)| (now / then - 1.0).abs() > 0.2)
+}

@@ -1,0 +1,216 @@
+//! The operators, each as one step of a recurrence on a block. A step costs O(arcs · width), and works in place.
+
+use crate::comm::stealing::share_out;
+use crate::graph::csr::{Csr, Segment, take};
+use crate::linalg::block::Block;
+use crate::linalg::gather::{Gather, Halo};
+use crate::linalg::unrolled;
+use crate::model::claim;
+use crate::model::settings::Operator;
+use crate::spectral::gram;
+
+/// A segment, and its rows of the block that a step overwrites.
+type Job<'a> = (&'a Segment, &'a mut [f32]);
+
+/// Claims the rows that come a fixed way after this one. Other workers still have them from the step before.
+#[inline(always)]
+fn claim_after<const W: usize>(row: &[f32; W]) {
+    (0..W).step_by(16).for_each(|line| claim(row.as_ptr().wrapping_add(512 + line)));
+}
+
+/// A linear map on a pair of blocks, in which only the current one crosses between workers.
+pub(crate) trait Recurrence {
+    /// Overwrites `previous` with the block that follows `current`, whose rows on all workers are in `halo`.
+    fn step(&mut self, rows: &Csr, halo: &Halo, current: &Block, previous: &mut Block);
+
+    /// Whether a step needs the sums of the current block's columns, weighted by degree.
+    fn needs_moments(&self) -> bool {
+        false
+    }
+
+    fn set_moments(&mut self, _moments: &[f64]) {}
+
+    /// Applies to any state of its own the change of basis that the blocks undergo.
+    fn transform(&mut self, _rows: &Csr, _matrices: &[Vec<f32>]) {}
+}
+
+/// B over a scale for each part. Unweighted, it is B′: y ← A·y − (D − I)·y_prev.
+///
+/// The weighted B has no such form, so it is iterated on arcs, and the blocks hold each vertex's incoming sum. A row
+/// keeps both directions of its edges, which the other end computes alike, so still only the block has to travel.
+pub(crate) struct NonBacktracking {
+    pub scales: Vec<f64>,
+    /// Whether to use the squares of the weights, whose leading eigenvalue gives the bulk's radius.
+    squared: bool,
+    /// What each arc brings, and what it carries away.
+    arcs: [Block; 2],
+}
+
+impl NonBacktracking {
+    pub fn new(scales: Vec<f64>, squared: bool) -> Self {
+        Self { scales, squared, arcs: Default::default() }
+    }
+
+    #[inline(always)]
+    fn reduced<const W: usize>(&self, rows: &Csr, halo: &Halo, jobs: &mut [Job<'_>]) {
+        let gather = Gather::<W>::new(&rows.targets, halo);
+        for (segment, previous) in jobs {
+            let shrink = self.scales[segment.part].recip() as f32;
+            let (mut previous, mut arc) = (previous.as_chunks_mut::<W>().0, segment.arcs.start);
+            for run in &segment.runs {
+                let (previous, arcs) = (take(&mut previous, run.rows), arc..arc + run.arcs());
+                unrolled(
+                    W,
+                    run.degree,
+                    #[inline(always)]
+                    |degree| {
+                        let back = (degree as i32 - 1) as f32 * shrink;
+                        for (row, sum) in previous.iter_mut().zip(gather.sums(arcs.clone(), degree)) {
+                            claim_after(row);
+                            let old = *row;
+                            *row = std::array::from_fn(|lane| (sum[lane] - back * old[lane]) * shrink);
+                        }
+                    },
+                );
+                arc = arcs.end;
+            }
+        }
+    }
+
+    /// Each job comes with the incoming and the outgoing values of its arcs.
+    #[inline(always)]
+    fn on_arcs<const W: usize>(
+        &self,
+        rows: &Csr,
+        halo: &Halo,
+        current: &Block,
+        jobs: &mut [(Job<'_>, [&mut [f32]; 2])],
+    ) {
+        let (gather, current) = (Gather::<W>::new(&rows.targets, halo), current.rows::<W>());
+        for ((segment, next), [incoming, outgoing]) in jobs {
+            let shrink = self.scales[segment.part].recip() as f32;
+            let mut values = incoming.as_chunks_mut::<W>().0.iter_mut().zip(outgoing.as_chunks_mut::<W>().0);
+            for ((row, arcs), next) in rows.of(segment).zip(next.as_chunks_mut::<W>().0) {
+                let (own, mut sum) = (current[row], [0.0; W]);
+                claim_after(next);
+                for (arc, (incoming, outgoing)) in arcs.zip(values.by_ref()) {
+                    let weight = rows.weights[arc];
+                    let factor = shrink * if self.squared { weight * weight } else { weight };
+                    let (other, came, went) = (*gather.row(arc), *incoming, *outgoing);
+                    *incoming = std::array::from_fn(|lane| factor * (other[lane] - went[lane]));
+                    *outgoing = std::array::from_fn(|lane| factor * (own[lane] - came[lane]));
+                    sum = std::array::from_fn(|lane| sum[lane] + incoming[lane]);
+                }
+                *next = sum;
+            }
+        }
+    }
+}
+
+impl Recurrence for NonBacktracking {
+    fn step(&mut self, rows: &Csr, halo: &Halo, current: &Block, previous: &mut Block) {
+        let width = current.width();
+        let mut jobs = rows.split(previous, width);
+        if !rows.weighted {
+            return share_out(&mut jobs, rows.arcs(), |jobs| {
+                with_width!(width, W, self.reduced::<W>(rows, halo, jobs))
+            });
+        }
+        let mut arcs = std::mem::take(&mut self.arcs);
+        if arcs[0].width() != width {
+            arcs = [(); 2].map(|()| Block::zeros(rows.weights.len(), width));
+        }
+        let mut rest = arcs.each_mut().map(|block| &mut block[..]);
+        let values = |segment: &Segment| rest.each_mut().map(|rest| take(rest, segment.arcs.len() * width));
+        let mut jobs: Vec<_> = jobs.into_iter().zip(rows.segments.iter().map(values)).collect();
+        share_out(&mut jobs, rows.arcs(), |jobs| with_width!(width, W, self.on_arcs::<W>(rows, halo, current, jobs)));
+        self.arcs = arcs;
+    }
+
+    fn transform(&mut self, rows: &Csr, matrices: &[Vec<f32>]) {
+        for block in self.arcs.iter_mut().filter(|_| rows.weighted) {
+            gram::transform(block, rows, |segment| segment.arcs.len(), matrices, |_| 1.0);
+        }
+    }
+}
+
+/// A classical operator M, signed so that its largest eigenvalues are the informative ones, in the recurrence
+/// y ← gain·(M − centre)·y − memory·y_prev.
+pub(crate) struct Classical {
+    operator: Operator,
+    /// The r of the Bethe Hessian.
+    radius: f64,
+    /// The sum of all degrees.
+    volume: f64,
+    /// Added to each degree that the random walk divides by.
+    pub regulariser: f64,
+    pub gain: f64,
+    pub centre: f64,
+    pub memory: f64,
+    moments: Vec<f32>,
+}
+
+impl Classical {
+    pub fn new(operator: Operator, radius: f64, volume: f64) -> Self {
+        Self { operator, radius, volume, regulariser: 0.0, gain: 1.0, centre: 0.0, memory: 0.0, moments: Vec::new() }
+    }
+
+    /// The row of M at a vertex of this degree: the factor on the neighbours' sum, and the diagonal.
+    #[inline(always)]
+    fn row(&self, degree: f32) -> (f32, f32) {
+        let radius = self.radius as f32;
+        match self.operator {
+            Operator::Laplacian => (1.0, -degree),
+            Operator::BetheHessian => (radius, 1.0 - radius * radius - degree),
+            Operator::RandomWalk => ((degree + self.regulariser as f32).recip(), 0.0),
+            _ => (1.0, 0.0),
+        }
+    }
+
+    /// A number below every eigenvalue of M, from Gershgorin's discs.
+    pub fn floor(&self, largest_degree: f64) -> f64 {
+        let (neighbours, diagonal) = self.row(largest_degree as f32);
+        let rank_one = if self.needs_moments() { largest_degree } else { 0.0 };
+        f64::from(diagonal) - f64::from(neighbours) * largest_degree - rank_one
+    }
+
+    /// The operator's own eigenvalue, given that of M.
+    pub fn eigenvalue(&self, value: f64) -> f64 {
+        if matches!(self.operator, Operator::Laplacian | Operator::BetheHessian) { -value } else { value }
+    }
+
+    #[inline(always)]
+    fn step_at<const W: usize>(&self, rows: &Csr, halo: &Halo, current: &Block, jobs: &mut [Job<'_>]) {
+        let (gather, current) = (Gather::<W>::new(&rows.targets, halo), current.rows::<W>());
+        let (gain, centre, memory) = (self.gain as f32, self.centre as f32, self.memory as f32);
+        let moments = self.moments.first_chunk::<W>().copied().unwrap_or([0.0; W]);
+        for (segment, previous) in jobs {
+            for ((row, arcs), previous) in rows.of(segment).zip(previous.as_chunks_mut::<W>().0) {
+                claim_after(previous);
+                let degree = rows.strength(arcs.clone());
+                let sum = if rows.weighted { gather.weighted_sum(arcs, &rows.weights) } else { gather.sum(arcs) };
+                let ((neighbours, diagonal), own, old) = (self.row(degree), current[row], *previous);
+                *previous = std::array::from_fn(|lane| {
+                    let product = neighbours * sum[lane] + (diagonal - centre) * own[lane] - degree * moments[lane];
+                    gain * product - memory * old[lane]
+                });
+            }
+        }
+    }
+}
+
+impl Recurrence for Classical {
+    fn step(&mut self, rows: &Csr, halo: &Halo, current: &Block, previous: &mut Block) {
+        let width = current.width();
+        let work = |jobs: &mut [Job<'_>]| with_width!(width, W, self.step_at::<W>(rows, halo, current, jobs));
+        share_out(&mut rows.split(previous, width), rows.arcs(), work);
+    }
+
+    fn needs_moments(&self) -> bool {
+        self.operator == Operator::Modularity
+    }
+
+    fn set_moments(&mut self, moments: &[f64]) {
+        self.moments = moments.iter().map(|moment| (moment / self.volume) as f32).collect();
+    }
+}

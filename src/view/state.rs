@@ -1,0 +1,193 @@
+//! The state that the run writes and the page reads.
+//!
+//! A reader holds the lock only to copy a bounded number of pointers. It formats and sends after letting go, so the
+//! run never waits on a client.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use serde::Serialize;
+
+use super::directory::{Directory, Excerpt, Member, Members};
+use super::history::{History, Timeline, Totals};
+use super::{http, page, routes};
+use crate::model::report::EmbeddingSample;
+use crate::{Error, Labels, Report, Result, Summary};
+
+/// The most vertices, and bytes of their ids, that a report embeds beside those of its picture.
+const REPORT_VERTICES: usize = 200_000;
+const REPORT_ID_BYTES: usize = 8 << 20;
+
+/// What the page shows. Clones share it.
+#[derive(Clone)]
+pub(crate) struct ViewState {
+    title: Arc<str>,
+    state: Arc<Mutex<State>>,
+}
+
+struct State {
+    revision: u64,
+    finished: bool,
+    published_at: Instant,
+    latest: Option<Arc<Summary>>,
+    solve: Option<Arc<Solve>>,
+    history: History,
+    directory: Directory,
+}
+
+/// A picture with the sizes it was taken at, which turn its edge counts into densities.
+#[derive(Serialize)]
+struct Solve {
+    epoch: u64,
+    sizes: BTreeMap<u64, u64>,
+    #[serde(flatten)]
+    picture: EmbeddingSample,
+}
+
+/// The part of the board that is cheap to copy.
+#[derive(Serialize)]
+pub(super) struct Status {
+    /// Differs whenever anything on the board does.
+    pub revision: u64,
+    pub finished: bool,
+    pub latest: Option<Arc<Summary>>,
+    pub totals: Totals,
+}
+
+/// All that the page draws, as of one moment.
+#[derive(Serialize)]
+pub(super) struct View {
+    title: Arc<str>,
+    #[serde(flatten)]
+    status: Status,
+    pub history: Timeline,
+    solve: Option<Arc<Solve>>,
+    /// Only a report carries labels. The live page asks the server for them.
+    labels: Option<Excerpt>,
+}
+
+impl ViewState {
+    pub fn new(title: String) -> ViewState {
+        let state = State {
+            revision: 0,
+            finished: false,
+            published_at: Instant::now(),
+            latest: None,
+            solve: None,
+            history: History::default(),
+            directory: Directory::default(),
+        };
+        ViewState { title: title.into(), state: Arc::new(Mutex::new(state)) }
+    }
+
+    /// Serves the page from background threads until the process ends.
+    pub fn serve(&self, address: &str) -> Result<SocketAddr> {
+        let board = self.clone();
+        http::serve(address, move |request| routes::answer(&board, request))
+    }
+
+    /// Adds an epoch. The amortised cost is proportional to the size of the report.
+    pub fn publish(&self, report: &Report) {
+        let summary = Arc::new(report.summary.clone());
+        let solve =
+            report.sample.clone().map(|picture| Solve { epoch: summary.epoch, sizes: summary.sizes.clone(), picture });
+        let now = Instant::now();
+        let mut state = self.lock();
+        let waited = now.saturating_duration_since(std::mem::replace(&mut state.published_at, now));
+        state.history.record(&summary, &report.events, waited.as_secs_f64());
+        state.directory.apply(&report.labels);
+        if solve.is_some() || summary.vertices == 0 {
+            state.solve = solve.map(Arc::new);
+        }
+        state.latest = Some(summary);
+        state.revision += 1;
+    }
+
+    /// Shows the last epoch of the run that this one resumes, without counting it.
+    pub fn recall(&self, summary: &Summary) {
+        let mut state = self.lock();
+        state.history.add_frame(summary, 0.0);
+        state.latest = Some(Arc::new(summary.clone()));
+        state.revision += 1;
+    }
+
+    pub fn replace_labels(&self, labels: &Labels) {
+        let mut directory = Directory::default();
+        directory.apply(labels);
+        let mut state = self.lock();
+        std::mem::swap(&mut state.directory, &mut directory);
+        state.revision += 1;
+    }
+
+    /// Records that the run has ended.
+    pub fn finish(&self) {
+        let mut state = self.lock();
+        state.finished = true;
+        state.revision += 1;
+    }
+
+    /// Whether a file is a report that ends at the graph and the communities that the board holds.
+    pub fn is_reported_in(&self, path: &Path) -> bool {
+        /// The fields of a summary that tell of the epoch's own work, which a checkpoint need not keep.
+        const PASSING: [&str; 6] = ["epoch", "time", "updates", "ignored", "late", "stats"];
+        // Through text, so that both sides' numbers are rounded alike.
+        let ours = serde_json::to_string(&self.status().latest).and_then(|text| serde_json::from_str(&text));
+        let Ok(serde_json::Value::Object(ours)) = ours else { return false };
+        let html = path.is_file().then(|| std::fs::read_to_string(path).ok()).flatten();
+        html.as_deref().and_then(page::data_in).is_some_and(|theirs| {
+            ours.iter().all(|(field, value)| PASSING.contains(&field.as_str()) || theirs["latest"][field] == *value)
+        })
+    }
+
+    /// Writes the page as one file that needs no server.
+    pub fn write_report(&self, path: &Path) -> Result<()> {
+        let mut view = self.view();
+        let sample = view.solve.iter().flat_map(|solve| &solve.picture.points).map(|point| point.vertex.as_str());
+        let labels = self.lock().directory.excerpt(REPORT_VERTICES, REPORT_ID_BYTES, sample);
+        view.labels = Some(labels);
+        let written = page::render(&view).map_err(std::io::Error::from).and_then(|html| std::fs::write(path, html));
+        written.map_err(|error| Error::io(path.display(), error))
+    }
+
+    pub(super) fn status(&self) -> Status {
+        self.lock().status()
+    }
+
+    pub(super) fn view(&self) -> View {
+        let state = self.lock();
+        View {
+            title: self.title.clone(),
+            status: state.status(),
+            history: state.history.timeline(),
+            solve: state.solve.clone(),
+            labels: None,
+        }
+    }
+
+    pub(super) fn vertex(&self, id: &str) -> Option<Member> {
+        self.lock().directory.find(id)
+    }
+
+    pub(super) fn members(&self, community: u64, offset: usize, limit: usize) -> Option<Members> {
+        self.lock().directory.members(community, offset, limit)
+    }
+
+    /// A panic in a client's thread must not take the run with it, and readers change nothing.
+    fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl State {
+    fn status(&self) -> Status {
+        Status {
+            revision: self.revision,
+            finished: self.finished,
+            latest: self.latest.clone(),
+            totals: self.history.totals(),
+        }
+    }
+}
