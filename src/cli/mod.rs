@@ -63,7 +63,7 @@ pub fn main() -> ExitCode {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         let in_worker = std::thread::current().name().is_some_and(|name| name.starts_with("timely:work"));
-        if !in_worker || std::env::var_os("RUST_BACKTRACE").is_some() {
+        if !(in_worker || crate::io::input::EXPECTS_PANIC.get()) || std::env::var_os("RUST_BACKTRACE").is_some() {
             usual(panic);
         }
     }));

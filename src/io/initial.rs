@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::input::{self, Column, ReadOptions, Sink};
+use super::input::{self, Column, Declared, ReadOptions, Sink};
 use crate::model::chunk::Chunk;
 use crate::model::error::{Error, Result};
 
@@ -31,6 +31,10 @@ impl Sink for Attempt<'_> {
 
     fn note(&mut self, line: String) {
         if self.settled { self.sink.note(line) } else { self.notes.push(line) }
+    }
+
+    fn declare(&mut self, vertices: Declared) {
+        self.sink.declare(vertices);
     }
 
     fn progress(&mut self, read: u64, total: u64) {

@@ -5,11 +5,13 @@ use std::path::Path;
 
 use foldhash::HashMap;
 
-use super::fields::{self, Cells, Separator};
+use super::fields::{Cells, Separator};
 use super::header::{self, Shape};
-use super::json::Record;
 use super::nodes::Nodes;
-use super::output::{Fault, Flow, Output, show, show_all};
+use super::output::{Fault, Flow, Halt, Output, show, show_all};
+use super::parquet::ParquetFile;
+use super::quotes::{self, Extent};
+use super::record::Record;
 use super::source::Source;
 use super::text::{self, Text};
 use super::{Format, ReadOptions, Sink, detect, gml, values, xml};
@@ -45,10 +47,13 @@ const CLASS_COLUMNS: [&str; 2] = ["label", "target"];
 ///
 /// `attribute` names the node attribute, column or JSON key that holds the class.
 pub(crate) fn read_classes(path: &Path, attribute: Option<&str>) -> Result<Vec<(String, Option<String>)>> {
-    let source = Source::open(path)?;
+    classes_in(Source::open(path)?, attribute)
+}
+
+pub(super) fn classes_in(source: Source, attribute: Option<&str>) -> Result<Vec<(String, Option<String>)>> {
     let (options, mut sink, mut classes) = (ReadOptions::default(), Discard, Classes::default());
     let mut out = Output::new(source.name.clone(), &options, &mut sink);
-    let outcome = classes.read(&mut Text::new(source, None), &mut out, attribute);
+    let outcome = classes.read(source, &mut out, attribute);
     out.finish(outcome).map(|()| classes.rows)
 }
 
@@ -77,7 +82,11 @@ impl Classes {
         self.rows[row].1 = (!class.is_empty()).then(|| class.into());
     }
 
-    fn read(&mut self, text: &mut Text, out: &mut Output, attribute: Option<&str>) -> Flow {
+    fn read(&mut self, mut source: Source, out: &mut Output, attribute: Option<&str>) -> Flow {
+        if source.is_parquet().map_err(Halt::Failed)? {
+            return self.read_parquet(source, out, attribute);
+        }
+        let text = &mut Text::new(source, None);
         let mut nodes = Nodes::default();
         nodes.attributes = Some(BTreeMap::new());
         match detect::format(text, out)? {
@@ -85,7 +94,7 @@ impl Classes {
             Format::Graphml | Format::Gexf => xml::read(text, out, &mut nodes)?,
             Format::Jsonl => return self.read_records(text, out, attribute),
             Format::Pajek => return self.read_partition(text, out),
-            Format::Mtx | Format::Metis => return Err(out.fail(0, no_classes())),
+            Format::Mtx | Format::Metis | Format::Parquet => return Err(out.fail(0, no_classes())),
             Format::Edges | Format::Csv | Format::Tsv => return self.read_table(text, out, attribute),
         }
         self.take_attribute(nodes, attribute).map_err(|fault| out.fail(0, fault))
@@ -98,6 +107,21 @@ impl Classes {
         (0..nodes.len()).for_each(|node| self.set(nodes.name(node), ""));
         columns[column].iter().for_each(|(node, class)| self.set(nodes.name(*node), class.trim()));
         Ok(())
+    }
+
+    fn read_parquet(&mut self, source: Source, out: &mut Output, attribute: Option<&str>) -> Flow {
+        let file = ParquetFile::open(source, out)?;
+        let names = file.names();
+        let by_place = attribute.map_or((names.len() == 2).then_some(1), |name| header::find(&names, name));
+        let wanted = columns(&names, attribute).or(by_place.map(|class| [0, class]));
+        let wanted = wanted.ok_or_else(|| out.fail(0, missing("column", attribute, &names)))?;
+        file.each_row(&wanted, out, |row, out| match [row.text(0), row.text(1)] {
+            ["", _] => Err(out.fail(row.number, Fault::new("expected a vertex, found none"))),
+            [vertex, class] => {
+                self.set(vertex, class);
+                Ok(())
+            }
+        })
     }
 
     /// Replays label records, or any objects that hold a vertex and a class.
@@ -151,7 +175,7 @@ impl Classes {
         };
         let mut shape = Shape::new(head, out.options, Format::Edges, &knows);
         if shape.names.is_empty() && has_unknown_header(&shape) {
-            shape.take_header(head, 0);
+            shape.take_header(0);
         }
         let names = &shape.names;
         let [vertex, class] = match (columns(names, attribute), attribute) {
@@ -163,7 +187,7 @@ impl Classes {
             }
         };
         // In a file that ihara wrote, nothing is padding or a comment.
-        let ours = names == &["vertex", "community", "confidence"];
+        let ours = names.get(..3).is_some_and(|names| names == ["vertex", "community", "confidence"]);
         let guarded = ours && shape.separator == Separator::COMMA;
         // Without a header to count columns, the words after the vertex are one class, unless they are numbers.
         let joined = shape.separator == Separator::Blanks && names.len() <= 2;
@@ -174,10 +198,17 @@ impl Classes {
         cells.exact = ours;
         while let Some(end) = text.line_end(0, out)? {
             let line = text.line + 1;
-            let record = fields::take_record(text, out, end, shape.separator, &mut cells)?;
-            if text::is_blank(record) || (!ours && text::is_comment(record)) {
+            let first = &text.rest()[..end];
+            let is_comment = text::is_comment(first)
+                && !ours
+                && !(shape.admits_marked_rows() && header::is_marked_row(first, shape.separator));
+            let extent =
+                if is_comment { Extent::line(end) } else { quotes::measure(text, out, end, shape.separator, ours)? };
+            let record = text.take(extent.length, extent.lines);
+            if text::is_blank(record) || is_comment {
                 continue;
             }
+            cells.unquoted = extent.stray_quote;
             if record.contains('\0') && !ours {
                 return Err(out.fail(line, Fault::not_text()));
             }

@@ -1,9 +1,9 @@
 //! Tells the format from the start of an input and from its name.
 
-use super::Format;
 use super::fields::Separator;
 use super::output::{Fault, Flow, Output};
 use super::text::{self, Text};
+use super::{Format, header, quotes};
 
 /// The text of a regular file that detection may look at.
 const SAMPLE: usize = 32 << 10;
@@ -22,8 +22,14 @@ pub(super) fn format(text: &mut Text, out: &mut Output) -> Flow<Format> {
 fn has_sample(text: &Text, separator: Option<Separator>) -> bool {
     let arrived = text.rest().len();
     let live = text.source.size.is_none();
+    let head = text.whole_lines();
+    let is_whole = |line: &str| {
+        let separators = separator.as_ref().map_or(&header::USUAL_SEPARATORS[..], std::slice::from_ref);
+        line.trim_start().starts_with(['{', '[', '<'])
+            || quotes::first_record(&head[line.as_ptr().addr() - head.as_ptr().addr()..], separators).is_some()
+    };
     arrived >= MAX_PREAMBLE
-        || ((live || arrived >= SAMPLE) && content(text.whole_lines()).any(|line| may_be_data(line, separator)))
+        || (live || arrived >= SAMPLE) && content(head).find(|line| may_be_data(line, separator)).is_some_and(is_whole)
 }
 
 fn content(head: &str) -> impl Iterator<Item = &str> {
@@ -48,7 +54,10 @@ fn judge(head: &str, extension: &str) -> Result<Format, Fault> {
     let is_pajek = |line: &str| ["*vertices", "*network"].iter().any(|word| begins(line.trim_start(), word));
     let is_json_array = first.strip_prefix('[').is_some_and(|rest| {
         let rest = rest.trim_start();
-        rest.is_empty() || rest.starts_with(['{', '"', '[']) || serde_json::from_str::<Vec<f64>>(first).is_ok()
+        rest.is_empty()
+            || rest.starts_with(['{', '"', '['])
+            || rest == "]"
+            || serde_json::from_str::<Vec<serde::de::IgnoredAny>>(first).is_ok()
     });
     let is_json_object = first == "{" || opens("{", '"');
     let integers = first.split_whitespace().all(|word| word.parse::<u64>().is_ok());

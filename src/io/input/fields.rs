@@ -6,13 +6,10 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::output::{Fault, Flow, Output};
-use super::text::{self, Text};
+use super::output::Fault;
 
 /// What is trimmed from an unquoted cell.
-const PADDING: [char; 3] = [' ', '\t', '\u{a0}'];
-/// The most lines that a quoted cell may span.
-const MAX_RECORD_LINES: u64 = 256;
+pub(super) const PADDING: [char; 3] = [' ', '\t', '\u{a0}'];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Separator {
@@ -27,7 +24,7 @@ impl Separator {
     pub(super) const COMMA: Self = Self::Mark(b',');
     pub(super) const SEMICOLON: Self = Self::Mark(b';');
 
-    fn matches(self, byte: u8) -> bool {
+    pub(super) fn matches(self, byte: u8) -> bool {
         match self {
             Self::Blanks => byte == b' ' || byte == b'\t',
             Self::Mark(mark) => byte == mark,
@@ -81,6 +78,8 @@ impl From<BadQuote> for Fault {
 pub(super) struct Cells {
     /// Whether blanks around a cell belong to it.
     pub exact: bool,
+    /// Whether quotes are text like any other.
+    pub unquoted: bool,
     text: String,
     ends: Vec<usize>,
 }
@@ -96,6 +95,10 @@ impl Cells {
         (0..self.ends.len()).map(|index| self.get(index))
     }
 
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
     pub fn all_empty(&self) -> bool {
         self.text.is_empty()
     }
@@ -108,7 +111,7 @@ impl Cells {
         let mut rest = if separator == Separator::Blanks { record.trim_end_matches(PADDING) } else { record };
         loop {
             rest = rest.trim_start_matches(is_padding);
-            let quoted = if rest.starts_with('"') { self.quoted(rest, separator)? } else { None };
+            let quoted = if rest.starts_with('"') && !self.unquoted { self.quoted(rest, separator)? } else { None };
             let end = quoted.unwrap_or_else(|| {
                 let end = rest.bytes().position(|byte| separator.matches(byte)).unwrap_or(rest.len());
                 self.text.push_str(rest[..end].trim_end_matches(is_padding));
@@ -142,33 +145,6 @@ impl Cells {
         }
         self.text.truncate(start);
         Ok(None)
-    }
-}
-
-/// Consumes a record whose first line ends at `end`. It goes on over further lines while a quoted cell is open.
-pub(super) fn take_record<'t>(
-    text: &'t mut Text,
-    out: &mut Output,
-    end: usize,
-    separator: Separator,
-    cells: &mut Cells,
-) -> Flow<&'t str> {
-    let first = &text.rest()[..end];
-    let may_span = separator != Separator::Blanks && (cells.exact || !text::is_comment(first));
-    // An open cell leaves an odd number of quotes, and counting them is cheaper than splitting.
-    if !may_span || memchr::memchr_iter(b'"', first.as_bytes()).count().is_multiple_of(2) {
-        return Ok(text.take(end, 1));
-    }
-    let (mut last, mut lines) = (end, 1);
-    loop {
-        match cells.split(&text.rest()[..last], separator) {
-            Ok(()) => return Ok(text.take(last, lines)),
-            Err(BadQuote::Unclosed) if lines < MAX_RECORD_LINES => {}
-            Err(_) => return Ok(text.take(end, 1)),
-        }
-        let Some(next) = text.line_end(last + 1, out)? else { return Ok(text.take(end, 1)) };
-        lines += u64::from(&text.bytes()[last..last + 2] != b"\r\n");
-        last = next;
     }
 }
 

@@ -2,12 +2,15 @@
 
 use super::fields::{self, Cells, Separator};
 use super::options::Header;
-use super::{Format, ReadOptions, detect, text, values};
+use super::{Format, ReadOptions, dates, detect, quotes, text, values};
 
-const SAMPLE_ROWS: usize = 200;
+pub(super) const SAMPLE_ROWS: usize = 200;
 const MAX_TITLE_ROWS: usize = 20;
 /// The cells of a sample row that are kept.
 const MAX_CELLS: usize = 4096;
+
+pub(super) const USUAL_SEPARATORS: [Separator; 4] =
+    [Separator::TAB, Separator::SEMICOLON, Separator::COMMA, Separator::Mark(b'|')];
 
 /// The usual names of an edge's two ends, the likeliest first, as [`key`] spells them.
 const ENDS: [(&str, &str); 16] = [
@@ -32,6 +35,7 @@ const ENDS: [(&str, &str); 16] = [
 const STEMS: [&str; 12] =
     ["node", "id", "vertex", "user", "person", "protein", "gene", "author", "character", "actor", "item", "name"];
 pub(super) const TIME_NAMES: [&str; 8] = ["time", "timestamp", "date", "datetime", "ts", "t", "when", "createdat"];
+pub(super) const OP_NAMES: [&str; 2] = ["action", "operation"];
 pub(super) const WEIGHT_NAMES: [&str; 6] = ["weight", "weights", "w", "value", "count", "strength"];
 
 /// A name without its case, its punctuation, or a remark in brackets.
@@ -74,10 +78,12 @@ fn numbered_ends(names: &[impl AsRef<str>]) -> Option<([usize; 2], &'static str)
     })
 }
 
-/// A sampled line that has a filled cell.
+/// A sampled record that has a filled cell.
 pub(super) struct SampleRow {
-    /// From 0.
+    /// Its first line, from 0.
     line: usize,
+    /// The record as written.
+    text: String,
     signed: bool,
     pub cells: Vec<String>,
 }
@@ -97,7 +103,7 @@ pub(super) struct Shape {
     pub separator: Separator,
     /// The header's cells, or none.
     pub names: Vec<String>,
-    /// The header's line, as written.
+    /// The header as written.
     pub header: Option<String>,
     /// Whether the header is known only by being words above numbers.
     pub guessed: bool,
@@ -125,19 +131,29 @@ impl Shape {
         if shape.names.is_empty() && options.header.is_none() {
             let first = shape.rows.iter().take(MAX_TITLE_ROWS).position(|row| row.filled() > 1);
             match first {
-                Some(at) if shape.is_numbered_header(at) || shape.is_index_header(at) => shape.take_header(head, at),
+                Some(at) if shape.is_numbered_header(at) || shape.is_index_header(at) => shape.take_header(at),
                 Some(at) if shape.is_words_above_numbers(at) => {
-                    shape.take_header(head, at);
+                    shape.take_header(at);
                     shape.guessed = true;
                 }
                 _ if let Some(at) = shape.last_words_above_numbers() => {
-                    shape.take_header(head, at);
+                    shape.take_header(at);
                     shape.guessed = true;
                 }
                 _ => shape.take_commented_names(head, &knows),
             }
         }
         shape
+    }
+
+    /// The shape of a table whose columns are declared apart from its rows.
+    pub fn of_names(names: Vec<String>) -> Self {
+        Self { names, ..Self::new("", &ReadOptions::default(), Format::Tsv, &|_| false) }
+    }
+
+    /// Whether a line that starts with `#` or `%` may be a row. Only a header that is beyond doubt allows that.
+    pub fn admits_marked_rows(&self) -> bool {
+        self.header.is_some() && !self.names.is_empty() && !self.guessed && self.separator != Separator::Blanks
     }
 
     /// Finds the separator, and a header that `knows` accepts or that the options demand.
@@ -147,10 +163,12 @@ impl Shape {
         let preamble = usize::from(hint.is_some());
         let is_content = |&(_, line): &(usize, &str)| !text::is_comment(line) && !text::is_blank(line);
         // A pipe would be judged without what follows its first commit, so a file is too.
-        let lines = text::lines(head).enumerate().skip(preamble).skip_while(|line| !is_content(line));
+        let named = options.separator.or(hint);
+        let lines = records(head, named.as_ref().map_or(&USUAL_SEPARATORS, std::slice::from_ref));
+        let lines = lines.skip(preamble).skip_while(|line| !is_content(line));
         let lines = lines.take_while(|(_, line)| !text::is_commit(line));
         let lines: Vec<_> = lines.filter(is_content).take(SAMPLE_ROWS).collect();
-        let separator = options.separator.or(hint).unwrap_or_else(|| choose_separator(&lines, format, knows));
+        let separator = named.unwrap_or_else(|| choose_separator(&lines, format, knows));
         let mut shape = Self {
             separator,
             names: Vec::new(),
@@ -169,15 +187,17 @@ impl Shape {
             None => known,
         };
         if let Some(at) = header {
-            shape.take_header(head, at);
+            shape.take_header(at);
         }
         shape
     }
 
-    pub fn take_header(&mut self, head: &str, at: usize) {
+    pub fn take_header(&mut self, at: usize) {
         let Some(header) = self.rows.drain(..=at).next_back() else { return };
-        self.header = text::lines(head).nth(header.line).map(String::from);
-        (self.names, self.preamble, self.titles) = (header.cells, header.line + 1, at);
+        self.preamble = header.line + text::lines(&header.text).count();
+        self.header = Some(header.text);
+        self.names = header.cells;
+        self.titles = at;
         if self.names.iter().filter(|name| !name.is_empty()).count() < 2 {
             self.names.clear();
         }
@@ -208,7 +228,7 @@ impl Shape {
 
     fn is_words_above_numbers(&self, at: usize) -> bool {
         let (top, below) = (&self.rows[at], &self.rows[at + 1..]);
-        let is_value = |cell: &str| values::is_number(cell) || values::is_date(cell);
+        let is_value = |cell: &str| values::is_number(cell) || dates::is_date(cell);
         let numeric = |column| !top.get(column).is_empty() && below.iter().all(|row| is_value(row.get(column)));
         let recurs = |cell: &String| !cell.is_empty() && below.iter().any(|row| row.cells.contains(cell));
         !top.signed
@@ -247,13 +267,31 @@ impl Shape {
     }
 }
 
+/// The records of a sample, each with the number of its first line from 0.
+fn records<'a>(mut head: &'a str, separators: &'a [Separator]) -> impl Iterator<Item = (usize, &'a str)> {
+    let mut number = 0;
+    std::iter::from_fn(move || {
+        let line = text::lines(head).next()?;
+        let record = if text::is_comment(line) { line } else { quotes::first_record(head, separators).unwrap_or(line) };
+        let (first, rest) = (number, &head[record.len()..]);
+        number += text::lines(record).count().max(1);
+        head = rest.strip_prefix("\r\n").or(rest.get(1..)).unwrap_or_default();
+        Some((first, record))
+    })
+}
+
 fn sample(lines: &[(usize, &str)], separator: Separator) -> Vec<SampleRow> {
     let mut cells = Cells::default();
     let rows = lines.iter().filter_map(|&(line, whole)| {
         let unsigned = fields::strip_sign(whole, separator).1;
         cells.split(fields::strip_dict(unsigned).0, separator).ok()?;
         let kept = cells.iter().take(MAX_CELLS).map(String::from).collect();
-        (!cells.all_empty()).then_some(SampleRow { line, signed: unsigned.len() < whole.len(), cells: kept })
+        (!cells.all_empty()).then(|| SampleRow {
+            line,
+            text: whole.into(),
+            signed: unsigned.len() < whole.len(),
+            cells: kept,
+        })
     });
     rows.collect()
 }
@@ -261,7 +299,7 @@ fn sample(lines: &[(usize, &str)], separator: Separator) -> Vec<SampleRow> {
 /// The first row of known names, provided that the rows above it cannot be data.
 fn known_header(rows: &[SampleRow], knows: Knows) -> Option<usize> {
     let at = rows.iter().take(MAX_TITLE_ROWS).position(|row| !row.signed && knows(&row.cells))?;
-    let set_apart = at > 0 && rows[at - 1].line + 1 < rows[at].line;
+    let set_apart = at > 0 && rows[at - 1].line + text::lines(&rows[at - 1].text).count() < rows[at].line;
     let is_title = |row: &SampleRow| {
         let numbers = values::is_number(row.get(0)) && values::is_number(row.get(1));
         row.filled() < 2 || (!row.signed && !numbers && (set_apart || row.filled() != rows[at].filled()))
@@ -297,4 +335,13 @@ pub(super) fn choose_separator(lines: &[(usize, &str)], format: Format, knows: K
         })
     };
     titled.or_else(even).map_or(fallback, |&(mark, _)| Separator::Mark(mark))
+}
+
+/// Whether a line that starts with `#` or `%` is written as a row: with no blank after that mark, and with a separator.
+pub(super) fn is_marked_row(line: &str, separator: Separator) -> bool {
+    let rest = &line[1..];
+    let filled = rest.split_once(|c: char| c.is_ascii() && separator.matches(c as u8));
+    // A spreadsheet pads a comment with empty cells.
+    let is_text = |byte: u8| !separator.matches(byte) && !byte.is_ascii_whitespace();
+    !rest.starts_with([' ', '\t']) && filled.is_some_and(|(_, others)| others.bytes().any(is_text))
 }

@@ -1,5 +1,6 @@
 //! Gives a table's columns their roles, and turns a record into a row.
 
+use super::dates::Calendar;
 use super::fields::{self, Cells, Separator};
 use super::header::{self, Shape};
 use super::options::Decimal;
@@ -7,6 +8,9 @@ use super::output::{Extras, Fault, show, show_all};
 use super::values::{self, Numbers};
 use super::{Column, ReadOptions};
 use crate::model::chunk::Chunk;
+
+/// The cells of a comment that are searched for the names of a header.
+const MAX_NAMES: usize = 64;
 
 /// Where a value lies in a record.
 #[derive(Clone, PartialEq, Eq)]
@@ -34,6 +38,11 @@ pub(super) struct Layout {
     loose_words: usize,
     /// Whether rows without ends describe nodes, as in an export of Neo4j.
     node_rows: bool,
+    /// The column of the ids in such rows.
+    pub node_id: Option<usize>,
+    marked_rows: bool,
+    /// The cells of the header, or else of the first row. `None` if there is neither.
+    width: Option<usize>,
 }
 
 impl Layout {
@@ -81,6 +90,8 @@ impl Layout {
         let spaced =
             shape.rows.iter().any(|row| row.cells.len() > 1 && row.cells.iter().any(|cell| cell.contains(' ')));
         let loose = shape.separator == Separator::TAB && options.separator.is_none() && !spaced;
+        let node_rows = names.get(ends[0]).is_some_and(|name| name == "_start");
+        let first_width = shape.rows.first().map(|row| row.cells.len());
         Ok(Self {
             separator: shape.separator,
             ends,
@@ -93,7 +104,10 @@ impl Layout {
             two_mode: false,
             header: shape.header.clone(),
             loose_words: if loose { shape.rows.iter().map(|row| row.cells.len()).max().unwrap_or(0) } else { 0 },
-            node_rows: names.get(ends[0]).is_some_and(|name| name == "_start"),
+            node_rows,
+            node_id: names.iter().position(|name| node_rows && name == "_id"),
+            marked_rows: shape.admits_marked_rows(),
+            width: if names.is_empty() { first_width } else { Some(names.len()) },
             time,
             op,
             weight,
@@ -105,8 +119,26 @@ impl Layout {
         self.ends.contains(&column) || [&self.time, &self.op, &self.weight].contains(&&Some(Slot::Cell(column)))
     }
 
+    /// Whether a line that starts with `#` or `%` is a row all the same, as in a network of hashtags.
+    pub fn is_marked_row(&self, line: &str) -> bool {
+        self.marked_rows && header::is_marked_row(line, self.separator)
+    }
+
+    /// Whether a comment has the form of a row, so that the user should hear of it.
+    pub fn resembles_row(&self, comment: &str, cells: &mut Cells) -> bool {
+        let Some(width) = self.width else {
+            let separators = header::USUAL_SEPARATORS.into_iter().chain([Separator::Blanks]);
+            return separators.into_iter().any(|separator| header::is_marked_row(comment, separator));
+        };
+        (self.marked_rows || header::is_marked_row(comment, self.separator))
+            && cells.split(comment, self.separator).is_ok()
+            && cells.len() == width
+            && self.ends.iter().all(|&end| !cells.get(end).is_empty())
+            && header::find_ends(&cells.iter().take(MAX_NAMES).collect::<Vec<_>>()).is_none()
+    }
+
     /// Appends a record's row to the chunk, unless the record is empty.
-    pub fn parse(&self, record: &str, cells: &mut Cells, chunk: &mut Chunk) -> Result<(), Fault> {
+    pub fn parse(&self, record: &str, cells: &mut Cells, calendar: &Calendar, chunk: &mut Chunk) -> Result<(), Fault> {
         if record.contains('\0') {
             return Err(Fault::not_text());
         }
@@ -129,7 +161,7 @@ impl Layout {
             let found = if source.is_empty() && target.is_empty() { "none in" } else { "one:" };
             return Err(Fault::new(format!("expected two vertex ids, found {found} {}", show(record))));
         }
-        let extras = self.extras(delete, |slot| match slot {
+        let extras = self.extras(delete, calendar, |slot| match slot {
             Slot::Cell(index) => cells.get(*index),
             Slot::Key(key) => dict.and_then(|dict| fields::dict_value(dict, key)).unwrap_or_default(),
         })?;
@@ -142,9 +174,14 @@ impl Layout {
     }
 
     #[inline]
-    pub fn extras<'a>(&self, signed: bool, value: impl Fn(&Slot) -> &'a str) -> Result<Extras, Fault> {
+    pub fn extras<'a>(
+        &self,
+        signed: bool,
+        calendar: &Calendar,
+        value: impl Fn(&Slot) -> &'a str,
+    ) -> Result<Extras, Fault> {
         let delete = self.op.as_ref().map_or(Ok(false), |slot| values::is_deletion(value(slot)))? || signed;
-        let time = self.time.as_ref().map(|slot| self.numbers.time(value(slot))).transpose()?;
+        let time = self.time.as_ref().map(|slot| self.numbers.time(value(slot), calendar)).transpose()?;
         let weight = self.weight.as_ref().map(|slot| if delete { Ok(1.0) } else { self.numbers.weight(value(slot)) });
         Ok(Extras { delete, time, weight: weight.transpose()? })
     }
@@ -158,6 +195,11 @@ impl Layout {
             (Some(_), 0) => format!("header on line {}", shape.preamble),
             (Some(_), _) => format!("header on line {} below a title", shape.preamble),
         };
+        let modes = if self.two_mode { "; bipartite, so ids start with r and c" } else { "" };
+        format!("edge list, {}, {header}; {}{modes}", self.separator, self.describe_roles(shape))
+    }
+
+    pub fn describe_roles(&self, shape: &Shape) -> String {
         let [source, target] = self.ends.map(|index| Some(Slot::Cell(index)));
         let roles = [
             ("source", &source),
@@ -175,7 +217,6 @@ impl Layout {
                 },
             })
         });
-        let modes = if self.two_mode { "; bipartite, so ids start with r and c" } else { "" };
-        format!("edge list, {}, {header}; {}{modes}", self.separator, roles.collect::<Vec<_>>().join(", "))
+        roles.collect::<Vec<_>>().join(", ")
     }
 }

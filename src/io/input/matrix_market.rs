@@ -2,7 +2,7 @@
 
 use super::output::{Fault, Flow, Output, show};
 use super::text::{self, Text};
-use super::values;
+use super::{Declared, values};
 
 /// What the banner declares. A file without one lists coordinates.
 #[derive(Default)]
@@ -98,5 +98,8 @@ pub(super) fn read(text: &mut Text, out: &mut Output) -> Flow {
             out.fail(text.line, Fault::truncated(format_args!("it has {seen} of the {entries} entries declared")))
         );
     }
-    Ok(())
+    if two_mode {
+        out.declare(Declared::Numbered { prefix: "r", count: rows })?;
+    }
+    out.declare(Declared::Numbered { prefix: if two_mode { "c" } else { "" }, count: columns })
 }

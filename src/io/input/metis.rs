@@ -6,7 +6,7 @@ use std::hash::BuildHasher;
 
 use super::output::{Fault, Flow, Output, show};
 use super::text::{self, Text};
-use super::values;
+use super::{Declared, values};
 
 const IF_EDGES: &str = "if this is a plain edge list, pass --format edges";
 
@@ -87,7 +87,7 @@ pub(super) fn read(text: &mut Text, out: &mut Output) -> Flow {
     } else if balance != 0 && !skipped {
         Fault::new("some edges are listed at only one of their ends")
     } else {
-        return Ok(());
+        return out.declare(Declared::Numbered { prefix: "", count: sizes.vertices });
     };
     Err(out.fail(text.line, fault.help(format!("check that the file is whole; {IF_EDGES}"))))
 }

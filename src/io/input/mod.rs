@@ -2,15 +2,20 @@
 //!
 //! Bytes pass through [`source`] (decompression) and [`text`] (decoding and lines) to the parser that [`detect`]
 //! picks, which fills the chunks of an [`Output`]. Whatever has been parsed is delivered before each read of the
-//! source, so a live pipe never holds a row back.
+//! source, so a live pipe never holds a row back. Only [`parquet`] is not text, and takes the source as it is.
 
 mod classes;
+mod code_page;
+mod dates;
+mod debezium;
 mod detect;
+mod document;
 mod fields;
 mod gml;
 mod header;
 mod json;
 mod layout;
+mod lifetimes;
 mod matrix_market;
 #[cfg(any(feature = "kafka", test))]
 mod message;
@@ -19,6 +24,9 @@ mod nodes;
 mod options;
 mod output;
 mod pajek;
+mod parquet;
+mod quotes;
+mod record;
 mod scan;
 mod source;
 mod table;
@@ -30,6 +38,7 @@ mod warnings;
 mod xml;
 
 use std::path::Path;
+use std::rc::Rc;
 
 pub(crate) use classes::read_classes;
 #[cfg(any(feature = "kafka", test))]
@@ -39,9 +48,26 @@ pub(crate) use options::{Column, Format, OnError, ReadOptions};
 use crate::model::chunk::Chunk;
 use crate::model::error::Result;
 use nodes::Nodes;
-use output::{Flow, Output};
+use options::DateOrder;
+use output::{Flow, Halt, Output};
 use source::Source;
 use text::Text;
+
+thread_local! {
+    /// Whether this thread is in a decoder whose panics become errors, and so are not for the user to see.
+    pub(crate) static EXPECTS_PANIC: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+/// The vertices that a file lists apart from its edges.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Declared {
+    Named(Vec<String>),
+    /// The numbers from 1 to `count`, each after the prefix.
+    Numbered {
+        prefix: &'static str,
+        count: u64,
+    },
+}
 
 /// Receives what [`read`] finds.
 pub(crate) trait Sink {
@@ -50,6 +76,9 @@ pub(crate) trait Sink {
 
     /// A finished line for standard error.
     fn note(&mut self, line: String);
+
+    /// Takes vertices that exist by the file's word, even if they have no edge.
+    fn declare(&mut self, _vertices: Declared) {}
 
     /// The raw bytes read so far of a regular file, and its size.
     fn progress(&mut self, _read: u64, _total: u64) {}
@@ -60,19 +89,58 @@ pub(crate) trait Sink {
 
 /// Reads a file, or standard input for `-`. The rows before a bad line are delivered before the error returns.
 pub(crate) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn Sink) -> Result<()> {
-    read_source(Source::open(path)?, options, sink)
+    let source = Source::open(path)?;
+    let lookahead = source.size.map(|_| {
+        let (path, options) = (path.to_owned(), options.clone());
+        Box::new(move || find_date_order(Source::open(&path).ok()?, options)) as dates::Lookahead
+    });
+    read_source(source, options, lookahead, sink)
 }
 
-fn read_source(source: Source, options: &ReadOptions, sink: &mut dyn Sink) -> Result<()> {
+fn read_source(
+    source: Source,
+    options: &ReadOptions,
+    lookahead: Option<dates::Lookahead>,
+    sink: &mut dyn Sink,
+) -> Result<()> {
     let mut out = Output::new(source.name.clone(), options, sink);
-    let outcome = parse(&mut Text::new(source, options.encoding), &mut out);
+    lookahead.into_iter().for_each(|lookahead| out.calendar.set_lookahead(lookahead));
+    let outcome = parse(source, &mut out);
     out.finish(outcome)
 }
 
-fn parse(text: &mut Text, out: &mut Output) -> Flow {
+/// Reads a source up to the first date that settles the order of day and month.
+fn find_date_order(source: Source, options: ReadOptions) -> Option<DateOrder> {
+    struct UntilSettled(Rc<dates::Calendar>);
+
+    impl Sink for UntilSettled {
+        fn chunk(&mut self, _: &mut Chunk) -> bool {
+            self.0.order().is_none()
+        }
+
+        fn note(&mut self, _: String) {}
+    }
+
+    let (options, calendar) = (ReadOptions { on_error: OnError::Skip, ..options }, Rc::<dates::Calendar>::default());
+    let mut sink = UntilSettled(Rc::clone(&calendar));
+    let mut out = Output::new(source.name.clone(), &options, &mut sink);
+    out.calendar = Rc::clone(&calendar);
+    // Whatever is wrong with the source, the real reading will meet it and report it.
+    drop(parse(source, &mut out));
+    calendar.order()
+}
+
+fn parse(mut source: Source, out: &mut Output) -> Flow {
+    if out.options.format.is_none() && source.is_parquet().map_err(Halt::Failed)?
+        || out.options.format == Some(Format::Parquet)
+    {
+        return parquet::read(source, out);
+    }
+    let text = &mut Text::new(source, out.options.encoding);
     match detect::format(text, out)? {
         format @ (Format::Edges | Format::Csv | Format::Tsv) => table::read(text, out, format),
         Format::Jsonl => json::read(text, out),
+        Format::Parquet => unreachable!("no text is detected as Parquet"),
         Format::Mtx => matrix_market::read(text, out),
         Format::Metis => metis::read(text, out),
         Format::Pajek => pajek::read(text, out),

@@ -8,8 +8,7 @@ use std::collections::BTreeMap;
 use foldhash::{HashMap, HashSet};
 
 use super::output::{Extras, Fault, Flow, Output, show, show_all};
-
-use super::{Column, ReadOptions, header};
+use super::{Column, Declared, header};
 
 /// The deepest nesting of GML lists or XML elements.
 pub(super) const MAX_DEPTH: usize = 128;
@@ -44,7 +43,8 @@ impl Nodes {
         self.nodes.len()
     }
 
-    fn index(&mut self, id: &str) -> Result<usize, Fault> {
+    /// The node with this id, which is added if it is new.
+    pub fn index(&mut self, id: &str) -> Result<usize, Fault> {
         if let Some(&index) = self.by_id.get(id) {
             return Ok(index);
         }
@@ -119,17 +119,34 @@ impl Nodes {
 
     /// Pushes an edge between two ids. [`Self::settle`] comes first.
     pub fn push(&mut self, ids: [&str; 2], extras: Extras, line: u64, out: &mut Output) -> Flow {
+        match self.ends(ids) {
+            Ok(ends) => self.push_between(ends, extras, out),
+            Err(fault) => out.reject(line, fault),
+        }
+    }
+
+    /// The nodes that have an edge's two ids.
+    pub fn ends(&mut self, ids: [&str; 2]) -> Result<[usize; 2], Fault> {
         if ids.contains(&"") {
-            return out.reject(line, Fault::new("an edge lacks its source or its target"));
+            return Err(Fault::new("an edge lacks its source or its target"));
         }
-        match (self.index(ids[0]), self.index(ids[1])) {
-            (Ok(source), Ok(target)) => {
-                self.assign_name(source);
-                self.assign_name(target);
-                out.push(self.assigned_name(source), self.assigned_name(target), extras)
-            }
-            (Err(fault), _) | (_, Err(fault)) => out.reject(line, fault),
-        }
+        Ok([self.index(ids[0])?, self.index(ids[1])?])
+    }
+
+    pub fn push_between(&mut self, [source, target]: [usize; 2], extras: Extras, out: &mut Output) -> Flow {
+        self.assign_name(source);
+        self.assign_name(target);
+        out.push(self.assigned_name(source), self.assigned_name(target), extras)
+    }
+
+    /// Whether labels name the vertices.
+    pub fn is_labelled(&self) -> bool {
+        matches!(self.naming, Some(Some(_)))
+    }
+
+    /// Passes on the names of all nodes.
+    pub fn list(&mut self, out: &mut Output) -> Flow {
+        out.declare(Declared::Named((0..self.len()).map(|node| self.name(node).to_owned()).collect()))
     }
 
     /// Ends a file in which edges should join declared nodes.
@@ -140,7 +157,7 @@ impl Nodes {
         {
             out.warn(format_args!("some edges join nodes that are never declared, such as {}", show(&node.id)));
         }
-        Ok(())
+        self.list(out)
     }
 }
 
@@ -166,6 +183,11 @@ impl Edge {
         }
     }
 
+    /// The attribute with this name, in any case.
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.keys.iter().position(|key| key.eq_ignore_ascii_case(name)).map(|index| self.values[index].as_str())
+    }
+
     /// A position means nothing among attributes, so it asks for one of the usual names.
     fn value(&self, column: &Column, usual: &[&str]) -> Result<&str, Fault> {
         let (wanted, index) = match column {
@@ -177,13 +199,20 @@ impl Edge {
         })
     }
 
-    fn extras(&self, options: &ReadOptions) -> Result<Extras, Fault> {
-        let numbers = options.numbers();
+    /// The weight, if one is asked for.
+    pub fn weight(&self, out: &Output) -> Result<Option<f64>, Fault> {
+        let weight = |column| out.options.numbers().weight(self.value(column, &["weight", "value"])?);
+        out.options.weight_col.as_ref().map(weight).transpose()
+    }
+
+    fn extras(&self, out: &Output) -> Result<Extras, Fault> {
         let time =
-            options.time_col.as_ref().map(|column| numbers.time(self.value(column, &["time", "timestamp", "start"])?));
-        let weight =
-            options.weight_col.as_ref().map(|column| numbers.weight(self.value(column, &["weight", "value"])?));
-        Ok(Extras { delete: false, time: time.transpose()?, weight: weight.transpose()? })
+            |column| out.options.numbers().time(self.value(column, &["time", "timestamp", "start"])?, &out.calendar);
+        Ok(Extras {
+            delete: false,
+            time: out.options.time_col.as_ref().map(time).transpose()?,
+            weight: self.weight(out)?,
+        })
     }
 
     /// Warns if the edge has a weight that nobody asked for, and says whether it did.
@@ -195,7 +224,7 @@ impl Edge {
     }
 
     pub fn push(&self, nodes: &mut Nodes, out: &mut Output) -> Flow {
-        match self.extras(out.options) {
+        match self.extras(out) {
             Ok(extras) => nodes.push([&self.source, &self.target], extras, self.line, out),
             Err(fault) => out.reject(self.line, fault),
         }

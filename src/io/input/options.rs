@@ -48,7 +48,7 @@ pub(crate) enum Format {
     Csv,
     /// Values between tabs
     Tsv,
-    /// A JSON object on each line
+    /// A JSON object on each line, an array of them, or a node-link document
     #[value(alias = "ndjson", alias = "json")]
     Jsonl,
     /// Matrix Market
@@ -65,6 +65,8 @@ pub(crate) enum Format {
     Pajek,
     /// METIS adjacency lists
     Metis,
+    /// Apache Parquet
+    Parquet,
 }
 
 /// What a bad line does.
@@ -91,6 +93,15 @@ pub(crate) enum Decimal {
     Comma,
 }
 
+/// The order of day and month in a date that ends with the year.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum DateOrder {
+    /// Day, month, year
+    Dmy,
+    /// Month, day, year
+    Mdy,
+}
+
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Input")]
 pub(crate) struct ReadOptions {
@@ -100,7 +111,7 @@ pub(crate) struct ReadOptions {
     /// The column of an edge's second vertex
     #[arg(long, value_name = "COLUMN")]
     pub target_col: Option<Column>,
-    /// The column of event times: numbers or ISO 8601 dates
+    /// The column of event times: numbers or dates
     #[arg(long, value_name = "COLUMN")]
     pub time_col: Option<Column>,
     /// The column that tells insertions from deletions: +/-, add/remove, insert/delete, 1/-1 or 1/0
@@ -124,7 +135,10 @@ pub(crate) struct ReadOptions {
     /// The decimal mark, for numbers such as 1,234 that can be read both ways
     #[arg(long, value_enum, value_name = "MARK")]
     pub decimal: Option<Decimal>,
-    /// The text encoding, such as latin2 or shift_jis [default: UTF-8, UTF-16 or Windows-1252, detected]
+    /// The order of day and month in dates such as 02/03/2024 [default: as the input's other dates show]
+    #[arg(long, value_enum, value_name = "ORDER", ignore_case = true)]
+    pub date_order: Option<DateOrder>,
+    /// The text encoding, such as latin2 or shift_jis [default: detected]
     #[arg(long, value_parser = encoding)]
     pub encoding: Option<&'static Encoding>,
     /// Name the vertices of GML, GraphML, GEXF and Pajek files by their ids, even where they have labels

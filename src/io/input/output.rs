@@ -1,8 +1,10 @@
 //! Where parsers put their rows and their complaints.
 
 use std::fmt::Display;
+use std::rc::Rc;
 
-use super::{OnError, ReadOptions, Sink};
+use super::dates::Calendar;
+use super::{Declared, OnError, ReadOptions, Sink};
 use crate::model::chunk::Chunk;
 use crate::model::error::{Error, Result};
 
@@ -12,6 +14,9 @@ pub(super) const CHUNK_ROWS: usize = 32_768;
 const CHUNK_BYTES: usize = 1 << 20;
 /// The skipped lines that are reported one by one.
 const SKIPS_SHOWN: u64 = 5;
+
+/// The most vertices that a mere count declares. A file of a few bytes could otherwise ask for a table of 50 GB.
+pub(super) const MOST_NUMBERED: u64 = 100_000_000;
 
 /// Why a parser ends before its input does.
 pub(super) enum Halt {
@@ -38,6 +43,11 @@ impl Fault {
 
     pub fn help(self, advice: impl Into<String>) -> Self {
         Self { help: Some(advice.into()), ..self }
+    }
+
+    /// Puts some context before the cause.
+    pub fn within(self, context: &str) -> Self {
+        Self { cause: format!("{context}: {}", self.cause), ..self }
     }
 
     pub fn in_a_weight(self, bad_weight: bool) -> Self {
@@ -77,6 +87,45 @@ pub(super) fn show_all(names: impl IntoIterator<Item = impl AsRef<str>>) -> Stri
     shown.join(", ") + if names.next().is_some() { ", ..." } else { "" }
 }
 
+/// What a parser without an [`Output`] has to say about its input. It says each kind of thing once.
+#[derive(Default)]
+pub(super) struct Remarks {
+    said: Vec<&'static str>,
+    descriptions: Vec<String>,
+    warnings: Vec<String>,
+}
+
+impl Remarks {
+    pub fn has_said(&self, kind: &str) -> bool {
+        self.said.contains(&kind)
+    }
+
+    /// Says how the input is read.
+    pub fn describe(&mut self, kind: &'static str, how: impl FnOnce() -> String) {
+        if !self.has_said(kind) {
+            self.said.push(kind);
+            self.descriptions.push(how());
+        }
+    }
+
+    pub fn warn(&mut self, kind: &'static str, what: impl FnOnce() -> String) {
+        if !self.has_said(kind) {
+            self.said.push(kind);
+            self.warnings.push(what());
+        }
+    }
+
+    /// Takes the descriptions that are new.
+    pub fn descriptions(&mut self) -> impl Iterator<Item = String> {
+        self.descriptions.drain(..)
+    }
+
+    /// Takes the warnings that are new.
+    pub fn warnings(&mut self) -> impl Iterator<Item = String> {
+        self.warnings.drain(..)
+    }
+}
+
 /// What a row holds besides its ids. A time or weight is present exactly when its column is named.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Extras {
@@ -98,12 +147,16 @@ pub(super) struct Output<'a> {
     pub options: &'a ReadOptions,
     pub chunk: Chunk,
     pub sink: &'a mut dyn Sink,
+    pub calendar: Rc<Calendar>,
     skipped: u64,
+    /// The kinds of warning that have been given, of those that are given once.
+    warned: Vec<&'static str>,
 }
 
 impl<'a> Output<'a> {
     pub fn new(name: String, options: &'a ReadOptions, sink: &'a mut dyn Sink) -> Self {
-        Self { name, options, chunk: Chunk::default(), sink, skipped: 0 }
+        let calendar = Rc::new(Calendar::new(options.date_order));
+        Self { name, options, chunk: Chunk::default(), sink, calendar, skipped: 0, warned: Vec::new() }
     }
 
     pub fn push(&mut self, source: &str, target: &str, extras: Extras) -> Flow {
@@ -143,6 +196,29 @@ impl<'a> Output<'a> {
 
     pub fn warn(&mut self, what: impl Display) {
         self.sink.note(format!("warning: {}: {what}", self.name));
+    }
+
+    /// Warns of the first line that has this kind of problem.
+    pub fn warn_once(&mut self, kind: &'static str, line: u64, what: impl Display) {
+        if !self.warned.contains(&kind) {
+            self.warned.push(kind);
+            self.sink.note(format!("warning: {}:{line}: {what}", self.name));
+        }
+    }
+
+    /// Passes on the vertices that the file lists, whether or not they have an edge.
+    pub fn declare(&mut self, vertices: Declared) -> Flow {
+        match vertices {
+            Declared::Numbered { count, .. } if count > MOST_NUMBERED => self.warn(format_args!(
+                "it declares more than {MOST_NUMBERED} vertices, so those without an edge get no row in --labels"
+            )),
+            Declared::Named(names) if names.is_empty() => {}
+            vertices => {
+                self.flush()?;
+                self.sink.declare(vertices);
+            }
+        }
+        Ok(())
     }
 
     /// Announces a format whose edges have no columns, and refuses the flags that it cannot honour.

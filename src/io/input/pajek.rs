@@ -1,9 +1,12 @@
 //! Reads Pajek networks: numbered vertices, then edges as pairs, lists or a matrix.
 
 use super::nodes::Nodes;
-use super::output::{Extras, Fault, Flow, Output, show};
+use super::output::{Extras, Fault, Flow, MOST_NUMBERED, Output, show};
 use super::text::{self, Text};
-use super::values;
+use super::{Declared, values};
+
+/// The most vertices without a line that are named among labelled ones. Each takes memory that no input pays for.
+const MOST_UNLISTED: u64 = 100_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Section {
@@ -24,6 +27,9 @@ struct Network {
     first_mode: u64,
     has_edges: bool,
     warned: bool,
+    /// The relation that the open section names, and that of the first edge.
+    relation: Option<u64>,
+    first_relation: Option<Option<u64>>,
 }
 
 pub(super) fn read(text: &mut Text, out: &mut Output) -> Flow {
@@ -37,6 +43,8 @@ pub(super) fn read(text: &mut Text, out: &mut Output) -> Flow {
         first_mode: 0,
         has_edges: false,
         warned: false,
+        relation: None,
+        first_relation: None,
     };
     while let Some((number, line)) = text.next_line(out)? {
         let line = line.trim();
@@ -50,7 +58,30 @@ pub(super) fn read(text: &mut Text, out: &mut Output) -> Flow {
     if !network.has_edges {
         return Err(out.fail(text.line, Fault::truncated("it has no *Edges, *Arcs or *Matrix section")));
     }
-    network.nodes.settle(out, "Pajek")
+    network.nodes.settle(out, "Pajek")?;
+    let count = network.vertices.unwrap_or(0);
+    // Vertices need no line of their own. Among labelled ones, each without a line needs a name that is still free.
+    if !network.nodes.is_labelled() || count > MOST_NUMBERED {
+        return out.declare(Declared::Numbered { prefix: "", count });
+    }
+    for number in 1..=count.min(network.nodes.len() as u64 + MOST_UNLISTED) {
+        network.nodes.index(&number.to_string()).map_err(|fault| out.fail(0, fault))?;
+    }
+    if (network.nodes.len() as u64) < count {
+        out.warn("most vertices have neither a line nor an edge, and not all of those get a row in --labels");
+    }
+    network.nodes.list(out)
+}
+
+/// The number of the relation that a word such as `2:` gives to the edge after it.
+fn relation(word: &str) -> Option<u64> {
+    word.strip_suffix(':')?.parse().ok()
+}
+
+/// Whether a line ends in the times at which its vertex or edge exists, such as `[1-5,7]`.
+fn has_intervals(line: &str) -> bool {
+    let inside = line.strip_suffix(']').and_then(|line| line.rsplit_once('[')).map_or("", |(_, inside)| inside);
+    !inside.is_empty() && inside.bytes().all(|byte| byte.is_ascii_digit() || b"-,* ".contains(&byte))
 }
 
 impl Network {
@@ -58,7 +89,10 @@ impl Network {
         self.check_matrix()?;
         let mut words = line.split_ascii_whitespace();
         let keyword = words.next().unwrap_or_default().to_lowercase();
-        self.section = match keyword.as_str() {
+        let keyword = keyword.split(':').next().unwrap_or_default();
+        let mark = line.split('"').next().and_then(|line| line.split_once(':'));
+        self.relation = mark.and_then(|(_, rest)| rest.split_ascii_whitespace().next()?.parse().ok());
+        self.section = match keyword {
             "*network" if self.vertices.is_some() => {
                 return Err(Fault::new("found a second network").help("save each network in its own file"));
             }
@@ -103,7 +137,20 @@ impl Network {
 
     fn line(&mut self, line: &str, number: u64, out: &mut Output) -> Flow {
         let count = self.vertices.unwrap_or(0);
-        let mut words = line.split_ascii_whitespace();
+        let mut words = line.split_ascii_whitespace().peekable();
+        if self.section != Section::Ignored && has_intervals(line) {
+            out.warn_once("intervals", number, "the time intervals are not used, so the edges of all times are merged");
+        }
+        if !matches!(self.section, Section::Ignored | Section::Vertices) {
+            let relation = words.next_if(|word| relation(word).is_some()).and_then(relation).or(self.relation);
+            if *self.first_relation.get_or_insert(relation) != relation {
+                out.warn_once(
+                    "relations",
+                    number,
+                    "a second relation starts here; all relations are merged into one graph",
+                );
+            }
+        }
         match self.section {
             Section::Ignored => Ok(()),
             Section::Vertices => self.declare(line).or_else(|fault| out.reject(number, fault)),

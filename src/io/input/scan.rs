@@ -3,6 +3,7 @@
 //! It marks the bytes that matter 64 at a time and visits only those. At the first line that it is unsure of, it stops
 //! and leaves that line to [`Layout::parse`], which alone defines the syntax and words the errors.
 
+use super::dates::Calendar;
 use super::fields::Separator;
 use super::layout::{Layout, Slot};
 use super::output::CHUNK_ROWS;
@@ -42,15 +43,19 @@ impl<'a> Scanner<'a> {
     }
 
     /// Appends the plain lines at the start of the text, and returns their length and their number.
-    pub fn scan(&self, text: &str, chunk: &mut Chunk) -> (usize, u64) {
+    pub fn scan(&self, text: &str, calendar: &Calendar, chunk: &mut Chunk) -> (usize, u64) {
         let before = chunk.rows.len();
-        let length = if self.has_extras { self.rows::<true>(text, chunk) } else { self.rows::<false>(text, chunk) };
+        let length = if self.has_extras {
+            self.rows::<true>(text, calendar, chunk)
+        } else {
+            self.rows::<false>(text, calendar, chunk)
+        };
         // The spans point into this one copy of the whole run of lines.
         chunk.text.push_str(&text[..length]);
         (length, (chunk.rows.len() - before) as u64)
     }
 
-    fn rows<const EXTRAS: bool>(&self, text: &str, chunk: &mut Chunk) -> usize {
+    fn rows<const EXTRAS: bool>(&self, text: &str, calendar: &Calendar, chunk: &mut Chunk) -> usize {
         let Self { layout, marks, needed, .. } = *self;
         let (bytes, shift) = (text.as_bytes(), chunk.text.len() as u32);
         let header = layout.header.as_deref().unwrap_or_default().as_bytes();
@@ -110,7 +115,7 @@ impl<'a> Scanner<'a> {
                         Slot::Cell(index) => &text[cells[*index].start as usize..cells[*index].end as usize],
                         Slot::Key(_) => "",
                     };
-                    let Ok(extras) = layout.extras(delete, value) else { return line };
+                    let Ok(extras) = layout.extras(delete, calendar, value) else { return line };
                     delete = extras.delete;
                     chunk.times.extend(extras.time);
                     chunk.weights.extend(extras.weight);

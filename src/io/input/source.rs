@@ -2,15 +2,23 @@
 
 use std::cell::Cell;
 use std::fs::File;
-use std::io::{self, Cursor, ErrorKind, Read};
+use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
 use std::path::Path;
 use std::rc::Rc;
+
+use flate2::bufread::GzDecoder;
 
 use super::output::Fault;
 use crate::model::error::{Error, Result};
 
 /// Enough bytes to know a compression or a byte-order mark, and no more than the shortest data line has.
 pub(super) const MAGIC: usize = 4;
+
+/// The largest window that `zstd --long` writes, as a power of two. Only a frame that asks for it takes that memory.
+const ZSTD_WINDOW_LOG: u32 = if usize::BITS == 64 { 31 } else { 30 };
+
+/// Parquet's magic, and the first byte of the header that follows it. `PAR1` alone may be the name of a gene.
+const PARQUET_START: &[u8] = b"PAR1\x15";
 
 pub(super) struct Source {
     pub name: String,
@@ -20,6 +28,10 @@ pub(super) struct Source {
     pub consumed: Rc<Cell<u64>>,
     reader: Box<dyn Read>,
     compression: Option<&'static str>,
+    /// A second handle on a regular file, for a format that is read out of order.
+    file: Option<File>,
+    /// Bytes that have been looked at, and are still to be read.
+    peeked: Vec<u8>,
 }
 
 impl Source {
@@ -33,7 +45,9 @@ impl Source {
         if metadata.is_dir() {
             return Err(Error::input(name, "is a folder").with_help("name the files in it"));
         }
-        Self::new(name, Box::new(file), metadata.is_file().then_some(metadata.len()))
+        let second = file.try_clone().ok().filter(|_| metadata.is_file());
+        let source = Self::new(name, Box::new(file), metadata.is_file().then_some(metadata.len()))?;
+        Ok(Self { file: second.filter(|_| source.compression.is_none()), ..source })
     }
 
     pub fn new(name: String, inner: Box<dyn Read>, size: Option<u64>) -> Result<Self> {
@@ -43,14 +57,37 @@ impl Source {
         let magic = start[..start.len().min(MAGIC)].to_vec();
         let whole = Cursor::new(start).chain(raw);
         let (reader, compression): (Box<dyn Read>, _) = match magic[..] {
-            [0x1f, 0x8b, ..] => (Box::new(flate2::read::MultiGzDecoder::new(whole)), Some("gzip")),
+            [0x1f, 0x8b, ..] => {
+                (Box::new(Gzip(Some(GzDecoder::new(BufReader::with_capacity(1 << 15, whole))))), Some("gzip"))
+            }
             // The second is a skippable frame, with which parallel compressors begin.
             [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => {
-                (Box::new(zstd::Decoder::new(whole).map_err(|error| Error::io(&name, error))?), Some("zstd"))
+                let mut decoder = zstd::Decoder::new(whole).map_err(|error| Error::io(&name, error))?;
+                decoder.window_log_max(ZSTD_WINDOW_LOG).map_err(|error| Error::io(&name, error))?;
+                (Box::new(decoder), Some("zstd"))
             }
             _ => (Box::new(whole), None),
         };
-        Ok(Self { name, size, consumed, reader, compression })
+        Ok(Self { name, size, consumed, reader, compression, file: None, peeked: Vec::new() })
+    }
+
+    /// Looks at the start of the content. It waits for more only while what has come could still be Parquet.
+    pub fn is_parquet(&mut self) -> Result<bool> {
+        let mut start = std::mem::take(&mut self.peeked);
+        while start.len() < PARQUET_START.len() && PARQUET_START.starts_with(&start) {
+            let mut piece = vec![0; 1 << 16];
+            match self.read(&mut piece)? {
+                0 => break,
+                count => start.extend(&piece[..count]),
+            }
+        }
+        self.peeked = start;
+        Ok(self.peeked.starts_with(PARQUET_START))
+    }
+
+    /// The file itself, if the content is a regular file's as it lies on the disk.
+    pub fn take_file(&mut self) -> Option<File> {
+        self.file.take()
     }
 
     /// The name's last extension in lower case, not counting that of a compression.
@@ -62,6 +99,12 @@ impl Source {
 
     /// Reads once. Zero bytes mean the end.
     pub fn read(&mut self, buffer: &mut [u8]) -> Result<usize> {
+        if !self.peeked.is_empty() {
+            let count = self.peeked.len().min(buffer.len());
+            buffer[..count].copy_from_slice(&self.peeked[..count]);
+            self.peeked.drain(..count);
+            return Ok(count);
+        }
         loop {
             return match (self.reader.read(buffer), self.compression) {
                 (Ok(count), _) => Ok(count),
@@ -102,7 +145,7 @@ pub(super) fn refuse_binary(start: &[u8]) -> Result<(), Fault> {
         [0xfd, b'7', b'z', b'X', ..] => ("compressed with xz", UNPACK),
         [0x1f, 0x8b, ..] => ("compressed twice", UNPACK),
         [b'7', b'z', 0xbc, 0xaf, ..] => ("a 7-Zip archive", UNPACK),
-        [b'P', b'A', b'R', b'1', 0x15, ..] => ("a Parquet file", EXPORT),
+        [b'P', b'A', b'R', b'1', 0x15, ..] => ("a Parquet file", "leave out --format"),
         [0x89, b'P', b'N', b'G', ..] | [0xff, 0xd8, 0xff, ..] => ("a picture", "name a file that lists edges"),
         [b'%', b'P', b'D', b'F', b'-', ..] => ("a PDF document", "name a file that lists edges"),
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => ("encoded as UTF-32", "save it as UTF-8"),
@@ -112,6 +155,27 @@ pub(super) fn refuse_binary(start: &[u8]) -> Result<(), Fault> {
         _ => return Ok(()),
     };
     Err(Fault::new(format!("cannot read this file: it is {what}")).help(advice))
+}
+
+/// The members of a gzip file. Zeros may follow one, as tapes and block devices leave them.
+struct Gzip<R>(Option<GzDecoder<R>>);
+
+impl<R: BufRead> Read for Gzip<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.0 {
+            let count = member.read(buffer)?;
+            if count > 0 || buffer.is_empty() {
+                return Ok(count);
+            }
+            let rest = member.get_mut().fill_buf()?;
+            match rest.iter().take_while(|&&byte| byte == 0).count() {
+                _ if rest.is_empty() => self.0 = None,
+                0 => self.0 = self.0.take().map(|member| GzDecoder::new(member.into_inner())),
+                zeros => member.get_mut().consume(zeros),
+            }
+        }
+        Ok(0)
+    }
 }
 
 struct Counted {

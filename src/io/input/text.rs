@@ -3,8 +3,9 @@
 //! Bytes that the encoding does not allow become NUL, which no parser accepts in an id. So they spoil only the line
 //! that holds them, and are harmless in a comment.
 
-use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
+use super::code_page;
 use super::output::{Fault, Flow, Halt, Output};
 use super::source::{self, MAGIC, Source};
 
@@ -14,7 +15,7 @@ pub(super) const MAX_LINE: usize = 16 << 20;
 
 enum Decoding {
     Unknown(Option<&'static Encoding>),
-    /// Every byte so far was ASCII, so the first other one decides between UTF-8 and Windows-1252.
+    /// Every byte so far was ASCII, so the first other one decides between UTF-8 and a code page.
     Ascii,
     Utf8,
     Other(Decoder),
@@ -161,19 +162,33 @@ impl Text {
                         Ok(valid) => (valid, None),
                         Err(error) => (bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid()), Some(error)),
                     };
+                    let broken = error.is_some_and(|error| error.error_len().is_some() || self.ended);
+                    if broken && matches!(self.decoding, Decoding::Ascii) {
+                        let (ascii, rest) = bytes.split_at(Encoding::ascii_valid_up_to(bytes));
+                        if rest.len() < code_page::EVIDENCE && self.source.size.is_some() && !self.ended {
+                            self.buffer.push_str(&valid[..ascii.len()]);
+                            return Ok(used + ascii.len());
+                        }
+                        // East Asian text may well open with a few bytes that are valid as UTF-8.
+                        if (valid.is_ascii() || code_page::is_other_script(rest)) && !code_page::is_mostly_utf8(rest) {
+                            let guess = code_page::guess(rest);
+                            let other = guess.alternative.map_or(String::new(), |other| format!(" {}", other.name()));
+                            let name = guess.encoding.name().replace("windows", "Windows");
+                            out.warn(format_args!(
+                                "not UTF-8, so read as {name}; pass --encoding{other} if names look wrong"
+                            ));
+                            self.decoding = Decoding::Other(guess.encoding.new_decoder_without_bom_handling());
+                            continue;
+                        }
+                    }
                     self.buffer.push_str(valid);
                     used += valid.len();
-                    let ascii = matches!(self.decoding, Decoding::Ascii) && valid.is_ascii();
-                    if !ascii {
+                    if !valid.is_ascii() {
                         self.decoding = Decoding::Utf8;
                     }
                     match error {
                         None => return Ok(used),
-                        Some(error) if error.error_len().is_none() && !self.ended => return Ok(used),
-                        Some(_) if ascii && !is_mostly_utf8(bytes) => {
-                            out.warn("not UTF-8, so read as Windows-1252; pass --encoding if names look wrong");
-                            self.decoding = Decoding::Other(WINDOWS_1252.new_decoder_without_bom_handling());
-                        }
+                        Some(_) if !broken => return Ok(used),
                         Some(error) => {
                             self.decoding = Decoding::Utf8;
                             self.buffer.push('\0');
@@ -184,16 +199,6 @@ impl Text {
             }
         }
     }
-}
-
-/// Text in a code page seldom forms UTF-8 sequences by chance, so many of them mean UTF-8 with a stray byte.
-fn is_mostly_utf8(bytes: &[u8]) -> bool {
-    let (mut sequences, mut strays) = (0, 0);
-    for chunk in bytes.utf8_chunks() {
-        sequences += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
-        strays += chunk.invalid().len();
-    }
-    sequences > strays
 }
 
 /// Finds UTF-16 without a byte-order mark, and the encoding that an XML declaration names.

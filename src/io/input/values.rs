@@ -1,8 +1,6 @@
 //! Parses the numbers, times and operations in a row.
 
-use jiff::fmt::temporal::Pieces;
-use jiff::tz::Offset;
-
+use super::dates::Calendar;
 use super::options::Decimal;
 use super::output::{Fault, show};
 
@@ -75,13 +73,9 @@ impl Numbers {
 
     /// A number as it is, or a date as Unix seconds.
     #[inline]
-    pub fn time(self, text: &str) -> Result<f64, Fault> {
-        match self.number(text)?.or_else(|| date(text)) {
+    pub fn time(self, text: &str, calendar: &Calendar) -> Result<f64, Fault> {
+        match self.number(text)?.map_or_else(|| calendar.seconds(text), |number| Ok(Some(number)))? {
             Some(time) if time.is_finite() => Ok(time),
-            _ if is_day_and_month(text) => {
-                Err(Fault::new(format!("the date {} is ambiguous: day and month come in either order", show(text)))
-                    .help("write dates year first, as in 2024-03-01 or 2024-03-01T10:00:00Z"))
-            }
             _ => Err(Fault::new(format!("expected a time, found {}", found(text)))
                 .help("times are numbers or ISO 8601 dates, such as 2024-03-01T10:00:00Z; check --time-col")),
         }
@@ -108,40 +102,6 @@ pub(super) fn is_number(text: &str) -> bool {
     text.replacen(',', ".", 1).parse::<f64>().is_ok_and(f64::is_finite)
 }
 
-pub(super) fn is_date(text: &str) -> bool {
-    !is_digits(text) && (date(text).is_some() || is_day_and_month(text))
-}
-
-fn is_day_and_month(text: &str) -> bool {
-    let parts: Vec<_> = text.split([' ', 'T', ',']).next().unwrap_or_default().split(['/', '.', '-']).collect();
-    parts.len() == 3 && parts.iter().all(|part| is_digits(part)) && parts[0].len() <= 2 && parts[1].len() <= 2
-}
-
-fn date(text: &str) -> Option<f64> {
-    let seconds = |at: jiff::Timestamp| at.as_second() as f64 + f64::from(at.subsec_nanosecond()) / 1e9;
-    let iso = |text: &str| {
-        let pieces = Pieces::parse(text).ok()?;
-        // A zone's name alone would need a database of zones.
-        let offset = pieces.to_numeric_offset().or(pieces.time_zone_annotation().is_none().then_some(Offset::UTC))?;
-        offset.to_timestamp(pieces.date().to_datetime(pieces.time().unwrap_or_default())).ok()
-    };
-    let mail = || jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(text).ok();
-    iso(text).or_else(|| iso(&tidy_date(text)?)).or_else(mail).map(seconds)
-}
-
-/// Rewrites a year-first date such as `2024/3/1 9:05 UTC` in ISO 8601.
-fn tidy_date(text: &str) -> Option<String> {
-    let (day, clock) = text.split_once([' ', 'T']).unwrap_or((text, ""));
-    let [year, month, day] = day.split(['/', '.', '-']).collect::<Vec<_>>()[..] else { return None };
-    let clock = clock.trim_end_matches("UTC").trim_end_matches("GMT").trim().replace(" +", "+").replace(" -", "-");
-    let lead = match clock.find(':') {
-        _ if clock.is_empty() => "",
-        Some(1) => "T0",
-        _ => "T",
-    };
-    (year.len() == 4).then(|| format!("{year}-{month:0>2}-{day:0>2}{lead}{clock}"))
-}
-
 /// Whether an operation is a deletion. An empty one inserts.
 pub(super) fn is_deletion(text: &str) -> Result<bool, Fault> {
     const INSERT: [&str; 11] = ["+", "1", "", "+1", "1.0", "add", "insert", "added", "inserted", "create", "true"];
@@ -156,6 +116,11 @@ pub(super) fn is_deletion(text: &str) -> Result<bool, Fault> {
         Err(Fault::new(format!("expected an operation, found {}", show(text)))
             .help("operations are + and -, add and remove, insert and delete, 1 and -1, or 1 and 0"))
     }
+}
+
+/// Whether a value can only mean a deletion, unlike `0` or `-`, which turn up in any column.
+pub(super) fn is_deletion_word(text: &str) -> bool {
+    ["delete", "remove", "deleted", "removed", "del"].iter().any(|word| word.eq_ignore_ascii_case(text))
 }
 
 /// The number of a vertex, from 1 to `count`.

@@ -1,9 +1,9 @@
 //! Spots tables that can be read, but probably not as their owner meant.
 
-use super::header::{self, Shape, TIME_NAMES, WEIGHT_NAMES};
+use super::header::{self, OP_NAMES, Shape, TIME_NAMES, WEIGHT_NAMES};
 use super::layout::{Layout, Slot};
 use super::output::show;
-use super::values;
+use super::{dates, values};
 
 pub(super) fn about(shape: &Shape, layout: &Layout) -> Vec<String> {
     let mut warnings = Vec::new();
@@ -70,7 +70,7 @@ pub(super) fn about(shape: &Shape, layout: &Layout) -> Vec<String> {
             name.is_none() && all(shape, column, values::is_number) && !all(shape, column, |cell| cell == "1");
         let (seen, what, flag) = if named(&TIME_NAMES) || all(shape, column, is_time) {
             (&mut time, "times", "--time-col")
-        } else if !named(&WEIGHT_NAMES) && holds_ops(shape, column) {
+        } else if named(&OP_NAMES) || !named(&WEIGHT_NAMES) && holds_ops(shape, column) {
             (&mut op, "operations", "--op-col")
         } else if named(&WEIGHT_NAMES) || (numbers && column == 2) {
             (&mut weight, "weights", "--weight-col")
@@ -119,7 +119,7 @@ fn all(shape: &Shape, column: usize, test: impl Fn(&str) -> bool) -> bool {
 
 /// A date, or Unix seconds or milliseconds between 1995 and 2065.
 fn is_time(cell: &str) -> bool {
-    values::is_date(cell)
+    dates::is_date(cell)
         || cell.parse().is_ok_and(|time: f64| (8e8..3e9).contains(&time) || (8e11..3e12).contains(&time))
 }
 

@@ -7,6 +7,7 @@ use std::io::{self, BufRead, Read};
 use quick_xml::XmlVersion;
 use quick_xml::events::{BytesStart, Event};
 
+use super::lifetimes::{Bounds, Lifetimes};
 use super::nodes::{self, Edge, MAX_DEPTH, Nodes};
 use super::output::{Fault, Flow, Halt, Output, show};
 use super::text::{MAX_LINE, Text};
@@ -26,7 +27,7 @@ pub(super) fn read(text: &mut Text, out: &mut Output, nodes: &mut Nodes) -> Flow
         *event_length = 0;
         let event = event.map_err(|error| halt.take().unwrap_or_else(|| out.fail(line, malformed(error))))?;
         let step = match event {
-            Event::Start(tag) => document.open(&tag, line, nodes),
+            Event::Start(tag) => document.open(&tag, line, nodes, out),
             Event::End(_) => document.close(nodes, out).map(Ok)?,
             Event::Text(piece) => document.gather(&piece),
             Event::CData(piece) => document.gather(&piece),
@@ -36,7 +37,10 @@ pub(super) fn read(text: &mut Text, out: &mut Output, nodes: &mut Nodes) -> Flow
             },
             Event::Eof if !document.open.is_empty() => Err(Fault::truncated("an element is still open")),
             Event::Eof if document.format.is_empty() => Err(Fault::new("found no <graphml> or <gexf> element")),
-            Event::Eof => return nodes.finish(out, document.format),
+            Event::Eof => {
+                document.lifetimes.finish(nodes, out)?;
+                return nodes.finish(out, document.format);
+            }
             _ => Ok(()),
         };
         step.map_err(|fault| out.fail(line, fault))?;
@@ -87,8 +91,16 @@ fn too_long() -> Fault {
 
 /// An open element.
 enum Element {
-    Node(usize),
-    Edge(Edge),
+    Node {
+        index: usize,
+        /// Whether it has been given a label of its own.
+        labelled: bool,
+    },
+    Edge(Edge, Vec<Bounds>),
+    /// A graph or a port, whose data do not belong to the node around it.
+    Scope,
+    /// A label among yEd's graphics. A node may show several, and the first is its name.
+    Caption,
     /// Its text is the value of the named attribute, for the node or edge around it.
     Value(String),
     /// A GraphML `key` or GEXF `attribute`: the table it is in, and its id.
@@ -107,8 +119,9 @@ struct Declared {
 struct Document {
     format: &'static str,
     open: Vec<Element>,
-    /// The attributes of nodes, of edges, and of either, by id.
-    declared: [BTreeMap<String, Declared>; 3],
+    /// The attributes of nodes, of edges, of either and of neither, by id.
+    declared: [BTreeMap<String, Declared>; 4],
+    lifetimes: Lifetimes,
     /// The table that the open GEXF `attributes` element fills.
     class: usize,
     text: String,
@@ -119,19 +132,25 @@ struct Document {
 const OF_NODES: usize = 0;
 const OF_EDGES: usize = 1;
 const OF_ALL: usize = 2;
+const OF_OTHERS: usize = 3;
 
 fn attribute<'a>(tag: &'a BytesStart, name: &str) -> Result<Option<Cow<'a, str>>, Fault> {
     let found = tag.try_get_attribute(name).map_err(malformed)?;
     found.map(|found| found.normalized_value(XmlVersion::Implicit1_0).map_err(malformed)).transpose()
 }
 
+/// The times in a GEXF element's own attributes.
+fn bounds(tag: &BytesStart) -> Result<Vec<Bounds>, Fault> {
+    Bounds::of(|name| Ok(attribute(tag, name)?.map(String::from)))
+}
+
 impl Document {
-    fn open(&mut self, tag: &BytesStart, line: u64, nodes: &mut Nodes) -> Result<(), Fault> {
+    fn open(&mut self, tag: &BytesStart, line: u64, nodes: &mut Nodes, out: &mut Output) -> Result<(), Fault> {
         if self.open.len() >= MAX_DEPTH {
             return Err(nodes::too_deep());
         }
         let get = |name| attribute(tag, name).map(Option::unwrap_or_default);
-        let in_value = self.open.iter().any(|element| matches!(element, Element::Value(_)));
+        let in_value = self.open.iter().any(|element| matches!(element, Element::Value(_) | Element::Caption));
         let element = match tag.local_name().into_inner() {
             root if self.open.is_empty() => {
                 self.format = match root {
@@ -146,13 +165,30 @@ impl Document {
                 };
                 Element::Other
             }
-            // yEd keeps a node's label among its graphics.
-            "NodeLabel" => Element::Value("label".into()),
+            "NodeLabel" => Element::Caption,
             _ if in_value => Element::Other,
             "graph" if self.open.len() == 1 => {
                 self.graphs += 1;
                 if self.graphs > 1 {
                     return Err(Fault::new("found a second graph").help("save each graph in its own file"));
+                }
+                if self.format == GEXF {
+                    self.lifetimes = Lifetimes::new(out.options, attribute(tag, "start")?.map(String::from));
+                    if out.options.time_col.is_some() && !matches!(&*get("timezone")?, "" | "UTC" | "GMT" | "Z") {
+                        out.warn("the graph's time zone is not used, so dates without an offset are read as UTC");
+                    }
+                }
+                Element::Scope
+            }
+            "graph" | "port" => Element::Scope,
+            // GEXF 1.1 calls a spell a slice.
+            "spell" | "slice" if self.format == GEXF => {
+                match self.owner().map(|owner| &mut self.open[owner]) {
+                    Some(Element::Node { index, .. }) => {
+                        self.lifetimes.add_to_node(*index, &bounds(tag)?, line, out)?
+                    }
+                    Some(Element::Edge(_, spells)) => spells.extend(bounds(tag)?),
+                    _ => {}
                 }
                 Element::Other
             }
@@ -167,7 +203,8 @@ impl Document {
                     _ if kind == "attribute" => self.class,
                     "node" => OF_NODES,
                     "edge" => OF_EDGES,
-                    _ => OF_ALL,
+                    "" | "all" => OF_ALL,
+                    _ => OF_OTHERS,
                 };
                 let name = if name.is_empty() { id.to_string() } else { name.into() };
                 self.declared[table].insert(id.to_string(), Declared { name, default: None });
@@ -180,7 +217,10 @@ impl Document {
                 if let Some(label) = attribute(tag, "label")? {
                     nodes.set(node, "label", &label);
                 }
-                Element::Node(node)
+                if self.format == GEXF {
+                    self.lifetimes.add_to_node(node, &bounds(tag)?, line, out)?;
+                }
+                Element::Node { index: node, labelled: false }
             }
             "edge" => {
                 let mut edge = Edge::default();
@@ -195,17 +235,28 @@ impl Document {
                         key => edge.set(key, &value),
                     }
                 }
-                Element::Edge(edge)
+                Element::Edge(edge, Vec::new())
             }
             "data" => Element::Value(self.name_of(&get("key")?)),
             "attvalue" => {
                 let id = attribute(tag, "for")?.map_or_else(|| get("id"), Ok)?;
-                self.assign(&self.name_of(&id), &get("value")?, nodes);
+                let name = self.name_of(&id);
+                let is_weight = out.options.weight_col.as_ref().is_some_and(|column| {
+                    name.eq_ignore_ascii_case(&column.to_string()) || name.eq_ignore_ascii_case("weight")
+                });
+                if is_weight && !bounds(tag)?.is_empty() {
+                    out.warn_once(
+                        "dynamic weight",
+                        line,
+                        "weights that change over time are read as their first value",
+                    );
+                }
+                self.assign(&name, &get("value")?, nodes);
                 Element::Other
             }
             _ => Element::Other,
         };
-        if matches!(element, Element::Value(_) | Element::Default) {
+        if matches!(element, Element::Value(_) | Element::Caption | Element::Default) {
             self.text.clear();
         }
         self.open.push(element);
@@ -214,14 +265,11 @@ impl Document {
 
     fn close(&mut self, nodes: &mut Nodes, out: &mut Output) -> Flow {
         match self.open.pop() {
-            Some(Element::Value(name)) => {
-                let text = std::mem::take(&mut self.text);
-                // Line breaks around a value come from indenting the document.
-                let value = if text.contains(['\n', '\r']) { text.trim() } else { &text };
-                if !value.is_empty() {
-                    self.assign(&name, value, nodes);
-                }
-            }
+            Some(Element::Value(name)) => self.assign_text(&name, nodes),
+            Some(Element::Caption) => match self.owner().map(|owner| &self.open[owner]) {
+                Some(Element::Node { labelled: false, .. }) => self.assign_text("label", nodes),
+                _ => self.text.clear(),
+            },
             Some(Element::Default) => {
                 if let Some(Element::Declaration(table, id)) = self.open.last()
                     && let Some(declared) = self.declared[*table].get_mut(id)
@@ -229,12 +277,13 @@ impl Document {
                     declared.default = Some(self.text.trim().into());
                 }
             }
-            Some(Element::Edge(mut edge)) => {
+            Some(Element::Edge(mut edge, spells)) => {
                 nodes.settle(out, self.format)?;
                 self.warned = self.warned || edge.warn_of_weight(out);
                 self.defaults(OF_EDGES).for_each(|(name, value)| edge.set(name, value));
                 if self.format == GEXF {
                     edge.set("weight", "1");
+                    return self.lifetimes.add_edge(&edge, spells, nodes, out);
                 }
                 edge.push(nodes, out)?;
             }
@@ -244,27 +293,43 @@ impl Document {
     }
 
     fn gather(&mut self, piece: &str) -> Result<(), Fault> {
-        if matches!(self.open.last(), Some(Element::Value(_) | Element::Default)) {
+        if matches!(self.open.last(), Some(Element::Value(_) | Element::Caption | Element::Default)) {
             self.text.push_str(piece);
         }
         if self.text.len() > MAX_LINE { Err(too_long()) } else { Ok(()) }
     }
 
     fn owner(&self) -> Option<usize> {
-        self.open.iter().rposition(|element| matches!(element, Element::Node(_) | Element::Edge(_)))
+        self.open
+            .iter()
+            .rposition(|element| matches!(element, Element::Node { .. } | Element::Edge(..) | Element::Scope))
     }
 
     /// The name declared for an attribute of the innermost node or edge. An undeclared one goes by its id.
     fn name_of(&self, id: &str) -> String {
-        let of_edge = self.owner().is_some_and(|owner| matches!(self.open[owner], Element::Edge(_)));
+        let of_edge = self.owner().is_some_and(|owner| matches!(self.open[owner], Element::Edge(..)));
         let table = &self.declared[if of_edge { OF_EDGES } else { OF_NODES }];
-        table.get(id).or(self.declared[OF_ALL].get(id)).map_or(id, |declared| &declared.name).into()
+        let others = || self.declared[OF_ALL].get(id).or(self.declared[OF_OTHERS].get(id));
+        table.get(id).or_else(others).map_or(id, |declared| &declared.name).into()
+    }
+
+    /// Assigns the text that has been gathered, unless there is none.
+    fn assign_text(&mut self, name: &str, nodes: &mut Nodes) {
+        let text = std::mem::take(&mut self.text);
+        // Line breaks around a value come from indenting the document.
+        let value = if text.contains(['\n', '\r']) { text.trim() } else { &text };
+        if !value.is_empty() {
+            self.assign(name, value, nodes);
+        }
     }
 
     fn assign(&mut self, name: &str, value: &str, nodes: &mut Nodes) {
         match self.owner().map(|owner| &mut self.open[owner]) {
-            Some(Element::Node(node)) => nodes.set(*node, name, value),
-            Some(Element::Edge(edge)) => edge.set(name, value),
+            Some(Element::Node { index, labelled }) => {
+                *labelled |= name.eq_ignore_ascii_case("label") && !value.trim().is_empty();
+                nodes.set(*index, name, value);
+            }
+            Some(Element::Edge(edge, _)) => edge.set(name, value),
             _ => {}
         }
     }

@@ -161,7 +161,7 @@ impl Reader<'_> {
         }
         let start = chunk.rows.len();
         let place = format_args!("{} partition {partition} offset {offset}", self.topic);
-        self.parser.parse(message.payload().unwrap_or_default(), &place, chunk)?;
+        self.parser.parse(message.payload().unwrap_or_default(), None, &place, chunk)?;
         let rows = (chunk.rows.len() - start) as u32;
         let taken = self
             .bookmarks

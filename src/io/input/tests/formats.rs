@@ -60,6 +60,66 @@ fn files_that_break_their_own_declarations_are_errors() {
 }
 
 #[test]
+fn only_a_node_s_own_first_label_names_it() {
+    let graphml = r#"<graphml><key id="l" attr.name="label"/><key id="g" for="graph" attr.name="name"><default>G</default></key><graph>
+        <node id="1"><data key="l">A</data><port name="p"><data key="l">north</data></port></node>
+        <node id="2"><data key="l">B</data><graph><data key="l">inner</data></graph></node>
+        <node id="3"><data key="y"><y:ShapeNode><y:NodeLabel> </y:NodeLabel></y:ShapeNode></data><data key="l">C</data></node>
+        <node id="4"><data key="y"><y:ShapeNode><y:NodeLabel>D</y:NodeLabel><y:NodeLabel>note</y:NodeLabel></y:ShapeNode></data></node>
+        <edge source="1" target="2"/><edge source="3" target="4"/></graph></graphml>"#;
+    file("a", graphml, "").gives(&["A|B", "C|D"]);
+    let unlabelled = r#"<graphml><key id="g" for="graph" attr.name="label"><default>G</default></key><graph>
+        <node id="1"/><edge source="1" target="2"/></graph></graphml>"#;
+    file("a", unlabelled, "").gives(&["1|2"]);
+}
+
+#[test]
+fn gexf_lifetimes_become_insertions_and_deletions_in_time_order() {
+    let gexf =
+        |nodes: &str, edges: &str| format!("<gexf><graph><nodes>{nodes}</nodes><edges>{edges}</edges></graph></gexf>");
+    let text = gexf(
+        "",
+        r#"<edge source="b" target="c"><spells><spell start="3" endopen="4"/><spell start="8"/></spells></edge>
+        <edge source="a" target="b" start="1" end="3"/><edge source="c" target="d" end="2"/>
+        <edge source="d" target="e" intervals="&lt;[5, 5]; [6, Infinity]&gt;"/><edge source="e" target="f" timestamp="7"/>"#,
+    );
+    let seen = file("a", &text, "--time-col start");
+    seen.gives(&["a|b", "c|d", "- c|d", "b|c", "- a|b", "- b|c", "d|e", "- d|e", "d|e", "e|f", "b|c"]).has_no_warning();
+    assert_eq!(seen.times, [1.0, 1.0, 2.0, 3.0, 3.0, 4.0, 5.0, 5.0, 6.0, 7.0, 8.0]);
+    file("a", &text, "").gives(&["b|c", "a|b", "c|d", "d|e", "e|f"]).notes("pass --time-col start");
+
+    let text = gexf(r#"<node id="a" start="2" end="6"/><node id="b" start="3"/>"#, r#"<edge source="a" target="b"/>"#);
+    assert_eq!(file("a", text, "--time-col start").gives(&["a|b", "- a|b"]).times, [3.0, 6.0]);
+    file("a", gexf("", r#"<edge source="a" target="b" start="2" end="1"/>"#), "--time-col start").fails("ends before");
+    file("a", gexf("", r#"<edge source="a" target="b"/>"#), "--time-col start").fails("no edge or node has a start");
+}
+
+#[test]
+fn pajek_says_when_it_merges_relations_or_times() {
+    let pajek = |edges: &str| file("a", format!("*Vertices 3\n{edges}"), "");
+    pajek("*Arcs :1 \"likes\"\n1 2\n*Arcs :2 \"hates\"\n2 3\n").gives(&["1|2", "2|3"]).notes("a:5: a second relation");
+    pajek("*Edges\n1: 1 2\n2: 2 3\n").gives(&["1|2", "2|3"]).notes("a:4: a second relation");
+    pajek("*Edges\n1 2 1 [1-3,7-*]\n").gives(&["1|2"]).notes("a:3: the time intervals are not used");
+    pajek("*Arcs :1 \"likes\"\n1 2\n*Edges :1 \"likes\"\n2 3\n").has_no_warning();
+}
+
+#[test]
+fn listed_vertices_are_declared_with_or_without_an_edge() {
+    for (name, text, declared) in [
+        ("a", "graph [ node [ id 1 label \"A\" ] node [ id 2 label \"B\" ] ]", &["A", "B"][..]),
+        ("a", r#"<graphml><graph><node id="a"/><node id="b"/></graph></graphml>"#, &["a", "b"]),
+        ("a", "*Vertices 3\n1 \"A\"\n2 \"B\"\n*Edges\n1 2\n", &["A", "B", "3"]),
+        ("a", "*Vertices 3\n*Edges\n1 2\n", &["1..3"]),
+        ("a.graph", "3 1\n2\n1\n\n", &["1..3"]),
+        ("a", "%%MatrixMarket matrix coordinate pattern general\n2 3 1\n1 1\n", &["r1..2", "c1..3"]),
+        ("a", "_id,_labels,_start,_end\n7,:Person,,\n,,1,2\n", &["7"]),
+    ] {
+        assert_eq!(file(name, text, "").declared, declared, "{text}");
+    }
+    assert!(file("a", "*Vertices 4000000000\n*Edges\n1 2\n", "").notes("get no row").declared.is_empty());
+}
+
+#[test]
 #[ignore = "needs the published files in $IHARA_DATA/formats"]
 fn published_files_give_their_listed_sizes() {
     let folder = PathBuf::from(std::env::var_os("IHARA_DATA").expect("IHARA_DATA is set")).join("formats");

@@ -1,15 +1,19 @@
 //! Helpers that run the reader on bytes in memory.
 
 mod classes;
+mod dates;
 mod formats;
+mod json;
+mod parquet;
 mod properties;
+mod quoting;
 mod tables;
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
 
 use super::source::Source;
-use super::{ReadOptions, Sink, read_source};
+use super::{Declared, ReadOptions, Sink, read_source};
 use crate::model::chunk::Chunk;
 
 /// Everything that a read delivered. A row is `source|target`, with `-` before a deletion.
@@ -18,6 +22,7 @@ struct Seen {
     rows: Vec<String>,
     times: Vec<f64>,
     weights: Vec<f64>,
+    declared: Vec<String>,
     largest_chunk: usize,
     notes: String,
     error: Option<String>,
@@ -36,6 +41,13 @@ impl Sink for Seen {
         self.weights.extend(&chunk.weights);
         self.largest_chunk = self.largest_chunk.max(chunk.rows.len());
         true
+    }
+
+    fn declare(&mut self, vertices: Declared) {
+        match vertices {
+            Declared::Named(names) => self.declared.extend(names),
+            Declared::Numbered { prefix, count } => self.declared.push(format!("{prefix}1..{count}")),
+        }
     }
 
     fn note(&mut self, line: String) {
@@ -58,6 +70,12 @@ impl Seen {
     }
 
     #[track_caller]
+    fn has_no_warning(&self) -> &Self {
+        assert!(!self.notes.contains("warning"), "{}", self.notes);
+        self
+    }
+
+    #[track_caller]
     fn notes(&self, message: &str) -> &Self {
         assert!(self.notes.contains(message), "{}", self.notes);
         self
@@ -76,7 +94,7 @@ fn options(flags: &str) -> ReadOptions {
 fn run(name: &str, reader: impl Read + 'static, size: Option<u64>, flags: &str) -> Seen {
     let mut seen = Seen::default();
     let source = Source::new(name.into(), Box::new(reader), size);
-    let outcome = source.and_then(|source| read_source(source, &options(flags), &mut seen));
+    let outcome = source.and_then(|source| read_source(source, &options(flags), None, &mut seen));
     Seen { error: outcome.err().map(|error| error.to_string()), ..seen }
 }
 
@@ -84,6 +102,27 @@ fn file(name: &str, content: impl AsRef<[u8]>, flags: &str) -> Seen {
     let bytes = content.as_ref().to_vec();
     let size = bytes.len() as u64;
     run(name, io::Cursor::new(bytes), Some(size), flags)
+}
+
+/// Reads a real file, which can be opened again and read out of order.
+fn on_disk(content: impl AsRef<[u8]>, flags: &str) -> Seen {
+    let (file, mut seen) = (tempfile::NamedTempFile::new().unwrap(), Seen::default());
+    std::fs::write(&file, content).unwrap();
+    let outcome = super::read(file.path(), &options(flags), &mut seen);
+    Seen { error: outcome.err().map(|error| error.to_string()), ..seen }
+}
+
+/// Parses messages up to the first bad one. A message may start with its key and an arrow, as in `key => value`.
+fn topic(messages: &[&str], flags: &str) -> Seen {
+    let (mut parser, mut chunk, mut seen) =
+        (super::MessageParser::new(&options(flags)), Chunk::default(), Seen::default());
+    let outcome = messages.iter().try_for_each(|message| {
+        let (key, value) = message.split_once(" => ").map_or((None, *message), |(key, value)| (Some(key), value));
+        parser.parse(value.as_bytes(), key.map(str::as_bytes), &"topic", &mut chunk).map(drop)
+    });
+    parser.notes(&"topic", |note| seen.note(note.into()));
+    seen.chunk(&mut chunk);
+    Seen { error: outcome.err().map(|error| format!("{error}; {}", error.help().unwrap_or_default())), ..seen }
 }
 
 /// Gives one piece to each read. If it `stays_open`, a read after the last piece fails where a real pipe would block.

@@ -161,7 +161,7 @@ fn the_fast_path_agrees_with_the_general_one() {
             let mut line = || (0..rng.random_range(0..9)).map(|_| PIECES[rng.random_range(0..PIECES.len())]).collect();
             let lines: Vec<String> = (0..5000).map(|_| line()).collect();
             let (mut parser, mut chunk) = (MessageParser::new(&options(&flags)), Chunk::default());
-            lines.iter().for_each(|line| drop(parser.parse(line.as_bytes(), &"", &mut chunk)));
+            lines.iter().for_each(|line| drop(parser.parse(line.as_bytes(), None, &"", &mut chunk)));
             let mut general = super::Seen::default();
             super::Sink::chunk(&mut general, &mut chunk);
             let fast = file("a", lines.join("\n"), &flags);
@@ -206,7 +206,7 @@ fn mutated_files_never_panic() {
             let flags = ["", "--on-error skip", "--on-error skip --time-col 1", sample.flags][rng.random_range(0..4)];
             file(sample.name, &bytes, flags);
             run(sample.name, pipe(&bytes, rng), None, flags);
-            drop(MessageParser::new(&options(flags)).parse(&bytes, &"", &mut Chunk::default()));
+            drop(MessageParser::new(&options(flags)).parse(&bytes, None, &"", &mut Chunk::default()));
         }
     }
 }

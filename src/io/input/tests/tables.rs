@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use super::super::output::CHUNK_ROWS;
 use super::super::{MessageParser, Sink};
-use super::{Chunk, Pipe, Seen, file, gzip, options, run, utf16};
+use super::{Chunk, Pipe, Seen, file, gzip, options, run, topic, utf16};
 
 #[test]
 fn one_table_saved_many_ways_gives_the_same_rows() {
@@ -41,6 +41,48 @@ fn a_legacy_code_page_is_announced_or_named() {
     file("a", b"Zo\xeb;\xc5sa\n", "").gives(&["Zoë|Åsa"]).notes("Windows-1252");
     file("a", b"\xa3ukasz;Ewa\n", "--encoding latin2").gives(&["Łukasz|Ewa"]);
     file("a", b"Zo\xc3\xab a\n# \xeb\nZo\xeb b\n", "").fails("a:3: found bytes");
+}
+
+#[test]
+fn code_pages_of_other_scripts_are_guessed() {
+    use encoding_rs::{BIG5, EUC_KR, GBK, KOI8_R, SHIFT_JIS, WINDOWS_1251};
+    let russian = ["Иванов", "Петрова", "Смирнов", "Кузнецова", "Соколов"];
+    for (encoding, names) in [
+        (WINDOWS_1251, russian),
+        (KOI8_R, russian),
+        (SHIFT_JIS, ["佐藤さくら", "鈴木一郎", "タナカ", "高橋はるか", "渡辺"]),
+        (GBK, ["谢伟", "王芳", "李娜", "刘洋", "陈静"]),
+        (BIG5, ["陳志明", "林淑芬", "黃俊傑", "張雅婷", "李家豪"]),
+        (EUC_KR, ["김민준", "이서연", "박지훈", "최수빈", "정하은"]),
+    ] {
+        let rows: Vec<_> = names.windows(2).map(|pair| pair.join("|")).collect();
+        let text = format!("source,target\n{}\n", rows.join("\n").replace('|', ","));
+        let seen = file("a", encoding.encode(&text).0, "");
+        assert_eq!(seen.notes("not UTF-8").rows, rows, "{}", encoding.name());
+    }
+}
+
+#[test]
+fn long_zstd_windows_and_zeros_after_gzip_are_read() {
+    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    encoder.window_log(28).unwrap();
+    io::Write::write_all(&mut encoder, b"a b\n").unwrap();
+    // Without a flush the encoder would learn the size, and shrink the window to it.
+    io::Write::flush(&mut encoder).unwrap();
+    let long = encoder.finish().unwrap();
+    assert!(zstd::decode_all(&long[..]).is_err());
+    file("a", long, "").gives(&["a|b"]);
+    file("a", [gzip(b"a b\n"), vec![0; 100_000], gzip(b"b c\n"), vec![0; 3]].concat(), "").gives(&["a|b", "b|c"]);
+    file("a", [gzip(b"a b\n"), b"\0\0more text here".into()].concat(), "").fails("damaged");
+}
+
+#[test]
+fn a_topic_is_described_and_doubted_as_a_file_is() {
+    topic(&["a,b,1", "a,b,-1"], "").notes("topic: edge list, comma-separated").notes("--op-col 3");
+    topic(&["source,target", "a,b"], "").notes("a topic has no header");
+    topic(&["#tea #milk"], "").gives(&[]).notes("taken as a comment");
+    assert_eq!(topic(&["a b 1709251200"; 300], "").notes.matches("--time-col 3").count(), 1);
+    topic(&["a b", "b c", "# a remark"], "").has_no_warning();
 }
 
 #[test]
@@ -202,13 +244,13 @@ fn a_bad_message_appends_nothing() {
         "{\n \"source\": 1,\n \"target\": 2\n}\n{\"source\":3,\"target\":4,\"op\":\"delete\"}",
         "",
     ] {
-        parser.parse(good.as_bytes(), &"topic", &mut chunk).unwrap();
+        parser.parse(good.as_bytes(), None, &"topic", &mut chunk).unwrap();
     }
     for bad in [&b"c d\n#commit\ne"[..], b"{\"source\":1}", b"{", b"\xff a"] {
-        assert!(parser.parse(bad, &"topic@7", &mut chunk).unwrap_err().to_string().starts_with("topic@7: "));
+        assert!(parser.parse(bad, None, &"topic@7", &mut chunk).unwrap_err().to_string().starts_with("topic@7: "));
     }
     assert!(!chunk.commit);
-    parser.parse(b"#commit", &"topic", &mut chunk).unwrap();
+    parser.parse(b"#commit", None, &"topic", &mut chunk).unwrap();
     seen.chunk(&mut chunk);
     seen.gives(&["a|b", "- a|b", "source|target", "1|2", "- 3|4", "commit"]);
 }
