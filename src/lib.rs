@@ -1,7 +1,8 @@
 //! Finds the communities of a graph while the graph changes.
 //!
 //! Edge updates flow through a [timely](https://docs.rs/timely) dataflow, which iterates the non-backtracking operator
-//! across its workers, polishes the result by belief propagation, and reports the labels that changed.
+//! across its workers. Description length chooses between belief propagation from its eigenvectors and local moving,
+//! and each epoch reports the labels that changed.
 //!
 //! - [`Pipeline`] takes updates and returns a [`Report`] for each epoch. Start there.
 //! - [`Settings`] says what to compute.
@@ -16,15 +17,25 @@
 //! |---|---|
 //! | `model` | Updates, vertex ids, settings, reports and errors |
 //! | `graph` | One worker's share of the graph |
-//! | `numeric` | Kernels and small dense problems, with no timely and no I/O |
-//! | `dataflow` | The arrangements, and the loops that span the workers |
-//! | `runtime` | Threads, the cluster, checkpoints, and [`Pipeline`] |
+//! | `linalg` | Blocks, the pieces of kernels, and small dense problems |
+//! | `comm` | Collectives, halos and work stealing |
+//! | `spectral` | The B′ iteration, outliers, classical operators and first-order updates |
+//! | `beliefs` | Belief propagation, global and local |
+//! | `levels` | Local moving, aggregation and description length |
+//! | `communities` | Chooses among partitions, keeps ids and finds events |
+//! | `checkpoint` | The store, and the plain types of each format |
+//! | `dataflow` | The timely operators and the arrangements |
+//! | `runtime` | Threads, the cluster, and [`Pipeline`] |
 //! | `io` | Readers and writers |
 //! | `lab` | Generators, scores, theory and figures |
 //! | `view` | The terminal and the live page |
 //! | `cli` | The `ihara` command |
+//!
+//! The last four need the default feature `cli`.
 
 #![warn(missing_docs)]
+// The command alone uses some of the engine's private parts.
+#![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
 #[macro_use]
 mod linalg;
@@ -37,6 +48,7 @@ mod graph;
 mod io;
 #[cfg(feature = "cli")]
 mod lab;
+mod levels;
 mod model;
 
 mod beliefs;
@@ -50,18 +62,19 @@ mod view;
 
 pub use dataflow::embedded::{Communities, communities};
 pub use model::error::{Error, Result};
-pub use model::report::{Event, EventKind, Label, Labels, Report, Stats, Summary};
+pub use model::report::{Event, EventKind, Evidence, Label, Labels, Report, Stats, Summary};
 pub use model::settings::{Method, Operator, Settings};
 pub use model::spectrum::{Eigenvalue, Spectrum};
 pub use model::update::Update;
 pub use runtime::cluster::Cluster;
 pub use runtime::pipeline::Pipeline;
 
-/// For this package's own binary and benchmarks. Not part of the API: it may change in any release.
+/// For this package's own binary, tests and benchmarks. Not part of the API: it may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::beliefs::bench::Kernels;
     #[cfg(feature = "cli")]
     pub use crate::cli::main;
     pub use crate::model::prefetch;
+    pub use crate::runtime::pipeline::{absorb_every, audit};
 }

@@ -4,14 +4,13 @@
 //! its neighbours, and they are the next round's active set. An arc gets at most one message a round, so the order of
 //! arrival does not matter.
 
-use serde::{Deserialize, Serialize};
-
-use crate::beliefs::general::DenseRule;
-use crate::beliefs::planted::SparseRule;
-use crate::beliefs::rule::{Guess, Model, Rule};
+use super::fit::{Beliefs, Graph};
+use super::general::GeneralRule;
+use super::planted::PlantedRule;
+use super::rule::{Guess, Member, Model, Rule};
 use crate::comm::communicator::Communicator;
-use crate::communities::state::State;
-use crate::graph::csr::Csr;
+use crate::graph::changes::Change;
+use crate::graph::shard::Evidence;
 use crate::model::prefetch;
 
 /// The rounds that a change may travel in an ordinary epoch.
@@ -20,26 +19,27 @@ const LOCAL_ROUNDS: usize = 8;
 /// How far ahead of its use a row is prefetched.
 const AHEAD: usize = 16;
 
-/// The messages for each worker: a row there, the sender, and the evidence, two numbers to a word.
-pub(crate) type Mail = Vec<Vec<u32>>;
-
 /// The arcs of each group's members, now and when the model was fitted.
 ///
 /// Without a field that answers to these, a change could start an avalanche in which one group swallows another.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Balance {
-    fitted: Vec<u64>,
-    volumes: Vec<u64>,
+    pub fitted: Vec<u64>,
+    pub volumes: Vec<u64>,
     /// What this worker has yet to tell the others, as wrapping differences. Zero between epochs.
     moves: Vec<u64>,
 }
 
 impl Balance {
-    /// The balance of `count` groups, given each row's.
-    pub(crate) async fn of(comm: &Communicator, rows: &Csr, groups: impl Iterator<Item = u16>, count: usize) -> Self {
-        let mut balance = Self { fitted: Vec::new(), volumes: vec![0; count], moves: vec![0; count] };
-        groups.zip(&rows.degrees).for_each(|(group, &degree)| balance.add(group, degree.into()));
-        balance.agree(comm).await;
+    pub fn new(fitted: Vec<u64>, volumes: Vec<u64>) -> Self {
+        Self { moves: vec![0; volumes.len()], fitted, volumes }
+    }
+
+    /// The balance of `count` groups that have just been fitted.
+    pub async fn of(graph: Graph<'_>, members: &[Member], count: usize) -> Self {
+        let mut balance = Self::new(Vec::new(), vec![0; count]);
+        members.iter().zip(0..).for_each(|(member, row)| balance.add(member.group, graph.shard.degree(row).into()));
+        balance.agree(graph.comm).await;
         Self { fitted: balance.volumes.clone(), ..balance }
     }
 
@@ -64,162 +64,178 @@ impl Balance {
     }
 }
 
-/// Brings beliefs up to date around the pending changes, and returns the rows that it looked at.
-pub(crate) async fn follow_changes(comm: &Communicator, state: &mut State) -> Vec<u32> {
-    let mut changed: Vec<u32> = state.pending.changes.iter().map(|change| change.row).collect();
-    changed.sort_unstable();
-    changed.dedup();
-    changed.retain(|&row| state.shard.degree(row) > 0);
-    let model = std::mem::take(&mut state.shared.model);
-    let touched = match &model {
-        Model::None => {
-            changed.iter().for_each(|&row| state.members[row as usize].group = 0);
-            changed
+impl Beliefs {
+    /// Brings beliefs up to date around some changes, and returns the rows that it looked at. `pinned` lists the rows
+    /// of pinned vertices that have just arrived, each with its group.
+    pub async fn follow(
+        &mut self,
+        graph: Graph<'_>,
+        evidence: &mut Evidence,
+        changes: &[Change],
+        pinned: &[(u32, u16)],
+    ) -> Vec<u32> {
+        self.members.resize(graph.shard.rows(), Member::default());
+        for &(row, group) in pinned {
+            self.members[row as usize] = Member { group, pinned: true, confidence: 1.0, ..Member::default() };
         }
-        Model::Sparse(model) => follow(comm, state, SparseRule::new(model), changed).await,
-        Model::Dense(model) => match model.lanes() {
-            2 => follow(comm, state, DenseRule::<2>::new(model), changed).await,
-            4 => follow(comm, state, DenseRule::<4>::new(model), changed).await,
-            8 => follow(comm, state, DenseRule::<8>::new(model), changed).await,
-            _ => follow(comm, state, DenseRule::<16>::new(model), changed).await,
-        },
-    };
-    state.shared.model = model;
-    touched
-}
-
-async fn follow(comm: &Communicator, state: &mut State, mut rule: impl Rule, mut touched: Vec<u32>) -> Vec<u32> {
-    let mut mail = vec![Vec::new(); comm.count()];
-    let mut changes = std::mem::take(&mut state.pending.changes);
-    for change in &changes {
-        state.shared.balance.add(state.members[change.row as usize].group, change.presence.into());
-    }
-    rule.set_field(&state.shared.balance.shifts());
-    changes.sort_unstable_by_key(|change| (change.row, change.neighbour));
-    changes.dedup_by_key(|change| (change.row, change.neighbour));
-    for (at, changes) in changes.chunk_by(|a, b| a.row == b.row).enumerate() {
-        let row = changes[0].row;
-        touched.get(at + AHEAD).inspect(|&&ahead| prefetch_row(state, ahead));
-        // A new edge needs its first message even if the vertex has no news for its other neighbours.
-        if state.shard.degree(row) > 0 && !visit(comm, state, &mut rule, row, &mut mail) {
-            let arcs = changes.iter().filter_map(|change| state.shard.find(row, change.neighbour));
-            send(comm, state, &rule, row, arcs, &mut mail);
+        let mut set = ActiveSet::new(graph, evidence, &mut self.members, &mut self.balance);
+        match &self.model {
+            Model::Planted(model) => set.follow(PlantedRule::new(model), changes).await,
+            Model::General(model) => match model.lanes() {
+                2 => set.follow(GeneralRule::<2>::new(model), changes).await,
+                4 => set.follow(GeneralRule::<4>::new(model), changes).await,
+                8 => set.follow(GeneralRule::<8>::new(model), changes).await,
+                _ => set.follow(GeneralRule::<16>::new(model), changes).await,
+            },
         }
     }
-    spread(comm, state, &mut rule, mail, LOCAL_ROUNDS, |active| touched.extend_from_slice(active)).await;
-    touched
 }
 
-/// Delivers the mail and lets its effects travel for at most `rounds` rounds. `on_round` sees each active set.
-pub(crate) async fn spread(
-    comm: &Communicator,
-    state: &mut State,
-    rule: &mut impl Rule,
-    mut mail: Mail,
-    rounds: usize,
-    mut on_round: impl FnMut(&[u32]),
-) {
-    for round in 1..=rounds {
-        let Some(active) = deliver(comm, state, mail).await else { break };
-        state.shared.balance.agree(comm).await;
-        rule.set_field(&state.shared.balance.shifts());
-        mail = vec![Vec::new(); comm.count()];
-        for (at, &row) in active.iter().enumerate() {
-            active.get(at + AHEAD).inspect(|&&ahead| prefetch_row(state, ahead));
-            if round < rounds {
-                visit(comm, state, rule, row, &mut mail);
-            } else {
-                // Its news stays untold until something wakes it again.
-                weigh(state, rule, row);
+pub(super) struct ActiveSet<'a> {
+    graph: Graph<'a>,
+    pub evidence: &'a mut Evidence,
+    pub members: &'a mut [Member],
+    pub balance: &'a mut Balance,
+    /// The messages for each worker: a row there, the sender, and the evidence, two numbers to a word.
+    outbox: Vec<Vec<u32>>,
+}
+
+impl<'a> ActiveSet<'a> {
+    pub fn new(
+        graph: Graph<'a>,
+        evidence: &'a mut Evidence,
+        members: &'a mut [Member],
+        balance: &'a mut Balance,
+    ) -> Self {
+        Self { graph, evidence, members, balance, outbox: vec![Vec::new(); graph.comm.count()] }
+    }
+
+    async fn follow(&mut self, mut rule: impl Rule, changes: &[Change]) -> Vec<u32> {
+        let shard = self.graph.shard;
+        changes.iter().for_each(|change| self.balance.add(self.members[change.row as usize].group, change.presence()));
+        rule.set_field(&self.balance.shifts());
+        let mut arcs: Vec<[u32; 2]> = changes.iter().map(|change| [change.row, change.neighbour]).collect();
+        arcs.sort_unstable();
+        arcs.dedup();
+        let mut touched = Vec::new();
+        for (at, own) in arcs.chunk_by(|a, b| a[0] == b[0]).enumerate() {
+            let row = own[0][0];
+            arcs.get(at + AHEAD).inspect(|ahead| self.prefetch(ahead[0]));
+            if shard.degree(row) == 0 {
+                self.members[row as usize] = Member::default();
+                continue;
+            }
+            touched.push(row);
+            // A new edge needs its first message even if the vertex has no news for its other neighbours.
+            if !self.visit(&mut rule, row) {
+                self.send(&rule, row, own.iter().filter_map(|arc| shard.find(row, arc[1])));
             }
         }
-        on_round(&active);
+        self.propagate(&mut rule, LOCAL_ROUNDS, |active| touched.extend_from_slice(active)).await;
+        touched
     }
-    state.shared.balance.agree(comm).await;
-}
 
-#[inline]
-fn prefetch_row(state: &State, row: u32) {
-    state.shard.prefetch_arcs(row);
-    prefetch(state.members.as_ptr().wrapping_add(row as usize));
-}
-
-/// Stores the evidence that all workers sent to this one, and returns the rows that got any. `None` if nobody sent.
-pub(crate) async fn deliver(comm: &Communicator, state: &mut State, mail: Mail) -> Option<Vec<u32>> {
-    let shard = &mut state.shard;
-    let (stride, length) = (shard.stride, 2 + shard.stride / 2);
-    let lists = comm.post(mail).await?;
-    let mut active = Vec::with_capacity(lists.iter().map(|list| list.len() / length).sum());
-    for list in &lists {
-        for (at, message) in list.chunks_exact(length).enumerate() {
-            if let Some(&[row, _]) = list.get((at + 2 * AHEAD) * length..).and_then(|rest| rest.first_chunk()) {
-                shard.prefetch_extent(row);
-                shard.prefetch_arcs(list[(at + AHEAD) * length]);
+    /// Delivers the messages and lets their effects travel for at most `rounds` rounds. `on_round` sees each active set.
+    pub async fn propagate(&mut self, rule: &mut impl Rule, rounds: usize, mut on_round: impl FnMut(&[u32])) {
+        for round in 1..=rounds {
+            let Some(active) = self.deliver().await else { break };
+            self.balance.agree(self.graph.comm).await;
+            rule.set_field(&self.balance.shifts());
+            for (at, &row) in active.iter().enumerate() {
+                active.get(at + AHEAD).inspect(|&&ahead| self.prefetch(ahead));
+                if round < rounds {
+                    self.visit(rule, row);
+                } else {
+                    // No round is left to deliver a message. The vertex sends when it is next active.
+                    self.weigh(rule, row);
+                }
             }
-            let arc = shard.find(message[0], message[1]).expect("both ends hold an edge");
-            shard.evidence[arc * stride..][..stride].copy_from_slice(bytemuck::cast_slice(&message[2..]));
-            active.push(message[0]);
+            on_round(&active);
         }
+        self.balance.agree(self.graph.comm).await;
     }
-    if active.len() * 16 < shard.rows() {
-        active.sort_unstable();
-        active.dedup();
-    } else {
-        let mut marked = vec![false; shard.rows()];
-        active.drain(..).for_each(|row| marked[row as usize] = true);
-        active.extend((0..shard.rows() as u32).filter(|&row| marked[row as usize]));
-    }
-    Some(active)
-}
 
-/// Updates a row's standing from its evidence, and returns its best guess.
-#[inline]
-pub(crate) fn weigh(state: &mut State, rule: &mut impl Rule, row: u32) -> Guess {
-    let (arcs, stride) = (state.shard.arcs_of(row), rule.stride());
-    let best = rule.weigh(&state.shard.evidence[arcs.start * stride..arcs.end * stride]);
-    let member = &mut state.members[row as usize];
-    let before = member.group;
-    member.believe(best, |group| rule.chance(group));
-    if member.group != before {
-        state.shared.balance.add(before, -(arcs.len() as i64));
-        state.shared.balance.add(member.group, arcs.len() as i64);
+    #[inline]
+    fn prefetch(&self, row: u32) {
+        self.graph.shard.prefetch_arcs(row);
+        self.evidence.prefetch(self.graph.shard.arcs_of(row));
+        prefetch(self.members.as_ptr().wrapping_add(row as usize));
     }
-    best
-}
 
-/// Weighs a row, and writes to all its neighbours if it has news. Says whether it did.
-#[inline]
-fn visit(comm: &Communicator, state: &mut State, rule: &mut impl Rule, row: u32, mail: &mut Mail) -> bool {
-    let best = weigh(state, rule, row);
-    let member = &mut state.members[row as usize];
-    let has_news = member.has_news(best, |group| rule.chance(group));
-    if has_news {
-        member.told = best;
-        send(comm, state, rule, row, state.shard.arcs_of(row), mail);
+    /// Stores the evidence that all workers sent to this one, and returns the rows that got any. `None` if nobody sent.
+    pub async fn deliver(&mut self) -> Option<Vec<u32>> {
+        let Graph { comm, shard, .. } = self.graph;
+        let length = 2 + self.evidence.stride / 2;
+        let lists = comm.post(std::mem::replace(&mut self.outbox, vec![Vec::new(); comm.count()])).await?;
+        let mut active = Vec::with_capacity(lists.iter().map(|list| list.len() / length).sum());
+        for list in &lists {
+            for (at, message) in list.chunks_exact(length).enumerate() {
+                if let Some(&[row, _]) = list.get((at + 2 * AHEAD) * length..).and_then(|rest| rest.first_chunk()) {
+                    shard.prefetch_extent(row);
+                    self.prefetch(list[(at + AHEAD) * length]);
+                }
+                let arc = shard.find(message[0], message[1]).expect("both ends hold an edge");
+                self.evidence.on_mut(arc..arc + 1).copy_from_slice(bytemuck::cast_slice(&message[2..]));
+                active.push(message[0]);
+            }
+        }
+        if active.len() * 16 < shard.rows() {
+            active.sort_unstable();
+            active.dedup();
+        } else {
+            let mut marked = vec![false; shard.rows()];
+            active.drain(..).for_each(|row| marked[row as usize] = true);
+            active.extend((0..shard.rows() as u32).filter(|&row| marked[row as usize]));
+        }
+        Some(active)
     }
-    has_news
-}
 
-/// Writes the belief that the rule holds to the neighbours at the ends of some of a row's arcs.
-#[inline]
-pub(crate) fn send(
-    comm: &Communicator,
-    state: &State,
-    rule: &impl Rule,
-    row: u32,
-    arcs: impl Iterator<Item = usize>,
-    mail: &mut Mail,
-) {
-    let (shard, weights, stride) = (&state.shard, &state.shared.weights, rule.stride());
-    let (mut message, mut sent) = ([0, comm.partition.vertex(row), 0, 0, 0, 0, 0, 0, 0, 0], 0);
-    let message = &mut message[..2 + stride / 2];
-    for arc in arcs {
-        let class = weights.of(shard.weight(arc));
-        rule.message(&shard.evidence[arc * stride..][..stride], class, bytemuck::cast_slice_mut(&mut message[2..]));
-        let owner;
-        (owner, message[0]) = comm.partition.locate(shard.neighbours[arc]);
-        mail[owner].extend_from_slice(message);
-        sent += 1;
+    /// Updates a row's belief from its evidence, and returns its best guess.
+    #[inline]
+    pub fn weigh(&mut self, rule: &mut impl Rule, row: u32) -> Guess {
+        let (arcs, member) = (self.graph.shard.arcs_of(row), &mut self.members[row as usize]);
+        let before = member.group;
+        if member.pinned {
+            member.confidence = 1.0;
+            rule.assume((before, 1.0));
+            return (before, 1.0);
+        }
+        let best = rule.weigh(self.evidence.on(arcs.clone()));
+        member.believe(best, |group| rule.chance(group));
+        if member.group != before {
+            self.balance.add(before, -(arcs.len() as i64));
+            self.balance.add(member.group, arcs.len() as i64);
+        }
+        best
     }
-    comm.spend(0, sent);
+
+    /// Weighs a row, and writes to all its neighbours if its belief has moved. Says whether it did.
+    #[inline]
+    fn visit(&mut self, rule: &mut impl Rule, row: u32) -> bool {
+        let best = self.weigh(rule, row);
+        let member = &mut self.members[row as usize];
+        let has_news = member.has_news(best, |group| rule.chance(group));
+        if has_news {
+            member.told = best;
+            self.send(rule, row, self.graph.shard.arcs_of(row));
+        }
+        has_news
+    }
+
+    /// Writes the belief that the rule holds to the neighbours at the ends of some of a row's arcs.
+    #[inline]
+    pub fn send(&mut self, rule: &impl Rule, row: u32, arcs: impl Iterator<Item = usize>) {
+        let Graph { comm, shard, classes } = self.graph;
+        let (mut message, mut sent) = ([0, comm.partition.vertex(row), 0, 0, 0, 0, 0, 0, 0, 0], 0);
+        let message = &mut message[..2 + self.evidence.stride / 2];
+        for arc in arcs {
+            let class = classes.of(shard.weight(arc));
+            rule.message(self.evidence.on(arc..arc + 1), class, bytemuck::cast_slice_mut(&mut message[2..]));
+            let owner;
+            (owner, message[0]) = comm.partition.locate(shard.neighbours()[arc]);
+            self.outbox[owner].extend_from_slice(message);
+            sent += 1;
+        }
+        comm.spend(0, sent);
+    }
 }

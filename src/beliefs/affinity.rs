@@ -4,10 +4,8 @@
 //! field in another form: it removes the leading eigenvalue of B from the linearised update, so no group can swallow
 //! the rest, and unlike an additive field it does not oscillate when all vertices update at once.
 
-use serde::{Deserialize, Serialize};
-
 /// The most groups that this model takes.
-pub(crate) const MOST_DENSE_GROUPS: usize = 16;
+pub(crate) const MOST_GENERAL_GROUPS: usize = 16;
 
 /// The ranges of degrees that have a prior of their own.
 pub(crate) const DEGREE_BANDS: usize = 24;
@@ -22,7 +20,7 @@ pub(crate) fn degree_band(degree: usize) -> usize {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Affinity {
     pub groups: usize,
     /// Each group's share of the arcs, padded with zeros to a power of two: the lanes.

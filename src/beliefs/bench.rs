@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::beliefs::affinity::Affinity;
-use crate::beliefs::kernel::Beliefs;
+use crate::beliefs::kernel::BeliefBlocks;
 use crate::beliefs::sweep::{Sweeper, TURNS, turns_of};
 use crate::graph::csr::{Csr, Entry, Targets};
 use crate::linalg::block::Block;
@@ -72,7 +72,7 @@ impl Kernels {
     /// One sweep of belief propagation, with as many groups as the width.
     pub fn sweep(&mut self) -> usize {
         let (beliefs, mut fresh) =
-            (Beliefs { own: &self.current, halo: std::slice::from_ref(&self.current) }, Vec::new());
+            (BeliefBlocks { own: &self.current, halo: std::slice::from_ref(&self.current) }, Vec::new());
         (0..TURNS).for_each(|turn| drop(self.sweeper.take_turn(turn, &self.model, &self.rows, beliefs, &mut fresh)));
         self.sweeper.end_sweep(&self.model).len()
     }

@@ -1,47 +1,14 @@
 //! Belief propagation under the general block model, with a number for every group on every arc.
-//!
-//! Evidence is a likelihood ratio kept in 16 bits cut from its `f32` form, which needs no logarithm.
 
 use crate::beliefs::affinity::{Affinity, degree_band};
 use crate::beliefs::rule::{Guess, NO_GUESS, Rule};
 use crate::linalg::argmax;
 
-use crate::spectral::gram::times;
-
-/// The bits of 1.0, and those less half a step, so that cutting rounds to the nearest.
-pub(crate) const ONE: i32 = 0x3F80_0000;
-pub(crate) const ROUNDED_ONE: i32 = ONE - 2048;
+use crate::linalg::ratios::{decode, encode, zip};
+use crate::linalg::times;
 
 /// The least belief. It keeps later products clear of denormal numbers, which some processors handle very slowly.
 pub(crate) const FLOOR: f32 = 1e-12;
-
-/// Keeps the sign-less ratio's five low exponent bits and eleven of its mantissa, with 1 at zero.
-#[inline(always)]
-pub(crate) fn encode<const Q: usize>(ratios: [f32; Q]) -> [i16; Q] {
-    let mut codes = [0; Q];
-    for lane in 0..Q {
-        codes[lane] = ((ratios[lane].to_bits() as i32).wrapping_sub(ROUNDED_ONE) >> 12)
-            .clamp(i16::MIN.into(), i16::MAX.into()) as i16;
-    }
-    codes
-}
-
-#[inline(always)]
-pub(crate) fn decode<const Q: usize>(codes: &[i16; Q]) -> [f32; Q] {
-    let mut ratios = [0.0; Q];
-    for lane in 0..Q {
-        ratios[lane] = f32::from_bits(((i32::from(codes[lane]) << 12) + ONE) as u32);
-    }
-    ratios
-}
-
-#[inline(always)]
-pub(crate) fn zip<const Q: usize>(mut a: [f32; Q], b: [f32; Q], combine: impl Fn(f32, f32) -> f32) -> [f32; Q] {
-    for lane in 0..Q {
-        a[lane] = combine(a[lane], b[lane]);
-    }
-    a
-}
 
 /// Adds by halves, which vectorises where a running sum does not.
 #[inline(always)]
@@ -115,7 +82,7 @@ pub(crate) fn best_guess(belief: &[f32], evidence: &[i16]) -> Guess {
 }
 
 /// The rule for single vertices.
-pub(crate) struct DenseRule<'a, const Q: usize> {
+pub(crate) struct GeneralRule<'a, const Q: usize> {
     priors: &'a [[f32; Q]],
     matrices: &'a [[[f32; Q]; Q]],
     /// The balancing field per arc.
@@ -123,7 +90,7 @@ pub(crate) struct DenseRule<'a, const Q: usize> {
     belief: [f32; Q],
 }
 
-impl<'a, const Q: usize> DenseRule<'a, Q> {
+impl<'a, const Q: usize> GeneralRule<'a, Q> {
     #[inline(always)]
     pub fn new(model: &'a Affinity) -> Self {
         let priors = model.priors.as_chunks().0;
@@ -131,9 +98,10 @@ impl<'a, const Q: usize> DenseRule<'a, Q> {
     }
 }
 
-impl<const Q: usize> Rule for DenseRule<'_, Q> {
-    fn stride(&self) -> usize {
-        Q
+impl<const Q: usize> Rule for GeneralRule<'_, Q> {
+    fn assume(&mut self, (group, chance): Guess) {
+        self.belief = [((1.0 - chance) / (Q - 1) as f32).max(FLOOR); Q];
+        self.belief[usize::from(group)] = chance;
     }
 
     fn set_field(&mut self, shifts: &[f32]) {

@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use crate::beliefs::affinity::Affinity;
+use crate::beliefs::fit::{Graph, Seeds};
+use crate::beliefs::general::FLOOR;
 use crate::beliefs::general::best_guess;
-use crate::beliefs::kernel::Beliefs;
-use crate::beliefs::rule::NO_GROUP;
+use crate::beliefs::kernel::BeliefBlocks;
+use crate::beliefs::rule::Member;
 use crate::beliefs::sweep::{Sweeper, TURNS, turns_of};
-use crate::comm::communicator::Communicator;
 use crate::comm::halo::{amend, for_each_arc, halo};
-use crate::communities::state::State;
 use crate::graph::csr::Csr;
+use crate::graph::csr::NO_GROUP;
+use crate::graph::shard::Evidence;
 use crate::linalg::block::Block;
 use crate::model::prefetch;
 use crate::spectral::labelling::Labelling;
@@ -36,7 +38,12 @@ fn seeds(start: &Labelling, model: &Affinity) -> Block {
 }
 
 /// Divides the rows into turns, through which news travels faster than through a sweep of all rows at once.
-async fn sweeper(comm: &Communicator, rows: &Csr, state: &State, turns: usize, lanes: usize) -> Sweeper {
+async fn sweeper(
+    Graph { comm, shard, classes: weights }: Graph<'_>,
+    rows: &Csr,
+    turns: usize,
+    lanes: usize,
+) -> Sweeper {
     // In a single turn, every arc is a twin.
     let fill = if turns == 1 { u64::MAX } else { 0 };
     let (row_turns, mut twins) = (turns_of(rows, turns), vec![fill; rows.arcs().div_ceil(64)]);
@@ -44,29 +51,29 @@ async fn sweeper(comm: &Communicator, rows: &Csr, state: &State, turns: usize, l
         let mark = |row: usize, arc: usize, turn| twins[arc / 64] |= u64::from(turn == row_turns[row]) << (arc % 64);
         for_each_arc(comm, rows, &row_turns, mark).await;
     }
-    let weights = state.shared.weights;
+
     let class = |weight: &f32| weights.of(*weight) as u8;
-    let classes = if weights.count() > 1 { state.shard.weights.iter().map(class).collect() } else { Vec::new() };
+    let classes = if weights.count() > 1 { shard.weights().iter().map(class).collect() } else { Vec::new() };
     Sweeper::new(rows, &row_turns, turns, twins, lanes, classes)
 }
 
 /// Sweeps of the general model until beliefs stop moving.
-pub(crate) async fn sweeps(
-    comm: &Communicator,
+pub(crate) async fn propagate(
+    graph: Graph<'_>,
     rows: &Csr,
-    state: &mut State,
-    start: &Labelling,
+    Seeds { labelling: start, pinned, .. }: &Seeds,
+    members: &mut [Member],
     mut model: Affinity,
     effort: bool,
-) -> Affinity {
+) -> (Affinity, Evidence) {
+    let comm = graph.comm;
     let (lanes, index) = (model.lanes(), comm.partition.index);
-    state.shard.reset_evidence(0);
     let squares = rows.degrees.iter().map(|&degree| u64::from(degree).pow(2)).sum();
     let counts = comm.all_reduce(vec![rows.len() as u64, rows.arcs() as u64, squares]).await;
     let [vertices, arcs, squares] = [0, 1, 2].map(|at| counts[at] as f64);
     // The standard error of the mean degree, as a share of it.
     let scatter = (squares / (arcs * arcs) - 1.0 / vertices).max(0.0).sqrt();
-    let mut sweeper = sweeper(comm, rows, state, if arcs < LARGE { 1 } else { TURNS }, lanes).await;
+    let mut sweeper = sweeper(graph, rows, if arcs < LARGE { 1 } else { TURNS }, lanes).await;
     let (mut beliefs, mut fresh) = (halo(comm, rows, &Arc::new(seeds(start, &model))).await, Vec::new());
 
     // The mean change of a belief below which labels no longer improve. A small graph can afford to make sure.
@@ -74,8 +81,21 @@ pub(crate) async fn sweeps(
     let (most, mut last_moved) = (if effort { MOST_SWEEPS } else { 1 }, 0.0);
     for sweep in 1..=most {
         for turn in 0..sweeper.turns.len() {
-            let growths =
-                sweeper.take_turn(turn, &model, rows, Beliefs { own: &beliefs[index], halo: &beliefs }, &mut fresh);
+            let growths = sweeper.take_turn(
+                turn,
+                &model,
+                rows,
+                BeliefBlocks { own: &beliefs[index], halo: &beliefs },
+                &mut fresh,
+            );
+            if !pinned.is_empty() {
+                let updated = sweeper.turns[turn].stretches.iter().flat_map(|stretch| stretch.rows.clone());
+                for (row, belief) in updated.zip(fresh.chunks_mut(lanes)).filter(|(row, _)| pinned[*row]) {
+                    // The sign of a belief tells in which sweep it was updated.
+                    belief.fill(FLOOR.copysign(belief[0]));
+                    belief[usize::from(start.groups[row])] = 1f32.copysign(belief[0]);
+                }
+            }
             amend(comm, rows, &mut beliefs, &sweeper.turns[turn].stretches, &fresh).await;
             if turn + 1 < sweeper.turns.len() {
                 sweeper.balance(&comm.sum(growths).await, arcs);
@@ -104,10 +124,9 @@ pub(crate) async fn sweeps(
     let mut belief = vec![0.0; lanes];
     for (row, arcs) in rows.iter() {
         belief.iter_mut().zip(beliefs[index].row(row)).for_each(|(chance, signed)| *chance = signed.abs());
-        rows.homes.get(row + 16).inspect(|&&home| prefetch(&state.members[home as usize]));
+        rows.homes.get(row + 16).inspect(|&&home| prefetch(&members[home as usize]));
         let best = best_guess(&belief, &sweeper.evidence[arcs.start * lanes..arcs.end * lanes]);
-        state.members[rows.homes[row] as usize].conclude(best, |group| belief[usize::from(group)], effort);
+        members[rows.homes[row] as usize].conclude(best, |group| belief[usize::from(group)], effort);
     }
-    (state.shard.evidence, state.shard.stride) = (sweeper.evidence, lanes);
-    model
+    (model, Evidence { values: sweeper.evidence, stride: lanes })
 }

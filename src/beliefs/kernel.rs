@@ -3,14 +3,15 @@
 use std::ops::Range;
 
 use crate::beliefs::affinity::{Affinity, degree_band};
-use crate::beliefs::general::{decode, posterior, zip};
+use crate::beliefs::general::posterior;
 use crate::beliefs::messages::{Diagonals, Stage, conclude, diagonals};
-use crate::beliefs::rule::WEIGHT_CLASSES;
 use crate::graph::csr::{Csr, Run, Segment, take};
+use crate::graph::weights::WEIGHT_CLASSES;
 use crate::linalg::argmax;
 use crate::linalg::block::Block;
 use crate::linalg::gather::{Gather, Halo};
 use crate::linalg::lanes::LANES;
+use crate::linalg::ratios::{decode, zip};
 use crate::linalg::unrolled;
 use crate::model::prefetch;
 
@@ -19,7 +20,7 @@ const STAGED: usize = 128;
 
 /// The beliefs of this worker's rows, and of their neighbours.
 #[derive(Clone, Copy)]
-pub(crate) struct Beliefs<'a> {
+pub(crate) struct BeliefBlocks<'a> {
     pub own: &'a Block,
     pub halo: &'a Halo,
 }
@@ -51,7 +52,7 @@ pub(crate) struct Kernel<'a> {
     pub rows: &'a Csr,
     pub twins: &'a [u64],
     pub classes: &'a [u8],
-    pub beliefs: Beliefs<'a>,
+    pub beliefs: BeliefBlocks<'a>,
     pub model: &'a Affinity,
     pub earlier: &'a [f32],
     pub sign: f32,

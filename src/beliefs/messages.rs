@@ -5,10 +5,11 @@
 
 use bytemuck::cast;
 
-use crate::beliefs::general::{FLOOR, zip};
+use crate::beliefs::general::FLOOR;
 use crate::graph::csr::{Run, take};
 use crate::linalg::gather::Gather;
 use crate::linalg::lanes::{self, LANES, Lanes, times};
+use crate::linalg::ratios::zip;
 use crate::linalg::unrolled;
 
 type Floats = [f32; LANES];

@@ -1,4 +1,7 @@
-//! beliefs
+//! Belief propagation under the degree-corrected block model, over the whole graph and around a change.
+//!
+//! Takes the graph and a labelling with few groups, and gives a fitted model with each vertex's belief. May use
+//! `model`, `graph`, `linalg`, `comm` and `spectral`.
 
 pub(crate) mod active_set;
 pub(crate) mod affinity;

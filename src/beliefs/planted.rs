@@ -2,9 +2,8 @@
 //!
 //! An edge only speaks for "the same group", so a message needs to name just the sender's two likeliest.
 
-use serde::{Deserialize, Serialize};
-
-use crate::beliefs::rule::{Guess, NO_GUESS, Rule, WEIGHT_CLASSES};
+use crate::beliefs::rule::{Guess, NO_GUESS, Rule};
+use crate::graph::weights::WEIGHT_CLASSES;
 use crate::linalg::exact::Exact;
 
 /// The numbers on an arc: two pairs of a group and its log-likelihood ratio.
@@ -19,13 +18,13 @@ const SHORTLIST: usize = 3;
 /// A group less likely than this is left out of a message.
 const FAINT: f32 = 0.02;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Planted {
     /// For each group, its share of the arcs, the logarithm of that, and the balancing field per unit of degree.
-    groups: Vec<[f32; 3]>,
+    pub groups: Vec<[f32; 3]>,
     /// For each class of edges and each group, how much more often an edge falls inside it than between groups.
-    ratios: Vec<f32>,
-    mean_field: f32,
+    pub ratios: Vec<f32>,
+    pub mean_field: f32,
 }
 
 impl Planted {
@@ -57,7 +56,7 @@ impl Planted {
     }
 }
 
-pub(crate) struct SparseRule<'a> {
+pub(crate) struct PlantedRule<'a> {
     model: &'a Planted,
     /// The model's groups, with their fields as the balance now stands.
     groups: Vec<[f32; 3]>,
@@ -70,7 +69,7 @@ pub(crate) struct SparseRule<'a> {
     rest: f32,
 }
 
-impl<'a> SparseRule<'a> {
+impl<'a> PlantedRule<'a> {
     pub fn new(model: &'a Planted) -> Self {
         Self {
             model,
@@ -80,12 +79,6 @@ impl<'a> SparseRule<'a> {
             shortlist: [NO_GUESS; SHORTLIST],
             rest: 1.0,
         }
-    }
-
-    /// Takes a guess as the belief, to send the first messages from.
-    pub fn assume(&mut self, guess: Guess) {
-        self.shortlist = [NO_GUESS; SHORTLIST];
-        (self.shortlist[0], self.rest) = (guess, 1.0 - guess.1);
     }
 
     fn ratio(&self, class: usize, group: u16) -> f32 {
@@ -117,9 +110,11 @@ fn pairs(evidence: &[i16]) -> impl Iterator<Item = (usize, &[i16; 2])> {
     evidence.as_chunks().0.iter().enumerate().filter(|(_, pair)| pair[1] != 0)
 }
 
-impl Rule for SparseRule<'_> {
-    fn stride(&self) -> usize {
-        STRIDE
+impl Rule for PlantedRule<'_> {
+    fn assume(&mut self, guess: Guess) {
+        self.shortlist = [NO_GUESS; SHORTLIST];
+        self.shortlist[0] = guess;
+        self.rest = 1.0 - guess.1;
     }
 
     fn set_field(&mut self, shifts: &[f32]) {

@@ -9,10 +9,10 @@
 //! says so: seeds are positive, and each update flips it.
 
 use crate::beliefs::affinity::{Affinity, DEGREE_BANDS};
-use crate::beliefs::kernel::{Beliefs, Job, Kernel, SweepCounts, words};
-use crate::beliefs::rule::WEIGHT_CLASSES;
+use crate::beliefs::kernel::{BeliefBlocks, Job, Kernel, SweepCounts, words};
 use crate::comm::stealing::share_out;
 use crate::graph::csr::{Csr, Segment, take};
+use crate::graph::weights::WEIGHT_CLASSES;
 use crate::linalg::exact::{Exact, add_all};
 use crate::linalg::lanes::LANES;
 
@@ -94,7 +94,7 @@ impl Sweeper {
         turn: usize,
         model: &Affinity,
         rows: &Csr,
-        beliefs: Beliefs<'_>,
+        beliefs: BeliefBlocks<'_>,
         fresh: &mut Vec<f32>,
     ) -> Vec<Exact> {
         let Self { turns, evidence, twins, classes, tallies, sign, earlier, shifts } = self;
@@ -175,7 +175,7 @@ mod tests {
             for inside in [300.0, 500.0, 250.0, 400.0] {
                 let model = Affinity::fit(2, &[inside, 400.0], &[inside, 100.0, 100.0, 300.0]);
                 for turn in 0..turns {
-                    let beliefs = Beliefs { own: &block, halo: std::slice::from_ref(&block) };
+                    let beliefs = BeliefBlocks { own: &block, halo: std::slice::from_ref(&block) };
                     sweeper.take_turn(turn, &model, &rows, beliefs, &mut fresh);
                     let (stretch, old) = (&sweeper.turns[turn].stretches[0], (plain.clone(), messages.clone()));
                     Arc::make_mut(&mut block)[2 * stretch.rows.start..2 * stretch.rows.end].copy_from_slice(&fresh);

@@ -1,4 +1,13 @@
-//! checkpoint
+//! The store of snapshots, and one frozen set of plain types for each format version.
+//!
+//! Takes the engine's state and gives it back. Only the newest format is converted to and from the engine's types;
+//! each older one is migrated to the next. May use every folder from `model` to `communities`.
+//!
+//! **A released format never changes.** To store anything else, add a version, its migration, and fixtures.
 
-pub(crate) mod sections;
+pub(crate) mod convert;
+pub(crate) mod position;
 pub(crate) mod store;
+mod v1;
+pub(crate) mod v2;
+pub(crate) mod worker;

@@ -6,24 +6,21 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
-
+use super::position::Position;
+use super::v1;
+use super::v2::{Manifest, Pipeline};
 use crate::model::codec::{decode, encode};
 use crate::model::error::{Error, Result};
-use crate::runtime::pipeline::{Pipeline, SavedPipeline};
 
 const MAGIC: &[u8; 8] = b"IHARACKP";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const MANIFEST: &str = "manifest.bin";
 
-#[derive(Serialize, Deserialize)]
-struct Manifest<P> {
-    /// By name, the settings that a resumed run must share.
-    terms: Vec<(String, String)>,
-    /// How far the caller had got with its input and output.
-    position: P,
-    pipeline: SavedPipeline,
+/// A whole snapshot, migrated to the newest format but for its sections.
+pub(crate) struct Snapshot {
+    pub folder: PathBuf,
+    pub version: u32,
+    pub manifest: Manifest,
 }
 
 pub(crate) struct Checkpoints {
@@ -69,17 +66,13 @@ impl Checkpoints {
         Ok(serials)
     }
 
-    /// Loads the newest whole snapshot into the pipeline and returns its position, or `None` if there is no snapshot.
-    pub fn resume<P: DeserializeOwned>(
-        &mut self,
-        pipeline: &mut Pipeline,
-        mut warn: impl FnMut(String),
-    ) -> Result<Option<P>> {
+    /// The newest whole snapshot, if the folder has any.
+    pub fn newest(&mut self, mut warn: impl FnMut(String)) -> Result<Option<Snapshot>> {
         let serials = self.serials().map_err(|error| Error::io(self.folder.display(), error))?;
         for &serial in &serials {
             let path = self.path(serial);
-            let manifest: Manifest<P> = match read(&path) {
-                Ok(manifest) => manifest,
+            let snapshot = match read(&path) {
+                Ok(snapshot) => snapshot,
                 Err(Unusable::Damaged(cause)) => {
                     warn(format!("warning: {} is damaged ({cause}), so it is passed over", path.display()));
                     continue;
@@ -91,7 +84,7 @@ impl Checkpoints {
                     ));
                 }
             };
-            for (name, then) in &manifest.terms {
+            for (name, then) in &snapshot.manifest.terms {
                 if let Some((_, now)) = self.terms.iter().find(|(other, now)| other == name && now != then) {
                     let advice = "resume with the same settings, or name an empty folder";
                     return Err(fault(
@@ -100,9 +93,9 @@ impl Checkpoints {
                     ));
                 }
             }
-            pipeline.restore(&path, manifest.pipeline)?;
+
             self.trusted = Some(serial);
-            return Ok(Some(manifest.position));
+            return Ok(Some(snapshot));
         }
         if serials.is_empty() {
             Ok(None)
@@ -111,16 +104,18 @@ impl Checkpoints {
         }
     }
 
-    /// Saves a pipeline whose epoch has just closed. A failure leaves the earlier snapshots as they were.
-    pub fn save<P: Serialize>(&mut self, pipeline: &mut Pipeline, position: &P) -> Result<()> {
+    /// Adds a snapshot, whose sections `write_sections` puts into the folder that it is given. A failure leaves the
+    /// earlier snapshots as they were.
+    pub fn save(&mut self, position: Position, write_sections: impl FnOnce(&Path) -> Result<Pipeline>) -> Result<()> {
         let partial = self.folder.join("partial");
         let io = |error| Error::io(partial.display(), error);
         let _ = fs::remove_dir_all(&partial);
         let serials = self.serials().map_err(io)?;
         let serial = serials.first().map_or(0, |newest| newest.saturating_add(1));
-        let mut write = || {
+        let write = || {
             fs::create_dir(&partial).map_err(io)?;
-            let payload = encode(&Manifest { terms: self.terms.clone(), position, pipeline: pipeline.save(&partial)? });
+            let payload =
+                encode(&Manifest { terms: self.terms.clone(), position, pipeline: write_sections(&partial)? });
             let mut file = File::create(partial.join(MANIFEST)).map_err(io)?;
             let parts = [&MAGIC[..], &VERSION.to_le_bytes(), &checksum(VERSION, &payload).to_le_bytes(), &payload];
             parts.iter().try_for_each(|part| file.write_all(part)).and_then(|()| file.sync_all()).map_err(io)?;
@@ -152,7 +147,7 @@ fn sync_folder(folder: &Path) {
 }
 
 /// A snapshot's manifest, if that and every section that it lists are whole.
-fn read<P: DeserializeOwned>(snapshot: &Path) -> Result<Manifest<P>, Unusable> {
+fn read(snapshot: &Path) -> Result<Snapshot, Unusable> {
     let bytes = fs::read(snapshot.join(MANIFEST)).map_err(|error| Unusable::Damaged(format!("{MANIFEST}: {error}")))?;
     let parts = bytes.strip_prefix(MAGIC).and_then(|rest| rest.split_first_chunk::<8>());
     let parts = parts.map(|(header, payload)| (bytemuck::cast::<_, [u32; 2]>(*header).map(u32::from_le), payload));
@@ -160,12 +155,14 @@ fn read<P: DeserializeOwned>(snapshot: &Path) -> Result<Manifest<P>, Unusable> {
     else {
         return Err(Unusable::Damaged(format!("{MANIFEST}: its checksum is wrong")));
     };
-    if version != VERSION {
-        return Err(Unusable::Newer(version));
-    }
-    let manifest: Manifest<P> = decode(payload).map_err(Unusable::Damaged)?;
+    let manifest = match version {
+        1 => decode(payload).and_then(v1::Manifest::migrate),
+        VERSION => decode(payload),
+        _ => return Err(Unusable::Newer(version)),
+    };
+    let manifest = manifest.map_err(Unusable::Damaged)?;
     for place in &manifest.pipeline.places {
         place.fetch(snapshot).map_err(|(file, cause)| Unusable::Damaged(format!("{file}: {cause}")))?;
     }
-    Ok(manifest)
+    Ok(Snapshot { folder: snapshot.to_owned(), version, manifest })
 }

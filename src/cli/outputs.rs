@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::destinations::{self, misnamed};
 use super::sink::Sink;
 use crate::io::kafka::{self, Topic};
-use crate::io::records::Kind;
+use crate::io::records::{Kind, Selection};
 use crate::io::tables::write_labels;
 use crate::view::{Progress, ViewState, listening_place, verdict};
 use crate::{Error, Pipeline, Report, Result, Summary};
@@ -23,6 +23,9 @@ pub(super) struct OutputArgs {
     /// The kinds of record to write
     #[arg(long, value_enum, value_name = "KINDS", value_delimiter = ',', default_value = "label,event,epoch")]
     emit: Vec<Kind>,
+    /// Which communities an epoch record gives the size of; changed lists one that has ended with size 0
+    #[arg(long, value_enum, value_name = "WHICH", default_value = "all")]
+    sizes: Sizes,
     /// At the end, write every vertex with its community and confidence, as .tsv or .csv
     #[arg(long, value_name = "FILE")]
     labels: Option<PathBuf>,
@@ -35,7 +38,17 @@ pub(super) struct OutputArgs {
     report: Option<PathBuf>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub(super) enum Sizes {
+    All,
+    Changed,
+}
+
 impl OutputArgs {
+    pub fn sizes(&self) -> Sizes {
+        self.sizes
+    }
+
     pub fn kinds(&self) -> Vec<Kind> {
         std::collections::BTreeSet::from_iter(self.emit.iter().copied()).into_iter().collect()
     }
@@ -66,6 +79,9 @@ impl OutputArgs {
 pub(super) struct Outputs {
     args: OutputArgs,
     sink: Sink,
+    selection: Selection,
+    /// The number of communities that was asked for, until a warning has said that it was not met.
+    wanted: Option<usize>,
     board: Option<ViewState>,
     progress: Progress,
     last: Option<Summary>,
@@ -94,7 +110,20 @@ impl Outputs {
         pipeline.with_samples = board.is_some();
         pipeline.with_labels =
             board.is_some() || args.emit.contains(&Kind::Label) && !matches!(sink, Sink::Terminal(_));
-        Ok(Self { args, sink, board, published: false, progress: progress.clone(), last: None, warned_of_cap: false })
+        pipeline.with_all_sizes = args.sizes == Sizes::All || board.is_some() || matches!(sink, Sink::Terminal(_));
+        let (selection, wanted) =
+            (Selection { kinds: args.kinds(), paths: pipeline.analysis().levels }, pipeline.analysis().groups);
+        Ok(Self {
+            args,
+            sink,
+            selection,
+            wanted,
+            board,
+            published: false,
+            progress: progress.clone(),
+            last: None,
+            warned_of_cap: false,
+        })
     }
 
     pub fn is_terminal(&self) -> bool {
@@ -111,7 +140,7 @@ impl Outputs {
         self.last = Some(summary);
     }
 
-    pub fn publish(&mut self, report: Report) -> Result<()> {
+    pub fn publish(&mut self, mut report: Report) -> Result<()> {
         self.published = true;
         self.board.iter().for_each(|board| board.publish(&report));
         // Whatever reads standard output may print to the same terminal.
@@ -119,12 +148,19 @@ impl Outputs {
             self.progress.clear();
         }
         let owed = self.args.labels.as_ref().or(self.args.report.as_ref());
-        self.sink.write(&report, &self.args.emit).map_err(|error| Error::owing(error, owed))?;
+        if self.args.sizes == Sizes::Changed && !self.is_terminal() {
+            report.summary.sizes = std::mem::take(&mut report.resized);
+        }
+        self.sink.write(&report, &self.selection).map_err(|error| Error::owing(error, owed))?;
         if report.summary.capped && !std::mem::replace(&mut self.warned_of_cap, true) {
             self.progress.note(&format!(
                 "warning: epoch {} may have more communities than --max-groups allows",
                 report.summary.epoch
             ));
+        }
+        let Summary { epoch, communities, edges, .. } = report.summary;
+        if let Some(groups) = self.wanted.take_if(|groups| *groups != communities && edges > 0) {
+            self.progress.note(&format!("warning: --groups {groups} cannot be met: epoch {epoch} has {communities}"));
         }
         self.last = Some(report.summary);
         Ok(())
@@ -150,7 +186,10 @@ impl Outputs {
         }
         if self.args.labels.is_some() || self.board.is_some() {
             let (threads, label_list) = (pipeline.threads(), pipeline.label_list()?);
-            self.args.labels.iter().try_for_each(|path| write_labels(path, &label_list, threads))?;
+            self.args
+                .labels
+                .iter()
+                .try_for_each(|path| write_labels(path, &label_list, self.selection.paths, threads))?;
             if let Some(board) = &self.board {
                 board.replace_labels(&label_list.labels());
                 board.finish();
@@ -163,7 +202,8 @@ impl Outputs {
             }
         }
         if let Some(summary) = self.last.as_ref().filter(|_| self.is_terminal() || io::stderr().is_terminal()) {
-            verdict(summary, pipeline.has_given_groups()).lines().for_each(|line| self.progress.note(line));
+            let summary = Summary { sizes: pipeline.summary()?.sizes, ..summary.clone() };
+            verdict(&summary, pipeline.analysis()).lines().for_each(|line| self.progress.note(line));
             if self.is_terminal() && self.args.labels.is_none() && summary.communities > 1 {
                 self.progress.note("To see who is in which, add --labels FILE.csv or --report FILE.html.");
             }

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, IsTerminal, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use crate::io::kafka::{self, Publisher, Topic};
-use crate::io::records::{Kind, each_record};
+use crate::io::records::{Selection, each_record};
 use crate::view::Table;
 use crate::{Error, Report, Result};
 
@@ -38,18 +38,18 @@ impl Sink {
         })
     }
 
-    /// Writes an epoch's records of these kinds, and flushes them.
-    pub fn write(&mut self, report: &Report, kinds: &[Kind]) -> Result<()> {
+    /// Writes an epoch's records, and flushes them.
+    pub fn write(&mut self, report: &Report, selection: &Selection) -> Result<()> {
         match self {
             Self::Terminal(table) => table.epoch(report, &mut io::stdout().lock()).map_err(Error::stdout),
-            Self::Stdout(out) => each_record(report, kinds, |_, line| out.write_all(line))
+            Self::Stdout(out) => each_record(report, selection, |_, line| out.write_all(line))
                 .and_then(|()| out.flush())
                 .map_err(Error::stdout),
-            Self::File(file) => file.write(report, kinds).map_err(|error| Error::io(file.path.display(), error)),
+            Self::File(file) => file.write(report, selection).map_err(|error| Error::io(file.path.display(), error)),
             Self::Kafka(publisher) => {
                 // The labels land before the records that close their epoch, which may be on another partition.
                 let mut labels_in_flight = false;
-                each_record(report, kinds, |vertex, line| {
+                each_record(report, selection, |vertex, line| {
                     if std::mem::replace(&mut labels_in_flight, vertex.is_some()) && vertex.is_none() {
                         publisher.flush()?;
                     }
@@ -108,9 +108,9 @@ impl RecordFile {
         Ok(())
     }
 
-    fn write(&mut self, report: &Report, kinds: &[Kind]) -> io::Result<()> {
+    fn write(&mut self, report: &Report, selection: &Selection) -> io::Result<()> {
         self.cut()?;
-        each_record(report, kinds, |_, line| {
+        each_record(report, selection, |_, line| {
             self.length += line.len() as u64;
             self.out.write_all(line)
         })?;

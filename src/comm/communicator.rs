@@ -13,10 +13,9 @@ use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use timely::dataflow::channels::ContainerBytes;
 
 use crate::comm::message::{Message, Payload};
-use crate::dataflow::Hosting;
+
 use crate::graph::partition::Partition;
 use crate::linalg::exact::Exact;
 use crate::model::codec::{decode, encode};
@@ -39,7 +38,7 @@ pub(crate) struct Communicator {
 }
 
 impl Communicator {
-    pub fn new(partition: Partition, Hosting { threads, spin, watcher, .. }: Hosting) -> Self {
+    pub fn new(partition: Partition, threads: usize, spin: Duration, watcher: Option<Watcher>) -> Self {
         let inbox = RefCell::new(vec![VecDeque::new(); partition.workers]);
         let watcher = watcher.filter(|_| partition.index == 0);
         Self { partition, threads, spin, watcher, outbox: RefCell::default(), inbox, cost: Cell::default() }
@@ -94,7 +93,7 @@ impl Communicator {
     ) -> Vec<Arc<T>> {
         for (to, payload) in workers.clone().zip(payload) {
             let message = Message::new(to, self.partition.index as u32, payload);
-            let bytes = if self.is_near(to) { 0 } else { message.length_in_bytes() as u64 };
+            let bytes = if self.is_near(to) { 0 } else { message.length() as u64 };
             self.cost.update(|cost| Stats { bytes_sent: cost.bytes_sent + bytes, ..cost });
             self.outbox.borrow_mut().push(message);
         }
@@ -122,6 +121,11 @@ impl Communicator {
     /// Every worker's payload, on every worker.
     pub async fn all_gather<T: Payload>(&self, payload: T) -> Vec<Arc<T>> {
         self.exchange(std::iter::repeat_n(Arc::new(payload), self.count())).await
+    }
+
+    /// As [`all_gather`](Self::all_gather), or this worker's payload alone if it is working `alone`.
+    pub async fn all_gather_unless<T: Payload>(&self, alone: bool, payload: T) -> Vec<Arc<T>> {
+        if alone { vec![Arc::new(payload)] } else { self.all_gather(payload).await }
     }
 
     /// Every worker's payload on worker 0, and nothing on the others.

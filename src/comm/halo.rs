@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use crate::beliefs::rule::{NO_GROUP, WeightClasses};
 use crate::comm::communicator::Communicator;
 use crate::comm::message::Payload;
+use crate::graph::csr::NO_GROUP;
 use crate::graph::csr::{Csr, Entry, Segment, Targets};
 use crate::graph::partition::Partition;
 use crate::graph::shard::Shard;
+use crate::graph::weights::WeightClasses;
 use crate::linalg::block::Block;
 use crate::linalg::gather::Gather;
 use crate::model::{claim, prefetch};
@@ -134,8 +135,8 @@ pub(crate) async fn freeze(comm: &Communicator, shard: &mut Shard, weights: Opti
         rows.push_slice(&mut entries);
     }
     shard.lay_out(&rows.homes);
-    rows.weights = weights.map_or_else(Vec::new, |scale| shard.weights.iter().map(|&w| scale.relative(w)).collect());
-    aim(comm, &mut rows, &shard.neighbours, shard.rows()).await;
+    rows.weights = weights.map_or_else(Vec::new, |scale| shard.weights().iter().map(|&w| scale.relative(w)).collect());
+    aim(comm, &mut rows, &shard.neighbours(), shard.rows()).await;
     rows
 }
 
@@ -149,7 +150,7 @@ pub(crate) async fn cut(
     count: usize,
 ) -> (Csr, Vec<u32>) {
     comm.begin("freezing");
-    let (mut inside, mut degrees) = (vec![false; shard.neighbours.len()], vec![0; whole.len()]);
+    let (mut inside, mut degrees) = (vec![false; shard.neighbours().len()], vec![0; whole.len()]);
     for_each_arc(comm, whole, parts, |row, arc, other| {
         inside[arc] = other == parts[row] && other != NO_GROUP;
         degrees[row] += u32::from(inside[arc]);
@@ -169,7 +170,7 @@ pub(crate) async fn cut(
     let origins = std::mem::take(&mut rows.homes);
     rows.homes = origins.iter().map(|&row| whole.homes[row as usize]).collect();
     let arcs = || rows.homes.iter().flat_map(|&home| shard.arcs_of(home)).filter(|&arc| inside[arc]);
-    let neighbours: Vec<u32> = arcs().map(|arc| shard.neighbours[arc]).collect();
+    let neighbours: Vec<u32> = arcs().map(|arc| shard.neighbours()[arc]).collect();
     if whole.weighted {
         rows.weights = arcs().map(|arc| whole.weights[arc]).collect();
     }

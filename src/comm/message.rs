@@ -2,16 +2,10 @@
 
 use std::any::Any;
 use std::io::Write;
+use std::ops::Deref;
 use std::sync::Arc;
 
 use bytemuck::Pod;
-use timely::Accountable;
-use timely::bytes::arc::Bytes;
-use timely::communication::Push;
-use timely::dataflow::channels::pact::DistributorPact;
-use timely::dataflow::channels::pushers::exchange::Distributor;
-use timely::dataflow::channels::{ContainerBytes, Message as Envelope};
-use timely::progress::Stamp;
 
 use crate::linalg::block::Block;
 
@@ -46,7 +40,7 @@ impl Payload for Block {
     }
 }
 
-/// A timely container that holds one piece of payload for one worker.
+/// One payload for one worker.
 #[derive(Clone, Default)]
 pub(crate) struct Message {
     pub to: usize,
@@ -58,11 +52,11 @@ pub(crate) struct Message {
 #[derive(Clone)]
 enum Load {
     Shared(Arc<dyn Payload>),
-    Received(u32, Bytes),
+    Received(u32, Arc<dyn Deref<Target = [u8]> + Send + Sync>),
 }
 
 /// The mark, the payload's number, and its length in bytes.
-const HEADER: usize = 16;
+pub(crate) const HEADER: usize = 16;
 
 impl Message {
     pub fn new<T: Payload>(to: usize, mark: u32, payload: Arc<T>) -> Self {
@@ -74,66 +68,39 @@ impl Message {
     pub fn open<T: Payload>(self) -> Arc<T> {
         match self.load.expect("timely delivers no empty container") {
             Load::Shared(payload) => (payload as Arc<dyn Any + Send + Sync>).downcast().expect("workers run in step"),
-            Load::Received(shape, bytes) => Arc::new(T::from_parts(shape, &bytes)),
+            Load::Received(shape, bytes) => Arc::new(T::from_parts(shape, &bytes[..])),
         }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.load.is_none()
+    }
+
+    /// Its bytes on a wire.
+    pub fn length(&self) -> usize {
+        HEADER + self.parts().1.len().next_multiple_of(8)
+    }
+
+    pub fn write(&self, writer: &mut impl Write) -> std::io::Result<()> {
+        let (shape, bytes) = self.parts();
+        let header = [self.mark, shape, bytes.len() as u32, (bytes.len() as u64 >> 32) as u32];
+        [bytemuck::bytes_of(&header), bytes, &[0; 8][..bytes.len().wrapping_neg() % 8]]
+            .iter()
+            .try_for_each(|part| writer.write_all(part))
+    }
+
+    /// Reads a message from its header, and from what `take` gives for the payload's length.
+    pub fn read<B: Deref<Target = [u8]> + Send + Sync + 'static>(header: &[u8], take: impl FnOnce(usize) -> B) -> Self {
+        let [mark, shape, low, high]: [u32; 4] = bytemuck::pod_read_unaligned(header);
+        let payload = take((u64::from(high) << 32 | u64::from(low)) as usize);
+        Self { to: 0, mark, load: Some(Load::Received(shape, Arc::new(payload))) }
     }
 
     fn parts(&self) -> (u32, &[u8]) {
         match &self.load {
             Some(Load::Shared(payload)) => payload.parts(),
-            Some(Load::Received(shape, bytes)) => (*shape, bytes),
+            Some(Load::Received(shape, bytes)) => (*shape, &bytes[..]),
             None => (0, &[]),
         }
     }
-}
-
-impl Accountable for Message {
-    fn record_count(&self) -> i64 {
-        self.load.is_some().into()
-    }
-}
-
-impl ContainerBytes for Message {
-    fn from_bytes(mut bytes: Bytes) -> Self {
-        let [mark, shape, low, high]: [u32; 4] = bytemuck::pod_read_unaligned(&bytes.extract_to(HEADER));
-        let payload = bytes.extract_to((u64::from(high) << 32 | u64::from(low)) as usize);
-        Self { to: 0, mark, load: Some(Load::Received(shape, payload)) }
-    }
-
-    fn length_in_bytes(&self) -> usize {
-        HEADER + self.parts().1.len().next_multiple_of(8)
-    }
-
-    fn into_bytes<W: Write>(&self, writer: &mut W) {
-        let (shape, bytes) = self.parts();
-        let header = [self.mark, shape, bytes.len() as u32, (bytes.len() as u64 >> 32) as u32];
-        for part in [bytemuck::bytes_of(&header), bytes, &[0; 8][..bytes.len().wrapping_neg() % 8]] {
-            writer.write_all(part).expect("timely reserves the length asked for");
-        }
-    }
-}
-
-/// Delivers each message, whole, to the worker that it names.
-pub(crate) struct Exchange;
-
-impl Exchange {
-    pub fn pact() -> DistributorPact<impl FnOnce(usize) -> Self> {
-        DistributorPact(|_| Self)
-    }
-}
-
-impl Distributor<Message> for Exchange {
-    fn partition<T: Clone, P: Push<Envelope<T, Message>>>(
-        &mut self,
-        message: &mut Message,
-        stamp: &Stamp<T>,
-        to: &mut [P],
-    ) {
-        let pusher = &mut to[message.to];
-        Envelope::push_at(message, stamp.clone(), pusher);
-        // A copy left behind would keep a block shared, and its owner would have to clone it to write.
-        *message = Message::default();
-    }
-
-    fn flush<T: Clone, P: Push<Envelope<T, Message>>>(&mut self, _: &Stamp<T>, _: &mut [P]) {}
 }

@@ -1,212 +1,417 @@
-//! The second loop: turns a solve's eigenvectors into labels, or follows a small change locally.
+//! Chooses the top level at a full solve, between the partitions of the spectrum and of local moving.
+//!
+//! A block model's spectrum sees groups that save nothing and are real, so its partition stands unless local moving's
+//! saves more. Any other spectrum only says whether there is structure at all.
 
-use crate::beliefs::active_set;
-use crate::beliefs::affinity::MOST_DENSE_GROUPS;
-use crate::beliefs::counts::{BlockCounts, Link};
-use crate::beliefs::fit::{Family, polish};
-use crate::beliefs::rule::{Model, NO_GROUP};
+use super::initial::{self, counterparts, from_eigenvectors, from_partition, is_complete, replicate, without_cores};
+use super::islands::set_apart;
+use super::state::Source;
+use crate::beliefs::fit::{self, Beliefs, Seeds};
+use crate::beliefs::rule::Member;
 use crate::comm::communicator::Communicator;
-use crate::communities::deepen::deepen;
-use crate::communities::initial::{Character, outline, spectral};
-use crate::communities::state::{Solve, State, Work};
-use crate::graph::csr::Csr;
-use crate::linalg::argmax;
+use crate::graph::Size;
+use crate::graph::csr::NO_GROUP;
+use crate::graph::shard::{Evidence, Shard};
+use crate::graph::weights::WeightClasses;
+use crate::levels::aggregate::count_groups;
+use crate::levels::count::{divide_until, merge_down};
+use crate::levels::description::{Judge, is_made_of_cliques, modularity};
+use crate::levels::moving::confidences;
+use crate::levels::network::{Network, Nodes, expand};
+use crate::levels::search::{Found, Search, improve, maximise, search};
+use crate::levels::{CLEAR_SAVING, NONE};
 use crate::linalg::block::Block;
-use crate::model::settings::Method;
-use crate::spectral::labelling::Labelling;
-use crate::spectral::solve::widening;
-use crate::spectral::weights::tame;
+use crate::model::settings::{Analysis, MOST_SPECTRAL_GROUPS, Method};
+use crate::spectral::cores::{is_even, localised};
+use crate::spectral::solve::{Solve, widen};
+use crate::spectral::{power, weights};
 
-/// How many solves in a row may be overruled when they find another number of communities.
-const INSISTENCE: u32 = 2;
+/// Beyond this many edges an even block model's spectrum is no accident, and local moving is not tried against it.
+const CONVINCING: u64 = 20_000;
 
-pub(crate) async fn refine(comm: &Communicator, work: &mut Work) {
-    let (Some(epoch), state) = (&mut work.epoch, &mut *work.state) else { return };
-    let Some(solve) = &mut epoch.solve else {
-        epoch.touched = active_set::follow_changes(comm, state).await;
-        return;
-    };
-    state.shared.model = Model::None;
-    state.shared.capped = false;
-    let mut labelling = match state.analysis.method {
-        Method::Spectral => spectral(comm, solve, state).await,
-        Method::Refined => refined(comm, solve, state).await,
-    };
-    let labelled = labelling.groups.iter().any(|&group| group != NO_GROUP);
-    if labelling.count <= 1 || comm.total(labelled.into()).await == 0 {
-        labelling = Labelling::whole(&solve.rows);
-        state.shared.model = Model::None;
-        state.shard.reset_evidence(0);
-    }
-    for ((&home, &group), confidence) in solve.rows.homes.iter().zip(&labelling.groups).zip(labelling.confidences) {
-        let member = &mut state.members[home as usize];
-        (member.group, member.confidence, member.changes) = (group, confidence, 0);
-    }
-    epoch.groups = labelling.count;
-    state.shared.balance =
-        active_set::Balance::of(comm, &solve.rows, labelling.groups.into_iter(), labelling.count).await;
+/// A fresh partition replaces the improved standing one only for this much more modularity, about twice what the
+/// margin on moves costs on real streams.
+const CLEAR_MODULARITY: f64 = 0.03;
+
+/// A block is widened for at most this many groups, beyond which the wider block costs more than it finds.
+const WIDEST: usize = 127;
+
+/// Belief propagation gains nothing on a partition whose labels are wrong less often than this.
+const DOUBT: f64 = 0.002;
+
+/// The communities that a solve starts from.
+pub(super) struct Standing<'a> {
+    /// By vertex. It may be shorter than the graph.
+    pub labels: &'a [u32],
+    pub count: usize,
+    pub source: &'a Source,
+    /// Whether the user has just given some of the labels.
+    pub given: bool,
+    /// Whether so much has changed that all candidates are to be compared again.
+    pub is_due: bool,
+    /// By vertex, its pinned community, numbered from 0.
+    pub pins: &'a [u32],
 }
 
-/// The best labelling that belief propagation makes of the eigenvectors, or of the standing communities.
-async fn refined(comm: &Communicator, solve: &mut Solve, state: &mut State) -> Labelling {
-    if tame(comm, &mut solve.rows, state.shared.weights).await && solve.eigen.vectors.width() > 1 {
-        let vertices = comm.total(solve.rows.len() as u64).await;
-        solve.eigen = widening(comm, &solve.rows, solve.search, None, vertices, &state.analysis).await;
-    }
-    let overruled = std::mem::take(&mut state.shared.overruled);
-    let (fresh, character) = outline(comm, solve, state).await;
-    if fresh.count <= 1 {
-        return fresh;
-    }
-    // Memory peaks during the sweeps, which need no eigenvector.
-    solve.eigen.vectors = Block::default();
-    let rows = &solve.rows;
-    let count = state.shared.registry.ids.len();
-    let mut refiner = Refiner { comm, rows, state, character };
-    if count <= 1 {
-        return refiner.complete(fresh, false).await.0;
-    }
-    let member = |home: &u32| refiner.state.members[*home as usize];
-    let (groups, confidences) =
-        rows.homes.iter().map(member).map(|member| (member.reported, member.confidence)).unzip();
-    let current = Labelling { count, groups, confidences };
-    if current.resembles(&fresh, comm).await {
-        return refiner.complete(current, true).await.0;
-    }
-    let (fresh, mixing) = refiner.complete(fresh, false).await;
-    let rival = fresh.count > 1 && refiner.state.analysis.groups.is_none_or(|groups| groups == current.count);
-    if !rival || character.certain || !mixing.is_assortative() || current.resembles(&fresh, comm).await {
-        return fresh;
-    }
-    // The communities change for a clearly better partition, or for another count that solve after solve insists on.
-    // Otherwise they would flicker between equally good partitions.
-    let insisted = if fresh.count == current.count { 0 } else { overruled + 1 };
-    if insisted > INSISTENCE {
-        return fresh;
-    }
-    let (current, rival) = refiner.settle(current, true).await;
-    let slack = patience(fresh.count);
-    let finer = mixing.information() > 1.1 * rival.information() && mixing.modularity() + slack > rival.modularity();
-    if rival.modularity() + slack > mixing.modularity() && !finer && current.count > 1 {
-        refiner.state.shared.overruled = insisted;
-        return current;
-    }
-    refiner.settle(fresh, false).await.0
+/// A top level.
+pub(super) struct Choice {
+    pub source: Source,
+    pub evidence: Evidence,
+    pub labels: Vec<u32>,
+    pub groups: Nodes,
+    /// By row of the shard.
+    pub confidences: Vec<f32>,
+    pub capped: bool,
+    /// Whether local moving was tried from single vertices, or did not need to be.
+    pub reviewed: bool,
 }
 
-/// The gain in modularity that justifies changing this many standing communities.
-fn patience(groups: usize) -> f64 {
-    0.03 / groups as f64
+pub(super) struct Chooser<'a> {
+    pub comm: &'a Communicator,
+    pub analysis: &'a Analysis,
+    pub shard: &'a Shard,
+    pub classes: WeightClasses,
+    pub size: Size,
+    pub network: &'a Network<'a>,
+    pub judge: Judge,
+    pub standing: Standing<'a>,
 }
 
-struct Refiner<'a> {
-    comm: &'a Communicator,
-    rows: &'a Csr,
-    state: &'a mut State,
-    character: Character,
-}
-
-impl Refiner<'_> {
-    /// Settles a labelling, and looks inside the groups that could hide others.
-    async fn complete(&mut self, start: Labelling, standing: bool) -> (Labelling, BlockCounts) {
-        let (mut labelling, mut mixing) = self.settle(start, standing).await;
-        for _ in 0..3 {
-            if self.state.analysis.groups.is_some() || labelling.count <= 1 || !mixing.is_assortative() {
-                break;
+impl Chooser<'_> {
+    pub async fn choose(&self, solve: &mut Solve) -> Choice {
+        let Self { comm, analysis, network, judge, standing, .. } = self;
+        if self.size.edges == 0 {
+            return self.unstructured().await;
+        }
+        if analysis.method == Method::Spectral {
+            return self.by_eigenvectors(solve).await;
+        }
+        let (resolution, saved) = match *standing.source {
+            Source::Moves { sharpness, saves } => (Some(analysis.resolution.unwrap_or(sharpness.resolution)), saves),
+            _ => (analysis.resolution.filter(|_| standing.count > 1), false),
+        };
+        let mut warm = None;
+        if let Some(resolution) = resolution {
+            let found = self.improved(resolution).await;
+            let has_faded = saved && found.saving < -CLEAR_SAVING * judge.edges || found.groups.len() == 1;
+            if analysis.resolution.is_some() || !(standing.is_due || has_faded) {
+                return Choice { reviewed: false, ..self.by_moves(found).await };
             }
-            let sparse = |&group: &usize| mixing.volumes[group] < 0.8 * self.character.leading * mixing.sizes[group];
-            let chosen: Vec<usize> =
-                (0..labelling.count).filter(|group| !self.character.clean || sparse(group)).collect();
-            if chosen.is_empty() || !deepen(self.comm, self.rows, self.state, &mut labelling, &chosen).await {
-                break;
-            }
-            self.character.contrast = f64::INFINITY;
-            let before = mixing.modularity();
-            (labelling, mixing) = self.settle(labelling, standing).await;
-            if mixing.modularity() < before + 0.02 {
-                break;
-            }
+            warm = Some(found);
+        } else if let Some(resolution) = analysis.resolution {
+            return self.by_moves(maximise(comm, network, judge, standing.pins.to_vec(), resolution).await).await;
         }
-        if self.character.certain && self.state.analysis.groups.is_none() && mixing.is_assortative() {
-            return self.try_low_degrees(labelling, mixing).await;
-        }
-        (labelling, mixing)
+        self.review(solve, warm).await
     }
 
-    /// Looks for a group that no eigenvalue shows because it is small and of low degree. It would hide in the sparsest
-    /// group, whose degrees then vary more than a Poisson distribution's.
-    async fn try_low_degrees(&mut self, labelling: Labelling, mixing: BlockCounts) -> (Labelling, BlockCounts) {
-        let (Self { comm, rows, .. }, count) = (&*self, labelling.count);
-        let means: Vec<f64> =
-            mixing.volumes.iter().zip(&mixing.sizes).map(|(volume, size)| -volume / size.max(1.0)).collect();
-        let (host, most) = (argmax(&means), MOST_DENSE_GROUPS.min(self.state.analysis.max_groups));
-        let (mean, members) =
-            (-means[host], || (0..rows.len()).filter(|&row| usize::from(labelling.groups[row]) == host));
-        if rows.weighted || count >= most || mean * mixing.sizes.iter().sum::<f64>() > 0.8 * mixing.total {
-            return (labelling, mixing);
+    /// Compares the candidates. `warm` is the standing partition of local moving, improved.
+    async fn review(&self, solve: &mut Solve, warm: Option<Found>) -> Choice {
+        let Self { comm, analysis, network, judge, standing, .. } = self;
+        if weights::tame(comm, &mut solve.rows, self.classes).await && solve.eigen.vectors.width() > 1 {
+            solve.eigen = power::solve(comm, &solve.rows, solve.search, None).await;
         }
-        let squares = comm.total(members().map(|row| u64::from(rows.degrees[row]).pow(2)).sum()).await as f64;
-        if squares / mixing.sizes[host] - mean * mean < 1.2 * mean {
-            return (labelling, mixing);
+        let cores = localised(comm, &solve.rows, &solve.eigen).await;
+        let found = solve.eigen.parts[0].clone();
+        let is_spread = cores.is_empty() && found.strays == 0;
+        let mut seeds = None;
+        if is_spread && is_complete(&found, analysis, 0) {
+            let (fresh, is_standing) =
+                self.seeded(solve, from_eigenvectors(comm, &solve.rows, &solve.eigen, analysis, 0).await).await;
+            let is_settled = warm.is_none() && (is_standing || standing.count <= 1 && !standing.given);
+            let is_certain = self.size.edges > CONVINCING && is_even(comm, &solve.rows, &solve.eigen).await;
+            if is_settled && is_certain || is_standing && !standing.is_due && warm.is_none() {
+                return Choice { reviewed: is_certain, ..self.by_beliefs(solve, fresh).await };
+            }
+            seeds = Some(fresh);
         }
-        let mut trial = Labelling { count: count + 1, ..labelling.clone() };
-        for row in members().filter(|&row| f64::from(rows.degrees[row]) < 0.65 * mean) {
-            (trial.groups[row], trial.confidences[row]) = (count as u16, 0.7);
+
+        let Search { found: moved, has_finer_level } =
+            search(comm, network, judge, standing.pins.to_vec(), warm.as_ref().map(|warm| warm.resolution)).await;
+        let moved = self.counted(moved).await;
+        let (saving, are_cliques) = self.evidence_for(&moved).await;
+        // A change of method needs a clear gain.
+        let handicap = match standing.source {
+            Source::Moves { .. } => -CLEAR_SAVING * judge.edges,
+            Source::Beliefs(_) => CLEAR_SAVING * judge.edges,
+            _ => 0.0,
+        };
+        let saves = saving > handicap.min(0.0) && moved.groups.len() > 1 || are_cliques;
+        if seeds.is_none() && !(saves && found.full) {
+            let mut fresh = None;
+            if !cores.is_empty() {
+                fresh = without_cores(comm, solve, self.shard, analysis, cores).await;
+            } else if is_spread && found.full {
+                let most = analysis.groups.or(analysis.max_groups).unwrap_or(WIDEST).min(WIDEST);
+                let eigen =
+                    power::Eigen { parts: vec![found.clone()], vectors: std::mem::take(&mut solve.eigen.vectors) };
+                solve.eigen = widen(comm, &solve.rows, solve.search, eigen, self.size, most).await;
+            }
+            // Modularity cannot see groups that avoid each other, so only the spectrum can speak for those.
+            let found = &solve.eigen.parts[0];
+            let is_usable = is_spread && is_complete(found, analysis, 0) || !found.is_assortative() && !saves;
+            if fresh.is_none()
+                && (is_usable || analysis.groups.is_some_and(|groups| groups <= solve.eigen.vectors.width()))
+            {
+                fresh = Some(from_eigenvectors(comm, &solve.rows, &solve.eigen, analysis, 0).await);
+            }
+            if let Some(fresh) = fresh {
+                seeds = Some(self.seeded(solve, fresh).await.0);
+            }
         }
-        self.character.contrast = f64::INFINITY;
-        let (trial, mixing) = self.settle(trial, false).await;
-        let unclear = |link: &Link| (link.groups.1 == count && link.is_close()).then_some(0.0);
-        let apart = trial.count > count && mixing.clone().join(unclear)[count] == count;
-        if apart && mixing.inside[count] > 2.0 * mixing.sizes[count] {
-            (trial, mixing)
+        if std::env::var_os("TRACE").is_some() && comm.partition.index == 0 {
+            // TRACE
+            eprintln!(
+                "m {} count {} strays {} full {} spread {is_spread} seeds {:?} moved {} at {:.1} saving {:.0} finer {has_finer_level}",
+                judge.edges,
+                found.count,
+                found.strays,
+                found.full,
+                seeds.as_ref().map(|s| s.labelling.count),
+                moved.groups.len(),
+                moved.resolution,
+                saving
+            ); // TRACE
+        } // TRACE
+
+        if let Some(seeds) = seeds {
+            let is_block_model =
+                is_complete(&solve.eigen.parts[0], analysis, MOST_SPECTRAL_GROUPS) || analysis.groups.is_none();
+            let choice = self.by_beliefs(solve, seeds).await;
+            let rival = judge.saving(&choice.groups);
+            if std::env::var_os("TRACE").is_some() && comm.partition.index == 0 {
+                eprintln!("rival {rival:.0}");
+            } // TRACE
+            let has_groups = choice.groups.present().count() > 1;
+            let is_short = analysis.groups.is_some_and(|groups| choice.groups.present().count() < groups);
+            let loses = (saves || !is_block_model) && (!has_groups || moved.saving > rival + handicap) || is_short;
+            if !loses && (has_groups || !standing.given) {
+                return choice;
+            }
+        } else if !saves && found.count <= 1 && analysis.groups.is_none() && !standing.given {
+            return self.unpinned_or(solve, moved).await;
+        }
+
+        let moved = match warm {
+            Some(warm) if (warm.resolution == 1.0) == (moved.resolution == 1.0) => self.steadier(warm, moved),
+            _ if standing.count > 1 => self.steadier(self.improved(moved.resolution).await, moved),
+            _ => moved,
+        };
+        let choice = self.by_moves(moved).await;
+        let is_block_model = is_spread && !has_finer_level && saving > 0.0 && handicap >= 0.0;
+        if is_block_model { self.polished(solve, choice).await } else { choice }
+    }
+
+    /// The standing partition, improved by local moving.
+    async fn improved(&self, resolution: f64) -> Found {
+        let Self { comm, network, judge, standing, .. } = self;
+        let found = improve(comm, network, judge, standing.labels.to_vec(), resolution).await;
+        if self.analysis.groups.is_some_and(|groups| found.groups.len() < groups && standing.count == groups) {
+            let mut labels = standing.labels.to_vec();
+            labels.resize(network.nodes.len(), NONE);
+            labels
+                .iter_mut()
+                .zip(&network.nodes.sizes)
+                .filter(|(_, size)| **size == 0)
+                .for_each(|(label, _)| *label = NONE);
+            return Found::of(comm, network, judge, labels, resolution).await;
+        }
+        found
+    }
+
+    fn steadier(&self, warm: Found, cold: Found) -> Found {
+        let quality = |found: &Found| modularity(&found.groups, self.network.total, cold.resolution);
+        if self.standing.given || quality(&warm) + CLEAR_MODULARITY > quality(&cold) { warm } else { cold }
+    }
+
+    /// What a partition saves, by its weights or by its edges alone, and whether it is one of cliques.
+    async fn evidence_for(&self, found: &Found) -> (f64, bool) {
+        if !self.analysis.weighted || found.saving > 0.0 {
+            return (found.saving, !self.analysis.weighted && is_made_of_cliques(&found.groups));
+        }
+        let plain = Network::of_shard(self.comm, self.shard, None, self.network.seed).await;
+        let groups = count_groups(self.comm, &plain, &found.labels, found.groups.len()).await;
+        (Judge::of(self.comm, &plain).await.saving(&groups).max(found.saving), is_made_of_cliques(&groups))
+    }
+
+    /// Brings a partition to the number of groups that was asked for, if one was.
+    async fn counted(&self, found: Found) -> Found {
+        let Self { comm, network, judge, .. } = self;
+        let Some(groups) = self.analysis.groups else { return found };
+        let found =
+            divide_until(comm, network, judge, found, self.standing.pins, |found| found.groups.len() >= groups).await;
+        merge_down(comm, network, judge, found, groups).await
+    }
+
+    /// Takes the standing communities in place of fresh seeds that are much the same, and says whether it did. Then adds
+    /// the pins.
+    async fn seeded(&self, solve: &Solve, mut seeds: Seeds) -> (Seeds, bool) {
+        let Self { comm, standing, .. } = self;
+        let (rows, vertices) = (&solve.rows, self.network.nodes.len());
+        let mut is_standing = false;
+        if standing.count > 1 && seeds.labelling.count > 1 {
+            let labels = replicate(comm, rows, seeds.labelling.groups.iter().copied(), vertices).await;
+            if let Some(kept) = counterparts(standing.labels, &labels, seeds.labelling.count) {
+                seeds = from_partition(rows, standing.labels, &kept, seeds.contrast);
+                is_standing = true;
+                if let Source::Beliefs(beliefs) = standing.source {
+                    for (confidence, &home) in seeds.labelling.confidences.iter_mut().zip(&rows.homes) {
+                        *confidence =
+                            beliefs.members.get(home as usize).map_or(*confidence, |member| member.confidence);
+                    }
+                }
+            }
+        }
+        self.pin(solve, &mut seeds).await;
+        (seeds, is_standing)
+    }
+
+    async fn pin(&self, solve: &Solve, seeds: &mut Seeds) {
+        if !self.network.nodes.pinned.is_empty() {
+            let labels =
+                replicate(self.comm, &solve.rows, seeds.labelling.groups.iter().copied(), self.network.nodes.len())
+                    .await;
+            initial::pin(seeds, &solve.rows, &labels, self.standing.pins);
+        }
+    }
+
+    fn pinned_communities(&self) -> usize {
+        self.standing.pins.iter().map(|pin| pin.wrapping_add(1) as usize).max().unwrap_or(0)
+    }
+
+    /// A graph without structure is one community, unless pins say otherwise.
+    async fn unpinned_or(&self, solve: &mut Solve, moved: Found) -> Choice {
+        match self.pinned_communities() {
+            0 | 1 => self.unstructured().await,
+            2..=MOST_SPECTRAL_GROUPS => {
+                let mut seeds = from_partition(&solve.rows, &[], &[0], f64::MAX);
+                self.pin(solve, &mut seeds).await;
+                self.by_beliefs(solve, seeds).await
+            }
+            _ => self.by_moves(moved).await,
+        }
+    }
+
+    async fn choice(&self, source: Source, labels: Vec<u32>, count: usize) -> Choice {
+        let groups = count_groups(self.comm, self.network, &labels, count).await;
+        Choice {
+            source,
+            evidence: Evidence::default(),
+            labels,
+            groups,
+            confidences: Vec::new(),
+            capped: false,
+            reviewed: true,
+        }
+    }
+
+    async fn unstructured(&self) -> Choice {
+        let labels = self.network.nodes.sizes.iter().map(|&size| if size > 0 { 0 } else { NONE }).collect();
+        self.choice(Source::Unstructured, labels, 1).await
+    }
+
+    /// The paper's labels.
+    async fn by_eigenvectors(&self, solve: &Solve) -> Choice {
+        let (found, analysis) = (&solve.eigen.parts[0], self.analysis);
+        let mut seeds = from_eigenvectors(self.comm, &solve.rows, &solve.eigen, analysis, 0).await;
+        self.pin(solve, &mut seeds).await;
+        let labels =
+            replicate(self.comm, &solve.rows, seeds.labelling.groups.into_iter(), self.network.nodes.len()).await;
+        let most = analysis.max_groups.unwrap_or(usize::MAX).min(MOST_SPECTRAL_GROUPS);
+        let capped = analysis.groups.is_none() && (found.full || found.count > most);
+        if seeds.labelling.count <= 1 || labels.iter().all(|&label| label == NONE) {
+            return Choice { capped, ..self.unstructured().await };
+        }
+        Choice { capped, ..self.choice(Source::Eigenvectors, labels, seeds.labelling.count).await }
+    }
+
+    async fn by_beliefs(&self, solve: &mut Solve, seeds: Seeds) -> Choice {
+        let Self { comm, analysis, shard, classes, network, .. } = *self;
+        let count = seeds.labelling.count;
+        let capped =
+            analysis.groups.is_none() && analysis.max_groups.is_some_and(|most| solve.eigen.parts[0].count > most);
+        if count <= 1 {
+            return Choice { capped, ..self.unstructured().await };
+        } else if count > 2 * MOST_SPECTRAL_GROUPS {
+            // So many communities are pinned that no model of them would fit.
+            return self.by_moves(maximise(comm, network, &self.judge, self.standing.pins.to_vec(), 1.0).await).await;
+        }
+        // Memory peaks during the sweeps, which need no eigenvector.
+        solve.eigen.vectors = Block::default();
+        let graph = fit::Graph { comm, shard, classes };
+        let (mut beliefs, mut evidence) = fit::fit(graph, &solve.rows, &seeds, analysis.groups.is_some()).await;
+        drop(seeds);
+        comm.begin("counting");
+        let groups = solve.rows.homes.iter().map(|&home| beliefs.members[home as usize].group);
+        let mut labels = replicate(comm, &solve.rows, groups, network.nodes.len()).await;
+        let room = analysis.groups.or(analysis.max_groups).map_or(usize::MAX, |most| most.saturating_sub(count));
+        let all = set_apart(comm, network, &mut labels, count, room).await;
+        let mut confidences = vec![-1.0; shard.rows()];
+        for (row, member) in (0..).zip(&mut beliefs.members).filter(|(row, _)| shard.degree(*row) > 0) {
+            let label = labels[comm.partition.vertex(row) as usize];
+            if member.group != NO_GROUP && label == u32::from(member.group) {
+                confidences[row as usize] = member.confidence;
+            } else {
+                *member = Member::default();
+                evidence.on_mut(shard.arcs_of(row)).fill(0);
+                confidences[row as usize] = 1.0;
+            }
+        }
+        let balance = crate::beliefs::active_set::Balance::of(graph, &beliefs.members, count).await;
+        let choice = self.choice(Source::Beliefs(Beliefs { balance, ..beliefs }), labels, all).await;
+        if choice.groups.present().count() <= 1 && network.nodes.pinned.is_empty() {
+            return self.unstructured().await;
+        }
+        Choice { evidence, confidences, capped, ..choice }
+    }
+
+    async fn by_moves(&self, found: Found) -> Choice {
+        let Self { comm, analysis, network, judge, .. } = self;
+        comm.begin("counting");
+        let found = self.counted(found).await;
+        let most = analysis.max_groups.filter(|_| analysis.groups.is_none()).unwrap_or(usize::MAX);
+        let capped = found.groups.len() > most;
+        let found = merge_down(comm, network, judge, found, most).await;
+        let is_free = analysis.resolution.is_none() && analysis.groups.is_none();
+        let sharpness =
+            judge.sharpness(&found.groups, if is_free { found.next_resolution() } else { found.resolution });
+
+        // The largest community comes first, and so gets the lowest id.
+        let mut order: Vec<usize> = (0..found.groups.len()).collect();
+        order.sort_by_key(|&group| std::cmp::Reverse(found.groups.sizes[group]));
+        let mut ranks = vec![0; order.len()];
+        order.iter().zip(0..).for_each(|(&group, rank)| ranks[group] = rank);
+        let groups = crate::levels::aggregate::group_nodes(&found.groups, &ranks, ranks.len());
+        let labels = expand(&found.labels, &ranks);
+
+        let mut own = vec![-1.0; self.shard.rows()];
+        confidences(network, &labels, &groups.volumes, sharpness, |vertex, chance| {
+            let (owner, row) = comm.partition.locate(vertex);
+            if owner == comm.partition.index {
+                own[row as usize] = if network.nodes.is_pinned(vertex) { 1.0 } else { chance };
+            }
+        });
+        let source = Source::Moves { sharpness, saves: found.saving > 0.0 || is_free && is_made_of_cliques(&groups) };
+        Choice { source, evidence: Evidence::default(), labels, groups, confidences: own, capped, reviewed: true }
+    }
+
+    /// Belief propagation from a partition of local moving that has a block model's spectrum, where that can pay.
+    async fn polished(&self, solve: &mut Solve, choice: Choice) -> Choice {
+        let doubts =
+            choice.confidences.iter().filter(|&&chance| chance >= 0.0).map(|chance| ((1.0 - chance) * 1e4) as u64);
+        let doubt = self.comm.total(doubts.sum()).await as f64 / 1e4 / self.size.vertices as f64;
+        let mainland = |&group: &u32| choice.groups.inside[group as usize] < choice.groups.volumes[group as usize];
+        let kept: Vec<u32> = (0..choice.groups.len() as u32).filter(mainland).collect();
+        let held: u64 = kept.iter().map(|&group| choice.groups.volumes[group as usize]).sum();
+        if doubt < DOUBT || kept.len() > MOST_SPECTRAL_GROUPS || 20 * held < 19 * self.network.total {
+            return choice;
+        }
+        let mut seeds = from_partition(&solve.rows, &choice.labels, &kept, f64::INFINITY);
+        self.pin(solve, &mut seeds).await;
+        let polished = self.by_beliefs(solve, seeds).await;
+        if polished.groups.present().count() >= kept.len() {
+            Choice { capped: choice.capped, ..polished }
         } else {
-            self.settle(labelling, false).await
+            choice
         }
     }
-
-    /// Polishes a labelling and joins groups that are one community, until neither changes the groups.
-    /// Groups that are `standing`, as communities already reported, are joined less readily.
-    async fn settle(&mut self, mut labelling: Labelling, standing: bool) -> (Labelling, BlockCounts) {
-        let Self { comm, rows, .. } = *self;
-        let mut mixing = labelling.mixing(comm, rows).await;
-        let joining = self.state.analysis.groups.is_none();
-        for tries in (0..3).rev() {
-            if labelling.count <= 1 {
-                break;
-            }
-            let assortative = mixing.is_assortative();
-            let general = labelling.count <= MOST_DENSE_GROUPS && (self.character.clean || !assortative);
-            let family = if general { Family::General(self.character.contrast) } else { Family::Planted };
-            let mut polished =
-                polish(comm, rows, self.state, &labelling, &mixing, family, general || assortative).await;
-            let mut after = polished.mixing(comm, rows).await;
-            let lost = !joining && after.volumes.contains(&0.0);
-            if lost || is_worse(&after, &mixing) {
-                polished = polish(comm, rows, self.state, &labelling, &mixing, family, false).await;
-                after = mixing;
-            }
-            (labelling, mixing) = (polished, after);
-            if tries == 0 || !joining {
-                break;
-            }
-            let least = if standing { patience(labelling.count) } else { 0.0 };
-            let assortative = mixing.is_assortative() && !self.character.certain;
-            let mut joined = mixing.clone();
-            let survivors =
-                joined.join(|link| (assortative && link.gain > least && link.is_close()).then_some(link.gain));
-            if !joined.volumes.contains(&0.0) {
-                break;
-            }
-            labelling.renumber(&survivors, &joined.volumes);
-            mixing = labelling.mixing(comm, rows).await;
-            self.character.contrast = f64::INFINITY;
-        }
-        (labelling, mixing)
-    }
-}
-
-/// Whether refinement lost ground by both measures: the block model's likelihood, and modularity where that applies.
-fn is_worse(after: &BlockCounts, before: &BlockCounts) -> bool {
-    after.information() < 0.98 * before.information()
-        && (!before.is_assortative() || after.modularity() < 0.98 * before.modularity())
 }

@@ -1,143 +1,166 @@
-//! Reads a spectrum for what kind of graph it comes from, and draws the first labels accordingly.
+//! Reads a spectrum for whether it is a block model's, and draws the labels that belief propagation starts from.
 
-use crate::beliefs::affinity::MOST_DENSE_GROUPS;
-use crate::beliefs::counts::BlockCounts;
+use std::collections::BTreeMap;
+
+use super::succession::flows;
+use crate::beliefs::fit::Seeds;
 use crate::comm::communicator::Communicator;
-use crate::communities::components::set_apart;
-use crate::communities::state::{Solve, State};
-use crate::graph::csr::Csr;
-use crate::model::settings::{Analysis, Method, Operator};
+use crate::graph::csr::{Csr, NO_GROUP};
+use crate::graph::shard::Shard;
+use crate::levels::NONE;
+use crate::model::settings::{Analysis, MOST_SPECTRAL_GROUPS, Method, Operator};
 use crate::spectral::chebyshev;
-use crate::spectral::cores::{localised, peel, split_by_reach};
-use crate::spectral::embedding::{BRIEF, THOROUGH, cluster, smooth};
-use crate::spectral::iterate::random_block;
+use crate::spectral::cores::peel;
+use crate::spectral::embedding::cluster;
 use crate::spectral::labelling::Labelling;
+use crate::spectral::outliers::Outliers;
 use crate::spectral::power::Eigen;
+use crate::spectral::solve::Solve;
 
-/// A graph with so many vertices does not have a block model's spectrum by luck.
-const CONVINCING: u64 = 2000;
-
-/// What the spectrum says about the kind of graph.
-#[derive(Clone, Copy)]
-pub(crate) struct Character {
-    /// It looks like a block model's: a bulk, and real eigenvalues outside it whose vectors spread over the graph.
-    pub clean: bool,
-    /// It is clean and the graph is large, so its count of groups stands.
-    pub certain: bool,
-    /// The [`contrast`](crate::beliefs::affinity::Affinity::contrast) that those eigenvalues imply, or infinity.
-    pub contrast: f64,
-    pub leading: f64,
-}
-
-/// The paper's labels.
-pub(crate) async fn spectral(comm: &Communicator, solve: &Solve, state: &mut State) -> Labelling {
-    let found = &solve.eigen.parts[0];
-    let count = group_count(state, found.count);
-    state.shared.capped |= found.full && state.analysis.groups.is_none();
-    let mut labelling = seeds(comm, &solve.rows, &solve.eigen, &state.analysis, count, false).await;
-    labelling.confidences.fill(-1.0);
-    labelling
-}
-
-/// The labels that refinement starts from.
-pub(crate) async fn outline(comm: &Communicator, solve: &Solve, state: &mut State) -> (Labelling, Character) {
-    comm.begin("seeds");
-    let (rows, Analysis { groups: given, max_groups, .. }) = (&solve.rows, state.analysis.clone());
-    let columns = localised(comm, rows, &solve.eigen).await;
-    let spread_out = columns.is_empty();
-    let peeled = if spread_out { None } else { peel(comm, solve, &state.shard, columns).await };
-    let (seed_rows, eigen) = peeled.as_ref().map_or((rows, &solve.eigen), |peeled| (&peeled.rows, &peeled.eigen));
-    let found = &eigen.parts[0];
-    let cores = match &peeled {
-        Some(peeled) => {
-            peeled.cores(comm, rows, &state.shard, given.unwrap_or(max_groups).saturating_sub(found.count)).await
-        }
-        None => Vec::new(),
-    };
-
-    let complete = given.map_or(!found.full, |groups| groups <= found.count + cores.len());
-    let tractable = found.count <= MOST_DENSE_GROUPS || found.positive().len() == found.count;
-    let mut clean = (spread_out || peeled.is_some()) && found.strays == 0 && complete && tractable;
-    // Hubs cannot have as many edges between them as their degrees ask for, which gives a negative eigenvalue too.
-    let hubs = !spread_out && peeled.is_none() && !found.is_bipartite() && given.is_none();
-    let mut smoothing = !clean && (found.is_assortative() || hubs);
-    let wanted = if smoothing { found.positive().len() } else { found.count };
-    let count = group_count(state, wanted + cores.len()) - cores.len();
-    let mut labelling = seeds(comm, seed_rows, eigen, &state.analysis, count, smoothing).await;
-    if let Some(peeled) = &peeled {
-        labelling = peeled.lift(rows, &labelling, &cores);
+/// The columns that speak for communities, the leading one included. The two sides of a bipartite graph are none: its
+/// positive eigenvalues give users together with their items.
+fn informative(found: &Outliers, analysis: &Analysis) -> Vec<usize> {
+    let both_sides = analysis.method == Method::Refined && found.is_bipartite();
+    let positive = found.positive();
+    if both_sides && analysis.groups.is_none_or(|groups| groups <= positive.len()) {
+        positive
+    } else {
+        (0..found.count).collect()
     }
-    if given.is_none()
-        && labelling.count == 1
-        && max_groups > 1
-        && let Some(halves) = hidden_halves(comm, solve, &state.analysis).await
-    {
-        (labelling, clean, smoothing) = (halves, false, true);
-    }
-    if given.is_none() && labelling.count > 1 && (smoothing || peeled.is_some()) {
-        state.shared.capped |= set_apart(comm, rows, &mut labelling, max_groups).await;
-    }
-
-    let leading = found.values.first().map_or(1.0, |value| value.re);
-    let squares = found.values[..found.count].iter().skip(1).map(|value| (value.re / leading).powi(2));
-    let contrast = if clean && labelling.count == found.count { squares.sum::<f64>().sqrt() } else { f64::INFINITY };
-    let certain = clean && comm.total(rows.len() as u64).await >= CONVINCING;
-    (labelling, Character { clean, certain, contrast, leading })
 }
 
-/// Two groups that the count of eigenvalues misses: a sparse region beside a dense one, or two tiny cliques.
-async fn hidden_halves(comm: &Communicator, solve: &Solve, analysis: &Analysis) -> Option<Labelling> {
-    /// Cliques of up to half this size have no eigenvalue that clears the margin once they are tied together.
-    const TINY: u64 = 16;
-    let rows = &solve.rows;
-    if comm.total(rows.len() as u64).await > TINY {
-        return split_by_reach(comm, solve).await;
-    }
-    let embedding = smooth(comm, rows, &random_block(rows, 2, analysis.seed), &[2], THOROUGH).await;
-    let halves = cluster(comm, rows, embedding, &[2], analysis.seed, 0).await;
-    let BlockCounts { inside, volumes, sizes, .. } = halves.counts_by(comm, rows, 1.0, |_| 1).await;
-    let cohesive = |half: usize| {
-        sizes[half] >= 3.0 && inside[half] >= 0.8 * (sizes[half] * (sizes[half] - 1.0)).max(volumes[half])
-    };
-    (cohesive(0) && cohesive(1)).then_some(halves)
+/// Whether a block holds everything outside the bulk, or all that was asked for, and nothing that no block model has.
+pub(super) fn is_complete(found: &Outliers, analysis: &Analysis, cores: usize) -> bool {
+    found.strays == 0 && analysis.groups.map_or(!found.full, |groups| groups <= found.count + cores)
 }
 
-/// The number of groups to make, where the spectrum speaks for `found`.
-fn group_count(state: &mut State, found: usize) -> usize {
-    let Analysis { groups, max_groups, .. } = state.analysis;
-    state.shared.capped |= groups.is_none() && found > max_groups;
-    groups.unwrap_or(found.min(max_groups))
-}
-
-/// The labels that the eigenvectors give. With `smoothing`, the positive eigenvalues' vectors come first, and are
-/// spread over the graph.
-async fn seeds(
+/// The labels that the eigenvectors give, with room left for `cores` further groups.
+pub(super) async fn from_eigenvectors(
     comm: &Communicator,
     rows: &Csr,
     eigen: &Eigen,
     analysis: &Analysis,
-    count: usize,
-    smoothing: bool,
-) -> Labelling {
-    let (found, &Analysis { operator, method, seed, .. }) = (&eigen.parts[0], analysis);
-    let count = count.min(comm.total(rows.len() as u64).await as usize);
+    cores: usize,
+) -> Seeds {
+    let (found, &Analysis { operator, method, seed, groups, max_groups, .. }) = (&eigen.parts[0], analysis);
+    let columns = informative(found, analysis);
+    let wanted = groups.unwrap_or((columns.len() + cores).min(max_groups.unwrap_or(usize::MAX)));
+    let count =
+        (wanted.min(MOST_SPECTRAL_GROUPS).saturating_sub(cores)).min(comm.total(rows.len() as u64).await as usize);
     let embedding = if count <= 1 {
-        return Labelling::whole(rows);
+        None
     } else if operator != Operator::NonBacktracking {
-        chebyshev::solve(comm, rows, analysis, count, found.bulk_radius)
-            .await
-            .1
-            .columns(chebyshev::informative(operator, count))
-    } else if eigen.vectors.width() == 1 {
-        return Labelling::whole(rows);
-    } else if smoothing {
-        let positive = found.positive();
-        let order = positive.iter().copied().chain((0..count).filter(|column| !positive.contains(column)));
-        let steps = if count > positive.len() { THOROUGH } else { BRIEF };
-        smooth(comm, rows, &eigen.vectors.columns(order.take(count)), &[count], steps).await
+        let vectors = chebyshev::solve(comm, rows, analysis, count, found.bulk_radius).await.1;
+        Some(vectors.columns(chebyshev::informative(operator, count)))
+    } else if columns.len() > 2 || columns.len() >= count {
+        Some(eigen.vectors.columns(columns[1..count.min(columns.len())].iter().copied()))
     } else {
         // Vectors in the bulk are noise, and only stand in when there is nothing else.
-        eigen.vectors.columns(1..if found.count > 2 { count.min(found.count) } else { count })
+        (eigen.vectors.width() > 1).then(|| eigen.vectors.columns(1..count))
     };
-    cluster(comm, rows, embedding, &[count], seed, if method == Method::Spectral { 8 } else { 0 }).await
+    let labelling = match embedding {
+        Some(embedding) => {
+            cluster(comm, rows, embedding, &[count], seed, if method == Method::Spectral { 8 } else { 0 }).await
+        }
+        None => Labelling::whole(rows),
+    };
+    let squares = columns.iter().skip(1).map(|&at| (found.values[at].re / found.values[0].re).powi(2));
+    let is_implied = cores == 0 && labelling.count == columns.len();
+    let contrast = if is_implied { squares.sum::<f64>().sqrt() } else { f64::MAX };
+    Seeds { labelling, contrast, pinned: Vec::new() }
+}
+
+/// The labels of a graph that is a block model once a few cliques and hubs are set aside, if it is one. `localised`
+/// lists the columns that show those.
+pub(super) async fn without_cores(
+    comm: &Communicator,
+    solve: &Solve,
+    shard: &Shard,
+    analysis: &Analysis,
+    localised: Vec<(usize, f32)>,
+) -> Option<Seeds> {
+    let peeled = peel(comm, solve, shard, localised).await?;
+    let found = &peeled.eigen.parts[0];
+    let most = analysis.groups.or(analysis.max_groups).unwrap_or(usize::MAX).min(MOST_SPECTRAL_GROUPS);
+    let cores = peeled.cores(comm, &solve.rows, shard, most.saturating_sub(found.count)).await;
+    if !is_complete(found, analysis, cores.len()) && found.count > 1 {
+        return None;
+    }
+    let seeds = from_eigenvectors(comm, &peeled.rows, &peeled.eigen, analysis, cores.len()).await;
+    Some(Seeds { labelling: peeled.lift(&solve.rows, &seeds.labelling, &cores), ..seeds })
+}
+
+/// Every vertex's group, on every worker.
+pub(super) async fn replicate(
+    comm: &Communicator,
+    rows: &Csr,
+    groups: impl Iterator<Item = u16>,
+    vertices: usize,
+) -> Vec<u32> {
+    let own: Vec<[u32; 2]> = rows.vertices.iter().zip(groups).map(|(&vertex, group)| [vertex, group.into()]).collect();
+    let mut labels = vec![NONE; vertices];
+    for &[vertex, group] in comm.all_gather(own).await.iter().flat_map(|pairs| pairs.iter()) {
+        labels[vertex as usize] = if group == u32::from(NO_GROUP) { NONE } else { group };
+    }
+    labels
+}
+
+/// The labels of a partition as seeds. Only the groups that are `kept` take part, in that order.
+pub(super) fn from_partition(rows: &Csr, labels: &[u32], kept: &[u32], contrast: f64) -> Seeds {
+    /// Sure enough to start a model from, and unsure enough to be overruled by a few neighbours.
+    const CONFIDENCE: f32 = 0.85;
+    let number = |vertex: &u32| {
+        let place = labels.get(*vertex as usize).and_then(|label| kept.binary_search(label).ok());
+        place.map_or(NO_GROUP, |place| place as u16)
+    };
+    let groups = rows.vertices.iter().map(number).collect();
+    let labelling = Labelling { count: kept.len(), groups, confidences: vec![CONFIDENCE; rows.len()] };
+    Seeds { labelling, contrast, pinned: Vec::new() }
+}
+
+/// If each group of `fresh` is most of a group of `standing` and the other way round, those groups of `standing` in
+/// order. Groups of `standing` that `fresh` leaves without a label do not count.
+pub(super) fn counterparts(standing: &[u32], fresh: &[u32], count: usize) -> Option<Vec<u32>> {
+    let flows = flows(standing.iter().copied().zip(fresh.iter().copied()));
+    let (mut stayed, mut came) = (BTreeMap::<u32, u64>::new(), vec![0; count]);
+    for flow in &flows {
+        *stayed.entry(flow.old).or_default() += flow.vertices;
+        came[flow.new as usize] += flow.vertices;
+    }
+    let mostly = flows.iter().filter(|flow| 2 * flow.vertices > stayed[&flow.old].max(came[flow.new as usize]));
+    let mut groups: Vec<u32> = mostly.map(|flow| flow.old).collect();
+    groups.sort_unstable();
+    let (matched, all) = (groups.iter().map(|group| stayed[group]).sum::<u64>(), came.iter().sum::<u64>());
+    // The rest may be islands.
+    (groups.len() == count && 50 * matched >= 49 * all).then_some(groups)
+}
+
+/// Puts each pinned community into the group of `labels` that holds most of it and is still free, or into a new one.
+/// `pins` gives the pinned vertices' communities, numbered from 0. Seeds without a division say nothing of the rest.
+pub(super) fn pin(seeds: &mut Seeds, rows: &Csr, labels: &[u32], pins: &[u32]) {
+    let communities = pins.iter().map(|pin| pin.wrapping_add(1) as usize).max().unwrap_or(0);
+    let labelling = &mut seeds.labelling;
+    if communities == 0 {
+        return;
+    } else if labelling.count == 1 && communities > 1 {
+        labelling.count = 0;
+        labelling.groups.fill(NO_GROUP);
+    }
+    let mut flows = flows(pins.iter().copied().zip(labels.iter().copied()));
+    flows.sort_unstable_by_key(|flow| (std::cmp::Reverse(flow.vertices), flow.old, flow.new));
+    let (mut groups, mut taken) = (vec![NO_GROUP; communities], vec![false; labelling.count]);
+    for flow in flows.iter().filter(|_| labelling.count > 0) {
+        if groups[flow.old as usize] == NO_GROUP && !std::mem::replace(&mut taken[flow.new as usize], true) {
+            groups[flow.old as usize] = flow.new as u16;
+        }
+    }
+    for group in groups.iter_mut().filter(|group| **group == NO_GROUP) {
+        *group = labelling.count as u16;
+        labelling.count += 1;
+    }
+    seeds.pinned = rows.vertices.iter().map(|&vertex| pins[vertex as usize] != NONE).collect();
+    for (row, &vertex) in rows.vertices.iter().enumerate().filter(|(row, _)| seeds.pinned[*row]) {
+        labelling.groups[row] = groups[pins[vertex as usize] as usize];
+        labelling.confidences[row] = 1.0;
+    }
 }

@@ -1,10 +1,21 @@
-//! communities
+//! Chooses among partitions, keeps ids, and finds events.
+//!
+//! Takes a solve or an epoch's changes, and gives the labels that changed. May use every folder from `model` to
+//! `levels`.
+//!
+//! | | At a full solve | In an ordinary epoch |
+//! |---|---|---|
+//! | The top level | [`choose`], from [`initial`] and [`islands`] | [`follow`] |
+//! | Lower levels | [`lower`] | [`lower`] |
+//! | Ids and events | [`replace`], by [`succession`] | [`follow`], by [`succession`] |
 
-pub(crate) mod choose;
-pub(crate) mod components;
-pub(crate) mod deepen;
-pub(crate) mod initial;
-pub(crate) mod registry;
+mod audit;
+mod choose;
+mod follow;
+mod initial;
+mod islands;
+mod lower;
+mod replace;
 pub(crate) mod sample;
 pub(crate) mod state;
-pub(crate) mod track;
+mod succession;

@@ -1,38 +1,69 @@
 //! What a viewer is shown of a solve.
 
-use crate::comm::communicator::Communicator;
-use crate::communities::state::{Solve, State};
-use crate::linalg::scramble;
-use crate::spectral::labelling::Labelling;
+use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
+use super::state::Hierarchy;
+use crate::comm::communicator::Communicator;
+use crate::graph::shard::Shard;
+use crate::linalg::scramble;
+use crate::spectral::state::Spectral;
+
+/// About this many vertices are drawn.
 const POINTS: u64 = 1500;
 
-/// This worker's share of a sample of the vertices, with their groups and their places in a plane.
-pub(crate) fn points(solve: &Solve, state: &State, vertices: u64) -> Vec<(u32, u16, [f32; 2])> {
-    let (rows, columns) = (&solve.rows, state.shared.estimates.values.len());
-    let below = (u64::MAX / vertices.max(1)).saturating_mul(POINTS);
-    let point = |row: usize| {
-        let entries = &state.vector(rows.homes[row])[..columns];
-        // Each informative column gets a direction of its own. A single one is set against the leading vector.
-        let mut place = [0.0, if columns == 2 { entries[0] } else { 0.0 }];
-        for (at, entry) in entries[1..].iter().enumerate() {
-            let (sine, cosine) = (std::f32::consts::PI * at as f32 / (columns - 1) as f32).sin_cos();
-            place = [place[0] + cosine * entry, place[1] + sine * entry];
-        }
-        // Hubs have long rows, which would crowd everything else into the centre.
-        let shrink = entries.iter().map(|entry| entry * entry).sum::<f32>().max(1e-20).powf(-0.25);
-        (rows.vertices[row], state.members[rows.homes[row] as usize].group, place.map(|entry| entry * shrink))
-    };
-    (0..rows.len()).filter(|&row| columns > 1 && scramble(0, rows.vertices[row].into()) <= below).map(point).collect()
+/// A vertex and its place in a plane.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Point {
+    pub vertex: u32,
+    pub community: Option<u64>,
+    pub place: [f32; 2],
 }
 
-/// The edges between each pair of communities.
-pub(crate) async fn blocks(comm: &Communicator, solve: &Solve, state: &State) -> Vec<(u64, u64, u64)> {
-    let ids = &state.shared.registry.ids;
-    let groups = solve.rows.homes.iter().map(|&home| state.members[home as usize].group).collect();
-    let labelling = Labelling { count: ids.len(), groups, confidences: Vec::new() };
-    let mixing = labelling.counts_by(comm, &solve.rows, 1.0, |_| 1).await;
-    let inside = mixing.inside.iter().enumerate().map(|(group, arcs)| (group, group, arcs / 2.0));
-    let block = |(a, b, edges): (usize, usize, f64)| (ids[a].min(ids[b]), ids[a].max(ids[b]), edges as u64);
-    inside.chain(mixing.between).map(block).filter(|block| block.2 > 0).collect()
+/// One worker's part of an [`EmbeddingSample`](crate::model::report::EmbeddingSample).
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Sample {
+    pub points: Vec<Point>,
+    /// The edges between each pair of communities, the lower id first.
+    pub blocks: BTreeMap<(u64, u64), u64>,
+}
+
+pub(crate) fn sample(
+    comm: &Communicator,
+    shard: &Shard,
+    spectral: &Spectral,
+    hierarchy: &Hierarchy,
+    vertices: u64,
+) -> Sample {
+    let (columns, mut sample) = (spectral.estimates.values.len(), Sample::default());
+    let below = (u64::MAX / vertices.max(1)).saturating_mul(POINTS);
+    let id = |vertex: u32| hierarchy.levels[0].group_of(vertex).map(|group| group.id);
+    for row in (0..shard.rows() as u32).filter(|&row| shard.degree(row) > 0) {
+        let vertex = comm.partition.vertex(row);
+        let others = shard.neighbours_of(row).filter(|&(other, _)| vertex < other);
+        for (a, b) in others.filter_map(|(other, _)| id(vertex).zip(id(other))) {
+            *sample.blocks.entry((a.min(b), a.max(b))).or_default() += 1;
+        }
+        if columns > 1 && scramble(0, vertex.into()) <= below {
+            sample.points.push(Point {
+                vertex,
+                community: id(vertex),
+                place: project(&spectral.vector(row)[..columns]),
+            });
+        }
+    }
+    sample
+}
+
+fn project(entries: &[f32]) -> [f32; 2] {
+    // Each informative column gets a direction of its own. A single one is set against the leading vector.
+    let mut place = [0.0, if entries.len() == 2 { entries[0] } else { 0.0 }];
+    for (at, entry) in entries[1..].iter().enumerate() {
+        let (sine, cosine) = (std::f32::consts::PI * at as f32 / (entries.len() - 1) as f32).sin_cos();
+        place = [place[0] + cosine * entry, place[1] + sine * entry];
+    }
+    // Hubs have long rows, which would crowd everything else into the centre.
+    let shrink = entries.iter().map(|entry| entry * entry).sum::<f32>().max(1e-20).powf(-0.25);
+    place.map(|entry| entry * shrink)
 }

@@ -1,140 +1,173 @@
-//! What a worker keeps between epochs, and what it carries from stage to stage within one.
+//! The standing communities, and where they come from.
 
-use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
-use crate::beliefs::active_set::Balance;
-use crate::beliefs::rule::{Member, Model, WeightClasses};
-use crate::communities::registry::Registry;
-use crate::dataflow::command::{Command, Reply};
-use crate::graph::csr::Csr;
+use foldhash::HashMap;
+
+use crate::beliefs::fit::Beliefs;
+use crate::comm::communicator::Communicator;
 use crate::graph::shard::Shard;
-use crate::model::settings::Analysis;
-use crate::spectral::power::{Eigen, Search};
+use crate::graph::weights::Quantum;
+use crate::levels::NONE;
+use crate::levels::aggregate::Accumulator;
+use crate::levels::level::Level;
+use crate::levels::moving::Sharpness;
+use crate::model::label_list::{LabelRow, LabelRows, NO_ID};
+use crate::model::report::{Event, Evidence};
 
-pub(crate) struct State {
-    pub analysis: Analysis,
-    pub shard: Shard,
-    /// By row of the shard.
-    pub members: Vec<Member>,
-    /// By row of the shard, its entries in the vectors of [`Estimates::starts`].
-    pub vectors: Vec<f32>,
-    pub shared: Shared,
-    pub pending: Pending,
+/// What made the top level, and keeps it up between solves.
+#[derive(Debug, Default)]
+pub(crate) enum Source {
+    /// Nothing speaks for any division, and group 0 holds every vertex.
+    #[default]
+    Unstructured,
+    /// The eigenvectors alone, at every epoch.
+    Eigenvectors,
+    /// Belief propagation. The model's groups are the level's first, and any others are islands.
+    Beliefs(Beliefs),
+    /// Local moving.
+    Moves {
+        sharpness: Sharpness,
+        /// Whether the partition saved anything at the last solve.
+        saves: bool,
+    },
 }
 
-/// The state that is the same on every worker.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Shared {
-    /// The number of the open epoch.
-    pub epoch: u64,
-    pub estimates: Estimates,
-    pub weights: WeightClasses,
-    pub model: Model,
-    pub balance: Balance,
-    pub registry: Registry,
+impl Source {
+    /// The first groups of the top level, which keep their places while they are empty.
+    pub fn reserved(&self) -> usize {
+        match self {
+            Self::Unstructured => 1,
+            Self::Beliefs(beliefs) => beliefs.model.groups(),
+            Self::Eigenvectors | Self::Moves { .. } => 0,
+        }
+    }
+}
+
+/// The id that the user has given to the community of a vertex that has just arrived.
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Hint {
+    pub vertex: u32,
+    pub id: u64,
+    /// Whether the vertex stays there, rather than only starts there.
+    pub pinned: bool,
+}
+
+/// All of it is the same on every worker, but for the beliefs and the confidences.
+#[derive(Debug)]
+pub(crate) struct Hierarchy {
+    pub source: Source,
+    /// The communities, and then the groups within them. Never empty.
+    pub levels: Vec<Level>,
+    /// The ids below this have been used, or given by the user.
+    pub next_id: u64,
+    pub quantum: Quantum,
+    /// The weight of all arcs, and of those inside communities.
+    pub total: u64,
+    pub inside: u64,
+    /// The communities that have a member.
+    pub count: usize,
+    /// The community of each pinned vertex.
+    pub pins: HashMap<u32, u64>,
+    /// The edges that have changed since all candidates were last compared.
+    pub unreviewed: u64,
     /// Whether the cap on groups bound at the last solve.
     pub capped: bool,
-    /// The edges at the last solve, and how many have changed since.
-    pub solved_edges: u64,
-    pub drift: u64,
-    /// How many of those changes were [concentrated](crate::spectral::perturbation), and how often the number that calls for an early
-    /// solve has been doubled.
-    pub concentrated: u64,
-    pub doublings: u32,
-    /// The solves in a row whose number of communities was not taken up.
-    pub overruled: u32,
+    /// By row of the shard, the probability of its community, or below zero where the method has none.
+    pub confidences: Vec<f32>,
+    /// Scratch that an ordinary epoch must not pay to allocate.
+    pub links: Accumulator,
 }
 
-/// The spectrum at the last solve, carried forward. Weights count relative to the typical one.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Estimates {
-    /// The leading eigenvalue and the real ones outside the bulk, as they are now.
-    pub values: Vec<f64>,
-    /// For each of those, how far a new edge moves it per unit of the product of its ends' entries.
-    pub sensitivities: Vec<f64>,
-    /// For each vector kept, its eigenvalue at the solve, or zero for a vector in the bulk.
-    pub starts: Vec<f64>,
-    pub bulk_radius: f64,
-    pub solved_at: u64,
-    pub residual: f64,
-}
-
-/// What has happened to this worker's rows in the open epoch.
-#[derive(Debug, Default)]
-pub(crate) struct Pending {
-    pub ignored_arcs: u64,
-    pub changed_arcs: u64,
-    /// The changes one by one, unless `overflowed`, in which case a full solve is certain.
-    pub changes: Vec<Change>,
-    pub overflowed: bool,
-    /// Csr that may have no arc left.
-    pub emptied: Vec<u32>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Change {
-    pub row: u32,
-    pub neighbour: u32,
-    /// The change of the arc's weight, which is ±1 in an unweighted graph.
-    pub weight: f32,
-    /// 1 for a new arc, −1 for one that is gone, and 0 for a new weight.
-    pub presence: i32,
-}
-
-impl State {
-    pub fn new(analysis: &Analysis) -> Self {
+impl Default for Hierarchy {
+    fn default() -> Self {
         Self {
-            analysis: analysis.clone(),
-            shard: Shard::new(analysis.weighted),
-            members: Vec::new(),
-            vectors: Vec::new(),
-            shared: Shared::default(),
-            pending: Pending::default(),
+            source: Source::default(),
+            levels: vec![Level::new(Vec::new(), vec![Default::default()], Vec::new())],
+            next_id: 0,
+            quantum: Quantum::ONE,
+            total: 0,
+            inside: 0,
+            count: 0,
+            pins: HashMap::default(),
+            unreviewed: 0,
+            capped: false,
+            confidences: Vec::new(),
+            links: Accumulator::default(),
+        }
+    }
+}
+
+/// What an epoch did to the communities.
+#[derive(Debug, Default)]
+pub(crate) struct Outcome {
+    /// This worker's vertices whose community or path changed, in order.
+    pub changed: Vec<u32>,
+    pub events: Vec<Event>,
+    /// The communities whose size changed. One that has ended has size zero.
+    pub resized: BTreeMap<u64, u64>,
+}
+
+/// The ids of a vertex's groups, from the top down.
+pub(super) fn path(levels: &[Level], vertex: u32) -> impl Iterator<Item = u64> {
+    levels.iter().map_while(move |level| level.group_of(vertex)).map(|group| group.id)
+}
+
+impl Hierarchy {
+    /// The labels of some of this worker's vertices.
+    pub fn labels_of(&self, comm: &Communicator, vertices: impl Iterator<Item = u32>) -> LabelRows {
+        let mut labels = LabelRows { depth: self.levels.len(), ..LabelRows::default() };
+        for vertex in vertices {
+            let confidence = self.confidences.get(comm.partition.locate(vertex).1 as usize).copied().unwrap_or(-1.0);
+            labels.rows.push(LabelRow { vertex, confidence });
+            labels.paths.extend(path(&self.levels, vertex).chain(std::iter::repeat(NO_ID)).take(labels.depth));
+        }
+        labels
+    }
+
+    /// The labels of all this worker's vertices. Only a close changes labels, so these are the last epoch's even if
+    /// updates have been absorbed since.
+    pub fn all_labels(&self, comm: &Communicator, shard: &Shard) -> LabelRows {
+        let vertices = (0..shard.rows() as u32).map(|row| (row, comm.partition.vertex(row)));
+        let present = vertices.filter(|&(row, vertex)| shard.degree(row) > 0 || self.levels[0].label(vertex) != NONE);
+        self.labels_of(comm, present.map(|(_, vertex)| vertex))
+    }
+
+    /// The size of each community. Costs O(communities).
+    pub fn sizes(&self) -> BTreeMap<u64, u64> {
+        self.levels[0].groups.iter().filter(|group| group.size > 0).map(|group| (group.id, group.size)).collect()
+    }
+
+    pub fn modularity(&self) -> f64 {
+        let total = self.total.max(1) as f64;
+        self.inside as f64 / total - self.levels[0].squares as f64 / (total * total)
+    }
+
+    pub fn evidence(&self) -> Evidence {
+        match self.source {
+            _ if self.count <= 1 => Evidence::None,
+            Source::Unstructured => Evidence::None,
+            Source::Eigenvectors | Source::Beliefs(_) => Evidence::Spectrum,
+            Source::Moves { saves: true, .. } => Evidence::DescriptionLength,
+            Source::Moves { saves: false, .. } => Evidence::Modularity,
         }
     }
 
-    /// Gives every row of the shard its place in the other tables.
-    pub fn fit_rows(&mut self) {
-        self.members.resize(self.shard.rows(), Member::default());
-        self.vectors.resize(self.shard.rows() * self.shared.estimates.starts.len(), 0.0);
+    /// The place on the top level of each id in use. Costs O(communities).
+    pub(super) fn places(&self) -> HashMap<u64, u32> {
+        let groups = self.levels[0].groups.iter().zip(0..);
+        groups
+            .filter(|(group, _)| group.id != crate::levels::level::UNNAMED)
+            .map(|(group, at)| (group.id, at))
+            .collect()
     }
 
-    pub fn vector(&self, row: u32) -> &[f32] {
-        let width = self.shared.estimates.starts.len();
-        &self.vectors[row as usize * width..][..width]
+    /// Whether only a solve can give these vertices their communities.
+    pub fn needs_solve_for(&self, hints: &[Hint]) -> bool {
+        if hints.is_empty() || matches!(self.source, Source::Moves { .. }) {
+            return false;
+        }
+        let places = self.places();
+        hints.iter().any(|hint| places.get(&hint.id).is_none_or(|&place| place as usize >= self.source.reserved()))
     }
-
-    pub fn vector_mut(&mut self, row: u32) -> &mut [f32] {
-        let width = self.shared.estimates.starts.len();
-        &mut self.vectors[row as usize * width..][..width]
-    }
-}
-
-/// An order on its way through the stages.
-pub(crate) struct Work {
-    pub order: Command,
-    pub state: Box<State>,
-    /// Present from the first stage on, if the order closes an epoch.
-    pub epoch: Option<Epoch>,
-    pub reply: Reply,
-    /// The replies that this worker emits in place of its own, if they have been collected.
-    pub collected: Option<Vec<Reply>>,
-}
-
-pub(crate) struct Epoch {
-    pub vertices: u64,
-    pub edges: u64,
-    pub ignored: u64,
-    pub solve: Option<Solve>,
-    /// After a solve, the number of groups.
-    pub groups: usize,
-    /// Without a solve, the rows whose group may have changed.
-    pub touched: Vec<u32>,
-}
-
-/// A full solve, between its stages.
-pub(crate) struct Solve {
-    pub rows: Csr,
-    pub search: Search,
-    pub eigen: Eigen,
 }

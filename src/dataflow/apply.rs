@@ -1,4 +1,4 @@
-//! Brings the shard up to date with the arrangements' batches, and sends the worker's state off with each order.
+//! Brings the shard up to date with the arrangements' batches, and sends the worker's state off with each command.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -10,17 +10,18 @@ use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use timely::dataflow::operators::{CapabilitySet, Operator};
 use timely::scheduling::Activator;
 
-use crate::checkpoint::sections;
-use crate::communities::state::{Change, State, Work};
-use crate::dataflow::arrange::{AdjacencyBatch, DegreeBatch, Graph, Tick, compact};
-use crate::dataflow::command::{Command, Reply};
-use crate::dataflow::lookup::{degree, neighbours, repeats};
+use super::arrange::{AdjacencyBatch, DegreeBatch, Graph, Tick, compact};
+use super::command::{Command, Reply};
+use super::lookup::{degree, neighbours, repeats};
+use super::state::{State, Work};
+use crate::checkpoint::convert;
+use crate::checkpoint::worker;
+use crate::graph::changes::Change;
 use crate::graph::partition::Partition;
 use crate::graph::shard::ArcChange;
 use crate::model::settings::Analysis;
-use crate::spectral::solve::tolerated_drift;
 
-/// Where a worker's state rests between orders.
+/// Where a worker's state rests between commands.
 pub(crate) struct Home {
     state: Rc<RefCell<Option<Box<State>>>>,
     activator: Activator,
@@ -71,7 +72,7 @@ pub(crate) fn apply_changes<'scope>(
             let Some(entry) = inbound.first_entry().filter(|entry| complete(entry.key())) else { return };
             let Some(mut state) = resting.take() else { return };
             let Inbound { tick, arcs, degrees: growths } = entry.remove();
-            let (Tick { order, remarks, sections }, capability) = tick.expect("every batch has an order");
+            let (Tick { command, remarks, sections }, capability) = tick.expect("every batch has a command");
             if let Some(arcs) = arcs {
                 apply(&mut state, &partition, &arcs, growths.as_deref());
             }
@@ -79,27 +80,36 @@ pub(crate) fn apply_changes<'scope>(
             state.pending.emptied.extend(remarks.brushed);
 
             let mut reply = Reply { oldest: occurrences.borrow().oldest(), ..Reply::default() };
-            let outcome = match (&order, sections) {
-                (Command::Restore(saved), Ok(sections)) => sections::restore(&mut state, &partition, saved, sections),
-                (Command::Save(folder), _) => {
-                    sections::write(folder, &state, &partition, &repeats(&adjacency), &occurrences.borrow())
-                        .map(|saved| reply.saved = saved)
+            match &command {
+                Command::Save(folder) => {
+                    let State { epoch, shard, spectral, hierarchy, .. } = &*state;
+                    let (repeats, occurrences) = (&repeats(&adjacency), &occurrences.borrow());
+                    match (worker::Contents { partition: &partition, shard, repeats, occurrences, spectral, hierarchy })
+                        .write(folder)
+                    {
+                        Ok(places) => reply.places = places,
+                        Err(failure) => reply.failure = Some(failure),
+                    }
+                    if partition.index == 0 {
+                        reply.shared = convert::stored(*epoch, spectral, hierarchy);
+                    }
                 }
-                (Command::Lookup(vertex), _) => {
-                    reply.lookup = (degree(&degrees, *vertex), neighbours(&adjacency, *vertex));
-                    Ok(())
+                Command::Lookup(vertex) => {
+                    reply.degree = degree(&degrees, *vertex);
+                    reply.neighbours = neighbours(&adjacency, *vertex);
                 }
-                (_, sections) => sections.map(drop),
-            };
-            reply.failure = outcome.err();
-            output.activate().give(&capability, &mut vec![Work { order, state, epoch: None, reply, collected: None }]);
+                _ => {}
+            }
+            let sections = sections.map_err(|failure| reply.failure = Some(failure)).ok();
+            let work = Work { command, state, epoch: None, sections, reply, collected: None };
+            output.activate().give(&capability, &mut vec![work]);
         }
     });
     (works, home)
 }
 
 impl Home {
-    /// Takes the state out of finished work, which lets the next order start, and passes the replies on.
+    /// Takes the state out of finished work, which lets the next command start, and passes the replies on.
     pub fn take_back(self, finished: Stream<'_, u64, Vec<Work>>) -> Stream<'_, u64, Vec<Reply>> {
         finished.unary(Pipeline, "Reply", |_, _| {
             move |input, output| {
@@ -117,7 +127,7 @@ impl Home {
 
 /// Merges a tick's arcs into the shard, each row with the room that its new degree needs.
 fn apply(state: &mut State, partition: &Partition, arcs: &AdjacencyBatch, degrees: Option<&DegreeBatch>) {
-    let State { shard, pending, shared, analysis, .. } = state;
+    let State { shard, pending, spectral, analysis, .. } = state;
     let arcs = &arcs.storage;
     let last_row = arcs.keys.last().map_or(0, |&vertex| partition.locate(vertex).1);
     shard.reserve(last_row as usize + 1, arcs.vals.vals.len());
@@ -128,7 +138,7 @@ fn apply(state: &mut State, partition: &Partition, arcs: &AdjacencyBatch, degree
             batch.storage.keys.iter().enumerate().map(move |(at, &vertex)| (vertex, growth(at)))
         })
         .peekable();
-    let limit = 2 * tolerated_drift(shared.solved_edges) as usize;
+    let limit = 2 * spectral.schedule.tolerated_drift() as usize;
     let mut changes = Vec::new();
     for (at, &vertex) in arcs.keys.iter().enumerate() {
         let (row, (start, end)) = (partition.locate(vertex).1, arcs.vals.bounds(at));
@@ -152,13 +162,15 @@ fn apply(state: &mut State, partition: &Partition, arcs: &AdjacencyBatch, degree
             changes.push(ArcChange { neighbour, presence, weight_bits: weight_bits as i32 });
             pending.overflowed |= pending.changes.len() >= limit;
             if !pending.overflowed {
-                let weight = if analysis.weighted {
-                    let old = shard.find(row, neighbour).map_or(0.0, |arc| shard.weight(arc));
-                    f32::from_bits(old.to_bits().wrapping_add_signed(weight_bits as i32)) - old
-                } else {
-                    presence as f32
+                let before = match analysis.weighted {
+                    true => shard.find(row, neighbour).map_or(0.0, |arc| shard.weight(arc)),
+                    false => f32::from(presence < 0),
                 };
-                pending.changes.push(Change { row, neighbour, weight, presence });
+                let after = match analysis.weighted {
+                    true => f32::from_bits(before.to_bits().wrapping_add_signed(weight_bits as i32)),
+                    false => 1.0 - before,
+                };
+                pending.changes.push(Change { row, neighbour, before, after });
             }
         }
         if !changes.is_empty() {
@@ -167,5 +179,5 @@ fn apply(state: &mut State, partition: &Partition, arcs: &AdjacencyBatch, degree
             pending.emptied.extend((shard.degree(row) == 0).then_some(row));
         }
     }
-    state.fit_rows();
+    spectral.fit_rows(shard.rows());
 }

@@ -26,11 +26,13 @@ use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use timely::progress::Antichain;
 use timely::progress::frontier::AntichainRef;
 
-use crate::checkpoint::sections::{self, Section};
-use crate::comm::message::{Exchange, Message};
-use crate::dataflow::command::{ARCS, Command};
-use crate::dataflow::lookup::{self, Counter};
-use crate::dataflow::paged::Paged;
+use super::command::{ARCS, Command};
+use super::exchange::Exchange;
+use super::lookup::{self, Counter};
+use super::paged::Paged;
+use crate::checkpoint::v2::Section;
+use crate::checkpoint::worker;
+use crate::comm::message::Message;
 use crate::graph::ledger::{ArcDiff, Changes, DELETE, NEW_ARC, Plain, Remarks, resolve_plain};
 use crate::graph::occurrences::Occurrences;
 use crate::graph::partition::Partition;
@@ -57,9 +59,9 @@ pub(crate) struct Graph<'scope> {
     pub occurrences: Rc<RefCell<Occurrences>>,
 }
 
-/// An order whose updates have gone into the arrangements.
+/// An command whose updates have gone into the arrangements.
 pub(crate) struct Tick {
-    pub order: Command,
+    pub command: Command,
     pub remarks: Remarks,
     /// For a restore, what was read, or the file that could not be and why.
     pub sections: Result<Vec<Section>, (String, String)>,
@@ -69,7 +71,7 @@ pub(crate) struct Tick {
 #[derive(Default)]
 struct Inbound {
     arcs: Vec<Words>,
-    order: Option<(Command, [CapabilitySet<u64>; 3])>,
+    command: Option<(Command, [CapabilitySet<u64>; 3])>,
 }
 
 /// Updates as they came in a message.
@@ -111,8 +113,8 @@ pub(crate) fn arrange_graph<'scope>(
                 if message.mark == ARCS {
                     tick.arcs.push(Words(message.open()));
                 } else {
-                    let order = decode(&message.open::<Vec<u8>>()).expect("orders come from this version");
-                    tick.order = Some((order, [0, 1, 2].map(|output| time.retain_stamp(output))));
+                    let command = decode(&message.open::<Vec<u8>>()).expect("commands come from this version");
+                    tick.command = Some((command, [0, 1, 2].map(|output| time.retain_stamp(output))));
                 }
             });
             let mut trace = handle.borrow_mut();
@@ -121,11 +123,11 @@ pub(crate) fn arrange_graph<'scope>(
                 if !compact(trace, last_batch) {
                     return activator.activate();
                 }
-                let (time, Inbound { arcs, order }) = entry.remove_entry();
+                let (time, Inbound { arcs, command }) = entry.remove_entry();
                 waiting.extend(arcs);
-                let Some((order, capabilities)) = order else { continue };
+                let Some((command, capabilities)) = command else { continue };
                 let mut batches = Batches::new(&ledger.partition, time);
-                let tick = ledger.obey(order, &mut waiting, trace, &mut batches);
+                let tick = ledger.obey(command, &mut waiting, trace, &mut batches);
                 let (arcs, degrees) = batches.seal();
                 last_batch = arcs.is_some().then_some(time);
                 arcs_out.activate().give(&capabilities[0], &mut Vec::from_iter(arcs));
@@ -160,23 +162,23 @@ struct Ledger {
 }
 
 impl Ledger {
-    fn obey(&self, order: Command, waiting: &mut Vec<Words>, trace: &Adjacency, changes: &mut Batches<'_>) -> Tick {
+    fn obey(&self, command: Command, waiting: &mut Vec<Words>, trace: &Adjacency, changes: &mut Batches<'_>) -> Tick {
         let (mut remarks, mut sections) = (Remarks::default(), Ok(Vec::new()));
-        match &order {
+        match &command {
             Command::Close(close) => remarks = self.resolve(waiting, close.horizon, trace, changes),
             Command::Absorb | Command::Spectrum { .. } => {
                 remarks = self.resolve(waiting, f64::NEG_INFINITY, trace, changes)
             }
             Command::Restore(saved) => {
-                sections = sections::read(saved, &self.partition);
+                sections = worker::read(saved, &self.partition);
                 if let Ok(sections) = &sections {
                     let mut occurrences = self.occurrences.borrow_mut();
-                    sections::replay(sections, &self.partition, self.dated.then_some(&mut occurrences), changes);
+                    worker::replay(sections, &self.partition, self.dated.then_some(&mut occurrences), changes);
                 }
             }
-            Command::Labels | Command::Recall | Command::Lookup(_) | Command::Save(_) => {}
+            Command::Labels | Command::Audit | Command::Recall | Command::Lookup(_) | Command::Save(_) => {}
         }
-        Tick { order, remarks, sections }
+        Tick { command, remarks, sections }
     }
 
     fn resolve(&self, waiting: &mut Vec<Words>, horizon: f64, trace: &Adjacency, changes: &mut Batches<'_>) -> Remarks {

@@ -2,10 +2,10 @@
 
 use std::sync::{Arc, Mutex};
 
+use super::command::Reply;
+use super::state::Work;
 use crate::comm::communicator::Communicator;
 use crate::comm::message::Payload;
-use crate::communities::state::Work;
-use crate::dataflow::command::Reply;
 use crate::model::codec::{decode, encode};
 
 /// A reply may list every vertex, so it is encoded only if it has to leave its process.

@@ -1,23 +1,27 @@
 //! What goes into the dataflow and what comes out.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::checkpoint::sections::{Place, Saved};
+use crate::checkpoint::v2::{Place, Shared};
+use crate::checkpoint::worker::{Failure, Saved};
 use crate::comm::message::Message;
+use crate::communities::sample::Sample;
+use crate::communities::state::Hint;
 use crate::graph::ledger::DELETE;
 use crate::graph::occurrences::{Occurrence, Occurrences};
 use crate::graph::partition::Partition;
 use crate::model::codec::encode;
-use crate::model::label_list::Standing;
+use crate::model::label_list::LabelRows;
 use crate::model::report::{Event, Stats, Summary};
-use crate::model::spectrum::Eigenvalue;
+use crate::spectral::solve::Eigenpairs;
 
 /// The marks of the messages on the input.
 pub(crate) const ARCS: u32 = 0;
-pub(crate) const ORDER: u32 = 1;
+pub(crate) const COMMAND: u32 = 1;
 
 /// What all workers are to do at a tick.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -39,24 +43,31 @@ pub(crate) enum Command {
     /// Write the state into this folder.
     Save(PathBuf),
     /// Load the state, as the first order.
-    Restore(Saved),
+    Restore(Box<Saved>),
+    /// Check the invariants.
+    Audit,
 }
 
 /// Ends an epoch.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Close {
     /// Occurrences older than this expire.
     pub horizon: f64,
     /// There was no update, so this is an epoch only if an edge expires.
     pub only_if_changed: bool,
+    /// What the replies are to hold.
     pub labels: bool,
     pub sample: bool,
+    pub all_sizes: bool,
+    /// The communities that the user has given to the vertices of this epoch, and the first id above all given ones.
+    pub hints: Vec<Hint>,
+    pub first_free_id: u64,
 }
 
 impl Command {
     pub fn messages(&self, workers: usize) -> impl Iterator<Item = Message> + use<> {
         let bytes = Arc::new(encode(self));
-        (0..workers).map(move |to| Message::new(to, ORDER, Arc::clone(&bytes)))
+        (0..workers).map(move |to| Message::new(to, COMMAND, Arc::clone(&bytes)))
     }
 }
 
@@ -111,39 +122,37 @@ impl Sorter {
     }
 }
 
-/// One worker's answer to an order. Lists of vertices are in order.
+/// One worker's answer to a command. Lists of vertices are in order.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Reply {
-    /// Present on every worker when an epoch closed.
+    /// Present on worker 0 when an epoch closed. That worker's reply never crosses a wire.
+    #[serde(skip)]
     pub closed: Option<Closed>,
-    /// The community id of each group.
-    pub ids: Vec<u64>,
-    pub standings: Vec<Standing>,
+    pub labels: LabelRows,
     /// Vertices without an edge, whose numbers are free again.
     pub departed: Vec<u32>,
     /// The time of the oldest occurrence that may yet expire.
     pub oldest: Option<f64>,
-    /// A sample of the embedding: vertex, group and position.
-    pub points: Vec<(u32, u16, [f32; 2])>,
-    /// A vertex's degree and neighbours.
-    pub lookup: (u64, Vec<u32>),
-    /// The eigenvalues, the bulk's radius and its measured edge; and the vectors' rows for `standings`.
-    pub spectrum: (Vec<Eigenvalue>, f64, f64),
-    pub vectors: Vec<f32>,
-    /// Where this worker saved its slices, and the state that all workers share.
-    pub saved: (Vec<Place>, Vec<u8>),
+    pub sample: Option<Sample>,
+    /// Those of a vertex that was looked up.
+    pub degree: u64,
+    pub neighbours: Vec<u32>,
+    pub eigenpairs: Eigenpairs,
+    /// Where this worker saved its slices, and on worker 0 the state that all share.
+    pub places: Vec<Place>,
+    #[serde(skip)]
+    pub shared: Shared,
     /// A file that could not be read or written, and why.
-    pub failure: Option<(String, String)>,
+    pub failure: Option<Failure>,
+    /// The invariants that an audit found broken.
+    pub faults: Vec<String>,
     pub cost: Stats,
 }
 
 /// What the workers know of an epoch. The counts of updates are the sender's to fill in.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(crate) struct Closed {
-    /// Only worker 0's is read, and that never crosses a wire.
-    #[serde(skip)]
     pub summary: Summary,
     pub events: Vec<Event>,
-    /// After a solve that was to be pictured, the edges between each pair of communities.
-    pub blocks: Option<Vec<(u64, u64, u64)>>,
+    pub resized: BTreeMap<u64, u64>,
 }

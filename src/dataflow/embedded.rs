@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use differential_dataflow::operators::ThresholdTotal;
 use differential_dataflow::{AsCollection, VecCollection};
 use timely::container::NoopBuilder;
 use timely::dataflow::Stream;
@@ -10,11 +11,12 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Operator;
 use timely::dataflow::operators::vec::Map;
 
+use super::command::{Close, Command, Reply, Sorter};
 use crate::comm::message::Message;
 use crate::dataflow::Delivery;
 use crate::dataflow::Hosting;
-use crate::dataflow::command::{Close, Command, Reply, Sorter};
 use crate::model::error::{Error, Result};
+use crate::model::label_list::{LabelRow, NO_ID};
 use crate::model::names::MOST_VERTICES;
 use crate::model::report::Summary;
 use crate::model::settings::Settings;
@@ -28,7 +30,8 @@ pub struct Communities<'scope> {
     pub summaries: Stream<'scope, u64, Vec<Summary>>,
 }
 
-/// Follows the communities of a collection of undirected edges. Each time at which it changes is an epoch.
+/// Follows the communities of a collection of undirected edges. An edge is there while its multiplicity is above zero,
+/// and each time at which an edge comes or goes is an epoch.
 ///
 /// Number the vertices from 0 without large gaps, since memory follows the largest number. Self-loops, and numbers
 /// from 2³¹ up, are left out. The workers are those of the scope, whatever the settings say. Every worker must call
@@ -40,34 +43,38 @@ pub fn communities<'scope>(
     edges: VecCollection<'scope, u64, (u32, u32)>,
     settings: &Settings,
 ) -> Result<Communities<'scope>> {
-    let (index, workers) = (edges.inner.scope().index(), edges.inner.scope().peers());
+    let workers = edges.inner.scope().peers();
     settings.clone().workers(workers).check()?;
     if settings.analysis.keeps_occurrences() {
         return Err(Error::Settings("a collection of edges has neither weights nor times".to_owned()));
     }
-    // Consolidation leaves one update for each pair and time, so their order cannot matter.
+    // An edge is there while its multiplicity is above zero. A deletion that comes before its insertion must count, so
+    // the pipeline, which would ignore it, is only told when an edge comes or goes.
     let pairs = edges.map(|(u, v)| (u.min(v), u.max(v))).filter(|&(u, v)| u != v && (v as usize) < MOST_VERTICES);
-    let messages = pairs.consolidate().inner.unary::<NoopBuilder<Message>, _, _, _>(Pipeline, "Sort", |_, _| {
-        let mut sorter = Sorter::new(workers);
-        let close =
-            Command::Close(Close { horizon: f64::NEG_INFINITY, only_if_changed: false, labels: true, sample: false });
-        move |input, output| {
-            input.for_each(|stamp, updates| {
-                updates.sort_by_key(|update| update.1);
-                for updates in updates.chunk_by(|a, b| a.1 == b.1) {
-                    for &((u, v), _, count) in updates {
-                        (0..count.unsigned_abs()).for_each(|_| sorter.push([u, v], count < 0, None));
+    let messages = pairs
+        .threshold_total(|_, &count| isize::from(count > 0))
+        .inner
+        .unary::<NoopBuilder<Message>, _, _, _>(Pipeline, "Sort", |_, _| {
+            let (mut sorter, all_sizes) = (Sorter::new(workers), !settings.changed_sizes);
+            let close =
+                Command::Close(Close { horizon: f64::NEG_INFINITY, labels: true, all_sizes, ..Close::default() });
+            move |input, output| {
+                input.for_each(|stamp, updates| {
+                    updates.sort_by_key(|update| update.1);
+                    for updates in updates.chunk_by(|a, b| a.1 == b.1) {
+                        for &((u, v), _, count) in updates {
+                            sorter.push([u, v], count < 0, None);
+                        }
+                        let time = stamp.delayed(&updates[0].1, 0);
+                        let mut session = output.session_with_builder(&time);
+                        sorter
+                            .messages()
+                            .chain(close.messages(workers))
+                            .for_each(|mut message| session.give_container(&mut message));
                     }
-                    let time = stamp.delayed(&updates[0].1, 0);
-                    let mut session = output.session_with_builder(&time);
-                    sorter
-                        .messages()
-                        .chain(close.messages(workers))
-                        .for_each(|mut message| session.give_container(&mut message));
-                }
-            });
-        }
-    });
+                });
+            }
+        });
     let hosting = Hosting { threads: 1, spin: Duration::ZERO, watcher: None, delivery: Delivery::InPlace };
     let replies = crate::dataflow::build(messages, &settings.analysis, hosting);
 
@@ -78,8 +85,8 @@ pub fn communities<'scope>(
                 let time = *stamp.least().expect("one time");
                 for reply in replies.drain(..) {
                     let mut changes = Vec::new();
-                    for (vertex, group, _) in reply.standings {
-                        let new = reply.ids.get(usize::from(group)).copied();
+                    for (at, &LabelRow { vertex, .. }) in reply.labels.rows.iter().enumerate() {
+                        let new = Some(reply.labels.paths[at * reply.labels.depth]).filter(|&id| id != NO_ID);
                         let old = match new {
                             Some(new) => labels.insert(vertex, new),
                             None => labels.remove(&vertex),
@@ -87,7 +94,7 @@ pub fn communities<'scope>(
                         changes.extend(old.map(|old| ((vertex, old), time, -1)));
                         changes.extend(new.map(|new| ((vertex, new), time, 1)));
                     }
-                    let summary = reply.closed.filter(|_| index == 0).map(|closed| closed.summary);
+                    let summary = reply.closed.map(|closed| closed.summary);
                     output.session(&stamp).give((changes, summary));
                 }
             });

@@ -1,22 +1,28 @@
-//! The dataflow: one operator or loop to a file.
+//! The timely operators and the arrangements, one to a file, and nothing else.
 //!
 //! ```text
-//! messages ─▶ arrange ─▶ apply ─▶ eigenpairs ⟲ ─▶ refine ⟲ ─▶ track ⟲ ─▶ replies
-//!                         ▲                                       │
-//!                         └────────── the worker's state ─────────┘
+//! messages ─▶ arrange ─▶ apply ─▶ eigenpairs ⟲ ─▶ label ⟲ ─▶ answer ⟲ ─▶ replies
+//!                          ▲                                     │
+//!                          └───────── the worker's state ────────┘
 //! ```
 //!
-//! Each tick of the input carries one [`Command`](order::Command). A worker's state travels with it from stage to stage
-//! and then returns, so ticks may queue up in front of `apply` but never overtake each other.
+//! Each tick of the input carries one [`Command`](command::Command). A worker's state travels with it from stage to
+//! stage and then returns, so ticks may queue up in front of `apply` but never overtake each other. May use every
+//! folder from `model` to `checkpoint`.
 
-pub(crate) mod apply;
-pub(crate) mod arrange;
-pub(crate) mod collect;
+mod answer;
+mod apply;
+mod arrange;
+mod collect;
 pub(crate) mod command;
+mod eigenpairs;
 pub(crate) mod embedded;
-pub(crate) mod lookup;
-pub(crate) mod paged;
-pub(crate) mod rounds;
+mod exchange;
+mod label;
+mod lookup;
+mod paged;
+mod rounds;
+mod state;
 
 use std::rc::Rc;
 use std::time::Duration;
@@ -24,13 +30,12 @@ use std::time::Duration;
 use timely::dataflow::Stream;
 use timely::dataflow::operators::{Enter, Leave};
 
+use self::command::Reply;
+use self::rounds::InRounds;
 use crate::comm::communicator::Communicator;
 pub(crate) use crate::comm::communicator::Watcher;
 use crate::comm::message::Message;
-use crate::dataflow::command::Reply;
-use crate::dataflow::rounds::InRounds;
 use crate::graph::partition::Partition;
-
 use crate::model::settings::Analysis;
 
 /// Where the replies to an order go.
@@ -59,17 +64,17 @@ pub(crate) fn build<'scope>(
     analysis: &Analysis,
     hosting: Hosting,
 ) -> Stream<'scope, u64, Vec<Reply>> {
-    let (outer, delivery) = (messages.scope(), hosting.delivery);
-    let comm = Rc::new(Communicator::new(Partition::new(outer.index(), outer.peers()), hosting));
+    let (outer, Hosting { threads, spin, watcher, delivery }) = (messages.scope(), hosting);
+    let comm = Rc::new(Communicator::new(Partition::new(outer.index(), outer.peers()), threads, spin, watcher));
 
     let graph = arrange::arrange_graph(messages, analysis, &comm.partition);
     let (works, home) = apply::apply_changes(graph, analysis, &comm.partition);
     let finished = outer.iterative::<u64, _, _>(|inner| {
         let works = works
             .enter(inner)
-            .in_rounds("Eigenpairs", &comm, crate::spectral::solve::leading_eigenpairs)
-            .in_rounds("Beliefs", &comm, crate::communities::choose::refine)
-            .in_rounds("Track", &comm, crate::communities::track::track_communities);
+            .in_rounds("Eigenpairs", &comm, eigenpairs::leading_eigenpairs)
+            .in_rounds("Label", &comm, label::label_communities)
+            .in_rounds("Answer", &comm, answer::answer_queries);
         match delivery {
             Delivery::InPlace => works.leave(outer),
             Delivery::Collected => works.in_rounds("Collect", &comm, collect::collect_replies).leave(outer),

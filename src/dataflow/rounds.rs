@@ -16,10 +16,11 @@ use timely::dataflow::operators::{Capability, ConnectLoop, Feedback};
 use timely::order::Product;
 use timely::progress::operate::FrontierInterest;
 
+use super::exchange::Exchange;
+use super::state::Work;
 use crate::comm::communicator::Communicator;
-use crate::comm::message::{Exchange, Message};
+use crate::comm::message::Message;
 use crate::comm::stealing;
-use crate::communities::state::Work;
 
 /// A tick of the input, and a round within it.
 pub(crate) type Round = Product<u64, u64>;

@@ -6,6 +6,9 @@
 
 use std::ops::Range;
 
+/// The group of a row for which nothing speaks.
+pub(crate) const NO_GROUP: u16 = u16::MAX;
+
 /// Neighbouring rows that share a slice and a part.
 #[derive(Clone, Debug)]
 pub(crate) struct Segment {

@@ -1,7 +1,19 @@
 //! One worker's share of the graph.
+//!
+//! Takes updates in input order, and gives their net changes, the adjacency, and a frozen copy for kernels. May use
+//! `model`.
 
+pub(crate) mod changes;
 pub(crate) mod csr;
 pub(crate) mod ledger;
 pub(crate) mod occurrences;
 pub(crate) mod partition;
 pub(crate) mod shard;
+pub(crate) mod weights;
+
+/// The size of the whole graph.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Size {
+    pub vertices: u64,
+    pub edges: u64,
+}

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::weights::Quantum;
 use crate::model::prefetch;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -24,18 +25,42 @@ pub(crate) struct ArcChange {
     pub weight_bits: i32,
 }
 
+/// For each arc of a shard, `stride` numbers that the neighbour last sent. All zero says nothing.
+#[derive(Debug, Default)]
+pub(crate) struct Evidence {
+    pub values: Vec<i16>,
+    pub stride: usize,
+}
+
+impl Evidence {
+    #[inline(always)]
+    pub fn on(&self, arcs: Range<usize>) -> &[i16] {
+        &self.values[arcs.start * self.stride..arcs.end * self.stride]
+    }
+
+    #[inline(always)]
+    pub fn on_mut(&mut self, arcs: Range<usize>) -> &mut [i16] {
+        &mut self.values[arcs.start * self.stride..arcs.end * self.stride]
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, arcs: Range<usize>) {
+        prefetch(self.values.as_ptr().wrapping_add(arcs.start * self.stride));
+        prefetch(self.values.as_ptr().wrapping_add(arcs.end.saturating_sub(1) * self.stride));
+    }
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Shard {
     extents: Vec<Extent>,
-    pub neighbours: Vec<u32>,
+    neighbours: Vec<u32>,
     /// Parallel to `neighbours` in a weighted graph, else empty.
-    pub weights: Vec<f32>,
-    /// For each arc, `stride` numbers that the neighbour last sent. All zero says nothing.
-    pub evidence: Vec<i16>,
-    pub stride: usize,
+    weights: Vec<f32>,
+    /// It moves with the arcs.
+    evidence: Evidence,
     weighted: bool,
-    pub vertices: u64,
-    pub arcs: u64,
+    vertices: u64,
+    arcs: u64,
 }
 
 impl Shard {
@@ -50,6 +75,42 @@ impl Shard {
 
     pub fn degree(&self, row: u32) -> u32 {
         self.extents.get(row as usize).map_or(0, |extent| extent.length)
+    }
+
+    /// The rows that have an arc.
+    pub fn vertices(&self) -> u64 {
+        self.vertices
+    }
+
+    pub fn arcs(&self) -> u64 {
+        self.arcs
+    }
+
+    /// The far end of each arc, with gaps between the rows.
+    #[inline(always)]
+    pub fn neighbours(&self) -> &[u32] {
+        &self.neighbours
+    }
+
+    /// Parallel to [`neighbours`](Self::neighbours) in a weighted graph, and otherwise empty.
+    pub fn weights(&self) -> &[f32] {
+        &self.weights
+    }
+
+    /// The neighbours of any row in order, each with its arc's weight.
+    #[inline]
+    pub fn neighbours_of(&self, row: u32) -> impl Iterator<Item = (u32, f32)> {
+        let arcs = if (row as usize) < self.rows() { self.arcs_of(row) } else { 0..0 };
+        arcs.map(|arc| (self.neighbours[arc], self.weight(arc)))
+    }
+
+    /// The weight of a row's arcs.
+    pub fn volume(&self, row: u32, quantum: Quantum) -> u64 {
+        if self.weighted {
+            self.neighbours_of(row).map(|(_, weight)| u64::from(quantum.count(weight))).sum()
+        } else {
+            self.degree(row).into()
+        }
     }
 
     /// Where a row's arcs lie.
@@ -69,7 +130,6 @@ impl Shard {
         let Range { start, end } = self.arcs_of(row);
         for arc in [start, end.saturating_sub(1)] {
             prefetch(self.neighbours.as_ptr().wrapping_add(arc));
-            prefetch(self.evidence.as_ptr().wrapping_add(arc * self.stride));
         }
     }
 
@@ -95,7 +155,7 @@ impl Shard {
         let length = neighbours.len() as u32;
         self.extents[row as usize] = Extent { start: self.neighbours.len(), length, room: length };
         self.neighbours.extend_from_slice(neighbours);
-        self.evidence.resize(self.neighbours.len() * self.stride, 0);
+        self.evidence.values.resize(self.neighbours.len() * self.evidence.stride, 0);
         self.vertices += 1;
         self.arcs += u64::from(length);
     }
@@ -125,9 +185,9 @@ impl Shard {
         }
         self.copy_to_end(next..end);
         self.extents[row as usize] = if length <= old.room {
-            let stride = self.stride;
+            let stride = self.evidence.stride;
             self.neighbours.copy_within(start.., old.start);
-            self.evidence.copy_within(start * stride.., old.start * stride);
+            self.evidence.values.copy_within(start * stride.., old.start * stride);
             if self.weighted {
                 self.weights.copy_within(start.., old.start);
             }
@@ -143,7 +203,7 @@ impl Shard {
     }
 
     fn copy_to_end(&mut self, arcs: Range<usize>) {
-        self.evidence.extend_from_within(arcs.start * self.stride..arcs.end * self.stride);
+        self.evidence.values.extend_from_within(arcs.start * self.evidence.stride..arcs.end * self.evidence.stride);
         if self.weighted {
             self.weights.extend_from_within(arcs.clone());
         }
@@ -152,21 +212,36 @@ impl Shard {
 
     fn resize(&mut self, arcs: usize) {
         self.neighbours.resize(arcs, 0);
-        self.evidence.resize(arcs * self.stride, 0);
+        self.evidence.values.resize(arcs * self.evidence.stride, 0);
         if self.weighted {
             self.weights.resize(arcs, 0.0);
         }
     }
 
-    /// Forgets all evidence, and gives each arc room for `stride` numbers.
-    pub fn reset_evidence(&mut self, stride: usize) {
-        self.evidence = Vec::new();
-        (self.evidence, self.stride) = (vec![0; self.neighbours.len() * stride], stride);
+    /// Evidence for these arcs that says nothing.
+    pub fn blank_evidence(&self, stride: usize) -> Evidence {
+        Evidence { values: vec![0; self.neighbours.len() * stride], stride }
+    }
+
+    pub fn evidence(&self) -> &Evidence {
+        &self.evidence
+    }
+
+    /// Lends the evidence out. No arc may change until it is back.
+    pub fn take_evidence(&mut self) -> Evidence {
+        std::mem::take(&mut self.evidence)
+    }
+
+    /// # Panics
+    /// If the evidence was made for other arcs.
+    pub fn set_evidence(&mut self, evidence: Evidence) {
+        assert_eq!(evidence.values.len(), self.neighbours.len() * evidence.stride);
+        self.evidence = evidence;
     }
 
     /// Packs the arena with the given rows, which must be all that have arcs, in that order. Forgets all evidence.
     pub fn lay_out(&mut self, order: &[u32]) {
-        self.reset_evidence(0);
+        self.evidence = Evidence::default();
         let mut neighbours = Vec::with_capacity(self.arcs as usize);
         let mut weights = Vec::with_capacity(if self.weighted { self.arcs as usize } else { 0 });
         for (at, &row) in order.iter().enumerate() {

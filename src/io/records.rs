@@ -14,6 +14,13 @@ pub(crate) enum Kind {
     Epoch,
 }
 
+/// What is written of a report.
+pub(crate) struct Selection {
+    pub kinds: Vec<Kind>,
+    /// Whether a label has its path.
+    pub paths: bool,
+}
+
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
 enum Record<'a> {
@@ -28,13 +35,13 @@ enum Record<'a> {
 /// Hands each record of a report to `emit`, as a line with its end, and with the vertex if it is a label.
 pub(crate) fn each_record<E>(
     report: &Report,
-    kinds: &[Kind],
+    Selection { kinds, paths }: &Selection,
     mut emit: impl FnMut(Option<&str>, &[u8]) -> Result<(), E>,
 ) -> Result<(), E> {
     let (epoch, mut line) = (report.summary.epoch, Vec::new());
     if kinds.contains(&Kind::Label) {
         let opening = format!(r#"{{"type":"label","epoch":{epoch},"vertex":"#);
-        for Label { vertex, community, confidence } in report.labels.iter() {
+        for Label { vertex, community, confidence, path } in report.labels.iter() {
             line.clear();
             line.extend_from_slice(opening.as_bytes());
             json(&mut line, vertex);
@@ -42,6 +49,10 @@ pub(crate) fn each_record<E>(
             json(&mut line, &community);
             line.extend_from_slice(br#","confidence":"#);
             line.extend_from_slice(confidence.map(probability).as_ref().map_or(b"null", |digits| &digits[..]));
+            if *paths {
+                line.extend_from_slice(br#","path":"#);
+                json(&mut line, path);
+            }
             line.extend_from_slice(b"}\n");
             emit(Some(vertex), &line)?;
         }

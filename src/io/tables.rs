@@ -97,23 +97,25 @@ fn write(
     write().map_err(|error| Error::io(path.display(), error))
 }
 
-pub(crate) fn write_labels(path: &Path, label_list: &LabelList<'_>, threads: usize) -> Result<()> {
-    let spell = |id: &u64| {
-        let (digits, mut padded) = (id.to_string(), [0; 20]);
-        padded[..digits.len()].copy_from_slice(digits.as_bytes());
-        (padded, digits.len())
-    };
-    let communities: Vec<_> = label_list.ids.iter().map(spell).collect();
-    write(path, &["community".to_owned(), "confidence".to_owned()], label_list.limit(), threads, |page, rows| {
-        label_list.each(rows, |vertex, group, confidence| {
-            match label_list.names.digits(vertex) {
+/// Writes every vertex's community and confidence. With `levels`, a column follows for each level from the top down, in
+/// which a path that has ended repeats its last id.
+pub(crate) fn write_labels(path: &Path, labels: &LabelList<'_>, levels: bool, threads: usize) -> Result<()> {
+    let depth = if levels { labels.depth().max(1) } else { 0 };
+    let columns = ["community".to_owned(), "confidence".to_owned()].into_iter();
+    let columns: Vec<String> = columns.chain((1..=depth).map(|level| format!("level_{level}"))).collect();
+    write(path, &columns, labels.limit(), threads, |page, rows| {
+        let mut digits = itoa::Buffer::new();
+        labels.each(rows, |vertex, path, confidence| {
+            match labels.names.digits(vertex) {
                 Some(digits) => page.put(digits),
-                None => page.vertex(label_list.names.name(vertex)),
+                None => page.vertex(labels.names.name(vertex)),
             }
-            page.cell(b"");
-            page.put(group.map_or(([0; 20], 0), |group| communities[group]));
+            page.cell(path.first().map_or("", |&id| digits.format(id)).as_bytes());
             page.cell(b"");
             page.put(confidence.map_or(([0; 5], 0), |confidence| (probability(confidence), 5)));
+            for level in 0..depth {
+                page.cell(path.get(level).or(path.last()).map_or("", |&id| digits.format(id)).as_bytes());
+            }
             page.end();
         });
     })

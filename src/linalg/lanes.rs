@@ -2,7 +2,7 @@
 //!
 //! Every form computes the same bits.
 
-use crate::beliefs::general;
+use crate::linalg::ratios;
 
 pub(crate) const LANES: usize = 16;
 
@@ -19,7 +19,7 @@ pub(crate) trait Lanes: Copy {
     /// Puts lane `i ^ k` in lane `i`.
     fn swap(self, a: Self::Vector, k: usize) -> Self::Vector;
 
-    /// See [`general::encode`].
+    /// See [`ratios::encode`].
     fn encode(self, ratios: Self::Vector) -> [i16; LANES];
     fn decode(self, codes: [i16; LANES]) -> Self::Vector;
 }
@@ -48,17 +48,17 @@ impl Lanes for Portable {
 
     #[inline(always)]
     fn add(self, a: Self::Vector, b: Self::Vector) -> Self::Vector {
-        general::zip(a, b, |a, b| a + b)
+        ratios::zip(a, b, |a, b| a + b)
     }
 
     #[inline(always)]
     fn multiply(self, a: Self::Vector, b: Self::Vector) -> Self::Vector {
-        general::zip(a, b, |a, b| a * b)
+        ratios::zip(a, b, |a, b| a * b)
     }
 
     #[inline(always)]
     fn divide(self, a: Self::Vector, b: Self::Vector) -> Self::Vector {
-        general::zip(a, b, |a, b| a / b)
+        ratios::zip(a, b, |a, b| a / b)
     }
 
     #[inline(always)]
@@ -73,12 +73,12 @@ impl Lanes for Portable {
 
     #[inline(always)]
     fn encode(self, ratios: Self::Vector) -> [i16; LANES] {
-        general::encode(ratios)
+        ratios::encode(ratios)
     }
 
     #[inline(always)]
     fn decode(self, codes: [i16; LANES]) -> Self::Vector {
-        general::decode(&codes)
+        ratios::decode(&codes)
     }
 }
 
@@ -90,7 +90,7 @@ mod x86 {
     use pulp::x86::{V3, V4};
 
     use super::{LANES, Lanes};
-    use crate::beliefs::general::{ONE, ROUNDED_ONE};
+    use crate::linalg::ratios::{ONE, ROUNDED_ONE};
 
     const PLACES: [i32; LANES] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
 

@@ -1,4 +1,6 @@
-//! Kernels and small dense problems. Nothing here knows of workers, timely or files.
+//! Blocks of vectors, the pieces that kernels are made of, and small dense problems.
+//!
+//! Takes and gives plain numbers, and knows nothing of other workers. May use `model` and `graph`.
 //!
 //! Kernels are plain loops over fixed-size arrays, compiled once for each instruction set and chosen at run time.
 //! They use no fused multiply-add and fix the order of every sum, so each instruction set gives the same bits.
@@ -52,6 +54,7 @@ pub(crate) mod exact;
 pub(crate) mod gather;
 pub(crate) mod kmeans;
 pub(crate) mod lanes;
+pub(crate) mod ratios;
 pub(crate) mod ritz;
 
 /// Calls a kernel on rows of one degree, compiled apart for each short one if the rows are at most 8 wide. On a sparse
@@ -102,4 +105,16 @@ pub(crate) fn scramble(seed: u64, key: u64) -> u64 {
 #[inline(always)]
 pub(crate) fn argmax<T: PartialOrd + Copy>(values: &[T]) -> usize {
     (1..values.len()).fold(0, |best, at| if values[at] > values[best] { at } else { best })
+}
+
+/// A row times a square matrix.
+#[inline(always)]
+pub(crate) fn times<const W: usize>(row: &[f32; W], matrix: &[[f32; W]]) -> [f32; W] {
+    let mut sum = [0.0; W];
+    for (&entry, line) in row.iter().zip(matrix) {
+        for lane in 0..W {
+            sum[lane] += entry * line[lane];
+        }
+    }
+    sum
 }

@@ -1,55 +1,76 @@
-//! The workers' lists of vertices and groups, read as one list of labels.
+//! The workers' lists of labels, read as one.
 
 use std::ops::Range;
 
-use crate::model::names::Names;
-use crate::model::report::{Label, Labels};
+use serde::{Deserialize, Serialize};
 
-/// A vertex, its group in the roster, and the confidence in that, below zero for none.
-pub(crate) type Standing = (u32, u16, f32);
+use super::names::Names;
+use super::report::{Label, Labels};
+
+/// Fills a path that has ended.
+pub(crate) const NO_ID: u64 = u64::MAX;
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct LabelRow {
+    pub vertex: u32,
+    /// Below zero for none.
+    pub confidence: f32,
+}
+
+/// One worker's labels, in the order of the vertices' numbers.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct LabelRows {
+    pub rows: Vec<LabelRow>,
+    /// `depth` ids for each row.
+    pub paths: Vec<u64>,
+    pub depth: usize,
+}
 
 pub(crate) struct LabelList<'a> {
     pub names: &'a Names,
-    /// A list from each worker, in the order of the vertices' numbers.
-    pub lists: Vec<Vec<Standing>>,
-    /// The community of each group.
-    pub ids: Vec<u64>,
+    pub lists: Vec<LabelRows>,
 }
 
 impl LabelList<'_> {
     /// One more than the highest number listed.
     pub fn limit(&self) -> usize {
-        self.lists.iter().filter_map(|list| list.last()).map(|last| last.0 as usize + 1).max().unwrap_or(0)
+        self.lists.iter().filter_map(|list| list.rows.last()).map(|last| last.vertex as usize + 1).max().unwrap_or(0)
     }
 
-    /// Visits the vertices with these numbers in order, each with its group and its confidence if it has them.
+    /// Visits the vertices with these numbers in order, each with its path and its confidence if it has one.
     #[inline]
-    pub fn each(&self, numbers: Range<usize>, mut visit: impl FnMut(u32, Option<usize>, Option<f32>)) {
-        let place = |list: &[Standing], number: usize| list.partition_point(|standing| (standing.0 as usize) < number);
-        let mut lists: Vec<&[Standing]> =
-            self.lists.iter().map(|list| &list[place(list, numbers.start)..place(list, numbers.end)]).collect();
-        let head = |list: &[Standing]| list.first().map_or(u32::MAX, |standing| standing.0);
+    pub fn each(&self, numbers: Range<usize>, mut visit: impl FnMut(u32, &[u64], Option<f32>)) {
+        let place = |list: &LabelRows, number: usize| list.rows.partition_point(|row| (row.vertex as usize) < number);
+        let mut spans: Vec<_> =
+            self.lists.iter().map(|list| place(list, numbers.start)..place(list, numbers.end)).collect();
+        let heads = |spans: &[Range<usize>], at: usize| {
+            self.lists[at].rows[spans[at].clone()].first().map(|row| (row.vertex, at))
+        };
         // Workers hold runs of vertices, so a list that leads does so for a while.
-        while let Some(first) = (0..lists.len()).filter(|&at| !lists[at].is_empty()).min_by_key(|&at| head(lists[at])) {
-            let rival = (0..lists.len()).filter(|&at| at != first).map(|at| head(lists[at])).min().unwrap_or(u32::MAX);
-            while let [(vertex, group, confidence), ref rest @ ..] = *lists[first]
-                && vertex <= rival
-            {
-                let group = Some(usize::from(group)).filter(|&group| group < self.ids.len());
-                visit(vertex, group, (group.is_some() && confidence >= 0.0).then_some(confidence));
-                lists[first] = rest;
+        while let Some((_, first)) = (0..spans.len()).filter_map(|at| heads(&spans, at)).min() {
+            let rival = (0..spans.len()).filter(|&at| at != first).filter_map(|at| heads(&spans, at)).min();
+            let (rival, LabelRows { rows, paths, depth }) =
+                (rival.map_or(u32::MAX, |rival| rival.0), &self.lists[first]);
+            for at in spans[first].clone().take_while(|&at| rows[at].vertex <= rival) {
+                let (path, LabelRow { vertex, confidence }) = (&paths[at * depth..][..*depth], rows[at]);
+                let path = &path[..path.iter().position(|&id| id == NO_ID).unwrap_or(path.len())];
+                visit(vertex, path, (!path.is_empty() && confidence >= 0.0).then_some(confidence));
+                spans[first].start += 1;
             }
         }
     }
 
+    /// The length of the longest path.
+    #[cfg(feature = "cli")]
+    pub fn depth(&self) -> usize {
+        let paths = self.lists.iter().filter(|list| list.depth > 0).flat_map(|list| list.paths.chunks(list.depth));
+        paths.map(|path| path.iter().take_while(|&&id| id != NO_ID).count()).max().unwrap_or(0)
+    }
+
     pub fn labels(&self) -> Labels {
-        let mut labels = Labels::with_capacity(self.lists.iter().map(Vec::len).sum());
-        self.each(0..self.limit(), |vertex, group, confidence| {
-            labels.push(Label {
-                vertex: self.names.name(vertex),
-                community: group.map(|group| self.ids[group]),
-                confidence,
-            });
+        let mut labels = Labels::with_capacity(self.lists.iter().map(|list| list.rows.len()).sum());
+        self.each(0..self.limit(), |vertex, path, confidence| {
+            labels.push(Label { vertex: self.names.name(vertex), community: path.first().copied(), confidence, path });
         });
         labels
     }

@@ -1,4 +1,4 @@
-//! The vocabulary that every layer shares: updates, settings, reports and errors.
+//! The vocabulary that every layer shares: updates, settings, reports and errors. It uses no other folder.
 
 pub(crate) mod chunk;
 pub(crate) mod codec;

@@ -6,7 +6,6 @@
 use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
-use serde::{Deserialize, Serialize};
 
 use crate::model::chunk::Row;
 use crate::model::keys::{Key, Keys, LONG, RUN, numeral};
@@ -33,17 +32,19 @@ pub(crate) struct Names {
     long: Vec<Box<str>>,
     free_places: Vec<usize>,
     free_numbers: Vec<u32>,
+    /// The numbers that have been used again, and the first that was never used, since [`Names::take_added`].
+    reused: Vec<u32>,
+    watermark: usize,
     hasher: RandomState,
     /// Odd and random, so that no fixed set of ids collides.
     multiplier: u64,
 }
 
-/// The form of [`Names`] in a checkpoint. A free number has length zero and is listed in `free`.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct SavedNames {
-    text: String,
-    lengths: Vec<u32>,
-    free: Vec<u32>,
+/// [`Names`] as plain lists. A free number has length zero and is listed in `free`.
+pub(crate) struct NameLists {
+    pub text: String,
+    pub lengths: Vec<u32>,
+    pub free: Vec<u32>,
 }
 
 impl Default for Names {
@@ -57,6 +58,8 @@ impl Default for Names {
             long: Vec::new(),
             free_places: Vec::new(),
             free_numbers: Vec::new(),
+            reused: Vec::new(),
+            watermark: 0,
             multiplier: hasher.hash_one(0u8) | 1,
             hasher,
         }
@@ -122,7 +125,7 @@ impl Names {
 
     /// Numbers an id that is not held. The caller keeps the count below [`MOST_VERTICES`].
     pub fn add(&mut self, key: Key, id: &str) -> u32 {
-        let number = self.free_numbers.pop().unwrap_or_else(|| {
+        let number = self.free_numbers.pop().inspect(|&number| self.reused.push(number)).unwrap_or_else(|| {
             self.spellings.push([0; 8]);
             self.spellings.len() as u32 - 1
         });
@@ -193,6 +196,12 @@ impl Names {
         }
     }
 
+    /// The numbers that have been given out since the last call.
+    pub fn take_added(&mut self) -> impl Iterator<Item = u32> + use<> {
+        let fresh = std::mem::replace(&mut self.watermark, self.spellings.len()) as u32..self.spellings.len() as u32;
+        std::mem::take(&mut self.reused).into_iter().chain(fresh)
+    }
+
     /// The number of ids held.
     pub fn len(&self) -> usize {
         self.spellings.len() - self.free_numbers.len()
@@ -248,14 +257,14 @@ impl Names {
         self.hashed -= 1;
     }
 
-    pub fn save(&self) -> SavedNames {
+    pub fn save(&self) -> NameLists {
         let names = || (0..self.spellings.len() as u32).map(|number| self.name(number));
         let lengths = names().map(|name| name.len() as u32).collect();
-        SavedNames { text: names().collect(), lengths, free: self.free_numbers.clone() }
+        NameLists { text: names().collect(), lengths, free: self.free_numbers.clone() }
     }
 
     /// `None` if the parts do not fit together.
-    pub fn restore(saved: SavedNames) -> Option<Self> {
+    pub fn restore(saved: NameLists) -> Option<Self> {
         let (mut names, mut start) = (Self::default(), 0);
         let mut free = vec![false; saved.lengths.len()];
         for &number in &saved.free {
@@ -273,6 +282,7 @@ impl Names {
             }
         }
         names.free_numbers = saved.free;
+        names.watermark = names.spellings.len();
         Some(names)
     }
 }

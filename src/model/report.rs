@@ -8,13 +8,15 @@ use serde::{Deserialize, Serialize, Serializer};
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Report {
-    /// The vertices whose community changed.
+    /// The vertices whose community or path changed.
     pub labels: Labels,
     /// What happened to the communities themselves.
     pub events: Vec<Event>,
     /// The graph and its spectrum as the epoch left them.
     pub summary: Summary,
-    /// Present after a full solve, when pictures were asked for.
+    /// The communities whose size changed, with 0 for one that has ended.
+    pub(crate) resized: BTreeMap<u64, u64>,
+    /// Present after a full solve, when samples were asked for.
     pub(crate) sample: Option<EmbeddingSample>,
 }
 
@@ -28,34 +30,44 @@ pub struct Label<'a> {
     pub community: Option<u64>,
     /// The probability of that community, where the method has one.
     pub confidence: Option<f32>,
+    /// The ids from its community down to its smallest group. Without [levels](crate::Settings::levels) that is the
+    /// community alone, and without a community it is empty.
+    pub path: &'a [u64],
 }
 
 /// A compact list of [`Label`]s.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Labels {
     text: String,
+    paths: Vec<u64>,
     rows: Vec<LabelRow>,
 }
 
-/// A label whose id ends at `end` in the shared text. A community of `u64::MAX` or a confidence below 0 is none.
+/// A label whose id ends at `end` in the shared text, and which has the next `depth` ids of the shared paths. A
+/// confidence below 0 is none.
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct LabelRow {
     end: usize,
-    community: u64,
+    depth: u32,
     confidence: f32,
 }
 
 impl Labels {
     pub(crate) fn with_capacity(labels: usize) -> Self {
-        Self { text: String::with_capacity(8 * labels), rows: Vec::with_capacity(labels) }
+        Self {
+            text: String::with_capacity(8 * labels),
+            paths: Vec::with_capacity(labels),
+            rows: Vec::with_capacity(labels),
+        }
     }
 
     #[inline]
     pub(crate) fn push(&mut self, label: Label<'_>) {
         self.text.push_str(label.vertex);
+        self.paths.extend_from_slice(label.path);
         self.rows.push(LabelRow {
             end: self.text.len(),
-            community: label.community.unwrap_or(u64::MAX),
+            depth: label.path.len() as u32,
             confidence: label.confidence.unwrap_or(-1.0),
         });
     }
@@ -72,11 +84,16 @@ impl Labels {
 
     /// The labels, in an order that is the same on every run.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Label<'_>> {
-        let mut start = 0;
-        self.rows.iter().map(move |row| Label {
-            vertex: &self.text[std::mem::replace(&mut start, row.end)..row.end],
-            community: (row.community != u64::MAX).then_some(row.community),
-            confidence: (row.confidence >= 0.0).then_some(row.confidence),
+        let (mut start, mut paths) = (0, &self.paths[..]);
+        self.rows.iter().map(move |row| {
+            let path;
+            (path, paths) = paths.split_at(row.depth as usize);
+            Label {
+                vertex: &self.text[std::mem::replace(&mut start, row.end)..row.end],
+                community: path.first().copied(),
+                confidence: (row.confidence >= 0.0).then_some(row.confidence),
+                path,
+            }
         })
     }
 }
@@ -130,9 +147,14 @@ pub struct Summary {
     pub edges: u64,
     /// The number of communities.
     pub communities: usize,
-    /// The number of members of each community.
+    /// The number of members of each community, or of those [that changed](crate::Settings::changed_sizes).
     pub sizes: BTreeMap<u64, u64>,
-    /// The leading eigenvalue of B, then the real ones outside the bulk, by falling modulus.
+    /// The modularity of the communities, by weight in a weighted graph.
+    pub modularity: f64,
+    /// What speaks for the communities.
+    pub evidence: Evidence,
+    /// The leading eigenvalue of B, then the real ones outside the bulk, by falling modulus. Where more than 16 lie
+    /// outside, it may end after the first 8.
     pub eigenvalues: Vec<f64>,
     /// The radius of the disc that holds the eigenvalues due to noise.
     pub bulk_radius: f64,
@@ -146,6 +168,23 @@ pub struct Summary {
     pub capped: bool,
     /// What the epoch cost. The only part that differs between runs.
     pub stats: Stats,
+}
+
+/// What speaks for a division into communities.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Evidence {
+    /// Nothing does, and there is at most one community.
+    #[default]
+    None,
+    /// Eigenvalues of B outside its bulk, as a block model has.
+    Spectrum,
+    /// The graph has a shorter description with these communities than without.
+    DescriptionLength,
+    /// They maximise modularity, but shorten no description. The settings ask for them, or the spectrum shows that the
+    /// graph is not random.
+    Modularity,
 }
 
 /// The cost of an epoch.

@@ -2,8 +2,11 @@
 
 use crate::model::error::{Error, Result};
 
-/// The most communities that a run can hold.
-pub(crate) const MOST_GROUPS: usize = 1024;
+/// The most groups that eigenvectors are clustered into. Local moving has no limit.
+pub(crate) const MOST_SPECTRAL_GROUPS: usize = 256;
+
+/// The highest id that can be given. Later ids count on from there, and stay exact in a JSON reader that uses doubles.
+pub(crate) const HIGHEST_ID: u64 = 1 << 52;
 
 /// The most workers that a run can use, over all its processes.
 pub(crate) const MOST_WORKERS: usize = 120;
@@ -12,7 +15,7 @@ pub(crate) const MOST_WORKERS: usize = 120;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
-    /// Belief propagation, seeded by the eigenvectors.
+    /// Belief propagation from the eigenvectors, or local moving, whichever describes the graph better.
     #[default]
     Refined,
     /// The eigenvectors alone: their signs for two groups, k-means for more. Every epoch is a full solve.
@@ -48,13 +51,17 @@ pub enum Operator {
 pub struct Settings {
     pub(crate) analysis: Analysis,
     pub(crate) workers: usize,
+    pub(crate) changed_sizes: bool,
 }
 
 /// The settings that decide the records. A cluster's processes, and a checkpoint and its run, must agree on them.
 #[derive(Clone, Debug)]
 pub(crate) struct Analysis {
     pub groups: Option<usize>,
-    pub max_groups: usize,
+    pub max_groups: Option<usize>,
+    pub levels: bool,
+    pub max_size: Option<usize>,
+    pub resolution: Option<f64>,
     pub method: Method,
     pub operator: Operator,
     pub tolerance: f64,
@@ -67,7 +74,10 @@ impl Default for Settings {
     fn default() -> Self {
         let analysis = Analysis {
             groups: None,
-            max_groups: 256,
+            max_groups: None,
+            levels: false,
+            max_size: None,
+            resolution: None,
             method: Method::default(),
             operator: Operator::default(),
             tolerance: 0.02,
@@ -75,20 +85,53 @@ impl Default for Settings {
             weighted: false,
             window: None,
         };
-        Self { analysis, workers: std::thread::available_parallelism().map_or(1, usize::from).min(MOST_WORKERS) }
+        Self {
+            analysis,
+            changed_sizes: false,
+            workers: std::thread::available_parallelism().map_or(1, usize::from).min(MOST_WORKERS),
+        }
     }
 }
 
 impl Settings {
-    /// Asks for this many communities, up to 256. By default the spectrum decides.
+    /// Asks for this many communities. By default the evidence decides. A graph may not have room for so many, and
+    /// [`Method::Spectral`] makes at most 256.
     pub fn groups(mut self, groups: usize) -> Self {
         self.analysis.groups = Some(groups);
         self
     }
 
-    /// Caps the number of communities that the spectrum may decide on. Default 256, at most 1,024.
+    /// Caps the number of communities. By default there is no cap.
     pub fn max_groups(mut self, most: usize) -> Self {
-        self.analysis.max_groups = most;
+        self.analysis.max_groups = Some(most);
+        self
+    }
+
+    /// Also finds the groups within communities, and gives each label a [path](crate::Label::path). The communities
+    /// themselves stay the same.
+    pub fn levels(mut self, levels: bool) -> Self {
+        self.analysis.levels = levels || self.analysis.max_size.is_some();
+        self
+    }
+
+    /// Implies [`levels`](Self::levels), and divides until no last group has more vertices than this, whatever the
+    /// evidence.
+    pub fn max_size(mut self, vertices: usize) -> Self {
+        self.analysis.max_size = Some(vertices);
+        self.levels(true)
+    }
+
+    /// Maximises modularity at this resolution, whatever the evidence, as Leiden would. A higher one gives smaller
+    /// communities.
+    pub fn resolution(mut self, resolution: f64) -> Self {
+        self.analysis.resolution = Some(resolution);
+        self
+    }
+
+    /// Lists in [`Summary::sizes`](crate::Summary::sizes) only the communities whose size changed, with 0 for one that
+    /// has ended. An ordinary epoch then costs the same however many communities there are.
+    pub fn changed_sizes(mut self, only_changed: bool) -> Self {
+        self.changed_sizes = only_changed;
         self
     }
 
@@ -135,13 +178,19 @@ impl Settings {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        let Analysis { groups, max_groups, tolerance, window, .. } = self.analysis;
+        let Analysis { groups, max_groups, max_size, resolution, method, tolerance, window, .. } = self.analysis;
         let fault = if !(1..=MOST_WORKERS).contains(&self.workers) {
             format!("the number of workers must be from 1 to {MOST_WORKERS}, not {}", self.workers)
-        } else if let Some(groups @ (0 | 257..)) = groups {
-            format!("the number of groups must be from 1 to 256, not {groups}")
-        } else if !(1..=MOST_GROUPS).contains(&max_groups) {
-            format!("the cap on groups must be from 1 to {MOST_GROUPS}, not {max_groups}")
+        } else if let Some((name, _)) =
+            [("number of groups", groups), ("cap on groups", max_groups), ("size limit", max_size)]
+                .iter()
+                .find(|(_, value)| *value == Some(0))
+        {
+            format!("the {name} must be at least 1, not 0")
+        } else if let Some(resolution) = resolution.filter(|resolution| !(1e-9..=1e9).contains(resolution)) {
+            format!("the resolution must be from 1e-9 to 1e9, not {resolution}")
+        } else if resolution.is_some() && (groups.is_some() || method == Method::Spectral) {
+            "a resolution decides the number of groups by modularity, so it cannot go with a given number or with the spectral method".to_owned()
         } else if !(1e-6..=0.5).contains(&tolerance) {
             format!("the tolerance must be from 1e-6 to 0.5, not {tolerance}")
         } else if let Some(window) = window.filter(|length| !(length.is_finite() && *length > 0.0)) {
@@ -153,20 +202,60 @@ impl Settings {
     }
 }
 
+/// The term for a setting that may be absent.
+pub(crate) fn or_none(value: Option<impl ToString>) -> String {
+    value.map_or_else(|| "none".to_owned(), |value| value.to_string())
+}
+
 impl Analysis {
     /// Each setting by name, so that a disagreement can be put in words. Checkpoints hold these very words.
     pub fn terms(&self) -> Vec<(String, String)> {
         let terms = [
             ("groups", self.groups.map_or("auto".to_owned(), |groups| groups.to_string())),
-            ("max-groups", self.max_groups.to_string()),
+            ("max-groups", or_none(self.max_groups)),
             ("method", format!("{:?}", self.method)),
             ("operator", format!("{:?}", self.operator)),
             ("tolerance", self.tolerance.to_string()),
             ("seed", self.seed.to_string()),
             ("weights", if self.weighted { "on" } else { "off" }.to_owned()),
-            ("window", self.window.map_or("none".to_owned(), |window| window.to_string())),
+            ("window", or_none(self.window)),
+            ("levels", if self.levels { "on" } else { "off" }.to_owned()),
+            ("max-size", or_none(self.max_size)),
+            ("resolution", or_none(self.resolution)),
         ];
         terms.map(|(name, value)| (name.to_owned(), value)).into()
+    }
+
+    /// The settings that have these [`terms`](Self::terms), with the defaults for any that are missing.
+    pub fn from_terms(terms: &[(String, String)]) -> Self {
+        fn value<T: std::str::FromStr>(terms: &[(String, String)], name: &str) -> Option<T> {
+            terms.iter().find(|term| term.0 == name)?.1.parse().ok()
+        }
+        let is = |name: &str, word: String| value(terms, name) == Some(word);
+        let operators = [
+            Operator::BetheHessian,
+            Operator::Adjacency,
+            Operator::Modularity,
+            Operator::Laplacian,
+            Operator::RandomWalk,
+        ];
+        let default = Settings::default().analysis;
+        Self {
+            groups: value(terms, "groups"),
+            max_groups: value(terms, "max-groups"),
+            levels: is("levels", "on".into()),
+            max_size: value(terms, "max-size"),
+            resolution: value(terms, "resolution"),
+            method: if is("method", format!("{:?}", Method::Spectral)) { Method::Spectral } else { default.method },
+            operator: operators
+                .into_iter()
+                .find(|operator| is("operator", format!("{operator:?}")))
+                .unwrap_or_default(),
+            tolerance: value(terms, "tolerance").unwrap_or(default.tolerance),
+            seed: value(terms, "seed").unwrap_or(default.seed),
+            weighted: is("weights", "on".into()),
+            window: value(terms, "window"),
+        }
     }
 
     /// Whether each occurrence of an edge has a time or weight to remember.

@@ -1,4 +1,6 @@
-//! Runs the dataflow: worker threads, the cluster, checkpoints, and the [`Pipeline`](pipeline::Pipeline) that feeds it.
+//! Runs the dataflow: worker threads, the cluster, and the [`Pipeline`](pipeline::Pipeline) that feeds it.
+//!
+//! Takes updates with their ids as text, and gives reports. May use every folder from `model` to `dataflow`.
 
 mod alarm;
 pub(crate) mod cluster;

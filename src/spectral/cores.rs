@@ -6,15 +6,15 @@
 
 use std::sync::Arc;
 
-use crate::beliefs::rule::NO_GROUP;
 use crate::comm::communicator::Communicator;
 use crate::comm::halo::{cut, for_each_arc};
-use crate::communities::state::Solve;
 use crate::graph::csr::Csr;
+use crate::graph::csr::NO_GROUP;
 use crate::graph::shard::Shard;
 use crate::spectral::gram::column_sums;
 use crate::spectral::labelling::Labelling;
 use crate::spectral::power::{self, Eigen, Goal, Search};
+use crate::spectral::solve::Solve;
 
 /// The columns outside the bulk whose vectors sit on few vertices, each with the square that marks an entry as one.
 pub(crate) async fn localised(comm: &Communicator, rows: &Csr, eigen: &Eigen) -> Vec<(usize, f32)> {
@@ -30,22 +30,20 @@ pub(crate) async fn localised(comm: &Communicator, rows: &Csr, eigen: &Eigen) ->
         .collect()
 }
 
-/// Parts the vertices that the leading vector reaches from those that it does not, if the latter are a graph of their
-/// own. A dense region sets a bulk that hides even the leading eigenvalue of a sparse one.
-pub(crate) async fn split_by_reach(comm: &Communicator, solve: &Solve) -> Option<Labelling> {
-    let (rows, vectors) = (&solve.rows, &solve.eigen.vectors);
-    if solve.eigen.parts[0].values.first().is_none_or(|leading| leading.re <= 1.0) {
-        return None;
+/// Whether the leading vector follows the degrees as closely as in a graph whose parts are all equally dense. If it does
+/// not, the disc that a dense part sets may hide the groups of a sparser one.
+pub(crate) async fn is_even(comm: &Communicator, rows: &Csr, eigen: &Eigen) -> bool {
+    /// In a random graph the squared cosine between the two is about 1 − 1/ρ². This much less is more than chance.
+    const SHORTFALL: f64 = 0.03;
+    let Some(leading) = eigen.parts[0].values.first().map(|value| value.re).filter(|&leading| leading > 1.0) else {
+        return false;
+    };
+    let (vector, mut sums) = (eigen.vectors.columns(0..1), Vec::new());
+    for term in [|y: f64, d: f64| y * d, |y, _| y * y, |_, d| d * d] {
+        sums.extend(column_sums(rows, &vector, term));
     }
-    // In a graph without structure, a vertex's entry is about in proportion to its degree.
-    let entries = comm.sum(column_sums(rows, vectors, |entry, _| entry.abs())).await[0];
-    let faint = (0.15 * entries / comm.sum(column_sums(rows, vectors, |_, degree| degree)).await[0]) as f32;
-    let groups =
-        rows.iter().map(|(row, arcs)| u16::from(vectors.row(row)[0].abs() < faint * rows.strength(arcs))).collect();
-    let halves = Labelling { count: 2, groups, confidences: vec![0.9; rows.len()] };
-    let mixing = halves.counts_by(comm, rows, 1.0, |_| 1).await;
-    // The trees of a sparse random graph are not reached either, but they have fewer edges than vertices.
-    (mixing.inside[1] > 2.2 * mixing.sizes[1] && mixing.inside[1] > 0.6 * mixing.volumes[1]).then_some(halves)
+    let sums = comm.sum(sums).await;
+    sums[0] * sums[0] > (1.0 - leading.powi(-2) - SHORTFALL) * sums[1] * sums[2]
 }
 
 /// The graph without its cores, and its spectrum.
@@ -88,8 +86,6 @@ pub(crate) async fn peel(
         if columns.is_empty() {
             eigen = power::solve(comm, &rows, search, None).await;
             columns = localised(comm, &rows, &eigen).await;
-        } else if solve.eigen.parts[0].full && solve.eigen.parts[0].count > 16 {
-            return None;
         }
         last = Some(Peeled { rows, origins, eigen, parts: parts.clone() });
         if columns.is_empty() {
@@ -106,7 +102,7 @@ impl Peeled {
         let mut records: Vec<[u32; 3]> = Vec::new();
         for_each_arc(comm, whole, &self.parts, |row, arc, other| {
             if self.parts[row] == NO_GROUP && other == NO_GROUP {
-                records.push([whole.vertices[row], shard.neighbours[arc], whole.degrees[row]]);
+                records.push([whole.vertices[row], shard.neighbours()[arc], whole.degrees[row]]);
             }
         })
         .await;

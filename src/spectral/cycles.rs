@@ -24,7 +24,8 @@ pub(crate) async fn cycles(comm: &Communicator, shard: &Shard, weighted: bool, v
         return Cycles::Joined;
     }
     // A row's degree, and the exclusive or of its neighbours: at degree 1, the neighbour itself.
-    let summary = |row| (shard.degree(row), shard.neighbours[shard.arcs_of(row)].iter().fold(0, |all, one| all ^ one));
+    let summary =
+        |row| (shard.degree(row), shard.neighbours()[shard.arcs_of(row)].iter().fold(0, |all, one| all ^ one));
     let mut rows: Vec<(u32, u32)> = (0..shard.rows() as u32).map(summary).collect();
     let mut leaves: Vec<u32> = (0..rows.len() as u32).filter(|&row| rows[row as usize].0 == 1).collect();
     let cut = |rows: &mut [(u32, u32)], leaves: &mut Vec<u32>, row: u32, leaf: u32| {
@@ -57,7 +58,7 @@ pub(crate) async fn cycles(comm: &Communicator, shard: &Shard, weighted: bool, v
             let arcs = |row| {
                 shard
                     .arcs_of(row)
-                    .map(move |arc| [comm.partition.vertex(row), shard.neighbours[arc], shard.weight(arc).to_bits()])
+                    .map(move |arc| [comm.partition.vertex(row), shard.neighbours()[arc], shard.weight(arc).to_bits()])
             };
             let on_rings = (0..rows.len() as u32).filter(|&row| rows[row as usize].0 == 2);
             Cycles::Lone(comm.decide(on_rings.flat_map(arcs).collect(), |all| heaviest_ring(&all)).await)

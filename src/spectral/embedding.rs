@@ -2,21 +2,14 @@
 
 use std::sync::Arc;
 
-use nalgebra::DMatrix;
-
-use crate::beliefs::rule::NO_GROUP;
-use crate::comm::communicator::{Communicator, add_up};
+use crate::comm::communicator::Communicator;
 use crate::graph::csr::Csr;
+use crate::graph::csr::NO_GROUP;
 use crate::linalg::block::Block;
 use crate::linalg::exact::{Exact, add_all};
 use crate::linalg::kmeans::{self, Points};
-use crate::linalg::ritz::whitener;
 use crate::linalg::scramble;
-use crate::model::settings::Operator;
-use crate::spectral::gram::products;
-use crate::spectral::iterate::BlockIterate;
 use crate::spectral::labelling::Labelling;
-use crate::spectral::step::Classical;
 
 /// Clusters each part's rows into its number of groups, numbered part after part. `rounds` of Lloyd's iteration over
 /// all rows follow the k-means of a sample. A confidence is a rough one, from the length of the row.
@@ -116,54 +109,4 @@ async fn sampled_centres(
         centres
     };
     comm.decide(sample, judge).await
-}
-
-/// The steps that spread eigenvectors out, and the steps that turn noise into the walk's own eigenvectors.
-pub(crate) const BRIEF: usize = 15;
-pub(crate) const THOROUGH: usize = 150;
-
-/// Diffuses the first `counts[part]` columns along the edges, keeps them orthonormal, and zeroes the others.
-///
-/// On real graphs the eigenvectors of B sit on dense cores and are faint elsewhere. A random walk that is regularised
-/// by the mean degree spreads them over the cores' surroundings without piling up on dangling trees.
-pub(crate) async fn smooth(
-    comm: &Communicator,
-    rows: &Csr,
-    vectors: &Block,
-    counts: &[usize],
-    mut steps: usize,
-) -> Block {
-    comm.begin("seeds");
-    let start = vectors.columns(0..counts.iter().copied().max().unwrap_or(1));
-    let (width, mut sums) = (start.width(), vec![Exact::default(); rows.parts + 1]);
-    for segment in &rows.segments {
-        sums[segment.part].add(segment.rows.len() as f64);
-        sums[rows.parts].add(rows.of(segment).map(|(_, arcs)| f64::from(rows.strength(arcs))).sum());
-    }
-    let mut sizes = comm.sum(sums).await;
-    let volume = sizes.pop().unwrap_or(0.0);
-    let mut operator = Classical::new(Operator::RandomWalk, 0.0, volume);
-    // Staying put part of the time keeps the walk's negative eigenvalues from growing.
-    (operator.regulariser, operator.centre) = (volume / sizes.iter().sum::<f64>().max(1.0), -0.2);
-    let mut walk = BlockIterate::new(comm, rows, operator, start);
-    loop {
-        for _ in 0..steps.min(5) {
-            steps -= 1;
-            walk.step().await;
-        }
-        let judge = |all: Vec<_>| {
-            let whiten = |((gram, &count), size): ((&[f64], &usize), &f64)| {
-                let basis = whitener(&DMatrix::from_row_slice(width, width, gram));
-                let entry =
-                    |at: usize| if at % width < count { basis[(at / width, at % width)] * size.sqrt() } else { 0.0 };
-                (0..width * width).map(|at| entry(at) as f32).collect()
-            };
-            add_up(&all).chunks(width * width).zip(counts).zip(&sizes).map(whiten).collect::<Vec<Vec<f32>>>()
-        };
-        let matrices = comm.decide(products(rows, [&walk.current; 2], &[(0, 0)]), judge).await;
-        if steps == 0 {
-            return walk.finish(&matrices);
-        }
-        walk.transform(&matrices, &vec![0.0; rows.parts]);
-    }
 }

@@ -9,6 +9,7 @@ use crate::graph::csr::{Csr, Segment, take};
 use crate::linalg::block::Block;
 use crate::linalg::exact::{Exact, add_all};
 use crate::linalg::lanes::{self, LANES};
+use crate::linalg::times;
 use crate::model::{claim, prefetch};
 
 /// Csr that are widened to `f64` at a time. The products must be taken in `f64`, since a residual is the square
@@ -143,18 +144,6 @@ fn transform_narrow<const W: usize>(entries: &mut [f32], matrix: &[f32], factor:
         );
     }
     rest.copy_from_slice(&last[0][..rest.len()]);
-}
-
-/// A row times a square matrix.
-#[inline(always)]
-pub(crate) fn times<const W: usize>(row: &[f32; W], matrix: &[[f32; W]]) -> [f32; W] {
-    let mut sum = [0.0; W];
-    for (&entry, line) in row.iter().zip(matrix) {
-        for lane in 0..W {
-            sum[lane] += entry * line[lane];
-        }
-    }
-    sum
 }
 
 /// For each part and column, this worker's share of the sum of `term(entry, degree)`.

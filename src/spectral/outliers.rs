@@ -30,6 +30,8 @@ pub(crate) struct Outliers {
     pub bulk_radius: f64,
     /// The growth of the first column that lies inside the bulk, which estimates where the bulk ends.
     pub bulk_edge: f64,
+    /// The growth of the block's last column.
+    pub slowest: f64,
     /// Whether the block may have been too narrow to hold everything outside the bulk.
     pub full: bool,
     /// The largest relative residual among the values that were waited for.
@@ -89,7 +91,7 @@ pub(crate) fn sort_out(pairs: &mut [Pair], context: &Context) -> Outliers {
     let mut values: Vec<Eigenvalue> = std::iter::once(leading).chain(pairs.iter().skip(1).map(|p| p.value)).collect();
     values.truncate(pairs.len().max(1));
     let residual = values[..count].iter().map(|value| value.residual).fold(0.0, f64::max);
-    Outliers { values, count, strays, bulk_radius, bulk_edge: 0.0, full: false, residual }
+    Outliers { values, count, strays, bulk_radius, bulk_edge: 0.0, slowest: 0.0, full: false, residual }
 }
 
 impl Outliers {
@@ -123,8 +125,14 @@ impl Outliers {
         !self.full && self.strays == 0 && (pulls(1.0) || pulls(-1.0))
     }
 
+    /// Whether even the block's last column grows faster than the bulk, so that more lies outside than it holds.
+    pub fn is_crowded(&self) -> bool {
+        self.full || self.slowest > 1.2 * self.bulk_radius
+    }
+
+    /// Whether nearly all edges run between two sides, so that each eigenvalue has its negative beside it.
     pub fn is_bipartite(&self) -> bool {
-        self.values[..self.count].iter().any(|value| value.re < -0.99 * self.values[0].re)
+        self.values[..self.count].iter().any(|value| value.re < -0.95 * self.values[0].re)
     }
 
     /// The places of the leading eigenvalue and the positive ones outside the bulk.

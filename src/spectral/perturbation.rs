@@ -10,12 +10,15 @@ use std::sync::Arc;
 
 use crate::comm::communicator::Communicator;
 use crate::comm::halo::halo;
-use crate::communities::state::State;
+use crate::graph::changes::Change;
 use crate::graph::csr::Csr;
+use crate::graph::shard::Shard;
 use crate::linalg::block::Block;
 use crate::linalg::exact::Exact;
 use crate::linalg::gather::Gather;
 use crate::spectral::gram::column_sums;
+use crate::spectral::power::ENOUGH;
+use crate::spectral::state::Spectral;
 
 /// The sensitivity of each eigenvalue, whose vector is the column in its place.
 pub(crate) async fn sensitivities(comm: &Communicator, rows: &Csr, vectors: &Block, values: &[f64]) -> Vec<f64> {
@@ -48,49 +51,64 @@ fn without_edge([u, v]: [f64; 2], value: f64, weight: f64) -> [f64; 2] {
     [(value * u - weight * v) * scale, (value * v - weight * u) * scale]
 }
 
-/// Adds the effect of the pending changes to the estimates, and says whether only a solve can now be trusted.
+/// The concentrated changes that call for a solve at first: those of a clique of nine.
+const ALARMING: u64 = 36;
+
+/// First order is trusted until it has moved an eigenvalue by this share.
+const TRUSTED_SHIFT: f64 = 0.2;
+
+/// Adds the effect of some changes to the estimates, and says whether only a solve can now be trusted. Unless labels
+/// `need_solves` to notice a new group, one too small to show among the eigenvalues is no reason for that.
 /// Costs O(changes · eigenvalues).
-pub(crate) async fn shift_eigenvalues(comm: &Communicator, state: &mut State) -> bool {
+pub(crate) async fn shift_eigenvalues(
+    comm: &Communicator,
+    shard: &Shard,
+    changes: &[Change],
+    spectral: &mut Spectral,
+    need_solves: bool,
+) -> bool {
     comm.begin("following");
-    /// The concentrated changes that call for a solve at first: those of a clique of nine.
-    const ALARMING: u64 = 36;
-    for change in &state.pending.changes {
-        let member = &mut state.members[change.row as usize];
-        member.changes = member.changes.saturating_add(1);
+    for change in changes {
+        let count = &mut spectral.changes[change.row as usize];
+        *count = count.saturating_add(1);
     }
-    let (count, hub) = (
-        state.shared.estimates.values.len(),
-        state.shared.estimates.values.first().map_or(0.0, |leading| 4.0 * leading * leading) + 50.0,
-    );
+    let count = spectral.estimates.values.len();
+    let hub = spectral.estimates.values.first().map_or(0.0, |leading| 4.0 * leading * leading) + 50.0;
     // 1 for a vertex that has mostly changed, and 2 if that makes it a hub. An edge is concentrated if its ends add to 2.
     let heat = |row: u32| {
-        let changes = u32::from(state.members[row as usize].changes);
-        u32::from(changes >= 4 && 2 * changes >= state.shard.degree(row)) << u32::from(f64::from(changes) > hub)
+        let changes = u32::from(spectral.changes[row as usize]);
+        u32::from(changes >= 4 && 2 * changes >= shard.degree(row)) << u32::from(f64::from(changes) > hub)
     };
     let mut lists = vec![Vec::new(); comm.count()];
-    for change in state.pending.changes.iter().filter(|change| comm.partition.vertex(change.row) < change.neighbour) {
+    for change in changes.iter().filter(|change| comm.partition.vertex(change.row) < change.neighbour) {
         let (owner, row) = comm.partition.locate(change.neighbour);
-        lists[owner].extend([row, change.weight.to_bits(), heat(change.row) << 1 | u32::from(change.presence < 0)]);
-        lists[owner].extend(state.vector(change.row)[..count].iter().map(|entry| entry.to_bits()));
+        let growth = change.after - change.before;
+        lists[owner].extend([row, growth.to_bits(), heat(change.row) << 1 | u32::from(change.presence() < 0)]);
+        lists[owner].extend(spectral.vector(change.row)[..count].iter().map(|entry| entry.to_bits()));
     }
     let Some(lists) = comm.post(lists).await else { return false };
-    let (estimates, mut shifts) = (&state.shared.estimates, vec![Exact::default(); count + 1]);
+    let (estimates, mut shifts) = (&spectral.estimates, vec![Exact::default(); count + 1]);
     for record in lists.iter().flat_map(|list| list.chunks_exact(3 + count)) {
         let weight = f32::from_bits(record[1]);
-        let weight = f64::from(state.shared.weights.relative(weight.abs()).copysign(weight));
+        let weight = f64::from(spectral.classes.relative(weight.abs()).copysign(weight));
         shifts[count].add(f64::from((record[2] >> 1) + heat(record[0]) >= 2));
         for (at, shift) in shifts[..count].iter_mut().enumerate() {
-            let ends = [f32::from_bits(record[3 + at]), state.vector(record[0])[at]].map(f64::from);
+            let ends = [f32::from_bits(record[3 + at]), spectral.vector(record[0])[at]].map(f64::from);
             let [u, v] = if record[2] & 1 == 1 { without_edge(ends, estimates.starts[at], -weight) } else { ends };
             shift.add(2.0 * weight * u * v * estimates.sensitivities[at]);
         }
     }
-    let (shifts, shared) = (comm.sum(shifts).await, &mut state.shared);
-    let estimates = &mut shared.estimates;
+    let shifts = comm.sum(shifts).await;
+    let Spectral { estimates, schedule, .. } = spectral;
     estimates.values.iter_mut().zip(&shifts).for_each(|(value, shift)| *value += shift);
-    shared.concentrated += shifts[count] as u64;
+    schedule.concentrated += shifts[count] as u64;
+
+    // A clique of k vertices has an eigenvalue of about k.
+    let least = if count >= ENOUGH { estimates.values[ENOUGH - 1] } else { estimates.bulk_radius };
+    let alarming = if need_solves { ALARMING } else { ALARMING.max((least * least / 2.0) as u64) };
     // Some streams are concentrated all the time, so each such solve raises the bar until regular ones lower it again.
-    let alarmed = shared.concentrated >= ALARMING << shared.doublings.min(40);
-    shared.doublings += u32::from(alarmed);
-    alarmed || estimates.values.iter().zip(&estimates.starts).any(|(now, then)| (now / then - 1.0).abs() > 0.2)
+    let alarmed = schedule.concentrated >> schedule.doublings.min(40) >= alarming;
+    schedule.doublings += u32::from(alarmed);
+    alarmed
+        || estimates.values.iter().zip(&estimates.starts).any(|(now, then)| (now / then - 1.0).abs() > TRUSTED_SHIFT)
 }

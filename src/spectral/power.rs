@@ -21,11 +21,18 @@ use crate::spectral::step::NonBacktracking;
 /// The squared length that columns get at each check. It leaves the sums as much room to grow as to shrink.
 const LENGTH: f64 = 1000.0;
 
+/// Where more eigenvalues lie outside the bulk than the first number, the second is enough to report. Real graphs have
+/// hundreds, and counting them says little.
+pub(crate) const SURVEYED: usize = 16;
+pub(crate) const ENOUGH: usize = 8;
+
 /// What a solve waits for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Goal {
     /// Every real eigenvalue outside the bulk.
     Outliers,
+    /// The same, or the first [`ENOUGH`] of them if a block of [`SURVEYED`] cannot hold them all.
+    Survey,
     /// This many real eigenvalues, the leading one included.
     Real(usize),
     /// This many eigenvalues by modulus, complex ones too.
@@ -192,8 +199,9 @@ impl<'a> Solver<'a> {
                 _ => 0.0,
             };
             found.bulk_edge = rate(outside);
+            found.slowest = rate(width - 1);
             // It takes two free columns to hold a conjugate pair, and close pairs never settle but do outgrow the bulk.
-            found.full = outside + 2 > width || steps >= 20 && rate(width - 1) > 1.2 * found.bulk_radius;
+            found.full = outside + 2 > width || steps >= 20 && found.slowest > 1.2 * found.bulk_radius;
             let (left, wider) = self.steps_left(part, &mut found, steps, warm);
             remaining = remaining.max(left);
             grow = grow.max(if !wider {
@@ -263,7 +271,11 @@ impl<'a> Solver<'a> {
         let (vertices, Search { goal, tolerance, .. }) = (self.vertices[part], self.search);
         let emergence = self.emergence(vertices, found, steps, warm);
         let (wanted, least, wider) = match goal {
-            Goal::Outliers => (found.count, emergence, found.full),
+            Goal::Survey if found.values.len() >= SURVEYED && found.count >= ENOUGH && found.is_crowded() => {
+                found.full = true;
+                (ENOUGH, 0, false)
+            }
+            Goal::Outliers | Goal::Survey => (found.count, emergence, found.full),
             Goal::Real(count) if found.count >= count => (count, 0, false),
             Goal::Real(count) => (count, 2 * emergence, found.full),
             Goal::Largest(count) => (count, 0, false),

@@ -1,85 +1,51 @@
-//! The first loop: decides whether an epoch needs a full solve, and keeps the eigenvalues current either way.
+//! A full solve of the spectrum.
 
-use crate::beliefs::rule::NO_GROUP;
+use serde::{Deserialize, Serialize};
+
+use super::cycles::{Cycles, cycles};
+use super::outliers::Outliers;
+use super::power::{self, ENOUGH, Eigen, Goal, SURVEYED, Search, Start};
+use super::state::{Estimates, SMALL, Spectral};
+use super::{chebyshev, cores, perturbation, weights};
 use crate::comm::communicator::Communicator;
 use crate::comm::halo::freeze;
-use crate::communities::state::{Epoch, Estimates, Solve, State, Work};
-use crate::dataflow::command::{Command, Reply};
+use crate::graph::Size;
 use crate::graph::csr::Csr;
+use crate::graph::shard::Shard;
+use crate::graph::weights::WeightClasses;
 use crate::linalg::block::Block;
-use crate::model::settings::{Analysis, Method, Operator};
+use crate::model::settings::{Analysis, MOST_SPECTRAL_GROUPS, Method, Operator};
 use crate::model::spectrum::Eigenvalue;
-use crate::spectral::chebyshev;
-use crate::spectral::cores::localised;
-use crate::spectral::cycles::{Cycles, cycles};
-use crate::spectral::outliers::Outliers;
-use crate::spectral::perturbation;
-use crate::spectral::power::{self, Eigen, Goal, Search, Start};
-use crate::spectral::weights;
 
-/// A graph with no more edges than this is solved at every change. That costs little, and first-order updates are poor.
-const SMALL: u64 = 2000;
-
-/// The block stays this narrow while its vectors are localised: then it is cheaper to look inside communities.
+/// A block grows beyond this width only while its vectors spread over the graph.
 const NARROW: usize = 32;
 
-/// How many edges may change after a solve on this many, before the next.
-pub(crate) fn tolerated_drift(edges: u64) -> u64 {
-    if edges <= SMALL { 0 } else { edges / 20 }
-}
+/// The numbers in one block: a gigabyte.
+const AFFORDABLE: u64 = 1 << 28;
 
-pub(crate) async fn leading_eigenpairs(comm: &Communicator, work: &mut Work) {
-    let state = &mut *work.state;
-    if !matches!(work.order, Command::Close(_) | Command::Spectrum { .. }) {
-        return;
-    }
-    let (shard, pending) = (&state.shard, &state.pending);
-    let counts =
-        vec![shard.vertices, shard.arcs, pending.changed_arcs, pending.ignored_arcs, pending.overflowed.into()];
-    let [vertices, arcs, changed, ignored, overflowed] = comm.all_reduce(counts).await[..] else { return };
-    let edges = arcs / 2;
-    match work.order {
-        Command::Spectrum { count, vectors } => {
-            return spectrum(comm, state, [vertices, edges], count, vectors, &mut work.reply).await;
-        }
-        Command::Close(close) if close.only_if_changed && changed == 0 => return,
-        _ => {}
-    }
-    let shared = &mut state.shared;
-    shared.drift += changed / 2;
-    // Decided by counts alone, never by the clock, so that runs repeat.
-    let stale = overflowed > 0
-        || shared.drift > tolerated_drift(shared.solved_edges)
-        || changed > 0 && state.analysis.method == Method::Spectral;
-    if stale {
-        shared.doublings = shared.doublings.saturating_sub(1);
-    }
-    let solve = if stale || perturbation::shift_eigenvalues(comm, state).await {
-        (state.shared.drift, state.shared.concentrated, state.shared.solved_edges) = (0, 0, edges);
-        Some(solve(comm, state, vertices, edges).await)
-    } else {
-        None
-    };
-    work.epoch = Some(Epoch { vertices, edges, ignored: ignored / 2, solve, groups: 0, touched: Vec::new() });
+/// The frozen graph and its eigenpairs.
+pub(crate) struct Solve {
+    pub rows: Csr,
+    pub search: Search,
+    pub eigen: Eigen,
 }
 
 /// Freezes the graph, with its weights scaled so that multiplying them all changes nothing.
-async fn frozen(comm: &Communicator, state: &mut State) -> Csr {
-    if state.analysis.weighted {
-        state.shared.weights = weights::classes(comm, &state.shard).await;
-    }
-    freeze(comm, &mut state.shard, state.analysis.weighted.then_some(state.shared.weights)).await
+async fn frozen(comm: &Communicator, shard: &mut Shard, weighted: bool) -> (Csr, WeightClasses) {
+    let classes = if weighted { weights::classes(comm, shard).await } else { WeightClasses::default() };
+    (freeze(comm, shard, weighted.then_some(classes)).await, classes)
 }
 
 fn search_for(analysis: &Analysis, edges: u64, held: [usize; 2]) -> Search {
-    let goal = analysis.groups.map_or(Goal::Outliers, Goal::Real);
+    let (groups, otherwise) = match analysis.method {
+        Method::Spectral => (analysis.groups.map(|groups| groups.min(MOST_SPECTRAL_GROUPS)), Goal::Outliers),
+        Method::Refined => (analysis.groups.filter(|&groups| groups <= SURVEYED), Goal::Survey),
+    };
     // On a small graph a wide block costs nothing, and also settles eigenvalues that lie close to the bulk.
-    let width = analysis.groups.unwrap_or(0).min(2 * edges as usize).next_power_of_two().max(if edges <= SMALL {
-        16
-    } else {
-        4
-    });
+    let width =
+        groups.unwrap_or(0).min(2 * edges as usize).next_power_of_two().max(if edges <= SMALL { 16 } else { 4 });
     let steps = if analysis.tolerance < 5e-3 { 3000 } else { 600 };
+    let goal = groups.map_or(otherwise, Goal::Real);
     Search { goal, width, widest: width.max(NARROW), steps, tolerance: analysis.tolerance, seed: analysis.seed, held }
 }
 
@@ -94,102 +60,128 @@ fn trivial(rows: &Csr, radius: Option<f64>) -> Eigen {
     Eigen { parts: vec![radius.map(ring).unwrap_or_default()], vectors: Block::zeros(rows.len(), 1) }
 }
 
-/// The vectors kept from the last solve, unless that found nothing credible.
-fn warm_start(rows: &Csr, state: &State) -> Option<Start> {
-    let Estimates { starts, residual, .. } = &state.shared.estimates;
-    (!starts.is_empty() && *residual < 0.5).then(|| {
-        let mut vectors = Block::zeros(rows.len(), starts.len());
-        rows.homes.iter().enumerate().for_each(|(row, &home)| vectors.row_mut(row).copy_from_slice(state.vector(home)));
-        Start { vectors, values: starts.clone() }
-    })
-}
-
-async fn solve(comm: &Communicator, state: &mut State, vertices: u64, edges: u64) -> Solve {
-    let cycles = cycles(comm, &state.shard, state.analysis.weighted, vertices, edges).await;
-    let rows = frozen(comm, state).await;
-    let estimates = &state.shared.estimates;
-    let held = [1.0, -1.0].map(|sign| estimates.starts.iter().filter(|&value| value * sign > 0.0).count());
-    let search = search_for(&state.analysis, edges, held);
-    let eigen = match cycles {
-        Cycles::None => trivial(&rows, None),
-        Cycles::Lone(radius) => {
-            let mut eigen = trivial(&rows, Some(radius / state.shared.weights.typical));
-            // Vectors that never settle still tell rings of different weights apart, for groups that were asked for.
-            if rows.weighted && state.analysis.groups.is_some() {
-                eigen.vectors = power::solve(comm, &rows, search, None).await.vectors;
+impl Spectral {
+    /// The vectors kept from the last solve, unless that found nothing credible.
+    fn warm_start(&self, rows: &Csr) -> Option<Start> {
+        let Estimates { starts, residual, .. } = &self.estimates;
+        (!starts.is_empty() && *residual < 0.5).then(|| {
+            let mut vectors = Block::zeros(rows.len(), starts.len());
+            for (row, &home) in rows.homes.iter().enumerate() {
+                vectors.row_mut(row).copy_from_slice(self.vector(home));
             }
-            eigen
-        }
-        Cycles::Joined => widening(comm, &rows, search, warm_start(&rows, state), vertices, &state.analysis).await,
-    };
-    let found = &eigen.parts[0];
-    let values: Vec<f64> = found.values[..found.count].iter().map(|value| value.re).collect();
-    // A few vectors of the bulk go on from solve to solve, and so have a head start on a group that is emerging.
-    let kept = if cycles == Cycles::Joined { (found.count + 2).min(eigen.vectors.width()) } else { found.count };
-    state.shared.estimates = Estimates {
-        sensitivities: perturbation::sensitivities(comm, &rows, &eigen.vectors, &values).await,
-        starts: (0..kept).map(|at| values.get(at).copied().unwrap_or(0.0)).collect(),
-        values,
-        bulk_radius: found.bulk_radius,
-        solved_at: state.shared.epoch,
-        residual: found.residual,
-    };
-    state.vectors = vec![0.0; state.shard.rows() * kept];
-    for (row, &home) in rows.homes.iter().enumerate() {
-        state.vector_mut(home).copy_from_slice(&eigen.vectors.row(row)[..kept]);
+            Start { vectors, values: starts.clone() }
+        })
     }
-    Solve { rows, search, eigen }
+
+    /// Solves from the last solve's vectors, and keeps what first-order updates need.
+    pub async fn solve(
+        &mut self,
+        comm: &Communicator,
+        shard: &mut Shard,
+        analysis: &Analysis,
+        size: Size,
+        epoch: u64,
+    ) -> Solve {
+        let cycles = cycles(comm, shard, analysis.weighted, size.vertices, size.edges).await;
+        let rows;
+        (rows, self.classes) = frozen(comm, shard, analysis.weighted).await;
+        let held = [1.0, -1.0].map(|sign| self.estimates.starts.iter().filter(|&value| value * sign > 0.0).count());
+        let search = search_for(analysis, size.edges, held);
+        let start = self.warm_start(&rows).filter(|_| cycles == Cycles::Joined);
+        self.vectors = Vec::new();
+        let mut eigen = match cycles {
+            Cycles::None => trivial(&rows, None),
+            Cycles::Lone(radius) => {
+                let mut eigen = trivial(&rows, Some(radius / self.classes.typical));
+                // Vectors that never settle still tell rings of different weights apart, for groups that were asked for.
+                if rows.weighted && analysis.groups.is_some() {
+                    eigen.vectors = power::solve(comm, &rows, search, None).await.vectors;
+                }
+                eigen
+            }
+            Cycles::Joined => power::solve(comm, &rows, search, start).await,
+        };
+        if search.goal == Goal::Outliers {
+            let most = analysis.max_groups.unwrap_or(MOST_SPECTRAL_GROUPS);
+            eigen = widen(comm, &rows, search, eigen, size, most).await;
+        }
+
+        let found = &eigen.parts[0];
+        let outliers: Vec<f64> = found.values[..found.count].iter().map(|value| value.re).collect();
+        let is_reported = |&at: &usize| {
+            search.goal != Goal::Survey || at < ENOUGH || found.values[at].residual <= analysis.tolerance || !found.full
+        };
+        let values = outliers[..(0..found.count).take_while(is_reported).count()].to_vec();
+        // A few vectors of the bulk go on from solve to solve, and so have a head start on a group that is emerging.
+        let spare = if cycles != Cycles::Joined {
+            0
+        } else if found.full && search.goal == Goal::Survey {
+            SURVEYED
+        } else {
+            2
+        };
+        let kept = (found.count + spare).min(eigen.vectors.width());
+        self.estimates = Estimates {
+            sensitivities: perturbation::sensitivities(comm, &rows, &eigen.vectors, &values).await,
+            starts: (0..kept).map(|at| outliers.get(at).copied().unwrap_or(0.0)).collect(),
+            values,
+            bulk_radius: found.bulk_radius,
+            solved_at: epoch,
+            residual: found.residual,
+        };
+        self.changes.clear();
+        self.fit_rows(shard.rows());
+        for (row, &home) in rows.homes.iter().enumerate() {
+            self.vector_mut(home).copy_from_slice(&eigen.vectors.row(row)[..kept]);
+        }
+        Solve { rows, search, eigen }
+    }
 }
 
-/// Solves, and goes on beyond a narrow block while that is full of vectors that spread over the graph.
-pub(crate) async fn widening(
+/// Goes on with a wider block, for up to `most` groups, if this one is full of vectors that spread over the graph.
+pub(crate) async fn widen(
     comm: &Communicator,
     rows: &Csr,
     search: Search,
-    start: Option<Start>,
-    vertices: u64,
-    analysis: &Analysis,
+    eigen: Eigen,
+    size: Size,
+    most: usize,
 ) -> Eigen {
-    let eigen = power::solve(comm, rows, search, start).await;
     let (found, width) = (&eigen.parts[0], eigen.vectors.width());
-    // A block takes at most about a gigabyte.
-    let affordable = 1 << ((1 << 28) / vertices).max(1).ilog2();
-    // Refinement looks inside communities for the rest, which on a sparse graph finds more for less.
-    let useful = match analysis.method {
-        Method::Refined if found.bulk_radius < 2.5 => NARROW,
-        Method::Refined => 128.min((vertices as usize / 16).next_power_of_two()),
-        Method::Spectral => 256,
-    };
-    let widest = (analysis.max_groups + 1).next_power_of_two().min(affordable).min(useful);
-    if search.goal != Goal::Outliers || !found.full || width >= widest {
-        return eigen;
-    }
-    if localised(comm, rows, &eigen).await.len() * 4 > found.count {
+    let affordable = 1 << (AFFORDABLE / size.vertices.max(1)).max(1).ilog2();
+    let widest = (most.min(MOST_SPECTRAL_GROUPS - 1) + 1).next_power_of_two().min(affordable);
+    if !found.full || width >= widest || cores::localised(comm, rows, &eigen).await.len() * 4 > found.count {
         return eigen;
     }
     let values = found.values.iter().map(|value| if value.im == 0.0 { value.re } else { 0.0 }).collect();
     let start = Start { vectors: eigen.vectors, values };
-    power::solve(comm, rows, Search { width: 2 * width, widest, ..search }, Some(start)).await
+    power::solve(comm, rows, Search { goal: Goal::Outliers, width: 2 * width, widest, ..search }, Some(start)).await
 }
 
-/// Answers [`Command::Spectrum`].
-async fn spectrum(
+/// One worker's part of some eigenpairs.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Eigenpairs {
+    pub values: Vec<Eigenvalue>,
+    pub bulk_radius: f64,
+    pub bulk_edge: f64,
+    /// The worker's vertices and a row of entries for each, if vectors were asked for.
+    pub vertices: Vec<u32>,
+    pub vectors: Vec<f32>,
+}
+
+/// The `count` leading eigenpairs of the settings' operator. The shard loses its evidence.
+pub(crate) async fn eigenpairs(
     comm: &Communicator,
-    state: &mut State,
-    [vertices, edges]: [u64; 2],
+    shard: &mut Shard,
+    analysis: &Analysis,
+    size: Size,
     count: usize,
     with_vectors: bool,
-    reply: &mut Reply,
-) {
-    if edges == 0 {
-        return;
-    }
+) -> Eigenpairs {
+    let Size { vertices, edges } = size;
     // Only a forest is treated apart here, and weights do not make one.
-    let cycles = cycles(comm, &state.shard, false, vertices, edges).await;
-    let rows = frozen(comm, state).await;
-    // Freezing dropped the evidence that local updates need.
-    state.pending.overflowed = true;
-    let analysis = &state.analysis;
+    let cycles = cycles(comm, shard, false, vertices, edges).await;
+    let (rows, WeightClasses { typical, .. }) = frozen(comm, shard, analysis.weighted).await;
     let mut search = search_for(analysis, edges, [0, 0]);
     if analysis.operator == Operator::NonBacktracking {
         let width = (count + 4).next_power_of_two().clamp(16, 256);
@@ -205,12 +197,17 @@ async fn spectrum(
         _ => chebyshev::solve(comm, &rows, analysis, count, bulk_radius).await,
     };
     values.truncate(count.min(2 * if rows.weighted { edges } else { vertices } as usize));
-    let typical = state.shared.weights.typical;
     let unit = if matches!(analysis.operator, Operator::RandomWalk | Operator::BetheHessian) { 1.0 } else { typical };
-    values.iter_mut().for_each(|value| (value.re, value.im) = (value.re * unit, value.im * unit));
-    for row in (0..rows.len()).filter(|_| with_vectors) {
-        reply.standings.push((rows.vertices[row], NO_GROUP, -1.0));
-        reply.vectors.extend_from_slice(&vectors.row(row)[..values.len()]);
+    for value in &mut values {
+        value.re *= unit;
+        value.im *= unit;
     }
-    reply.spectrum = (values, bulk_radius * typical, bulk_edge * typical);
+    let listed = if with_vectors { rows.len() } else { 0 };
+    Eigenpairs {
+        vertices: rows.vertices[..listed].to_vec(),
+        vectors: (0..listed).flat_map(|row| &vectors.row(row)[..values.len()]).copied().collect(),
+        values,
+        bulk_radius: bulk_radius * typical,
+        bulk_edge: bulk_edge * typical,
+    }
 }

@@ -142,8 +142,7 @@ pub(crate) struct Classical {
     radius: f64,
     /// The sum of all degrees.
     volume: f64,
-    /// Added to each degree that the random walk divides by.
-    pub regulariser: f64,
+
     pub gain: f64,
     pub centre: f64,
     pub memory: f64,
@@ -152,7 +151,7 @@ pub(crate) struct Classical {
 
 impl Classical {
     pub fn new(operator: Operator, radius: f64, volume: f64) -> Self {
-        Self { operator, radius, volume, regulariser: 0.0, gain: 1.0, centre: 0.0, memory: 0.0, moments: Vec::new() }
+        Self { operator, radius, volume, gain: 1.0, centre: 0.0, memory: 0.0, moments: Vec::new() }
     }
 
     /// The row of M at a vertex of this degree: the factor on the neighbours' sum, and the diagonal.
@@ -162,7 +161,7 @@ impl Classical {
         match self.operator {
             Operator::Laplacian => (1.0, -degree),
             Operator::BetheHessian => (radius, 1.0 - radius * radius - degree),
-            Operator::RandomWalk => ((degree + self.regulariser as f32).recip(), 0.0),
+            Operator::RandomWalk => (degree.recip(), 0.0),
             _ => (1.0, 0.0),
         }
     }

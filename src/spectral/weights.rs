@@ -1,9 +1,9 @@
 //! Takes the measure of a graph's weights, and tames those with a heavy tail.
 
-use crate::beliefs::rule::WeightClasses;
 use crate::comm::communicator::Communicator;
 use crate::graph::csr::Csr;
 use crate::graph::shard::Shard;
+use crate::graph::weights::WeightClasses;
 use crate::linalg::exact::Exact;
 
 /// Describes the weights in terms that scale with them, so that multiplying them all changes no label.
@@ -11,7 +11,7 @@ pub(crate) async fn classes(comm: &Communicator, shard: &Shard) -> WeightClasses
     /// Logarithms are counted in bins of 1 around their mean, which covers the range of `f32` on both sides.
     const REACH: usize = 200;
     let logs =
-        || (0..shard.rows() as u32).flat_map(|row| shard.arcs_of(row)).map(|arc| f64::from(shard.weights[arc]).ln());
+        || (0..shard.rows() as u32).flat_map(|row| shard.arcs_of(row)).map(|arc| f64::from(shard.weights()[arc]).ln());
     let mut sums = [Exact::default(); 3];
     logs().for_each(|log| sums.iter_mut().zip([1.0, log, log * log]).for_each(|(sum, term)| sum.add(term)));
     let sums = comm.sum(sums.to_vec()).await;

@@ -15,7 +15,7 @@ pub fn noise(seed: u64) -> f64 {
 pub fn labels<'a>(rows: impl IntoIterator<Item = (&'a str, Option<u64>)>) -> Labels {
     let mut labels = Labels::default();
     for (vertex, community) in rows {
-        labels.push(Label { vertex, community, confidence: Some(0.75) });
+        labels.push(Label { vertex, community, confidence: Some(0.75), path: community.as_slice() });
     }
     labels
 }

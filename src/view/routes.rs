@@ -83,7 +83,7 @@ mod tests {
     fn served() -> (ViewState, SocketAddr) {
         let board = ViewState::new("test".into());
         let labels = labels([("a", Some(0)), ("b c", Some(0)), ("007", Some(0)), (HOSTILE, Some(1))]);
-        board.publish(&Report { labels, events: vec![split()], summary: summary(4, &[3, 1]), sample: None });
+        board.publish(&Report { labels, events: vec![split()], summary: summary(4, &[3, 1]), ..Report::default() });
         let address = board.serve("0").unwrap();
         (board, address)
     }

@@ -3,14 +3,14 @@
 use std::cmp::{Ordering, Reverse};
 
 use super::words::{counted, grouped, listed};
-use crate::Summary;
+use crate::model::settings::Analysis;
+use crate::{Evidence, Summary};
 
 /// A weakest eigenvalue below this many bulk radii is close enough to the edge for a warning.
 const FAINT: f64 = 1.1;
 
 /// Says what was found and how sure that is, or why nothing was. One sentence a line, with no newline at the end.
-/// `given` says whether `--groups` set the number.
-pub(crate) fn verdict(summary: &Summary, given: bool) -> String {
+pub(crate) fn verdict(summary: &Summary, analysis: &Analysis) -> String {
     if summary.edges == 0 {
         return "No communities: the graph is empty.".into();
     }
@@ -20,10 +20,13 @@ pub(crate) fn verdict(summary: &Summary, given: bool) -> String {
     if summary.communities > 1 {
         lines.push(format!("Found {} communities in {graph}.", grouped(summary.communities as u64)));
         lines.push(sizes(summary));
-        lines.extend(evidence(summary, given));
+        lines.extend(evidence(summary, analysis));
     } else {
         lines.push(format!("Found no community structure in {graph}."));
         lines.push(absence(summary));
+        if analysis.resolution.is_none() {
+            lines.push("To divide it all the same, as Leiden would, add --resolution 1.".into());
+        }
     }
     if !summary.converged && !summary.eigenvalues.is_empty() {
         let residual = summary.residual;
@@ -60,7 +63,25 @@ fn outliers(summary: &Summary) -> Vec<f64> {
     ratios.filter(|&ratio| ratio.is_finite() && ratio > 1.0).collect()
 }
 
-fn evidence(summary: &Summary, given: bool) -> Vec<String> {
+fn evidence(summary: &Summary, analysis: &Analysis) -> Vec<String> {
+    let modularity = format!("Their modularity is {:.3}.", summary.modularity);
+    let reason = match (summary.evidence, analysis.resolution) {
+        (_, Some(resolution)) => format!("They maximise modularity at resolution {resolution}, whatever the evidence."),
+        (Evidence::DescriptionLength, _) => {
+            "The graph has a shorter description with them than without, which a random graph has not.".into()
+        }
+        (Evidence::Modularity, _) if analysis.groups.is_some() => {
+            "They shorten no description of the graph, so their number rests on --groups.".into()
+        }
+        (Evidence::Modularity, _) => {
+            "The graph is too sparse for them to shorten its description, so their borders are uncertain.".into()
+        }
+        _ => return spectral_evidence(summary, analysis.groups.is_some()),
+    };
+    vec![reason, modularity]
+}
+
+fn spectral_evidence(summary: &Summary, given: bool) -> Vec<String> {
     let (ratios, radius) = (outliers(summary), summary.bulk_radius);
     let noise = format!("times the bulk radius of {radius:.2}");
     let mut lines = vec![match ratios[..] {
@@ -80,12 +101,10 @@ fn evidence(summary: &Summary, given: bool) -> Vec<String> {
     lines.extend(match summary.communities.cmp(&expected) {
         Ordering::Equal => None,
         _ if given => Some(format!("That speaks for {expected} communities, but --groups asked for another number.")),
-        Ordering::Greater => Some(format!(
-            "That accounts for {expected}; the rest come from dense cores or from solving inside communities."
-        )),
-        Ordering::Less => {
-            Some(format!("That allows for {expected}, but groups with no clear cut between them were joined."))
+        Ordering::Greater => {
+            Some(format!("That accounts for {expected}; the rest come from dense cores, islands or local moving."))
         }
+        Ordering::Less => Some(format!("That allows for {expected}, but not every eigenvalue stands for a community.")),
     });
     if summary.eigenvalues.iter().skip(1).all(|&value| value < 0.0) {
         lines.push(
@@ -108,7 +127,9 @@ fn absence(summary: &Summary) -> String {
             summary.bulk_radius
         ),
         Some(ratio) => {
-            format!("An eigenvalue stands at {ratio:.2} times the bulk radius, but its groups were joined into one.")
+            format!(
+                "An eigenvalue stands at {ratio:.2} times the bulk radius, but it stands for no division into communities."
+            )
         }
     }
 }
@@ -121,7 +142,7 @@ mod tests {
     #[test]
     fn structure_is_given_with_its_sizes_and_margin() {
         assert_eq!(
-            verdict(&Summary { vertices: 7001, ..summary(0, &[2900, 4100]) }, false),
+            verdict(&Summary { vertices: 7001, ..summary(0, &[2900, 4100]) }, &crate::Settings::default().analysis),
             "Found 2 communities in 7,001 vertices and 14,000 edges.\n\
              They hold 4,100 and 2,900 vertices; 1 belongs to none.\n\
              One community eigenvalue stands above the noise, at 1.50 times the bulk radius of 2.00."
@@ -134,8 +155,11 @@ mod tests {
         for (summary, reason) in [
             (Summary::default(), "is empty"),
             (Summary { eigenvalues: vec![], bulk_radius: 0.0, ..one.clone() }, "no cycle"),
-            (Summary { eigenvalues: vec![4.0, -3.0], ..one.clone() }, "joined into one"),
-            (one, "lost in the noise"),
+            (Summary { eigenvalues: vec![4.0, -3.0], ..one.clone() }, "for no division"),
+            (one.clone(), "lost in the noise"),
+            (one, "--resolution"),
+            (Summary { evidence: Evidence::DescriptionLength, ..three.clone() }, "shorter description"),
+            (Summary { evidence: Evidence::Modularity, ..three.clone() }, "too sparse"),
             (Summary { eigenvalues: vec![4.0, -3.0, -3.0], ..three.clone() }, "link to each other"),
             (Summary { eigenvalues: vec![4.0, f64::NAN], ..three.clone() }, "dense cores"),
             (Summary { eigenvalues: vec![4.0, 3.0], ..three.clone() }, "accounts for 2"),
@@ -145,7 +169,11 @@ mod tests {
             (summary(0, &[7; 250]), "median of 7"),
             (summary(0, &[7; 250]), "faint"),
         ] {
-            assert!(verdict(&summary, false).contains(reason), "{reason}: {}", verdict(&summary, false));
+            assert!(
+                verdict(&summary, &crate::Settings::default().analysis).contains(reason),
+                "{reason}: {}",
+                verdict(&summary, &crate::Settings::default().analysis)
+            );
         }
     }
 }

@@ -11,6 +11,7 @@ use crate::cli::outputs::OutputArgs;
 use crate::io::feed::Input;
 use crate::io::input::ReadOptions;
 use crate::io::kafka;
+use crate::model::settings::or_none;
 use crate::{Cluster, Error, Method, Result, Settings};
 
 const EXAMPLES: &str = "\
@@ -44,13 +45,28 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "D", help_heading = "Epochs")]
     window: Option<Span>,
 
-    /// The number of communities, up to 256, or auto to let the spectrum decide
+    /// The number of communities, or auto to let the evidence decide
     #[arg(long, value_name = "Q", default_value = "auto", help_heading = "Method")]
     groups: Groups,
-    /// The most communities that auto may decide on, up to 1024
-    #[arg(long, value_name = "Q", default_value_t = 256, help_heading = "Method")]
-    max_groups: usize,
-    /// refined polishes the eigenvectors' labels by belief propagation; spectral is the paper's method alone
+    /// The most communities that auto may decide on [default: no limit]
+    #[arg(long, value_name = "Q", help_heading = "Method")]
+    max_groups: Option<usize>,
+    /// Also find the groups within communities: labels gain a path, and --labels a column for each level
+    #[arg(long, help_heading = "Method")]
+    levels: bool,
+    /// Imply --levels, and divide until no last group has more than N vertices, whatever the evidence
+    #[arg(long, value_name = "N", help_heading = "Method")]
+    max_size: Option<usize>,
+    /// Maximise modularity at this resolution, whatever the evidence; 1 is Leiden's, and more gives smaller communities
+    #[arg(long, value_name = "G", help_heading = "Method")]
+    resolution: Option<f64>,
+    /// Start from these communities and keep their ids: a table of vertex and community, such as an earlier --labels
+    #[arg(long, value_name = "FILE", help_heading = "Method")]
+    pub(super) start_labels: Option<PathBuf>,
+    /// Hold these vertices in these communities, and let the others learn from them: the same kind of table
+    #[arg(long, value_name = "FILE", help_heading = "Method")]
+    pub(super) pin: Option<PathBuf>,
+    /// refined chooses between belief propagation and local moving; spectral is the paper's method alone
     #[arg(long, value_enum, default_value = "refined", help_heading = "Method")]
     method: MethodName,
     #[command(flatten, next_help_heading = "Method")]
@@ -111,11 +127,14 @@ impl Args {
             MethodName::Refined => Method::Refined,
             MethodName::Spectral => Method::Spectral,
         };
-        let settings =
-            Settings::default().method(method).max_groups(self.max_groups).weighted(self.read.weight_col.is_some());
+        let settings = Settings::default().method(method).weighted(self.read.weight_col.is_some());
         let mut settings = self.solver.apply(settings);
-        (settings.analysis.groups, settings.analysis.window) = (self.groups.0, self.window.map(|window| window.length));
-        settings
+        settings.analysis.groups = self.groups.0;
+        settings.analysis.max_groups = self.max_groups;
+        settings.analysis.max_size = self.max_size;
+        settings.analysis.resolution = self.resolution;
+        settings.analysis.window = self.window.map(|window| window.length);
+        settings.levels(self.levels)
     }
 
     pub(super) fn kafka(&self) -> kafka::Options {
@@ -138,7 +157,8 @@ impl Args {
         if inputs.is_empty() {
             return Err(Error::Settings("name a file to read, pipe updates in, or try `ihara demo`".to_owned()));
         }
-        let mut files: Vec<&Path> = Vec::new();
+        // The start labels are read before anything is written, so --labels may name the same file.
+        let mut files: Vec<&Path> = self.pin.as_deref().into_iter().collect();
         for input in &inputs {
             if let Input::Initial(path) | Input::File(path) = input
                 && path != Path::new("-")
@@ -176,12 +196,12 @@ impl Args {
 
     /// The settings beside the analysis that a resumed run must share. Checkpoints hold these very words.
     pub(super) fn terms(&self, cutting: &Cutting) -> Vec<(String, String)> {
-        let or_none = |value: Option<String>| value.unwrap_or_else(|| "none".to_owned());
         let terms = [
-            ("batch", or_none(cutting.batch.map(|batch| batch.to_string()))),
+            ("batch", or_none(cutting.batch)),
             ("event time", if cutting.event_time { "on" } else { "off" }.to_owned()),
-            ("every", or_none(cutting.interval.map(|interval| interval.to_string()))),
+            ("every", or_none(cutting.interval)),
             ("emit", format!("{:?}", self.output.kinds())),
+            ("sizes", format!("{:?}", self.output.sizes())),
         ];
         terms.map(|(name, value)| (name.to_owned(), value)).into()
     }

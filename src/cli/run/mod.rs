@@ -15,6 +15,7 @@ use self::session::{Cutting, Session};
 use super::outputs::Outputs;
 use crate::checkpoint::store::Checkpoints;
 use crate::io::feed::{self, Input};
+use crate::io::input::read_communities;
 use crate::view::Progress;
 use crate::{Pipeline, Result, Summary};
 
@@ -56,22 +57,30 @@ fn lead(
     progress: &Progress,
     stop: &AtomicBool,
 ) -> Result<Outputs> {
-    let (mut checkpoints, mut position) = (None, Position::default());
+    let (mut checkpoints, mut position, mut is_fresh) = (None, Position::default(), true);
+    let pins = args.pin.as_deref().map(read_communities).transpose()?.unwrap_or_default();
     if let Some(folder) = &args.checkpoint {
-        let terms = [args.settings().analysis.terms(), args.terms(&cutting)].concat();
+        let terms = [args.settings().analysis.terms(), args.terms(&cutting), vec![pins_term(&pins)]].concat();
         let mut folder = Checkpoints::open(folder, terms)?;
-        if let Some(saved) = folder.resume::<Position>(pipeline, |warning| progress.note(&warning))? {
-            progress.note(&format!("resuming at epoch {}", saved.epochs));
-            position = saved;
+        if let Some(snapshot) = folder.newest(|warning| progress.note(&warning))? {
+            position = pipeline.restore(snapshot)?.into();
+            progress.note(&format!("resuming at epoch {}", position.epochs));
+            is_fresh = false;
         }
         checkpoints = Some((folder, args.checkpoint_every));
+    }
+    // A checkpoint holds the communities that were given, those of vertices yet to come included.
+    if is_fresh {
+        let starts = args.start_labels.as_deref().map(read_communities).transpose()?.unwrap_or_default();
+        starts.iter().try_for_each(|(vertex, id)| pipeline.start_label(vertex, *id))?;
+        pins.iter().try_for_each(|(vertex, id)| pipeline.pin(vertex, *id))?;
     }
     position.fit(&inputs)?;
     let (client, title) = (args.kafka(), inputs.iter().map(Input::to_string).collect::<Vec<_>>().join(", "));
     let kept = if position.epochs == 0 { Some(0) } else { position.output_length };
     let mut outputs = Outputs::open(args.output, &client, title, kept, pipeline, progress)?;
     if position.epochs > 0 {
-        let summary = pipeline.recall()?;
+        let summary = pipeline.summary()?;
         outputs.recall(Summary { time: summary.time.filter(|_| cutting.event_time), ..summary });
     }
     let sources = inputs.iter().cloned().zip(position.inputs.iter().map(|read| read.bookmarks.clone())).collect();
@@ -81,4 +90,18 @@ fn lead(
     outcome.inspect_err(|_| drop(outputs.idle()))?;
     progress.begin("writing");
     outputs.finish(pipeline).map(|()| outputs)
+}
+
+/// The term by which a resumed run notices other pins. The order of the rows does not matter.
+fn pins_term(pins: &[(String, u64)]) -> (String, String) {
+    let hashes = pins.iter().map(|(vertex, id)| crc32fast::hash(format!("{id} {vertex}").as_bytes()));
+    let checksum = hashes.fold(0, u32::wrapping_add);
+    (
+        "pins".to_owned(),
+        if pins.is_empty() {
+            "none".to_owned()
+        } else {
+            format!("for {} vertices (checksum {checksum:08x})", pins.len())
+        },
+    )
 }

@@ -5,15 +5,15 @@
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
+use crate::checkpoint::position as stored;
 
 use crate::io::feed::Input;
-use crate::io::kafka::Bookmarks;
+use crate::io::kafka::{Bookmarks, Place};
 use crate::linalg::scramble;
 use crate::model::chunk::Chunk;
 use crate::{Error, Result};
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub(super) struct Position {
     /// The epochs closed.
     pub epochs: u64,
@@ -28,7 +28,7 @@ pub(super) struct Position {
 }
 
 /// The updates taken from one input.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub(super) struct Taken {
     updates: u64,
     hash: u64,
@@ -37,6 +37,44 @@ pub(super) struct Taken {
     /// For a topic, its name and the places in it.
     topic: Option<String>,
     pub bookmarks: Bookmarks,
+}
+
+impl From<stored::Position> for Position {
+    fn from(
+        stored::Position { epochs, inputs, current, interval, late_before, output_length }: stored::Position,
+    ) -> Self {
+        let taken = |stored::Taken { updates, hash, trail, topic, bookmarks }| {
+            let bookmarks =
+                bookmarks.into_iter().map(|(partition, (offset, taken))| (partition, Place { offset, taken }));
+            Taken { updates, hash, trail, topic, bookmarks: bookmarks.collect() }
+        };
+        Self {
+            epochs,
+            inputs: inputs.into_iter().map(taken).collect(),
+            current: current as usize,
+            interval,
+            late_before,
+            output_length,
+        }
+    }
+}
+
+impl From<&Position> for stored::Position {
+    fn from(&Position { epochs, ref inputs, current, interval, late_before, output_length }: &Position) -> Self {
+        let taken = |Taken { updates, hash, trail, topic, bookmarks }| {
+            let bookmarks =
+                bookmarks.into_iter().map(|(partition, place): (i32, Place)| (partition, (place.offset, place.taken)));
+            stored::Taken { updates, hash, trail, topic, bookmarks: bookmarks.collect() }
+        };
+        Self {
+            epochs,
+            inputs: inputs.iter().cloned().map(taken).collect(),
+            current: current as u64,
+            interval,
+            late_before,
+            output_length,
+        }
+    }
 }
 
 impl Position {

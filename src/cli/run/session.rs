@@ -222,6 +222,6 @@ impl<'a> Session<'a> {
         self.progress.begin("saving");
         self.position.output_length = self.outputs.sync()?;
         self.unsaved = false;
-        checkpoints.save(self.pipeline, &self.position)
+        checkpoints.save((&self.position).into(), |folder| self.pipeline.write_sections(folder))
     }
 }

@@ -17,7 +17,8 @@ use super::text::{self, Text};
 use super::{Format, ReadOptions, Sink, detect, gml, values, xml};
 use crate::io::formulas::unguard;
 use crate::model::chunk::Chunk;
-use crate::model::error::Result;
+use crate::model::error::{Error, Result};
+use crate::model::settings::HIGHEST_ID;
 
 /// The usual names of a vertex and of its class, the likeliest first, as [`header::key`] spells them.
 const VERTEX_NAMES: [&str; 8] = ["vertex", "node", "id", "nodeid", "vertexid", "name", "user", "label"];
@@ -50,8 +51,27 @@ pub(crate) fn read_classes(path: &Path, attribute: Option<&str>) -> Result<Vec<(
     classes_in(Source::open(path)?, attribute)
 }
 
+/// The vertices that a file gives a community's id to.
+pub(crate) fn read_communities(path: &Path) -> Result<Vec<(String, u64)>> {
+    let parsed = |(vertex, class): (String, Option<String>)| {
+        let id = community_id(&class?)
+            .ok_or_else(|| Error::input(path.display(), format!("the community of {} is no id", show(&vertex))));
+        Some(id.map(|id| (vertex, id)))
+    };
+    rows_in(Source::open(path)?, None, true)?.into_iter().filter_map(parsed).collect()
+}
+
+/// A data frame writes a column of whole numbers with a gap in it as decimals.
+fn community_id(text: &str) -> Option<u64> {
+    text.strip_suffix(".0").unwrap_or(text).parse().ok().filter(|&id| id <= HIGHEST_ID)
+}
+
 pub(super) fn classes_in(source: Source, attribute: Option<&str>) -> Result<Vec<(String, Option<String>)>> {
-    let (options, mut sink, mut classes) = (ReadOptions::default(), Discard, Classes::default());
+    rows_in(source, attribute, false)
+}
+
+fn rows_in(source: Source, attribute: Option<&str>, are_ids: bool) -> Result<Vec<(String, Option<String>)>> {
+    let (options, mut sink, mut classes) = (ReadOptions::default(), Discard, Classes { are_ids, ..Classes::default() });
     let mut out = Output::new(source.name.clone(), &options, &mut sink);
     let outcome = classes.read(source, &mut out, attribute);
     out.finish(outcome).map(|()| classes.rows)
@@ -71,9 +91,28 @@ impl Sink for Discard {
 struct Classes {
     rows: Vec<(String, Option<String>)>,
     by_vertex: HashMap<String, usize>,
+    /// Whether each row of a table must give a community's id or none, and no vertex two.
+    are_ids: bool,
 }
 
 impl Classes {
+    fn set_id(&mut self, vertex: &str, class: &str) -> Result<(), Fault> {
+        if !class.is_empty() && community_id(class).is_none() {
+            let fault =
+                Fault::new(format!("the community {} is not a whole number from 0 to {HIGHEST_ID}", show(class)));
+            return Err(fault.help("number the communities, or leave the cell empty for a vertex that has none"));
+        }
+        match self.by_vertex.get(vertex).and_then(|&row| self.rows[row].1.as_deref()) {
+            Some(earlier) if community_id(earlier) != community_id(class) => {
+                Err(Fault::new(format!("{} is in community {earlier} on an earlier line", show(vertex))))
+            }
+            _ => {
+                self.set(vertex, class);
+                Ok(())
+            }
+        }
+    }
+
     fn set(&mut self, vertex: &str, class: &str) {
         let row = *self.by_vertex.entry(vertex.into()).or_insert(self.rows.len());
         if row == self.rows.len() {
@@ -220,6 +259,12 @@ impl Classes {
                 return Err(
                     out.fail(line, Fault::new(format!("expected a vertex and its class, found {}", show(record))))
                 );
+            } else if self.are_ids {
+                let given = cells
+                    .iter()
+                    .nth(class)
+                    .ok_or_else(|| Fault::new(format!("expected a vertex and its community, found {}", show(record))));
+                given.and_then(|given| self.set_id(id, given)).map_err(|fault| out.fail(line, fault))?;
             } else if joined && class == 1 && !values::is_number(cells.get(1)) {
                 self.set(id, &cells.iter().skip(1).collect::<Vec<_>>().join(" "));
             } else {

@@ -40,7 +40,7 @@ mod xml;
 use std::path::Path;
 use std::rc::Rc;
 
-pub(crate) use classes::read_classes;
+pub(crate) use classes::{read_classes, read_communities};
 #[cfg(any(feature = "kafka", test))]
 pub(crate) use message::MessageParser;
 pub(crate) use options::{Column, Format, OnError, ReadOptions};

@@ -25,10 +25,10 @@ pub(crate) use producer::Publisher;
 use crate::model::error::{Error, Result};
 
 /// The offset of the message to go on from, and how many of that message's updates have been taken.
-#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct Place {
-    offset: i64,
-    taken: u32,
+    pub offset: i64,
+    pub taken: u32,
 }
 
 /// A partition, and a place in it.

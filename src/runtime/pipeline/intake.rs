@@ -18,7 +18,7 @@ const LETTER: usize = 1 << 20;
 
 /// Updates that may wait at the workers before they are folded into the graph. A long epoch of repeats would
 /// otherwise take memory by its length.
-const UNABSORBED: usize = 1 << 25;
+pub(super) const UNABSORBED: usize = 1 << 25;
 
 impl Pipeline {
     /// Adds an occurrence of the edge.
@@ -139,7 +139,7 @@ impl Pipeline {
         if self.unsent >= LETTER {
             self.flush()?;
         }
-        if self.unabsorbed >= UNABSORBED {
+        if self.unabsorbed + self.unsent >= self.most_unabsorbed {
             self.absorb(Command::Absorb)?;
         }
         Ok(())

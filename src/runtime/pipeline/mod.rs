@@ -1,16 +1,15 @@
 //! The front of the dataflow: names vertices, sends updates to the workers, and puts their replies together.
 
+mod given;
 mod intake;
 mod saved;
 
 use std::time::Instant;
 
-use serde::{Deserialize, Serialize};
-
-pub(crate) use self::saved::SavedPipeline;
+use self::given::Given;
 use super::pool::WorkerPool;
 use crate::dataflow::Watcher;
-use crate::dataflow::command::{Close, Command, Reply, Sorter};
+use crate::dataflow::command::{Close, Closed, Command, Reply, Sorter};
 use crate::model::error::{Error, Result};
 use crate::model::label_list::LabelList;
 use crate::model::names::Names;
@@ -18,6 +17,7 @@ use crate::model::report::{EmbeddingSample, Labels, Point, Report, Stats};
 use crate::model::settings::{Analysis, Settings};
 use crate::model::spectrum::Spectrum;
 use crate::model::time::horizon;
+use crate::spectral::solve::Eigenpairs;
 
 /// Follows the communities of a graph through its updates.
 ///
@@ -50,6 +50,12 @@ pub struct Pipeline {
     names: Names,
     sorter: Sorter,
     clock: Clock,
+    given: Given,
+    /// Whether there has been a commit, and whether a spectrum has since left the workers to solve again.
+    has_begun: bool,
+    awaits_solve: bool,
+    /// The number of updates at the workers at which they are folded into the graph.
+    most_unabsorbed: usize,
     /// The open epoch's updates, and those among them that never went to the workers.
     updates: u64,
     ignored: u64,
@@ -59,9 +65,10 @@ pub struct Pipeline {
     /// What reports should hold.
     pub(crate) with_labels: bool,
     pub(crate) with_samples: bool,
+    pub(crate) with_all_sizes: bool,
 }
 
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default)]
 struct Clock {
     /// The latest time of an update or of a commit.
     latest: Option<f64>,
@@ -97,6 +104,11 @@ impl Pipeline {
             unabsorbed: 0,
             with_labels: true,
             with_samples: false,
+            with_all_sizes: !settings.changed_sizes,
+            given: Given::default(),
+            has_begun: false,
+            awaits_solve: false,
+            most_unabsorbed: intake::UNABSORBED,
         }
     }
 
@@ -152,23 +164,21 @@ impl Pipeline {
             .latest
             .zip(self.analysis.window)
             .map_or(f64::NEG_INFINITY, |(latest, window)| horizon(latest, window));
-        let close = Close { horizon, only_if_changed, labels: self.with_labels, sample: self.with_samples };
-        let mut replies = self.absorb(Command::Close(close))?;
-        let Some(closed) = replies[0].closed.take() else { return Ok(None) };
-
-        let sample = closed.blocks.map(|blocks| {
-            let point = |&(vertex, group, [x, y]): &(u32, u16, [f32; 2])| {
-                let community = replies[0].ids.get(usize::from(group)).copied();
-                Point { vertex: self.names.name(vertex).to_owned(), community, x, y }
-            };
-            EmbeddingSample { points: replies.iter().flat_map(|reply| &reply.points).map(point).collect(), blocks }
-        });
-        let mut report = Report {
-            labels: self.label_list_of(&mut replies).labels(),
-            events: closed.events,
-            summary: closed.summary,
-            sample,
+        let close = Close {
+            horizon,
+            only_if_changed,
+            labels: self.with_labels,
+            sample: self.with_samples,
+            all_sizes: self.with_all_sizes,
+            hints: self.given.take_hints(&mut self.names),
+            first_free_id: self.given.first_free_id,
         };
+        let mut replies = self.absorb(Command::Close(close))?;
+        let Some(Closed { summary, events, resized }) = replies[0].closed.take() else { return Ok(None) };
+        self.has_begun = true;
+        self.awaits_solve = false;
+        let sample = self.sample_of(&replies);
+        let mut report = Report { labels: self.label_list_of(&mut replies).labels(), events, summary, resized, sample };
         let mut departed: Vec<u32> = replies.iter().flat_map(|reply| &reply.departed).copied().collect();
         departed.sort_unstable();
         departed.into_iter().rev().for_each(|vertex| self.names.release(vertex));
@@ -185,10 +195,31 @@ impl Pipeline {
         Ok(Some(report))
     }
 
-    /// Takes the standings out of the replies.
+    /// Puts the workers' samples together, if they took any.
+    fn sample_of(&self, replies: &[Reply]) -> Option<EmbeddingSample> {
+        let (mut points, mut blocks) = (Vec::new(), std::collections::BTreeMap::new());
+        for reply in replies {
+            let sample = reply.sample.as_ref()?;
+            for point in &sample.points {
+                let [x, y] = point.place;
+                points.push(Point {
+                    vertex: self.names.name(point.vertex).to_owned(),
+                    community: point.community,
+                    x,
+                    y,
+                });
+            }
+            sample.blocks.iter().for_each(|(&pair, edges)| *blocks.entry(pair).or_insert(0) += edges);
+        }
+        Some(EmbeddingSample { points, blocks: blocks.into_iter().map(|((a, b), edges)| (a, b, edges)).collect() })
+    }
+
+    /// Takes the labels out of the replies.
     fn label_list_of(&self, replies: &mut [Reply]) -> LabelList<'_> {
-        let lists = replies.iter_mut().map(|reply| std::mem::take(&mut reply.standings)).collect();
-        LabelList { names: &self.names, lists, ids: replies[0].ids.clone() }
+        LabelList {
+            names: &self.names,
+            lists: replies.iter_mut().map(|reply| std::mem::take(&mut reply.labels)).collect(),
+        }
     }
 
     pub(crate) fn label_list(&mut self) -> Result<LabelList<'_>> {
@@ -206,13 +237,13 @@ impl Pipeline {
     /// It is that of the last commit, unless [`spectrum`](Self::spectrum) or an epoch of over 2²⁵ updates has since
     /// folded updates into the graph.
     pub fn degree(&mut self, vertex: &str) -> Result<u64> {
-        Ok(self.look_up(vertex)?.iter().map(|reply| reply.lookup.0).sum())
+        Ok(self.look_up(vertex)?.iter().map(|reply| reply.degree).sum())
     }
 
     /// The neighbours of a vertex, from the adjacency arrangement. As fresh as its [`degree`](Self::degree).
     pub fn neighbours(&mut self, vertex: &str) -> Result<Vec<&str>> {
         let replies = self.look_up(vertex)?;
-        Ok(replies.iter().flat_map(|reply| &reply.lookup.1).map(|&neighbour| self.names.name(neighbour)).collect())
+        Ok(replies.iter().flat_map(|reply| &reply.neighbours).map(|&neighbour| self.names.name(neighbour)).collect())
     }
 
     fn look_up(&self, vertex: &str) -> Result<Vec<Reply>> {
@@ -232,14 +263,17 @@ impl Pipeline {
             return Err(Error::Settings(format!("the number of eigenvalues must be from 1 to 250, not {count}")));
         }
         let replies = self.absorb(Command::Spectrum { count, vectors: with_vectors })?;
-        let (values, bulk_radius, bulk_edge) = replies[0].spectrum.clone();
-        let rows =
-            replies.iter().flat_map(|reply| reply.standings.iter().zip(reply.vectors.chunks(values.len().max(1))));
-        let mut rows: Vec<_> = rows.map(|(standing, row)| (standing.0, row)).collect();
+        self.awaits_solve = true;
+        let Eigenpairs { ref values, bulk_radius, bulk_edge, .. } = replies[0].eigenpairs;
+        let rows = replies
+            .iter()
+            .map(|reply| &reply.eigenpairs)
+            .flat_map(|own| own.vertices.iter().zip(own.vectors.chunks(values.len().max(1))));
+        let mut rows: Vec<_> = rows.map(|(&vertex, row)| (vertex, row)).collect();
         rows.sort_unstable_by_key(|row| row.0);
         let vertices = rows.iter().map(|row| self.names.name(row.0).to_owned()).collect();
         Ok(Spectrum {
-            values,
+            values: values.clone(),
             bulk_radius,
             bulk_edge,
             vertices,
@@ -253,9 +287,8 @@ impl Pipeline {
         self.pool.finish()
     }
 
-    /// Whether the settings fix the number of communities.
-    pub(crate) fn has_given_groups(&self) -> bool {
-        self.analysis.groups.is_some()
+    pub(crate) fn analysis(&self) -> &Analysis {
+        &self.analysis
     }
 
     /// The worker threads of this process.
@@ -272,4 +305,17 @@ impl Pipeline {
     pub(crate) fn abandon(self, cause: &Error) {
         self.pool.abandon(cause.to_string());
     }
+}
+
+/// The engine's invariants that do not hold after a commit, in words.
+///
+/// # Errors
+/// If a worker has failed.
+pub fn audit(pipeline: &mut Pipeline) -> Result<Vec<String>> {
+    Ok(pipeline.pool.ask(Command::Audit)?.into_iter().flat_map(|reply| reply.faults).collect())
+}
+
+/// Has small loads take the path of those above 2²⁵ updates, which are folded into the graph a part at a time.
+pub fn absorb_every(pipeline: &mut Pipeline, updates: usize) {
+    pipeline.most_unabsorbed = updates;
 }

@@ -1,0 +1,193 @@
+//! Converts between the engine's state and the newest format.
+
+use super::v2::{self, Section, Shared};
+use crate::beliefs::active_set::Balance;
+use crate::beliefs::affinity::Affinity;
+use crate::beliefs::fit::Beliefs;
+use crate::beliefs::planted::Planted;
+use crate::beliefs::rule::{Member, Model};
+use crate::comm::communicator::Communicator;
+use crate::communities::state::{Hierarchy, Source};
+use crate::graph::csr::NO_GROUP;
+use crate::graph::shard::Shard;
+use crate::graph::weights::{Quantum, WeightClasses};
+use crate::levels::NONE;
+use crate::levels::aggregate::count_groups;
+use crate::levels::level::{Group, Level};
+use crate::levels::moving::Sharpness;
+use crate::levels::network::Network;
+use crate::spectral::state::{Estimates, Schedule, Spectral};
+
+/// The stored form of what all workers share.
+pub(crate) fn stored(epoch: u64, spectral: &Spectral, hierarchy: &Hierarchy) -> Shared {
+    let Estimates { values, sensitivities, starts, bulk_radius, solved_at, residual } = spectral.estimates.clone();
+    let Schedule { solved_edges, drift, concentrated, doublings } = spectral.schedule;
+    let WeightClasses { typical, centre, spread } = spectral.classes;
+    let mut balance = Default::default();
+    let source = match &hierarchy.source {
+        Source::Unstructured => v2::Source::Unstructured,
+        Source::Eigenvectors => v2::Source::Eigenvectors,
+        &Source::Moves { sharpness: Sharpness { resolution, contrast }, saves } => {
+            v2::Source::Moves { resolution, contrast, saves }
+        }
+        Source::Beliefs(beliefs) => {
+            balance = [beliefs.balance.fitted.clone(), beliefs.balance.volumes.clone()];
+            match beliefs.model.clone() {
+                Model::General(Affinity { groups, prior, priors, matrices }) => {
+                    v2::Source::General { groups: groups as u64, prior, priors, matrices }
+                }
+                Model::Planted(Planted { groups, ratios, mean_field }) => {
+                    v2::Source::Planted { groups, ratios, mean_field }
+                }
+            }
+        }
+    };
+    let group = |&Group { id, parent, resolution, price, .. }: &Group| v2::Group { id, parent, resolution, price };
+    let level =
+        |level: &Level| v2::Level { groups: level.groups.iter().map(group).collect(), free: level.free.clone() };
+    let mut pins: Vec<(u32, u64)> = hierarchy.pins.iter().map(|(&vertex, &id)| (vertex, id)).collect();
+    pins.sort_unstable();
+    Shared {
+        epoch,
+        eigenvalues: values,
+        sensitivities,
+        starts,
+        bulk_radius,
+        solved_at,
+        residual,
+        weights: [typical, centre, spread],
+        quanta: hierarchy.quantum.scale,
+        solved_edges,
+        drift,
+        concentrated,
+        doublings,
+        unreviewed: hierarchy.unreviewed,
+        capped: hierarchy.capped,
+        source,
+        balance,
+        levels: hierarchy.levels.iter().map(level).collect(),
+        next_id: hierarchy.next_id,
+        pins,
+    }
+}
+
+fn source(shared: &Shared, rows: usize) -> Source {
+    let model = match shared.source.clone() {
+        v2::Source::Unstructured => return Source::Unstructured,
+        v2::Source::Eigenvectors => return Source::Eigenvectors,
+        v2::Source::Moves { resolution, contrast, saves } => {
+            return Source::Moves { sharpness: Sharpness { resolution, contrast }, saves };
+        }
+        v2::Source::General { groups, prior, priors, matrices } => {
+            Model::General(Affinity { groups: groups as usize, prior, priors, matrices })
+        }
+        v2::Source::Planted { groups, ratios, mean_field } => Model::Planted(Planted { groups, ratios, mean_field }),
+    };
+    let [fitted, volumes] = shared.balance.clone();
+    Source::Beliefs(Beliefs { model, balance: Balance::new(fitted, volumes), members: vec![Member::default(); rows] })
+}
+
+/// Whether a section has as much of everything as the shared state calls for.
+fn fits(section: &Section, shared: &Shared, source: &Source) -> bool {
+    let (count, depth) = (section.vertices.len(), shared.levels.len());
+    let (told, stride) = if let Source::Beliefs(beliefs) = source { (count, beliefs.model.stride()) } else { (0, 0) };
+    let is_group = |(&label, level): (&u32, &v2::Level)| label == NONE || (label as usize) < level.groups.len();
+    [section.confidences.len(), section.changes.len(), section.told.len()] == [count, count, told]
+        && [section.labels.len(), section.vectors.len()] == [count * depth, count * shared.starts.len()]
+        && section.evidence.len() == section.neighbours.len() * stride
+        && section.labels.iter().zip(shared.levels.iter().cycle()).all(is_group)
+}
+
+/// Lays the saved state over a shard that has been replayed. `None` on every worker if any finds that the parts do not
+/// belong together, or has not been able to read its `sections`.
+pub(crate) async fn restore(
+    comm: &Communicator,
+    shard: &mut Shard,
+    weighted: bool,
+    shared: &Shared,
+    sections: Option<Vec<Section>>,
+) -> Option<(Spectral, Hierarchy)> {
+    let (mut source, depth) = (source(shared, shard.rows()), shared.levels.len());
+    let sections =
+        sections.filter(|sections| depth > 0 && sections.iter().all(|section| fits(section, shared, &source)));
+    let failures = comm.total(sections.is_none().into()).await;
+    let sections = sections.filter(|_| failures == 0)?;
+
+    let Shared { bulk_radius, solved_at, residual, solved_edges, drift, concentrated, doublings, .. } = *shared;
+    let (values, sensitivities, starts) =
+        (shared.eigenvalues.clone(), shared.sensitivities.clone(), shared.starts.clone());
+    let [typical, centre, spread] = shared.weights;
+    let mut spectral = Spectral {
+        estimates: Estimates { values, sensitivities, starts, bulk_radius, solved_at, residual },
+        schedule: Schedule { solved_edges, drift, concentrated, doublings },
+        classes: WeightClasses { typical, centre, spread },
+        ..Spectral::default()
+    };
+    spectral.fit_rows(shard.rows());
+    let pins: foldhash::HashMap<u32, u64> = shared.pins.iter().copied().collect();
+    let (modelled, width) = (source.reserved(), shared.starts.len());
+    let mut evidence =
+        shard.blank_evidence(if let Source::Beliefs(beliefs) = &source { beliefs.model.stride() } else { 0 });
+    let (mut confidences, mut own) = (vec![-1.0; shard.rows()], Vec::new());
+    for section in sections {
+        let mut rest = &section.evidence[..];
+        for (at, &vertex) in section.vertices.iter().enumerate() {
+            let (row, labels) = (comm.partition.locate(vertex).1, &section.labels[at * depth..][..depth]);
+            own.push(vertex);
+            own.extend_from_slice(labels);
+            let confidence = section.confidences[at];
+            confidences[row as usize] = confidence;
+            spectral.changes[row as usize] = section.changes[at];
+            spectral.vector_mut(row).copy_from_slice(&section.vectors[at * width..][..width]);
+            let arcs = evidence.on_mut(shard.arcs_of(row));
+            arcs.copy_from_slice(rest.split_off(..arcs.len())?);
+            if let Source::Beliefs(beliefs) = &mut source {
+                let group = if (labels[0] as usize) < modelled { labels[0] as u16 } else { NO_GROUP };
+                let pinned = pins.contains_key(&vertex);
+                beliefs.members[row as usize] = Member { group, pinned, confidence, told: section.told[at] };
+            }
+        }
+    }
+    shard.set_evidence(evidence);
+
+    let quantum = Quantum { scale: shared.quanta };
+    let network = Network::of_shard(comm, shard, weighted.then_some(quantum), 0).await;
+    let Shared { next_id, unreviewed, capped, .. } = *shared;
+    let (levels, total) = (Vec::new(), network.total);
+    let mut hierarchy = Hierarchy {
+        source,
+        levels,
+        next_id,
+        quantum,
+        total,
+        pins,
+        unreviewed,
+        capped,
+        confidences,
+        ..Hierarchy::default()
+    };
+    let all = comm.all_gather(own).await;
+    for (at, stored) in shared.levels.iter().enumerate() {
+        let mut labels = vec![NONE; network.nodes.len()];
+        all.iter().flat_map(|words| words.chunks(1 + depth)).for_each(|path| labels[path[0] as usize] = path[1 + at]);
+        let counted = count_groups(comm, &network, &labels, stored.groups.len()).await;
+        if at == 0 {
+            hierarchy.inside = counted.inside.iter().sum();
+            hierarchy.count = counted.present().count();
+        }
+        let mut groups = vec![Group::default(); counted.len()];
+        for place in counted.present() {
+            let v2::Group { id, parent, resolution, price } = stored.groups[place];
+            groups[place] = Group {
+                id,
+                size: counted.sizes[place].into(),
+                volume: counted.volumes[place],
+                parent,
+                resolution,
+                price,
+            };
+        }
+        hierarchy.levels.push(Level::new(labels, groups, stored.free.clone()));
+    }
+    Some((spectral, hierarchy))
+}

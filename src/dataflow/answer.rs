@@ -1,0 +1,51 @@
+//! The last loop: carries out the commands that close no epoch.
+
+use super::command::{Closed, Command};
+use super::label::summary;
+use super::state::{State, Work};
+use crate::checkpoint::convert;
+use crate::comm::communicator::Communicator;
+use crate::graph::Size;
+use crate::graph::shard::Shard;
+use crate::model::report::Summary;
+use crate::spectral::solve::eigenpairs;
+
+async fn size_of(comm: &Communicator, shard: &Shard) -> Size {
+    let counts = comm.all_reduce(vec![shard.vertices(), shard.arcs()]).await;
+    Size { vertices: counts[0], edges: counts[1] / 2 }
+}
+
+pub(super) async fn answer_queries(comm: &Communicator, work: &mut Work) {
+    let Work { command, state, sections, reply, .. } = work;
+    let State { analysis, epoch, shard, pending, spectral, hierarchy } = &mut **state;
+    match command {
+        Command::Labels => reply.labels = hierarchy.all_labels(comm, shard),
+        Command::Audit => reply.faults = hierarchy.audit(comm, analysis, shard).await,
+        Command::Recall => {
+            let (size, epoch, sizes) = (size_of(comm, shard).await, epoch.saturating_sub(1), hierarchy.sizes());
+            reply.closed =
+                Some(Closed { summary: Summary { epoch, sizes, ..summary(state, size) }, ..Closed::default() });
+        }
+        &mut Command::Spectrum { count, vectors } => {
+            let size = size_of(comm, shard).await;
+            if size.edges > 0 {
+                reply.eigenpairs = eigenpairs(comm, shard, analysis, size, count, vectors).await;
+                // The evidence that local updates need is gone.
+                pending.overflowed = true;
+            }
+        }
+        Command::Restore(saved) => {
+            *pending = Default::default();
+            *epoch = saved.shared.epoch;
+            if let Some(restored) =
+                convert::restore(comm, shard, analysis.weighted, &saved.shared, sections.take()).await
+            {
+                (*spectral, *hierarchy) = restored;
+            } else if reply.failure.is_none() {
+                reply.failure =
+                    Some((saved.folder.display().to_string(), "its parts do not belong together".to_owned()));
+            }
+        }
+        Command::Absorb | Command::Close(_) | Command::Lookup(_) | Command::Save(_) => {}
+    }
+}

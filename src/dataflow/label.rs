@@ -1,0 +1,65 @@
+//! The second loop: brings the communities up to date, and reports the epoch.
+
+use super::command::{Closed, Command};
+use super::state::{Epoch, State, Work};
+use crate::comm::communicator::Communicator;
+use crate::communities::sample::sample;
+use crate::graph::Size;
+use crate::model::report::Summary;
+
+pub(super) async fn label_communities(comm: &Communicator, work: &mut Work) {
+    let (Command::Close(close), Some(Epoch { size, ignored, solve })) = (&work.command, work.epoch.take()) else {
+        return;
+    };
+    let (State { analysis, shard, pending, spectral, hierarchy, .. }, reply) = (&mut *work.state, &mut work.reply);
+    let mut pending = std::mem::take(pending);
+    hierarchy.next_id = hierarchy.next_id.max(close.first_free_id);
+    let is_solve = solve.is_some();
+    let outcome = match solve {
+        Some(mut solve) => {
+            hierarchy.replace(comm, analysis, shard, spectral.classes, size, &mut solve, &close.hints).await
+        }
+        None => hierarchy.follow(comm, analysis, shard, spectral.classes, &pending.changes, &close.hints).await,
+    };
+
+    pending.emptied.sort_unstable();
+    pending.emptied.dedup();
+    pending.emptied.retain(|&row| shard.degree(row) == 0);
+    pending.emptied.iter().filter(|&&row| (row as usize) < shard.rows()).for_each(|&row| spectral.forget(row));
+    reply.departed = pending.emptied.iter().map(|&row| comm.partition.vertex(row)).collect();
+    if close.labels {
+        reply.labels = hierarchy.labels_of(comm, outcome.changed.into_iter());
+    }
+    reply.sample = (is_solve && close.sample).then(|| sample(comm, shard, spectral, hierarchy, size.vertices));
+    if comm.partition.index == 0 {
+        let sizes = if close.all_sizes { hierarchy.sizes() } else { outcome.resized.clone() };
+        let summary = Summary { ignored, sizes, ..summary(&work.state, size) };
+        reply.closed = Some(Closed { summary, events: outcome.events, resized: outcome.resized });
+    }
+    work.state.epoch += 1;
+}
+
+/// Six significant digits, which is more than any estimate has.
+fn rounded(value: f64) -> f64 {
+    format!("{value:.5e}").parse().ok().filter(|value: &f64| value.is_finite()).unwrap_or(0.0)
+}
+
+/// The open epoch's summary, without the sizes.
+pub(super) fn summary(State { analysis, epoch, spectral, hierarchy, .. }: &State, size: Size) -> Summary {
+    let ((eigenvalues, bulk_radius), estimates) = (spectral.current(), &spectral.estimates);
+    Summary {
+        epoch: *epoch,
+        vertices: size.vertices,
+        edges: size.edges,
+        communities: hierarchy.count,
+        modularity: rounded(hierarchy.modularity()),
+        evidence: hierarchy.evidence(),
+        eigenvalues: eigenvalues.into_iter().map(rounded).collect(),
+        bulk_radius: rounded(bulk_radius),
+        solved_at: estimates.solved_at,
+        residual: rounded(estimates.residual),
+        converged: estimates.residual <= analysis.tolerance,
+        capped: hierarchy.capped,
+        ..Summary::default()
+    }
+}

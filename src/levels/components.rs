@@ -1,0 +1,96 @@
+//! Connected pieces, by union–find.
+
+use std::sync::Arc;
+
+use super::NONE;
+use super::network::Network;
+use crate::comm::communicator::Communicator;
+
+/// Disjoint sets, each named after its least member whatever the order of the unions.
+pub(crate) struct Forest(Vec<u32>);
+
+impl Forest {
+    pub fn new(members: usize) -> Self {
+        Self((0..members as u32).collect())
+    }
+
+    #[inline(always)]
+    pub fn find(&mut self, mut member: u32) -> u32 {
+        loop {
+            let parent = self.0[member as usize];
+            let grandparent = self.0[parent as usize];
+            if parent == grandparent {
+                return parent;
+            }
+            self.0[member as usize] = grandparent;
+            member = grandparent;
+        }
+    }
+
+    /// Returns the name of the union.
+    #[inline(always)]
+    pub fn union(&mut self, a: u32, b: u32) -> u32 {
+        let (a, b) = (self.find(a), self.find(b));
+        if a != b {
+            self.0[a.max(b) as usize] = a.min(b);
+        }
+        a.min(b)
+    }
+
+    /// Each member's set.
+    fn flattened(mut self) -> Vec<u32> {
+        (0..self.0.len()).for_each(|member| self.0[member] = self.0[self.0[member] as usize]);
+        self.0
+    }
+}
+
+/// For each node, the least node that it reaches over arcs for which `joins` holds.
+///
+/// Each worker joins the ends of its own arcs, and the forests are merged in pairs up to worker 0.
+pub(crate) async fn components(
+    comm: &Communicator,
+    network: &Network<'_>,
+    joins: impl Fn(u32, u32) -> bool,
+) -> Vec<u32> {
+    let mut forest = Forest::new(network.nodes.len());
+    for (at, row) in network.arcs.rows.iter().enumerate() {
+        network.arcs.prefetch(&network.arcs.rows, at, &forest.0);
+        let mut root = row.node;
+        for &target in &network.arcs.targets[row.arcs()] {
+            if forest.0[target as usize] != root && joins(row.node, target) {
+                root = forest.union(root, target);
+            }
+        }
+    }
+    let mut roots = forest.flattened();
+    if !network.whole {
+        let (index, mut distance) = (comm.partition.index, 1);
+        while distance < comm.count() {
+            let receiver = (index % (2 * distance) == distance).then(|| index - distance);
+            let payload = |to| Arc::new(if Some(to) == receiver { std::mem::take(&mut roots) } else { Vec::new() });
+            let payloads: Vec<_> = (0..comm.count()).map(payload).collect();
+            for theirs in comm.exchange(payloads).await.iter().filter(|theirs| !theirs.is_empty()) {
+                let mut forest = Forest(roots);
+                theirs.iter().zip(0..).for_each(|(&root, node)| _ = forest.union(node, root));
+                roots = forest.flattened();
+            }
+            distance *= 2;
+        }
+        roots = Arc::unwrap_or_clone(comm.all_gather(roots).await.swap_remove(0));
+    }
+    roots.iter_mut().zip(&network.nodes.sizes).filter(|(_, size)| **size == 0).for_each(|(root, _)| *root = NONE);
+    roots
+}
+
+/// Makes each connected piece of a group a group of its own, but for the pieces that pinned nodes tie together.
+pub(crate) async fn connected(comm: &Communicator, network: &Network<'_>, labels: &[u32]) -> Vec<u32> {
+    let mut pieces = components(comm, network, |a, b| labels[a as usize] == labels[b as usize]).await;
+    if !network.nodes.pinned.is_empty() {
+        let (mut forest, mut anchors) = (Forest::new(pieces.len()), foldhash::HashMap::default());
+        for node in network.nodes.present().filter(|&node| network.nodes.is_pinned(node as u32)) {
+            forest.union(pieces[node], *anchors.entry(labels[node]).or_insert(pieces[node]));
+        }
+        pieces.iter_mut().filter(|piece| **piece != NONE).for_each(|piece| *piece = forest.find(*piece));
+    }
+    pieces
+}

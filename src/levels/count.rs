@@ -1,0 +1,88 @@
+//! Brings a partition to a number of groups that the user has asked for.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
+
+use super::NONE;
+use super::aggregate::aggregate;
+use super::components::Forest;
+use super::description::Judge;
+use super::network::{Network, expand};
+use super::search::{Found, maximise};
+use crate::comm::communicator::Communicator;
+
+/// Raises the resolution until `is_enough` holds, or every vertex is alone. `start` holds the pinned nodes' labels.
+pub(crate) async fn divide_until(
+    comm: &Communicator,
+    network: &Network<'_>,
+    judge: &Judge,
+    mut found: Found,
+    start: &[u32],
+    is_enough: impl Fn(&Found) -> bool,
+) -> Found {
+    // At a resolution of the total volume, no two vertices gain by being together.
+    let mut factor = 1.5;
+    while !is_enough(&found) && found.resolution < network.total as f64 {
+        found = maximise(comm, network, judge, start.to_vec(), factor * found.resolution).await;
+        factor *= 1.2;
+    }
+    found
+}
+
+/// Leaves at most `most` groups, as far as pins allow. The lightest group joins the neighbour that costs least
+/// modularity, again and again. One that has no neighbour is left without a label.
+pub(crate) async fn merge_down(
+    comm: &Communicator,
+    network: &Network<'_>,
+    judge: &Judge,
+    found: Found,
+    most: usize,
+) -> Found {
+    let mut count = found.groups.len();
+    if count <= most {
+        return found;
+    }
+    let groups = aggregate(comm, network, &found.labels, count).await;
+    let mut own = Vec::new();
+    for row in &groups.arcs.rows {
+        groups.arcs.each(row, |target, weight| own.push([row.node, target, weight as u32]));
+    }
+    let mut links = vec![BTreeMap::<u32, u64>::new(); count];
+    for &[group, target, weight] in comm.all_gather_unless(groups.whole, own).await.iter().flat_map(|arcs| arcs.iter())
+    {
+        *links[group as usize].entry(target).or_default() += u64::from(weight);
+    }
+    let (mut volumes, mut forest) = (groups.nodes.volumes.clone(), Forest::new(count));
+    let mut pinned: Vec<bool> = (0..count as u32).map(|group| groups.nodes.is_pinned(group)).collect();
+    let mut lightest: BinaryHeap<_> = volumes.iter().copied().zip(0u32..).map(Reverse).collect();
+    while count > most
+        && let Some(Reverse((volume, group))) = lightest.pop()
+    {
+        if volume != volumes[group as usize] || pinned[group as usize] {
+            continue;
+        }
+        let mut neighbours = BTreeMap::<u32, u64>::new();
+        for (other, weight) in std::mem::take(&mut links[group as usize]) {
+            *neighbours.entry(forest.find(other)).or_default() += weight;
+        }
+        neighbours.remove(&group);
+        let gain = |&(&other, &weight): &(&u32, &u64)| {
+            weight as f64 - volume as f64 * volumes[other as usize] as f64 / network.total as f64
+        };
+        let best = neighbours.iter().max_by(|a, b| gain(a).total_cmp(&gain(b))).map(|(&other, _)| other as usize);
+        volumes[group as usize] = 0;
+        count -= 1;
+        if let Some(other) = best {
+            let mut joined = std::mem::take(&mut links[other]);
+            neighbours.into_iter().for_each(|(target, weight)| *joined.entry(target).or_default() += weight);
+            let (kept, sum) = (forest.union(group, other as u32), volume + std::mem::take(&mut volumes[other]));
+            links[kept as usize] = joined;
+            volumes[kept as usize] = sum;
+            pinned[kept as usize] = pinned[other];
+            lightest.push(Reverse((sum, kept)));
+        }
+    }
+    let roots = (0..volumes.len() as u32).map(|group| forest.find(group));
+    let survivors: Vec<u32> = roots.map(|root| if volumes[root as usize] > 0 { root } else { NONE }).collect();
+    Found::of(comm, network, judge, expand(&found.labels, &survivors), found.resolution).await
+}

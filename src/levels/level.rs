@@ -1,0 +1,150 @@
+//! A standing partition. Every worker holds the same copy, and makes the same changes in the same order.
+
+use foldhash::HashMap;
+
+use super::NONE;
+use crate::comm::communicator::Communicator;
+
+/// The id of a group that has not been reported yet.
+pub(crate) const UNNAMED: u64 = u64::MAX;
+
+/// In a [`Move`], a new group for the vertex alone.
+pub(crate) const ALONE: u32 = NONE - 1;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Group {
+    pub id: u64,
+    pub size: u64,
+    /// The weight of its members' arcs.
+    pub volume: u64,
+    /// Its group on the level above, or [`NONE`].
+    pub parent: u32,
+    /// The resolution at which it is divided on the level below, and what a unit of volume times a unit of volume then
+    /// costs. Zero while it is whole.
+    pub resolution: f64,
+    pub price: f64,
+}
+
+impl Default for Group {
+    fn default() -> Self {
+        Self { id: UNNAMED, size: 0, volume: 0, parent: NONE, resolution: 0.0, price: 0.0 }
+    }
+}
+
+/// A vertex on its way to another group.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct Move {
+    pub vertex: u32,
+    /// A group, [`ALONE`] or [`NONE`].
+    pub to: u32,
+    /// The weight of the vertex's arcs.
+    pub volume: u64,
+}
+
+/// What has changed in the open epoch.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Journal {
+    /// Each vertex that has moved, with its group at the start.
+    pub vertices: HashMap<u32, u32>,
+    /// Each group whose members have changed, as it was at the start.
+    pub groups: HashMap<u32, Group>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Level {
+    /// By vertex, a place in `groups`, or [`NONE`]. A vertex beyond the end has none.
+    pub labels: Vec<u32>,
+    pub groups: Vec<Group>,
+    /// The places in `groups` that are not in use. One that empties is listed only when its epoch ends.
+    pub free: Vec<u32>,
+    /// The sum of the groups' squared volumes.
+    pub squares: u128,
+    pub journal: Journal,
+}
+
+impl Level {
+    pub fn new(labels: Vec<u32>, groups: Vec<Group>, free: Vec<u32>) -> Self {
+        let squares = groups.iter().map(|group| u128::from(group.volume).pow(2)).sum();
+        Self { labels, groups, free, squares, journal: Journal::default() }
+    }
+
+    #[inline(always)]
+    pub fn label(&self, vertex: u32) -> u32 {
+        self.labels.get(vertex as usize).copied().unwrap_or(NONE)
+    }
+
+    #[inline(always)]
+    pub fn group_of(&self, vertex: u32) -> Option<&Group> {
+        self.groups.get(self.label(vertex) as usize)
+    }
+
+    /// The vertex's group at the start of the epoch.
+    pub fn label_before(&self, vertex: u32) -> u32 {
+        self.journal.vertices.get(&vertex).copied().unwrap_or_else(|| self.label(vertex))
+    }
+
+    /// Whether a group had no member at the start of the epoch.
+    pub fn is_new(&self, group: u32) -> bool {
+        self.journal.groups.get(&group).is_some_and(|before| before.size == 0)
+    }
+
+    /// The vertices that are in another group than at the start of the epoch, in order.
+    pub fn moved(&self) -> Vec<u32> {
+        let moved = self.journal.vertices.iter().filter(|&(&vertex, &before)| self.label(vertex) != before);
+        let mut moved: Vec<u32> = moved.map(|(&vertex, _)| vertex).collect();
+        moved.sort_unstable();
+        moved
+    }
+
+    /// Adds to the volume of a group, if it is one.
+    pub fn grow(&mut self, group: u32, volume: i64) {
+        if let Some(group) = self.groups.get_mut(group as usize) {
+            self.squares -= u128::from(group.volume).pow(2);
+            group.volume = group.volume.wrapping_add_signed(volume);
+            self.squares += u128::from(group.volume).pow(2);
+        }
+    }
+
+    /// An empty group.
+    pub fn found(&mut self, parent: u32) -> u32 {
+        let place = self.free.pop().unwrap_or_else(|| {
+            self.groups.push(Group::default());
+            self.groups.len() as u32 - 1
+        });
+        self.groups[place as usize] = Group { parent, ..Group::default() };
+        self.journal.groups.insert(place, Group::default());
+        place
+    }
+
+    /// Moves a vertex to a group or to none, with this much volume.
+    pub fn relabel(&mut self, vertex: u32, to: u32, volume: u64) {
+        if vertex as usize >= self.labels.len() {
+            self.labels.resize(vertex as usize + 1, NONE);
+        }
+        let from = std::mem::replace(&mut self.labels[vertex as usize], to);
+        self.journal.vertices.entry(vertex).or_insert(from);
+        for (place, step) in [(from, -1), (to, 1)] {
+            if let Some(group) = self.groups.get_mut(place as usize) {
+                self.journal.groups.entry(place).or_insert(*group);
+                group.size = group.size.wrapping_add_signed(step);
+                self.grow(place, step * volume as i64);
+            }
+        }
+    }
+
+    /// Moves some vertices of one group, which have this much volume together.
+    pub fn relabel_all(&mut self, vertices: &[u32], to: u32, mut volume: u64) {
+        vertices.iter().for_each(|&vertex| self.relabel(vertex, to, std::mem::take(&mut volume)));
+    }
+
+    /// Makes the moves of all workers, in the order of their vertices.
+    pub async fn apply(&mut self, comm: &Communicator, own: Vec<Move>, upper: Option<&Level>) {
+        let mut moves: Vec<Move> = comm.all_gather(own).await.iter().flat_map(|moves| moves.iter().copied()).collect();
+        moves.sort_unstable_by_key(|step| step.vertex);
+        for Move { vertex, to, volume } in moves {
+            let to = if to == ALONE { self.found(upper.map_or(NONE, |upper| upper.label(vertex))) } else { to };
+            self.relabel(vertex, to, volume);
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! Local moving, aggregation and description length.
+//!
+//! Takes a worker's [`Shard`](crate::graph::shard::Shard), and gives partitions with any number of groups, together
+//! with the nats that each saves. May use `model`, `graph`, `linalg` and `comm`.
+//!
+//! The arcs are spread over the workers, while each worker holds every node's label and every group's volume. All
+//! counts are integers, and nodes move in turns that a hash of their number fixes. So no result depends on the workers.
+//!
+//! | At a full solve | |
+//! |---|---|
+//! | [`network`], [`aggregate`] | The graph, and the graph of a partition's groups |
+//! | [`moving`], [`leiden`] | Modularity at one resolution |
+//! | [`description`] | The saving of a partition, and the resolution that it implies |
+//! | [`search`] | The level that the evidence supports |
+//! | [`components`], [`count`] | Connected pieces, and a given number of groups |
+//! | [`divide`] | Groups within groups |
+//!
+//! | Between solves | |
+//! |---|---|
+//! | [`level`] | A standing partition, with a journal of the epoch's moves |
+//! | [`frontier`], [`splits`] | Moves around the changed edges, and groups that fall apart |
+
+pub(crate) mod aggregate;
+pub(crate) mod components;
+pub(crate) mod count;
+pub(crate) mod description;
+pub(crate) mod divide;
+pub(crate) mod frontier;
+pub(crate) mod leiden;
+pub(crate) mod level;
+pub(crate) mod moving;
+pub(crate) mod network;
+pub(crate) mod search;
+mod splits;
+
+/// The label of a node that is in no group.
+pub(crate) const NONE: u32 = u32::MAX;
+
+/// A node leaves a standing group only for a gain of this share of its edges. From `benches/streams.py`: with less,
+/// more vertices move for the same modularity, and with more, modularity falls behind Leiden's.
+pub(crate) const MARGIN: f64 = 0.02;
+
+/// A standing verdict changes only once the saving has passed zero by this many nats an edge. Partitions of random
+/// graphs save −0.15 or less, and those of most real graphs 0.1 or more.
+pub(crate) const CLEAR_SAVING: f64 = 0.05;

@@ -1,0 +1,200 @@
+//! Finds the level of a graph that the evidence supports.
+//!
+//! Groups are merged from single vertices upwards, first at the resolution that they imply themselves, and then at ever
+//! lower ones down to 1. That one run passes the *fine* partition, which saves most, and ends at the *coarse* one,
+//! which maximises modularity. The coarse one stands unless its merges are those of chance.
+
+use super::aggregate::{aggregate, count_groups};
+use super::components::connected;
+use super::description::{Judge, implied_resolution, modularity};
+use super::leiden::leiden;
+use super::moving::{Objective, move_nodes};
+use super::network::{Network, Nodes, compact, expand};
+use super::{MARGIN, NONE};
+use crate::comm::communicator::Communicator;
+
+/// The coarse level must pass the fine one's modularity by this much: about what two runs of Leiden differ by.
+const CLEAR_MODULARITY: f64 = 0.015;
+
+/// Once the implied resolution merges little more, the resolution falls by this factor at each step.
+const STEP: f64 = 3.0;
+
+/// Below this many arcs a search takes milliseconds, so it sweeps until nothing moves and iterates Leiden.
+const THOROUGH: u64 = 1 << 19;
+
+/// The gain in modularity below which sweeps end: on a larger graph, and on a smaller one.
+const TOLERANCES: [f64; 2] = [2e-3, 1e-4];
+
+/// A partition into connected groups.
+#[derive(Clone, Debug)]
+pub(crate) struct Found {
+    /// By node, below the number of `groups`.
+    pub labels: Vec<u32>,
+    pub groups: Nodes,
+    /// 1 for the coarse level.
+    pub resolution: f64,
+    pub saving: f64,
+}
+
+impl Found {
+    /// Counts and judges a partition.
+    pub async fn of(
+        comm: &Communicator,
+        network: &Network<'_>,
+        judge: &Judge,
+        mut labels: Vec<u32>,
+        resolution: f64,
+    ) -> Self {
+        let count = compact(&mut labels);
+        let groups = count_groups(comm, network, &labels, count).await;
+        Self { saving: judge.saving(&groups), labels, groups, resolution }
+    }
+
+    /// The resolution to go on at: 1 at the coarse level, and otherwise the one that the groups now imply.
+    pub fn next_resolution(&self) -> f64 {
+        if self.resolution == 1.0 { 1.0 } else { resolution_of(&self.groups) }
+    }
+}
+
+fn resolution_of(groups: &Nodes) -> f64 {
+    implied_resolution(groups.inside.iter().sum(), &groups.volumes).max(1.0)
+}
+
+fn objective(network: &Network<'_>, resolution: f64) -> Objective {
+    let tolerance = TOLERANCES[usize::from(network.arc_count < THOROUGH)];
+    Objective { resolution, learns: false, margin: 0.0, tolerance }
+}
+
+/// One step of the merging: the group of each node of the step before, and the network of those groups.
+struct Rung {
+    groups: Vec<u32>,
+    network: Network<'static>,
+}
+
+/// Merges from `start`, in which a node without a label is alone, down to the resolution `lowest`.
+async fn ladder(comm: &Communicator, base: &Network<'_>, mut start: Vec<u32>, lowest: f64) -> Vec<Rung> {
+    comm.begin("moving");
+    let objective = objective(base, lowest);
+    move_nodes(comm, base, &mut start, Objective { learns: true, ..objective }).await;
+    let count = compact(&mut start);
+    let mut rungs = vec![Rung { network: aggregate(comm, base, &start, count).await, groups: start }];
+    let mut ceiling = f64::INFINITY;
+    loop {
+        let top = &rungs[rungs.len() - 1].network;
+        let resolution = resolution_of(&top.nodes).min(ceiling).max(lowest);
+        let mut groups = top.nodes.singletons();
+        move_nodes(comm, top, &mut groups, Objective { resolution, ..objective }).await;
+        let (count, before) = (compact(&mut groups), top.nodes.len());
+        if 10 * count >= 9 * before {
+            ceiling = resolution / STEP;
+        }
+        if count < before {
+            let network = aggregate(comm, top, &groups, count).await;
+            rungs.push(Rung { groups, network });
+        } else if resolution == lowest {
+            return rungs;
+        }
+    }
+}
+
+/// Carries labels of the last rung's nodes down to the first one's, and moves nodes on each rung.
+async fn descend(comm: &Communicator, rungs: &[Rung], mut labels: Vec<u32>, objective: Objective) -> Vec<u32> {
+    for pair in rungs.windows(2).rev() {
+        labels = expand(&pair[1].groups, &labels);
+        move_nodes(comm, &pair[0].network, &mut labels, objective).await;
+    }
+    labels
+}
+
+/// Carries labels of the last rung's nodes down to the vertices, and improves them there.
+async fn finish(
+    comm: &Communicator,
+    base: &Network<'_>,
+    judge: &Judge,
+    rungs: &[Rung],
+    labels: Vec<u32>,
+    resolution: f64,
+) -> Found {
+    let objective = objective(base, resolution);
+    let mut labels = descend(comm, rungs, labels, objective).await;
+    leiden(comm, &rungs[0].network, &mut labels, objective).await;
+    let mut labels = expand(&rungs[0].groups, &labels);
+    for _ in 0..if base.arc_count < THOROUGH { 2 } else { 0 } {
+        leiden(comm, base, &mut labels, objective).await;
+    }
+    move_nodes(comm, base, &mut labels, objective).await;
+    Found::of(comm, base, judge, connected(comm, base, &labels).await, resolution).await
+}
+
+/// The partition of highest modularity at a resolution. `start` holds the pinned nodes' labels.
+pub(crate) async fn maximise(
+    comm: &Communicator,
+    base: &Network<'_>,
+    judge: &Judge,
+    start: Vec<u32>,
+    resolution: f64,
+) -> Found {
+    let rungs = ladder(comm, base, start, resolution).await;
+    finish(comm, base, judge, &rungs, rungs[rungs.len() - 1].network.nodes.singletons(), resolution).await
+}
+
+/// What a search has seen.
+pub(crate) struct Search {
+    pub found: Found,
+    /// Whether smaller groups save more than the coarse level does.
+    pub has_finer_level: bool,
+}
+
+/// The top level of a graph. `start` holds the pinned nodes' labels. The level of the `standing` resolution is
+/// favoured, so that a stream does not flicker between the two.
+pub(crate) async fn search(
+    comm: &Communicator,
+    base: &Network<'_>,
+    judge: &Judge,
+    start: Vec<u32>,
+    standing: Option<f64>,
+) -> Search {
+    let rungs = ladder(comm, base, start, 1.0).await;
+    let savings: Vec<f64> = rungs.iter().map(|rung| judge.saving(&rung.network.nodes)).collect();
+    let (best, last) = (crate::linalg::argmax(&savings), rungs.len() - 1);
+    let fine = &rungs[best].network;
+    let mut labels = descend(comm, &rungs[best..], rungs[last].network.nodes.singletons(), objective(base, 1.0)).await;
+    let count = compact(&mut labels);
+    let coarse = count_groups(comm, fine, &labels, count).await;
+
+    let has_finer_level = savings[best] > judge.saving(&coarse).max(0.0);
+    let lead = modularity(&coarse, base.total, 1.0) - modularity(&fine.nodes, base.total, 1.0);
+    let favour = standing.map_or(0.0, |resolution| if resolution == 1.0 { 1.0 } else { -1.0 });
+    let is_real = judge.saving_above(&fine.nodes, &labels, &coarse) > -favour * fine.nodes.len() as f64 / 2.0
+        && lead > CLEAR_MODULARITY * (1.0 - favour / 2.0);
+    if std::env::var_os("TRACE").is_some() && comm.partition.index == 0 {
+        // TRACE
+        eprintln!(
+            "rungs {:?} best {best} coarse {count} {:.0} lead {lead:.3} above {:.0}",
+            rungs.iter().zip(&savings).map(|(r, s)| (r.network.nodes.len(), *s as i64)).collect::<Vec<_>>(),
+            judge.saving(&coarse),
+            judge.saving_above(&fine.nodes, &labels, &coarse)
+        ); // TRACE
+    } // TRACE
+    let found = if has_finer_level && !is_real {
+        finish(comm, base, judge, &rungs[..=best], fine.nodes.singletons(), resolution_of(&fine.nodes)).await
+    } else {
+        finish(comm, base, judge, &rungs[..=best], labels, 1.0).await
+    };
+    Search { found, has_finer_level }
+}
+
+/// Improves a standing partition, in which a node without a label is alone. Every change must gain a margin.
+pub(crate) async fn improve(
+    comm: &Communicator,
+    base: &Network<'_>,
+    judge: &Judge,
+    mut labels: Vec<u32>,
+    resolution: f64,
+) -> Found {
+    comm.begin("moving");
+    labels.resize(base.nodes.len(), NONE);
+    labels.iter_mut().zip(&base.nodes.sizes).filter(|(_, size)| **size == 0).for_each(|(label, _)| *label = NONE);
+    leiden(comm, base, &mut labels, Objective { margin: MARGIN, ..objective(base, resolution) }).await;
+    Found::of(comm, base, judge, connected(comm, base, &labels).await, resolution).await
+}
