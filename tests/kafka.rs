@@ -4,14 +4,19 @@
 
 mod common;
 
-use std::time::Duration;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc::{Receiver, channel};
+use std::time::{Duration, Instant};
 
 use common::*;
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::mocking::MockCluster;
 use rdkafka::producer::{BaseProducer, BaseRecord, DefaultProducerContext, Producer};
 use rdkafka::{ClientConfig, Message, Offset, TopicPartitionList};
-use tempfile::tempdir;
+use tempfile::{TempDir, tempdir};
 
 struct Broker(MockCluster<'static, DefaultProducerContext>);
 
@@ -36,7 +41,70 @@ impl Broker {
         for (partition, text) in messages {
             producer.send(BaseRecord::<(), _>::to("edges").partition(partition).payload(&text)).unwrap();
         }
-        producer.flush(Duration::from_secs(30)).unwrap();
+        producer.flush(PATIENCE).unwrap();
+    }
+
+    /// Writes keys and values to partition 0.
+    fn produce_keyed(&self, messages: &[(&str, Option<&str>)]) {
+        let producer: BaseProducer = self.config().create().unwrap();
+        for &(key, payload) in messages {
+            producer.send(BaseRecord { payload, ..BaseRecord::to("edges").partition(0).key(key) }).unwrap();
+        }
+        producer.flush(PATIENCE).unwrap();
+    }
+
+    /// Makes all that a partition holds expire, by adding two comments that just fill the mock's 5 MiB.
+    fn expire(&self, partition: i32) {
+        /// What the two batches take beside the padding, and less room to spare than a third would need.
+        const FRAMING: usize = 160;
+        let producer: BaseProducer = self.config().set("message.max.bytes", "9000000").create().unwrap();
+        for comment in ["#".to_owned(), "#".repeat((5 << 20) - FRAMING)] {
+            producer.send(BaseRecord::<(), _>::to("edges").partition(partition).payload(&comment)).unwrap();
+            producer.flush(PATIENCE).unwrap();
+        }
+    }
+}
+
+/// Only keeps a fault from hanging the tests.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// A run in the background, and the lines of its standard error.
+struct Watched {
+    run: Running,
+    lines: Receiver<String>,
+}
+
+impl Watched {
+    fn start(folder: &TempDir, arguments: &str) -> Self {
+        let mut run = Running::start(&mut ihara(folder.path(), arguments));
+        let (stderr, (sender, lines)) = (run.child().stderr.take().unwrap(), channel());
+        std::thread::spawn(move || {
+            BufReader::new(stderr).lines().map_while(Result::ok).for_each(|line| drop(sender.send(line)))
+        });
+        Self { run, lines }
+    }
+
+    fn await_note(&self, words: &str) -> String {
+        let mut lines =
+            std::iter::from_fn(|| self.lines.recv_timeout(PATIENCE).ok()).inspect(|line| eprintln!("{line}"));
+        lines.find(|line| line.contains(words)).unwrap_or_else(|| panic!("no line with {words:?}"))
+    }
+
+    /// Sends SIGTERM, and returns the exit status.
+    fn terminate(&mut self) -> Option<i32> {
+        self.run.signal("TERM");
+        eventually(|| self.run.child().try_wait().unwrap()).code()
+    }
+}
+
+fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        if let Some(value) = attempt() {
+            return value;
+        }
+        assert!(Instant::now() < deadline, "it never happened");
+        std::thread::sleep(Duration::from_millis(20));
     }
 }
 
@@ -108,4 +176,337 @@ fn a_bad_setting_and_a_broker_that_is_down_are_named() {
     assert_fails(run("--kafka-option no.such=1"), 2, "no.such");
     broker.0.broker_down(1).unwrap();
     assert_fails(run("--connect-timeout 1s"), 1, "no answer");
+}
+
+/// Updates in time order, a hundred to each unit of time.
+fn timed_rows(rows: std::ops::Range<i32>) -> impl Iterator<Item = (i32, String)> {
+    rows.map(|row| (row % 2, format!("v{row} w{row} {}", row / 100)))
+}
+
+#[test]
+fn a_backlog_on_several_partitions_gives_the_windows_of_a_file() {
+    let lines: Vec<_> = timed_rows(0..1000).map(|(_, line)| line).collect();
+    let (broker, folder) = (Broker::new(), folder_with(&[("rows", &lines.join("\n"))]));
+    // Partition 1 packs many updates into a message, and partition 2 is idle.
+    broker.produce(timed_rows(0..1000).filter(|(partition, _)| *partition == 0));
+    broker.produce(
+        lines.chunks(500).map(|half| (1, half.iter().skip(1).step_by(2).cloned().collect::<Vec<_>>().join("\n"))),
+    );
+    let [file, topic] = ["rows".into(), broker.url("edges")].map(|input| {
+        let records = run(&folder, &format!("run {input} --until-end --time-col 3 --every 1 --window 2 --emit epoch"));
+        ["time", "edges", "late"].map(|field| column(&records, field))
+    });
+    assert_eq!(topic, file);
+}
+
+#[test]
+fn a_live_merge_waits_for_a_partition_that_is_down_but_not_for_an_idle_one() {
+    let (mock, folder) = (MockCluster::new(2).unwrap(), tempdir().unwrap());
+    mock.create_topic("edges", 3, 1).unwrap();
+    (0..3).for_each(|partition| mock.partition_leader("edges", partition, Some(1 + partition % 2)).unwrap());
+    let (broker, out) = (Broker(mock), folder.path().join("out"));
+    let mut watched = Watched::start(
+        &folder,
+        &format!("run {} --time-col 3 --every 1 --emit epoch --output out", broker.url("edges")),
+    );
+    broker.produce(timed_rows(0..101));
+    await_epochs(&out, 1);
+    // The frozen run misses the messages of partition 1, whose leader is down by the time it wakes.
+    watched.run.signal("STOP");
+    std::thread::sleep(Duration::from_millis(500));
+    broker.produce(timed_rows(101..1001));
+    broker.0.broker_down(2).unwrap();
+    watched.run.signal("CONT");
+    watched.await_note("waiting for a broker");
+    std::thread::sleep(Duration::from_secs(1));
+    broker.0.broker_up(2).unwrap();
+    await_epochs(&out, 10);
+    let records = records_in(&out);
+    assert_eq!((column(&records, "updates"), column(&records, "late")), (vec![100.into(); 10], vec![0.into(); 10]));
+}
+
+#[test]
+fn disorder_within_a_partition_draws_a_warning() {
+    let (broker, folder) = (Broker::new(), tempdir().unwrap());
+    broker.produce([(0, "a b 5".into()), (0, "b c 1".into())]);
+    let notes = notes(&folder, &format!("run {} --until-end --time-col 3 --every 1", broker.url("edges")));
+    assert!(notes.contains("not sorted by time within each partition"), "{notes}");
+}
+
+fn resuming(broker: &Broker) -> String {
+    format!("run {} --until-end --every never --checkpoint state", broker.url("edges"))
+}
+
+#[test]
+fn a_resume_fails_when_unread_messages_have_expired() {
+    // Partition 2 has given no message by the time of the checkpoint.
+    for partition in [0, 2] {
+        let (broker, folder) = (Broker::new(), tempdir().unwrap());
+        broker.produce([(0, "a b".into())]);
+        run(&folder, &resuming(&broker));
+        broker.produce([(partition, "b c".into())]);
+        broker.expire(partition);
+        let output = ihara(folder.path(), &resuming(&broker)).output().unwrap();
+        assert_fails(output, 1, &format!("partition {partition}: offsets"));
+        assert!(
+            notes(&folder, &(resuming(&broker) + " --kafka-option auto.offset.reset=earliest"))
+                .contains("have expired")
+        );
+        let afresh = notes(&folder, &format!("run {} --until-end", broker.url("edges")));
+        assert!(afresh.contains(&format!("reading starts in partition {partition} at offset")), "{afresh}");
+    }
+}
+
+#[test]
+fn a_resume_goes_on_when_only_read_messages_have_expired() {
+    let (broker, folder) = (Broker::new(), tempdir().unwrap());
+    broker.produce([(0, "a b".into()), (0, "#commit".into()), (0, "#commit".into())]);
+    let producer: BaseProducer = broker.config().set("transactional.id", "writer").create().unwrap();
+    producer.init_transactions(PATIENCE).unwrap();
+    let transact = |partition: i32, line: &str| {
+        producer.begin_transaction().unwrap();
+        producer.send(BaseRecord::<(), _>::to("edges").partition(partition).payload(line)).unwrap();
+        producer.commit_transaction(PATIENCE).unwrap();
+    };
+    transact(1, "b c");
+    run(&folder, &resuming(&broker));
+    broker.expire(0);
+    broker.expire(1);
+
+    // A run that follows the topic passes the marker as well.
+    transact(2, "c d");
+    let mut watched = Watched::start(&folder, &(resuming(&broker).replace("--until-end", "--serve 127.0.0.1:0")));
+    let address = served_address(&watched);
+    watched.await_note("edge list");
+    eventually(|| {
+        (metrics(&address).lines().filter(|line| line.starts_with("ihara_kafka_lag") && line.ends_with(" 0")).count()
+            == 3)
+            .then_some(())
+    });
+    assert_eq!(watched.terminate(), Some(0));
+    broker.expire(2);
+    assert!(!notes(&folder, &resuming(&broker)).contains("expired"));
+    let afresh = notes(&folder, &format!("run {} --until-end", broker.url("edges")));
+    assert!(afresh.contains("partition 0 at offset 3, and 2 more"), "{afresh}");
+}
+
+#[test]
+fn a_resume_fails_when_the_topic_has_been_made_anew() {
+    let (old, new, folder) = (Broker::new(), Broker::new(), tempdir().unwrap());
+    old.produce([(1, "a b".into())]);
+    run(&folder, &resuming(&old));
+    new.produce([(1, "x y".into()), (1, "y z".into())]);
+    assert_fails(ihara(folder.path(), &resuming(&new)).output().unwrap(), 1, "partition 1: the topic has been deleted");
+}
+
+#[test]
+fn only_the_tombstone_of_a_captured_deletion_passes_in_silence() {
+    let (broker, folder) = (Broker::new(), tempdir().unwrap());
+    let insertion = r#"{"before":null,"after":{"src":"a","dst":"b"},"op":"c"}"#;
+    let deletion = r#"{"before":{"src":"a","dst":"b"},"after":null,"op":"d"}"#;
+    broker.produce_keyed(&[
+        ("1", Some(insertion)),
+        ("1", Some(deletion)),
+        ("1", None),
+        ("2", Some("c d")),
+        ("2", None),
+    ]);
+    let notes = notes(&folder, &format!("run {} --until-end --every never --output out", broker.url("edges")));
+    assert!(notes.contains("offset 4: a tombstone") && notes.contains("passed over 1 tombstones"), "{notes}");
+    assert_eq!(column(&records_in(&folder.path().join("out")), "edges"), [1]);
+}
+
+#[test]
+fn the_address_names_the_broker_whatever_the_settings_say() {
+    let (broker, other) = (Broker::new(), Broker::new());
+    broker.produce([(0, "a b".into())]);
+    let servers = other.0.bootstrap_servers();
+    let settings = format!("bootstrap.servers={servers}\nmetadata.broker.list={servers}\n");
+    let (folder, flags) = (folder_with(&[("settings", &settings)]), "--until-end --kafka-config settings --emit epoch");
+    let notes = notes(&folder, &format!("run {} --output {} {flags}", broker.url("edges"), broker.url("records")));
+    assert!(notes.contains("bootstrap.servers in settings:1 is ignored") && notes.contains("edge list"), "{notes}");
+    let written = |broker: &Broker| {
+        broker.config().create::<BaseConsumer>().unwrap().fetch_watermarks("records", 0, PATIENCE).unwrap().1
+    };
+    assert_eq!((written(&broker), written(&other)), (1, 0));
+}
+
+#[test]
+fn no_malformed_setting_is_quoted_back() {
+    let broker = Broker::new();
+    for (line, words) in [
+        ("sasl.password: hunter2==", "settings:2: expected KEY=VALUE"),
+        ("sasl.password hunter2=", "settings:2: expected KEY=VALUE"),
+        ("hunter2==", "settings:2: librdkafka has no such setting"),
+        ("security.protocol=SASL_SSL sasl.password=hunter2", "settings:2: this build"),
+        ("security.protocol=SASL_PLAINTEXT\nsasl.mechanism=PLAIN sasl.password=hunter2", "settings:3: this build"),
+    ] {
+        let folder = folder_with(&[("settings", &format!("# a client\n{line}\n"))]);
+        let output =
+            ihara(folder.path(), &format!("run {} --kafka-config settings", broker.url("edges"))).output().unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(!output.status.success() && message.contains(words) && !message.contains("hunter2"), "{message}");
+    }
+}
+
+fn served_address(watched: &Watched) -> String {
+    watched.await_note("serving http://").rsplit("//").next().unwrap().to_owned()
+}
+
+fn metrics(address: &str) -> String {
+    let (mut stream, mut answer) = (TcpStream::connect(address).unwrap(), String::new());
+    write!(stream, "GET /metrics HTTP/1.1\r\nHost: {address}\r\nConnection: close\r\n\r\n").unwrap();
+    stream.read_to_string(&mut answer).unwrap();
+    answer
+}
+
+#[test]
+fn lag_shows_in_the_metrics_and_an_outage_does_not_keep_a_run_from_stopping() {
+    let (broker, folder) = (Broker::new(), tempdir().unwrap());
+    broker.produce([(0, "a b".into())]);
+    let mut watched = Watched::start(
+        &folder,
+        &format!("run {} --serve 127.0.0.1:0 --output out --labels labels.tsv", broker.url("edges")),
+    );
+    let address = served_address(&watched);
+    let await_series = |series: &str| eventually(|| metrics(&address).lines().any(|line| line == series).then_some(()));
+    await_series(r#"ihara_kafka_lag{topic="edges",partition="0"} 0"#);
+    let refusals = [rdkafka::types::RDKafkaRespErr::RD_KAFKA_RESP_ERR_REQUEST_TIMED_OUT; 1000];
+    broker.0.request_errors(rdkafka::types::RDKafkaApiKey::Fetch, &refusals);
+    std::thread::sleep(Duration::from_millis(300));
+    broker.produce([(1, "b c".into()), (1, "c d".into())]);
+    await_series(r#"ihara_kafka_lag{topic="edges",partition="1"} 2"#);
+    broker.0.broker_down(1).unwrap();
+    watched.await_note("waiting for a broker");
+    await_series(r#"ihara_kafka_up{topic="edges"} 0"#);
+    assert_eq!(watched.terminate(), Some(0));
+    assert_eq!(std::fs::read_to_string(folder.path().join("labels.tsv")).unwrap().lines().count(), 3);
+}
+
+#[test]
+fn a_signal_ends_the_wait_for_the_output_s_broker() {
+    let (input, output, folder) = (Broker::new(), Broker::new(), tempdir().unwrap());
+    let arguments =
+        format!("run {} --batch 1 --output {} --connect-timeout 1h", input.url("edges"), output.url("records"));
+    let mut watched = Watched::start(&folder, &arguments);
+    watched.await_note("reading 3 partitions");
+    output.0.broker_down(1).unwrap();
+    input.produce([(0, "a b".into())]);
+    for (words, next) in [("records undelivered", true), ("before a broker answered", false)] {
+        watched.await_note("records: waiting for a broker");
+        assert_eq!(watched.terminate(), Some(1));
+        watched.await_note(words);
+        if next {
+            watched = Watched::start(&folder, &arguments);
+        }
+    }
+}
+
+#[test]
+fn offsets_are_committed_to_a_named_group_and_never_read_back() {
+    let (broker, folder) = (Broker::new(), tempdir().unwrap());
+    broker.produce([(0, "a b".into()), (0, "b c".into()), (2, "c d".into())]);
+    for _ in 0..2 {
+        let records =
+            run(&folder, &format!("run {} --until-end --every never --kafka-group watchers", broker.url("edges")));
+        assert_eq!(column(&records, "edges"), [3]);
+    }
+    let monitor: BaseConsumer = broker.config().set("group.id", "watchers").create().unwrap();
+    let mut partitions = TopicPartitionList::new();
+    partitions.add_partition_range("edges", 0, 2);
+    let committed = monitor.committed_offsets(partitions, PATIENCE).unwrap();
+    assert_eq!(
+        committed.elements().iter().map(|element| element.offset()).collect::<Vec<_>>(),
+        [2, 0, 1].map(Offset::Offset)
+    );
+}
+
+/// Stands before the mock broker, which has no SASL, and answers the requests of a PLAIN login itself.
+struct LoginProxy {
+    port: u16,
+    /// The logins that are still to be cut off in the middle, and then those to be refused.
+    cuts: Arc<AtomicUsize>,
+    refusals: Arc<AtomicUsize>,
+}
+
+impl LoginProxy {
+    fn new(broker: &Broker) -> Self {
+        let (listener, upstream) = (TcpListener::bind("127.0.0.1:0").unwrap(), broker.0.bootstrap_servers());
+        let proxy =
+            Self { port: listener.local_addr().unwrap().port(), cuts: Arc::default(), refusals: Arc::default() };
+        let shared = Arc::new(Self { cuts: Arc::clone(&proxy.cuts), refusals: Arc::clone(&proxy.refusals), ..proxy });
+        std::thread::spawn(move || {
+            for client in listener.incoming().map_while(Result::ok) {
+                let (proxy, upstream) = (Arc::clone(&shared), upstream.clone());
+                std::thread::spawn(move || proxy.relay(client, TcpStream::connect(upstream)?));
+            }
+        });
+        proxy
+    }
+
+    fn relay(&self, mut client: TcpStream, mut broker: TcpStream) -> std::io::Result<()> {
+        const API_VERSIONS: u8 = 18;
+        const HANDSHAKE: u8 = 17;
+        const AUTHENTICATE: u8 = 36;
+        let receive = |stream: &mut TcpStream| {
+            let mut length = [0; 4];
+            stream.read_exact(&mut length)?;
+            let mut frame = vec![0; u32::from_be_bytes(length) as usize];
+            stream.read_exact(&mut frame).map(|()| frame)
+        };
+        let send = |stream: &mut TcpStream, frame: &[u8]| {
+            stream.write_all(&[&(frame.len() as u32).to_be_bytes(), frame].concat())
+        };
+        let take = |left: &AtomicUsize| {
+            left.fetch_update(Ordering::SeqCst, Ordering::SeqCst, |left| left.checked_sub(1)).is_ok()
+        };
+        let address = |port: u16| [&b"127.0.0.1\0\0"[..], &port.to_be_bytes()].concat();
+        loop {
+            let request = receive(&mut client)?;
+            let (kind, correlation) = (request[1], &request[4..8]);
+            let mut answer = match kind {
+                HANDSHAKE if take(&self.cuts) => return Ok(()),
+                HANDSHAKE => [correlation, b"\0\0\0\0\0\x01\0\x05PLAIN"].concat(),
+                // An error code, a message, and no data.
+                AUTHENTICATE if take(&self.refusals) => [correlation, b"\0\x3a\0\x05wrong\0\0\0\0"].concat(),
+                AUTHENTICATE => [correlation, &[0; 8]].concat(),
+                _ => send(&mut broker, &request).and_then(|()| receive(&mut broker))?,
+            };
+            if kind == API_VERSIONS && answer[4..6] == [0, 0] {
+                // Two more entries at the head of the list, each a request with its lowest and highest version.
+                answer[9] += 2;
+                answer.splice(10..10, [0, HANDSHAKE, 0, 0, 0, 1, 0, AUTHENTICATE, 0, 0, 0, 0]);
+            }
+            let (theirs, ours) = (address(broker.peer_addr()?.port()), address(self.port));
+            if let Some(at) = answer.windows(theirs.len()).position(|bytes| bytes == theirs) {
+                answer[at..at + ours.len()].copy_from_slice(&ours);
+            }
+            send(&mut client, &answer)?;
+        }
+    }
+}
+
+#[test]
+fn a_login_that_is_cut_off_is_tried_again_and_one_that_is_refused_is_not() {
+    let settings =
+        "security.protocol=SASL_PLAINTEXT\nsasl.mechanism=PLAIN\nsasl.username=reader\nsasl.password=made-up\n";
+    let (broker, folder) = (Broker::new(), folder_with(&[("settings", settings)]));
+    let (proxy, out) = (LoginProxy::new(&broker), folder.path().join("out"));
+    let arguments =
+        format!("run kafka://127.0.0.1:{}/edges --kafka-config settings --batch 1 --output out", proxy.port);
+    let mut watched = Watched::start(&folder, &arguments);
+    let reconnect = || broker.0.broker_down(1).and_then(|()| broker.0.broker_up(1)).unwrap();
+    broker.produce([(0, "a b".into())]);
+    await_epochs(&out, 1);
+
+    proxy.cuts.store(3, Ordering::SeqCst);
+    reconnect();
+    eventually(|| (proxy.cuts.load(Ordering::SeqCst) == 0).then_some(()));
+    broker.produce([(0, "b c".into())]);
+    await_epochs(&out, 2);
+
+    proxy.refusals.store(usize::MAX, Ordering::SeqCst);
+    reconnect();
+    assert!(watched.await_note("error: kafka").contains("wrong"));
+    assert_eq!(eventually(|| watched.run.child().try_wait().unwrap()).code(), Some(1));
 }

@@ -44,12 +44,23 @@ pub(crate) struct Taken {
     pub topic: Option<String>,
     /// For each partition an offset, and the updates taken from that message.
     pub bookmarks: BTreeMap<i32, (i64, u32)>,
+    /// The id that the brokers gave the topic.
+    pub topic_id: Option<u128>,
+    /// Whether the bookmarks cover every partition that the topic had. In format 1 they cover those that gave an update.
+    pub all_partitions: bool,
 }
 
 impl From<PositionV1> for Position {
     fn from(PositionV1 { epochs, inputs, current, interval, late_before, output_length }: PositionV1) -> Self {
-        let taken =
-            |TakenV1 { updates, hash, trail, topic, bookmarks }| Taken { updates, hash, trail, topic, bookmarks };
+        let taken = |TakenV1 { updates, hash, trail, topic, bookmarks }| Taken {
+            updates,
+            hash,
+            trail,
+            topic,
+            bookmarks,
+            topic_id: None,
+            all_partitions: false,
+        };
         Self { epochs, inputs: inputs.into_iter().map(taken).collect(), current, interval, late_before, output_length }
     }
 }

@@ -1,6 +1,7 @@
 //! A folder of snapshots, each of which appears whole or not at all.
 //!
-//! A snapshot is written as `partial`, synced, and renamed. The one before it is kept, in case this one is damaged.
+//! A snapshot is written as `snapshot.partial`, synced, and renamed. The one before it is kept, in case this one is
+//! damaged. The folder may hold the user's own files too, so nothing is deleted that a snapshot would not hold.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -12,9 +13,10 @@ use super::v2::{Manifest, Pipeline};
 use crate::model::codec::{decode, encode};
 use crate::model::error::{Error, Result};
 
-const MAGIC: &[u8; 8] = b"IHARACKP";
+pub(super) const MAGIC: &[u8; 8] = b"IHARACKP";
 const VERSION: u32 = 2;
-const MANIFEST: &str = "manifest.bin";
+pub(super) const MANIFEST: &str = "manifest.bin";
+const PARTIAL: &str = "snapshot.partial";
 
 /// A whole snapshot, migrated to the newest format but for its sections.
 pub(crate) struct Snapshot {
@@ -41,10 +43,14 @@ enum Unusable {
 impl Checkpoints {
     pub fn open(folder: &Path, terms: Vec<(String, String)>) -> Result<Self> {
         let io = |error| Error::io(folder.display(), error);
+        let is_new = !folder.exists();
         fs::create_dir_all(folder).map_err(io)?;
         // Other processes are sent this path, and may have another working folder.
         let folder = std::path::absolute(folder).map_err(io)?;
-        let lock = File::create(folder.join("lock")).map_err(io)?;
+        folder.parent().filter(|_| is_new).map_or(Ok(()), sync_folder).map_err(io)?;
+        // A file that is already there serves as it is. Locking over NFS needs it open for writing.
+        let lock = File::options().append(true).create(true).open(folder.join("lock"));
+        let lock = lock.map_err(|error| Error::io(folder.join("lock").display(), error))?;
         if folder.to_str().is_none() {
             return Err(fault(&folder, "its path is not valid Unicode"));
         }
@@ -62,6 +68,12 @@ impl Checkpoints {
     fn serials(&self) -> io::Result<Vec<u64>> {
         let serial = |entry: fs::DirEntry| entry.file_name().to_str()?.strip_prefix("snapshot-")?.parse().ok();
         let mut serials: Vec<u64> = fs::read_dir(&self.folder)?.flatten().filter_map(serial).collect();
+        // A folder of the user's may have such a name. An empty one is a snapshot that has lost its files.
+        let is_snapshot = |files: Vec<PathBuf>| files.is_empty() || files.iter().any(|file| is_own(file));
+        serials.retain(|&serial| match entries(&self.path(serial)) {
+            Ok(files) => is_snapshot(files),
+            Err(error) => !matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory),
+        });
         serials.sort_unstable_by(|a, b| b.cmp(a));
         Ok(serials)
     }
@@ -107,11 +119,12 @@ impl Checkpoints {
     /// Adds a snapshot, whose sections `write_sections` puts into the folder that it is given. A failure leaves the
     /// earlier snapshots as they were.
     pub fn save(&mut self, position: Position, write_sections: impl FnOnce(&Path) -> Result<Pipeline>) -> Result<()> {
-        let partial = self.folder.join("partial");
+        let partial = self.folder.join(PARTIAL);
         let io = |error| Error::io(partial.display(), error);
-        let _ = fs::remove_dir_all(&partial);
+        remove_snapshot(&partial);
         let serials = self.serials().map_err(io)?;
-        let serial = serials.first().map_or(0, |newest| newest.saturating_add(1));
+        let next = serials.first().map_or(0, |newest| newest.saturating_add(1));
+        let serial = (next..u64::MAX).find(|&serial| self.path(serial).symlink_metadata().is_err()).unwrap_or(u64::MAX);
         let write = || {
             fs::create_dir(&partial).map_err(io)?;
             let payload =
@@ -119,13 +132,15 @@ impl Checkpoints {
             let mut file = File::create(partial.join(MANIFEST)).map_err(io)?;
             let parts = [&MAGIC[..], &VERSION.to_le_bytes(), &checksum(VERSION, &payload).to_le_bytes(), &payload];
             parts.iter().try_for_each(|part| file.write_all(part)).and_then(|()| file.sync_all()).map_err(io)?;
-            sync_folder(&partial);
+            // Windows, and some network file systems, do not rename a folder in which a file is open.
+            drop(file);
+            sync_folder(&partial).map_err(io)?;
             fs::rename(&partial, self.path(serial)).map_err(io)
         };
-        write().inspect_err(|_| drop(fs::remove_dir_all(&partial)))?;
-        sync_folder(&self.folder);
+        write().inspect_err(|_| remove_snapshot(&partial))?;
+        sync_folder(&self.folder).map_err(|error| Error::io(self.folder.display(), error))?;
         let kept = self.trusted.replace(serial);
-        serials.into_iter().filter(|&old| Some(old) != kept).for_each(|old| drop(fs::remove_dir_all(self.path(old))));
+        serials.into_iter().filter(|&old| Some(old) != kept).for_each(|old| remove_snapshot(&self.path(old)));
         Ok(())
     }
 }
@@ -135,15 +150,37 @@ fn fault(place: &Path, cause: impl Into<String>) -> Error {
 }
 
 /// Covers the version too, so that a damaged one is not taken for a newer format.
-fn checksum(version: u32, payload: &[u8]) -> u32 {
+pub(super) fn checksum(version: u32, payload: &[u8]) -> u32 {
     let mut hasher = crc32fast::Hasher::new_with_initial(version);
     hasher.update(payload);
     hasher.finalize()
 }
 
 /// Makes a folder's entries durable, where the system can.
-fn sync_folder(folder: &Path) {
-    let _ = File::open(folder).and_then(|folder| folder.sync_all());
+pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match File::open(folder).and_then(|folder| folder.sync_all()) {
+        // Windows does not open a folder, and some file systems do not sync one.
+        Err(error) if matches!(error.kind(), PermissionDenied | InvalidInput | Unsupported) => Ok(()),
+        outcome => outcome,
+    }
+}
+
+fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect()
+}
+
+/// Whether a file has the name of one in a snapshot.
+fn is_own(file: &Path) -> bool {
+    let name = file.file_name().and_then(|name| name.to_str()).unwrap_or_default();
+    let part = name.strip_prefix("part-").and_then(|rest| rest.strip_suffix(".bin"));
+    name == MANIFEST || part.is_some_and(|number| number.parse::<u32>().is_ok())
+}
+
+/// Deletes a snapshot's files, and then its folder if nothing else is in it. What cannot be deleted only takes room.
+fn remove_snapshot(folder: &Path) {
+    entries(folder).into_iter().flatten().filter(|file| is_own(file)).for_each(|file| drop(fs::remove_file(file)));
+    drop(fs::remove_dir(folder));
 }
 
 /// A snapshot's manifest, if that and every section that it lists are whole.

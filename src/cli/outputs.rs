@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::destinations::{self, misnamed};
 use super::sink::Sink;
+use crate::io::input::Declared;
 use crate::io::kafka::{self, Topic};
 use crate::io::records::{Kind, Selection};
 use crate::io::tables::write_labels;
@@ -26,7 +27,7 @@ pub(super) struct OutputArgs {
     /// Which communities an epoch record gives the size of; changed lists one that has ended with size 0
     #[arg(long, value_enum, value_name = "WHICH", default_value = "all")]
     sizes: Sizes,
-    /// At the end, write every vertex with its community and confidence, as .tsv or .csv
+    /// At the end, write every vertex with its community and confidence, as .tsv, .csv or .parquet
     #[arg(long, value_name = "FILE")]
     labels: Option<PathBuf>,
     /// Serve a live page, JSON routes and /metrics at a port (on loopback) or at HOST:PORT. If standard error is a
@@ -67,8 +68,12 @@ impl OutputArgs {
                 .clone()
                 .any(|path| path == Path::new("-"))
                 .then(|| "warning: - names a file here; standard output is /dev/stdout".to_owned()),
-            misnamed(self.output.as_ref(), &["csv", "tsv"], "JSON Lines; for a table of communities, use --labels"),
-            misnamed(self.labels.as_ref(), &["json", "jsonl", "xlsx", "parquet"], "tab-separated text"),
+            misnamed(
+                self.output.as_ref(),
+                &["csv", "tsv", "parquet"],
+                "JSON Lines; for a table of communities, use --labels",
+            ),
+            misnamed(self.labels.as_ref(), &["json", "jsonl", "xlsx"], "tab-separated text"),
             misnamed(self.report.as_ref(), &["pdf", "png", "svg", "md", "txt"], "HTML"),
         ];
         warnings.iter().flatten().for_each(|warning| super::note(warning));
@@ -88,6 +93,7 @@ pub(super) struct Outputs {
     /// Whether an epoch has closed in this process.
     published: bool,
     warned_of_cap: bool,
+    declared: Vec<Declared>,
 }
 
 impl Outputs {
@@ -102,7 +108,8 @@ impl Outputs {
         progress: &Progress,
     ) -> Result<Self> {
         let sink = Sink::open(args.output.as_deref(), client, length)?;
-        let board = (args.serve.is_some() || args.report.is_some()).then(|| ViewState::new(title));
+        let board = (args.serve.is_some() || args.report.is_some())
+            .then(|| ViewState::new(title).with_kafka(client.gauges.clone()));
         if let Some((board, address)) = board.as_ref().zip(args.serve.as_ref()) {
             progress.note(&format!("serving http://{}", board.serve(address)?));
             board.replace_labels(&pipeline.labels()?);
@@ -123,6 +130,7 @@ impl Outputs {
             progress: progress.clone(),
             last: None,
             warned_of_cap: false,
+            declared: Vec::new(),
         })
     }
 
@@ -177,6 +185,11 @@ impl Outputs {
         self.sink.sync()
     }
 
+    /// Takes the vertices that the inputs list, so that those without an edge get a row in the labels too.
+    pub fn declare(&mut self, vertices: Declared) {
+        self.declared.extend(self.args.labels.is_some().then_some(vertices));
+    }
+
     /// Writes what is due at the end of a run.
     pub fn finish(&mut self, pipeline: &mut Pipeline) -> Result<()> {
         self.idle()?;
@@ -189,7 +202,7 @@ impl Outputs {
             self.args
                 .labels
                 .iter()
-                .try_for_each(|path| write_labels(path, &label_list, self.selection.paths, threads))?;
+                .try_for_each(|path| write_labels(path, &label_list, &self.declared, self.selection.paths, threads))?;
             if let Some(board) = &self.board {
                 board.replace_labels(&label_list.labels());
                 board.finish();

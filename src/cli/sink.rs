@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
+use crate::checkpoint::store::sync_folder;
 use crate::io::kafka::{self, Publisher, Topic};
 use crate::io::records::{Selection, each_record};
 use crate::view::Table;
@@ -23,6 +24,8 @@ pub(super) struct RecordFile {
     out: BufWriter<File>,
     length: u64,
     cut: bool,
+    /// Whether the file's entry in its folder is known to be durable.
+    entry_synced: bool,
 }
 
 impl Sink {
@@ -76,8 +79,8 @@ impl Sink {
     pub fn sync(&mut self) -> Result<Option<u64>> {
         self.trim()?;
         match self {
-            Self::File(RecordFile { path, out, length, .. }) if path.is_file() => {
-                out.get_ref().sync_data().map(|()| Some(*length)).map_err(|error| Error::io(path.display(), error))
+            Self::File(file) if file.path.is_file() => {
+                file.sync().map(|()| Some(file.length)).map_err(|error| Error::io(file.path.display(), error))
             }
             _ => Ok(None),
         }
@@ -96,7 +99,17 @@ impl RecordFile {
         }
         let file = File::options().write(true).create(true).truncate(false).open(path);
         let out = BufWriter::with_capacity(1 << 18, file.map_err(|error| Error::io(path.display(), error))?);
-        Ok(Self { path: path.to_owned(), out, length, cut: false })
+        Ok(Self { path: path.to_owned(), out, length, cut: false, entry_synced: false })
+    }
+
+    /// A new file can vanish in a crash, however well its content is synced, until its folder is synced too.
+    fn sync(&mut self) -> io::Result<()> {
+        self.out.get_ref().sync_data()?;
+        if !self.entry_synced {
+            self.path.canonicalize()?.parent().map_or(Ok(()), sync_folder)?;
+            self.entry_synced = true;
+        }
+        Ok(())
     }
 
     fn cut(&mut self) -> io::Result<()> {

@@ -38,7 +38,7 @@ pub(super) struct Args {
     /// Draw the complex plane as SVG, or a histogram for a classical operator
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
-    /// Write each vertex's entry in each eigenvector, as .tsv or .csv
+    /// Write each vertex's entry in each eigenvector, as .tsv, .csv or .parquet
     #[arg(long, value_name = "FILE")]
     vectors: Option<PathBuf>,
     /// Write the rows that k-means would cluster: the informative eigenvectors, each row of length 1
@@ -77,6 +77,7 @@ fn solve(args: &Args) -> Result<Spectrum> {
                 pipeline.feed(&chunk, 0..chunk.rows.len(), 0.0)?;
                 args.all.then(|| small.apply(&chunk));
             }
+            Item::Opened(_) | Item::Declared(_) => {}
             Item::End(outcome) => outcome?,
         }
     }

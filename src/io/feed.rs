@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
 use super::initial;
-use super::input::{self, ReadOptions, Sink};
-use super::kafka::{self, Bookmarks, Mark, Topic};
+use super::input::{self, Declared, ReadOptions, Sink};
+use super::kafka::{self, Bookmarks, Mark, Opened, Topic};
 use crate::model::chunk::Chunk;
 use crate::model::error::Result;
 
@@ -51,8 +51,12 @@ impl fmt::Display for Input {
 }
 
 pub(crate) enum Item {
-    /// Updates, and for a topic the place after each.
+    /// A topic has been found, and checked against the places to go on from.
+    #[cfg_attr(not(feature = "kafka"), expect(dead_code, reason = "only the consumer sends it"))]
+    Opened(Opened),
+    /// Updates, and for a topic the places among them, in order.
     Updates(Chunk, Vec<Mark>),
+    Declared(Declared),
     /// The current input has ended, well or badly.
     End(Result<()>),
 }
@@ -71,12 +75,15 @@ pub(super) struct Courier {
 }
 
 impl Courier {
+    /// `false` once nobody takes the items any more.
+    pub fn send(&self, item: Item) -> bool {
+        self.items.send(item).is_ok()
+    }
+
     /// `false` once nobody takes the updates any more.
     pub fn deliver(&mut self, chunk: &mut Chunk, marks: Vec<Mark>) -> bool {
         let (text, rows) = (String::with_capacity(chunk.text.len()), Vec::with_capacity(chunk.rows.len()));
-        self.items
-            .send(Item::Updates(std::mem::replace(chunk, Chunk { text, rows, ..Chunk::default() }), marks))
-            .is_ok()
+        self.send(Item::Updates(std::mem::replace(chunk, Chunk { text, rows, ..Chunk::default() }), marks))
     }
 }
 
@@ -87,6 +94,10 @@ impl Sink for Courier {
 
     fn note(&mut self, line: String) {
         self.listener.note(&line);
+    }
+
+    fn declare(&mut self, vertices: Declared) {
+        self.send(Item::Declared(vertices));
     }
 
     fn progress(&mut self, read: u64, total: u64) {

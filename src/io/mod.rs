@@ -7,3 +7,4 @@ pub(crate) mod input;
 pub(crate) mod kafka;
 pub(crate) mod records;
 pub(crate) mod tables;
+pub(crate) mod writer;

@@ -4,8 +4,9 @@
 
 use super::state::Status;
 use super::words::signal;
+use crate::io::kafka::Gauges;
 
-pub(super) fn render(status: &Status) -> String {
+pub(super) fn render(status: &Status, kafka: &Gauges) -> String {
     let totals = &status.totals;
     let mut text = String::new();
     for (name, help, value) in [
@@ -27,6 +28,7 @@ pub(super) fn render(status: &Status) -> String {
         text += &format!("ihara_events_total{{kind=\"{kind}\"}} {count}\n");
     }
     text += &single("finished", "gauge", "1 once the run has ended.", status.finished.into());
+    text += &topics(kafka);
     let Some(latest) = &status.latest else { return text };
     for (name, help, value) in [
         ("epoch", "Number of the latest epoch.", latest.epoch as f64),
@@ -44,6 +46,26 @@ pub(super) fn render(status: &Status) -> String {
         text += &single(name, "gauge", help, value);
     }
     text
+}
+
+/// The series of the topics that are read, if there are any.
+fn topics(kafka: &Gauges) -> String {
+    let (mut lag, mut up, mut tombstones) = (String::new(), String::new(), String::new());
+    for (name, topic) in kafka.topics() {
+        let name = name.replace('\\', r"\\").replace('"', r#"\""#).replace('\n', r"\n");
+        for (partition, messages) in topic.lags() {
+            lag += &format!("ihara_kafka_lag{{topic=\"{name}\",partition=\"{partition}\"}} {messages}\n");
+        }
+        up += &format!("ihara_kafka_up{{topic=\"{name}\"}} {}\n", u8::from(!topic.unreachable));
+        tombstones += &format!("ihara_kafka_tombstones_total{{topic=\"{name}\"}} {}\n", topic.tombstones);
+    }
+    let families = [
+        ("kafka_lag", "gauge", "Offsets between the last message taken and the partition's end.", lag),
+        ("kafka_up", "gauge", "1 while the leaders of all partitions answer.", up),
+        ("kafka_tombstones_total", "counter", "Messages without a value that follow no captured deletion.", tombstones),
+    ];
+    let families = families.into_iter().filter(|(.., series)| !series.is_empty());
+    families.map(|(name, kind, help, series)| header(name, kind, help) + &series).collect()
 }
 
 fn header(name: &str, kind: &str, help: &str) -> String {

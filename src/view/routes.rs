@@ -17,7 +17,9 @@ pub(super) fn answer(board: &ViewState, request: &Request<'_>) -> Response {
 fn route(board: &ViewState, request: &Request<'_>) -> Result<Response, Response> {
     match request.path {
         "/" => Ok(ok("text/html; charset=utf-8", page::render(&board.view()).map_err(internal)?)),
-        "/metrics" => Ok(ok("text/plain; version=0.0.4; charset=utf-8", metrics::render(&board.status()))),
+        "/metrics" => {
+            Ok(ok("text/plain; version=0.0.4; charset=utf-8", metrics::render(&board.status(), &board.kafka)))
+        }
         "/health" => {
             let status = board.status();
             let epoch = status.latest.map(|summary| summary.epoch);

@@ -14,6 +14,7 @@ use serde::Serialize;
 use super::directory::{Directory, Excerpt, Member, Members};
 use super::history::{History, Timeline, Totals};
 use super::{http, page, routes};
+use crate::io::kafka::Gauges;
 use crate::model::report::EmbeddingSample;
 use crate::{Error, Labels, Report, Result, Summary};
 
@@ -26,6 +27,7 @@ const REPORT_ID_BYTES: usize = 8 << 20;
 pub(crate) struct ViewState {
     title: Arc<str>,
     state: Arc<Mutex<State>>,
+    pub(super) kafka: Gauges,
 }
 
 struct State {
@@ -80,7 +82,12 @@ impl ViewState {
             history: History::default(),
             directory: Directory::default(),
         };
-        ViewState { title: title.into(), state: Arc::new(Mutex::new(state)) }
+        ViewState { title: title.into(), state: Arc::new(Mutex::new(state)), kafka: Gauges::default() }
+    }
+
+    /// Adds the gauges of the topics that the run reads to `/metrics`.
+    pub fn with_kafka(self, kafka: Gauges) -> Self {
+        Self { kafka, ..self }
     }
 
     /// Serves the page from background threads until the process ends.

@@ -15,7 +15,7 @@ const NOT_SECONDS: f64 = 1e11;
 #[derive(Default)]
 pub(super) struct Advice {
     seen_a_time: bool,
-    /// Over all epochs from files.
+    /// Over all epochs.
     late: u64,
     updates: u64,
     warned_of_order: bool,
@@ -53,13 +53,11 @@ impl Advice {
     }
 
     pub fn on_epoch(&mut self, input: &Input, summary: &Summary) -> Option<String> {
-        if input.is_live() {
-            return None;
-        }
         (self.late, self.updates) = (self.late + summary.late, self.updates + summary.updates);
         let Summary { late, updates, epoch, .. } = summary;
         (late * 20 > *updates && !std::mem::replace(&mut self.warned_of_order, true)).then(|| {
-            format!("warning: {input} is not sorted by time: {late} of the {updates} updates in epoch {epoch} are late")
+            let scope = if matches!(input, Input::Kafka(_)) { " within each partition" } else { "" };
+            format!("warning: {input} is not sorted by time{scope}: {late} of the {updates} updates in epoch {epoch} are late")
         })
     }
 

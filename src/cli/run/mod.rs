@@ -16,6 +16,7 @@ use super::outputs::Outputs;
 use crate::checkpoint::store::Checkpoints;
 use crate::io::feed::{self, Input};
 use crate::io::input::read_communities;
+use crate::io::kafka;
 use crate::view::Progress;
 use crate::{Pipeline, Result, Summary};
 
@@ -55,7 +56,7 @@ fn lead(
     inputs: Vec<Input>,
     pipeline: &mut Pipeline,
     progress: &Progress,
-    stop: &AtomicBool,
+    stop: &Arc<AtomicBool>,
 ) -> Result<Outputs> {
     let (mut checkpoints, mut position, mut is_fresh) = (None, Position::default(), true);
     let pins = args.pin.as_deref().map(read_communities).transpose()?.unwrap_or_default();
@@ -76,7 +77,8 @@ fn lead(
         pins.iter().try_for_each(|(vertex, id)| pipeline.pin(vertex, *id))?;
     }
     position.fit(&inputs)?;
-    let (client, title) = (args.kafka(), inputs.iter().map(Input::to_string).collect::<Vec<_>>().join(", "));
+    let client = kafka::Options { stop: Arc::clone(stop), listener: Some(Arc::new(progress.clone())), ..args.kafka() };
+    let title = inputs.iter().map(Input::to_string).collect::<Vec<_>>().join(", ");
     let kept = if position.epochs == 0 { Some(0) } else { position.output_length };
     let mut outputs = Outputs::open(args.output, &client, title, kept, pipeline, progress)?;
     if position.epochs > 0 {
@@ -84,9 +86,10 @@ fn lead(
         outputs.recall(Summary { time: summary.time.filter(|_| cutting.event_time), ..summary });
     }
     let sources = inputs.iter().cloned().zip(position.inputs.iter().map(|read| read.bookmarks.clone())).collect();
+    let gauges = client.gauges.clone();
     let feed = feed::start(sources, args.read, client, Arc::new(progress.clone()));
-    let outcome =
-        Session::new(pipeline, &mut outputs, cutting, position, checkpoints, progress).run(&inputs, &feed, stop);
+    let outcome = Session::new(pipeline, &mut outputs, cutting, position, checkpoints, progress, gauges)
+        .run(&inputs, &feed, stop);
     outcome.inspect_err(|_| drop(outputs.idle()))?;
     progress.begin("writing");
     outputs.finish(pipeline).map(|()| outputs)

@@ -43,10 +43,10 @@ impl From<stored::Position> for Position {
     fn from(
         stored::Position { epochs, inputs, current, interval, late_before, output_length }: stored::Position,
     ) -> Self {
-        let taken = |stored::Taken { updates, hash, trail, topic, bookmarks }| {
-            let bookmarks =
-                bookmarks.into_iter().map(|(partition, (offset, taken))| (partition, Place { offset, taken }));
-            Taken { updates, hash, trail, topic, bookmarks: bookmarks.collect() }
+        let taken = |stored::Taken { updates, hash, trail, topic, bookmarks, topic_id, all_partitions }| {
+            let places = bookmarks.into_iter().map(|(partition, (offset, taken))| (partition, Place { offset, taken }));
+            let bookmarks = Bookmarks { places: places.collect(), topic_id, complete: all_partitions };
+            Taken { updates, hash, trail, topic, bookmarks }
         };
         Self {
             epochs,
@@ -62,9 +62,10 @@ impl From<stored::Position> for Position {
 impl From<&Position> for stored::Position {
     fn from(&Position { epochs, ref inputs, current, interval, late_before, output_length }: &Position) -> Self {
         let taken = |Taken { updates, hash, trail, topic, bookmarks }| {
+            let Bookmarks { places, topic_id, complete: all_partitions } = bookmarks;
             let bookmarks =
-                bookmarks.into_iter().map(|(partition, place): (i32, Place)| (partition, (place.offset, place.taken)));
-            stored::Taken { updates, hash, trail, topic, bookmarks: bookmarks.collect() }
+                places.into_iter().map(|(partition, place)| (partition, (place.offset, place.taken))).collect();
+            stored::Taken { updates, hash, trail, topic, bookmarks, topic_id, all_partitions }
         };
         Self {
             epochs,
@@ -91,7 +92,9 @@ impl Position {
                 let then = taken.topic.as_ref().map_or("a file or pipe".to_owned(), |name| format!("the topic {name}"));
                 return Err(changed(input, &format!("{then} was read in its place")));
             }
-            taken.topic = topic;
+            if taken.topic != topic {
+                *taken = Taken { topic, ..Taken::default() };
+            }
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use crate::checkpoint::store::Checkpoints;
 use crate::cli::outputs::Outputs;
 use crate::graph::occurrences::UNDATED;
 use crate::io::feed::{Input, Item};
-use crate::io::kafka::Mark;
+use crate::io::kafka::{Gauges, Group, Mark, Opened};
 use crate::model::chunk::Chunk;
 use crate::model::time::{boundary, interval_of};
 use crate::view::Progress;
@@ -48,7 +48,12 @@ pub(super) struct Session<'a> {
     checkpoints: Option<(Checkpoints, u64)>,
     unsaved: bool,
     late: u64,
+    /// The input that is being read.
+    reading: usize,
     advice: Advice,
+    gauges: Gauges,
+    /// The consumer group that is told how far the current input has been read.
+    group: Option<Group>,
 }
 
 impl<'a> Session<'a> {
@@ -59,6 +64,7 @@ impl<'a> Session<'a> {
         position: Position,
         checkpoints: Option<(Checkpoints, u64)>,
         progress: &'a Progress,
+        gauges: Gauges,
     ) -> Self {
         Self {
             pipeline,
@@ -69,15 +75,24 @@ impl<'a> Session<'a> {
             checkpoints,
             unsaved: false,
             late: 0,
+            reading: 0,
             advice: Advice::default(),
+            gauges,
+            group: None,
         }
     }
 
     pub fn run(mut self, inputs: &[Input], feed: &Receiver<Item>, stop: &AtomicBool) -> Result<()> {
         self.warn(Advice::on_flags(&self.cutting));
         for (at, input) in inputs.iter().enumerate() {
+            self.reading = at;
             let ended = self.read(at, input, feed, stop)?;
             self.close(input)?;
+            self.report_offsets(at, input);
+            if self.group.take().is_some_and(|group| !group.close()) {
+                self.progress
+                    .note(&format!("warning: {input}: the last offsets may not have reached the consumer group"));
+            }
             if !ended || stop.load(Ordering::Relaxed) {
                 break;
             }
@@ -109,6 +124,12 @@ impl<'a> Session<'a> {
             }
             let wait = due.map_or(GLANCE, |due| due.saturating_duration_since(Instant::now()).min(GLANCE));
             match feed.recv_timeout(if stopping { GLANCE / 20 } else { wait }) {
+                Ok(Item::Opened(Opened { bookmarks, group })) => {
+                    self.unsaved |= self.position.inputs[at].bookmarks != bookmarks;
+                    self.position.inputs[at].bookmarks = bookmarks;
+                    self.group = group;
+                }
+                Ok(Item::Declared(vertices)) => self.outputs.declare(vertices),
                 Ok(Item::Updates(chunk, marks)) => {
                     let skipped = replay.skip(&chunk, &mut self.position.inputs[at])?;
                     self.take(at, input, &chunk, &marks, skipped)?;
@@ -127,17 +148,35 @@ impl<'a> Session<'a> {
                 self.close(input)?;
                 due = tick.map(|tick| Instant::now() + tick);
             }
+            self.report_offsets(at, input);
         }
     }
 
+    /// Tells the gauges how far a topic has been read, and its consumer group too if all of that is in closed epochs.
+    fn report_offsets(&self, at: usize, input: &Input) {
+        let (Input::Kafka(topic), bookmarks) = (input, &self.position.inputs[at].bookmarks) else { return };
+        self.gauges.set_taken(topic, bookmarks);
+        self.group.iter().filter(|_| self.pipeline.open_updates() == 0).for_each(|group| group.commit(bookmarks));
+    }
+
+    /// Moves the bookmarks on to the marks that lie within a chunk's first `rows`, and takes those off the list.
+    fn pass(&mut self, at: usize, marks: &mut &[Mark], rows: usize) {
+        let (passed, ahead) = marks.split_at(marks.partition_point(|mark| mark.rows <= rows));
+        self.position.inputs[at].bookmarks.places.extend(passed.iter().map(|mark| (mark.partition, mark.place)));
+        // Messages without an update count too. If they were to expire, a resume must know that they have been read.
+        self.unsaved |= !passed.is_empty();
+        *marks = ahead;
+    }
+
     /// Feeds a chunk's rows from `start` on, and closes the epochs that end among them.
-    fn take(&mut self, at: usize, input: &Input, chunk: &Chunk, marks: &[Mark], mut start: usize) -> Result<()> {
+    fn take(&mut self, at: usize, input: &Input, chunk: &Chunk, mut marks: &[Mark], mut start: usize) -> Result<()> {
         let whole = matches!(input, Input::Initial(_));
         let (batch, interval) = if whole { (None, None) } else { (self.cutting.batch, self.cutting.interval) };
         // The edges of a stored graph that has no times never expire.
         let undated = self.now().unwrap_or(if self.cutting.event_time { UNDATED } else { 0.0 });
         let warning = chunk.times.first().and_then(|&time| self.advice.on_time(&self.cutting, input, time));
         self.warn(warning);
+        self.pass(at, &mut marks, start);
         while start < chunk.rows.len() {
             if let Some(length) = interval {
                 self.enter(input, chunk.times[start], length)?;
@@ -156,8 +195,8 @@ impl<'a> Session<'a> {
             if self.checkpoints.is_some() {
                 self.position.current = self.position.current.max(at);
                 self.position.inputs[at].add(chunk, start..end);
-                self.position.inputs[at].bookmarks.extend(marks.get(start..end).into_iter().flatten().copied());
             }
+            self.pass(at, &mut marks, end);
             if Some(self.pipeline.open_updates()) == batch {
                 self.close(input)?;
             }
@@ -198,7 +237,9 @@ impl<'a> Session<'a> {
         }
         let warning = self.advice.on_epoch(input, summary);
         self.warn(warning);
-        self.publish(report)
+        self.publish(report)?;
+        self.group.iter().for_each(|group| group.commit(&self.position.inputs[self.reading].bookmarks));
+        Ok(())
     }
 
     fn warn(&self, warning: Option<String>) {

@@ -95,12 +95,17 @@ fn foreign(head: &str, first: &str) -> Option<&'static str> {
         let words: Vec<_> = line.split_whitespace().take(5).collect();
         matches!(words[..], ["p", "edge" | "edges" | "col" | "sp" | "tw" | "max" | "min", n, _] if n.parse::<u64>().is_ok())
     };
+    let is_remark = |line: &str| ["//", "```"].iter().any(|mark| line.trim_start().starts_with(mark));
+    let opens_json = |line: &str| line.trim_start().starts_with(['{', '[']);
     match words[..] {
         ["graph" | "digraph" | "strict" | "graph{" | "digraph{", ..] if first.contains('{') => Some("Graphviz DOT"),
         ["DL" | "dl"] | ["LEDA.GRAPH"] => Some("a UCINET or LEDA file"),
         ["DL" | "dl", size, ..] if begins(size, "n=") || size.eq_ignore_ascii_case("n") => Some("a UCINET file"),
         ["(tlp", ..] => Some("a Tulip file"),
         ["version", address] if address.contains("git-lfs") => Some("a Git LFS pointer to the real file"),
+        _ if is_remark(first) && content(head).find(|line| !is_remark(line)).is_some_and(opens_json) => {
+            Some("JSON below a // comment or a Markdown fence")
+        }
         _ if begins(first, "nodedef>") => Some("GDF"),
         _ if content(head).find(|line| !line.starts_with('c')).is_some_and(is_problem_line) => Some("DIMACS"),
         _ => None,

@@ -143,6 +143,9 @@ impl Shape {
                 _ => shape.take_commented_names(head, &knows),
             }
         }
+        if shape.admits_marked_rows() {
+            shape.sample_marked_rows(head);
+        }
         shape
     }
 
@@ -209,6 +212,17 @@ impl Shape {
         if width > 0 && self.rows.len() > 2 && self.rows.iter().enumerate().all(counted) {
             self.names.insert(0, String::new());
         }
+    }
+
+    /// Takes the sample below the header again, now with the rows that start like comments.
+    fn sample_marked_rows(&mut self, head: &str) {
+        let separator = [self.separator];
+        let is_row = |line: &str| {
+            if text::is_comment(line) { is_marked_row(line, self.separator) } else { !text::is_blank(line) }
+        };
+        let below = records(head, &separator).skip_while(|&(line, _)| line < self.preamble);
+        let rows = below.take_while(|(_, line)| !text::is_commit(line)).filter(|(_, line)| is_row(line));
+        self.rows = sample(&rows.take(SAMPLE_ROWS).collect::<Vec<_>>(), self.separator);
     }
 
     /// `node1 node2` is a header unless other rows hold such ids, or it was typed as a first update.

@@ -11,6 +11,8 @@ mod debezium;
 mod detect;
 mod document;
 mod fields;
+#[cfg(fuzzing)]
+mod fuzz;
 mod gml;
 mod header;
 mod json;
@@ -41,6 +43,8 @@ use std::path::Path;
 use std::rc::Rc;
 
 pub(crate) use classes::{read_classes, read_communities};
+#[cfg(feature = "kafka")]
+pub(crate) use json::Content;
 #[cfg(any(feature = "kafka", test))]
 pub(crate) use message::MessageParser;
 pub(crate) use options::{Column, Format, OnError, ReadOptions};

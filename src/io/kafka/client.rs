@@ -1,125 +1,243 @@
-//! What the consumer and the producer share: their settings, and the first contact with a broker.
+//! What the consumer and the producer share: the questions to a broker, and the warnings when none answers.
 
-use std::sync::{Mutex, PoisonError};
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use rdkafka::client::Client;
-use rdkafka::consumer::ConsumerContext;
-use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::config::FromClientConfigAndContext;
+use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
+use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::producer::{DeliveryResult, ProducerContext};
-use rdkafka::{ClientConfig, ClientContext};
+use rdkafka::{ClientContext, Offset, TopicPartitionList};
 
-use super::{Options, Topic};
+use super::settings::Settings;
+use super::{Options, Topic, lock};
+use crate::io::feed::Listener;
 use crate::model::error::{Error, Result};
 
-/// Remembers what the client reports in the background.
-#[derive(Default)]
-pub(super) struct Troubles {
+/// How long one question to a broker may take.
+pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
+/// The same at the start, where a signal or a short `--connect-timeout` should not have to wait. It grows with each try.
+const FIRST_TIMEOUT: Duration = Duration::from_secs(1);
+/// How often the warning of an outage is repeated.
+const REMINDER: Duration = Duration::from_secs(60);
+
+/// Remembers what the client reports in the background, and tells the user of outages.
+pub(super) struct Context {
+    pub topic: Topic,
+    settings: Settings,
+    listener: Option<Arc<dyn Listener>>,
     /// The latest reason why a broker could not be used.
     connection: Mutex<Option<String>>,
     /// Why a record was given up on.
     delivery: Mutex<Option<String>>,
+    delivered: AtomicU64,
+    outage: Mutex<Option<Outage>>,
 }
 
-impl Troubles {
-    pub fn connection(&self) -> Option<String> {
-        self.connection.lock().unwrap_or_else(PoisonError::into_inner).clone()
+struct Outage {
+    began: Instant,
+    told: Instant,
+}
+
+impl Context {
+    pub fn note(&self, line: &str) {
+        self.listener.iter().for_each(|listener| listener.note(line));
     }
 
-    pub fn delivery(&self) -> Option<String> {
-        self.delivery.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    pub fn warn(&self, what: impl std::fmt::Display) {
+        self.note(&format!("warning: {}: {what}", self.topic));
+    }
+
+    /// librdkafka's latest explanation, which says more than an error's code.
+    pub fn explain(&self, error: impl ToString) -> String {
+        lock(&self.connection).clone().unwrap_or_else(|| error.to_string())
+    }
+
+    /// The records that the brokers have acknowledged.
+    pub fn delivered(&self) -> u64 {
+        self.delivered.load(Ordering::Relaxed)
+    }
+
+    pub fn delivery_failure(&self) -> Option<String> {
+        lock(&self.delivery).clone()
+    }
+
+    /// Warns that a broker is out of reach: at once, and then now and again until [`Self::end_outage`].
+    pub fn report_outage(&self, cause: &str) {
+        let now = Instant::now();
+        match &mut *lock(&self.outage) {
+            Some(outage) if now - outage.told < REMINDER => {}
+            Some(outage) => {
+                outage.told = now;
+                self.warn(format_args!(
+                    "still waiting for a broker after {} s: {cause}",
+                    (now - outage.began).as_secs()
+                ));
+            }
+            none => {
+                *none = Some(Outage { began: now, told: now });
+                self.warn(format_args!("waiting for a broker: {cause}"));
+            }
+        }
+    }
+
+    pub fn end_outage(&self) {
+        if lock(&self.outage).take().is_some() {
+            *lock(&self.connection) = None;
+            self.note(&format!("{}: the brokers answer again", self.topic));
+        }
+    }
+
+    pub fn is_in_outage(&self) -> bool {
+        lock(&self.outage).is_some()
     }
 }
 
-impl ClientContext for Troubles {
+impl ClientContext for Context {
     fn error(&self, error: KafkaError, reason: &str) {
+        use RDKafkaErrorCode::{AllBrokersDown, PartitionEOF};
         // That all brokers are down says less than why the last one is.
-        if error.rdkafka_error_code() != Some(RDKafkaErrorCode::AllBrokersDown) {
-            *self.connection.lock().unwrap_or_else(PoisonError::into_inner) = Some(reason.to_owned());
+        if !matches!(error.rdkafka_error_code(), Some(AllBrokersDown | PartitionEOF)) {
+            *lock(&self.connection) = Some(self.settings.redact(reason));
         }
     }
 }
 
-impl ConsumerContext for Troubles {}
+impl ConsumerContext for Context {}
 
-impl ProducerContext for Troubles {
+impl ProducerContext for Context {
     type DeliveryOpaque = ();
 
     fn delivery(&self, result: &DeliveryResult<'_>, (): ()) {
-        if let Err((error, _)) = result {
-            self.delivery.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert_with(|| error.to_string());
+        match result {
+            Ok(_) => _ = self.delivered.fetch_add(1, Ordering::Relaxed),
+            Err((error, _)) => _ = lock(&self.delivery).get_or_insert_with(|| error.to_string()),
         }
     }
 }
 
-/// The defaults, then the user's file, then the user's flags.
-pub(super) fn config(topic: &Topic, options: &Options, defaults: &[(&str, &str)]) -> Result<ClientConfig> {
-    let mut config = ClientConfig::new();
-    config.set("bootstrap.servers", &topic.brokers).set("client.id", "ihara").set("reconnect.backoff.max.ms", "2000");
-    defaults.iter().for_each(|(key, value)| _ = config.set(*key, *value));
-    let mut set = |line: &str| line.split_once('=').map(|(key, value)| _ = config.set(key.trim(), value.trim()));
-    if let Some(path) = &options.file {
-        let text = std::fs::read_to_string(path).map_err(|error| Error::io(path.display(), error))?;
-        for (line, number) in text.trim_start_matches('\u{feff}').lines().map(str::trim).zip(1..) {
-            if !line.is_empty() && !line.starts_with('#') {
-                // The line is not quoted back, since it may be a password.
-                set(line).ok_or_else(|| Error::input(format!("{}:{number}", path.display()), "expected KEY=VALUE"))?;
-            }
-        }
-    }
-    for setting in &options.settings {
-        set(setting).ok_or_else(|| Error::Settings("--kafka-option takes KEY=VALUE".to_owned()))?;
-    }
-    Ok(config)
-}
-
-pub(super) fn refused(error: KafkaError) -> Error {
-    match error {
-        KafkaError::ClientConfig(_, cause, key, _) => {
-            Error::Settings(format!("the Kafka setting {key} was refused: {cause}"))
-        }
-        other => Error::Settings(other.to_string()),
-    }
-}
-
-/// The topic's partitions, if a broker names them before the deadline. `poll` lets the client report its troubles.
-pub(super) fn partitions(
-    client: &Client<Troubles>,
+/// Makes a consumer or a producer. See [`Settings::config`] for how the settings combine.
+pub(super) fn create<C: FromClientConfigAndContext<Context>>(
     topic: &Topic,
-    patience: Duration,
+    options: &Options,
+    settings: Settings,
+    defaults: &[(&str, &str)],
+    fixed: &[(&str, &str)],
+) -> Result<C> {
+    let listener = options.listener.clone();
+    let config =
+        settings.config(topic, defaults, fixed, |warning| listener.iter().for_each(|listener| listener.note(warning)));
+    let context = Context {
+        topic: topic.clone(),
+        settings: settings.clone(),
+        listener,
+        connection: Mutex::default(),
+        delivery: Mutex::default(),
+        delivered: AtomicU64::new(0),
+        outage: Mutex::default(),
+    };
+    config.create_with_context(context).map_err(|error| Error::Settings(settings.redact(&error.to_string())))
+}
+
+/// Why a question has no answer.
+pub(super) enum Unanswered {
+    /// Asking again may help.
+    Yet(String),
+    Ever(Error),
+}
+
+impl From<KafkaError> for Unanswered {
+    fn from(error: KafkaError) -> Self {
+        Self::Yet(error.to_string())
+    }
+}
+
+/// Asks until there is an answer, `--connect-timeout` is over, or the run is stopped. `poll` lets the client report
+/// its troubles.
+pub(super) fn insist<T>(
+    context: &Context,
+    options: &Options,
     mut poll: impl FnMut(),
-) -> Result<Vec<i32>> {
+    mut ask: impl FnMut(Duration) -> Result<T, Unanswered>,
+) -> Result<T> {
     let start = Instant::now();
     loop {
-        let cause = match client
-            .fetch_metadata(Some(&topic.name), patience.clamp(Duration::from_secs(1), Duration::from_secs(5)))
-        {
-            Ok(metadata) => match metadata
-                .topics()
-                .first()
-                .map(|found| (found.error().map(RDKafkaErrorCode::from), found.partitions()))
-            {
-                Some((None, partitions @ [_, ..])) => {
-                    return Ok(partitions.iter().map(|partition| partition.id()).collect());
-                }
-                Some((
-                    Some(
-                        code @ (RDKafkaErrorCode::UnknownTopicOrPartition | RDKafkaErrorCode::TopicAuthorizationFailed),
-                    ),
-                    _,
-                )) => {
-                    return Err(Error::input(topic, code));
-                }
-                _ => "the topic has no partition with a leader".to_owned(),
-            },
-            Err(error) => {
-                poll();
-                client.context().connection().unwrap_or_else(|| error.to_string())
+        let cause = match ask(start.elapsed().clamp(FIRST_TIMEOUT, REQUEST_TIMEOUT)) {
+            Ok(answer) => {
+                context.end_outage();
+                return Ok(answer);
             }
+            Err(Unanswered::Ever(error)) => return Err(error),
+            Err(Unanswered::Yet(cause)) => cause,
         };
-        if start.elapsed() >= patience {
-            return Err(Error::input(topic, format!("no answer within {patience:?}: {cause}")));
+        poll();
+        let cause = context.explain(cause);
+        if options.stop.load(Ordering::Relaxed) {
+            return Err(Error::input(&context.topic, format!("stopped before a broker answered: {cause}")));
+        } else if start.elapsed() >= options.patience {
+            return Err(Error::input(&context.topic, format!("no answer within {:?}: {cause}", options.patience)));
         }
+        context.report_outage(&cause);
         std::thread::sleep(Duration::from_millis(100));
+    }
+}
+
+/// The topic's partitions, in order.
+pub(super) fn partitions(client: &Client<Context>, timeout: Duration) -> Result<Vec<i32>, Unanswered> {
+    use RDKafkaErrorCode::{InvalidTopic, TopicAuthorizationFailed, UnknownTopicOrPartition};
+    let topic = &client.context().topic;
+    let metadata = client.fetch_metadata(Some(&topic.name), timeout)?;
+    match metadata.topics().first().map(|found| (found.error().map(RDKafkaErrorCode::from), found.partitions())) {
+        Some((None, partitions @ [_, ..])) => {
+            let mut ids: Vec<i32> = partitions.iter().map(|partition| partition.id()).collect();
+            ids.sort_unstable();
+            Ok(ids)
+        }
+        Some((Some(code @ (UnknownTopicOrPartition | TopicAuthorizationFailed | InvalidTopic)), _)) => {
+            Err(Unanswered::Ever(Error::input(topic, code)))
+        }
+        _ => Err(Unanswered::Yet("the topic has no partition with a leader".to_owned())),
+    }
+}
+
+/// Each partition's offset at [`Offset::Beginning`] or [`Offset::End`], with one request to each leader.
+pub(super) fn offsets(
+    consumer: &BaseConsumer<Context>,
+    partitions: impl IntoIterator<Item = i32>,
+    side: Offset,
+    timeout: Duration,
+) -> KafkaResult<BTreeMap<i32, i64>> {
+    let mut list = TopicPartitionList::new();
+    for partition in partitions {
+        // The protocol reads these two offsets as times that mean the same.
+        list.add_partition_offset(&consumer.context().topic.name, partition, side)?;
+    }
+    let offset = |element: &rdkafka::topic_partition_list::TopicPartitionListElem| match element
+        .error()
+        .map(|()| element.offset())?
+    {
+        Offset::Offset(offset) => Ok((element.partition(), offset)),
+        _ => Err(KafkaError::OffsetFetch(RDKafkaErrorCode::OffsetNotAvailable)),
+    };
+    consumer.offsets_for_times(list, timeout)?.elements().iter().map(offset).collect()
+}
+
+/// Whether waiting cannot mend an error, for which librdkafka has given this reason.
+pub(super) fn is_fatal(error: &KafkaError, reason: &str) -> bool {
+    use RDKafkaErrorCode::*;
+    // librdkafka gives the code of a refused login also to a connection that breaks in the middle of one.
+    let is_cut = ["transport failure", "Timed out", "Disconnected", "Connection reset"]
+        .iter()
+        .any(|words| reason.contains(words));
+    match error.rdkafka_error_code() {
+        _ if matches!(error, KafkaError::MessageConsumptionFatal(_)) => true,
+        Some(Authentication) => !is_cut,
+        Some(TopicAuthorizationFailed | UnknownTopicOrPartition) => true,
+        // librdkafka passes over the messages that it cannot decode.
+        Some(BadCompression | BadMessage | NotImplemented) => true,
+        _ => false,
     }
 }

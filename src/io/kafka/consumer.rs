@@ -1,188 +1,316 @@
-//! Reads every partition of a topic. Offsets live in the checkpoint, not with the broker.
+//! Reads every partition of a topic, and merges them by event time. Offsets live in the checkpoint, not with the broker.
+//!
+//! The earliest update at the head of a partition goes next, unless a partition without a head may still bring an
+//! earlier one. To know that, the reader asks for the ends of all partitions at once. A partition that has been read to
+//! its end was idle at that moment, so it holds up nothing that had been written by then. When only later messages are
+//! left, the reader asks again. An idle partition thus costs one request, and a slow or unreachable one is waited for.
 
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use rdkafka::consumer::{BaseConsumer, Consumer};
-use rdkafka::error::{KafkaError, RDKafkaErrorCode};
-use rdkafka::{Message, Offset, TopicPartitionList};
+use rdkafka::error::KafkaResult;
+use rdkafka::{Offset, TopicPartitionList};
 
-use super::client::{Troubles, config, partitions, refused};
-use super::{Bookmarks, Mark, Options, Place, Topic};
-use crate::io::feed::Courier;
-use crate::io::input::{MessageParser, OnError, ReadOptions};
+use super::client::{self, Context, REQUEST_TIMEOUT, Unanswered};
+use super::partition::{Decoder, Partition, Polled};
+use super::resume::{self, Survey};
+use super::settings::Settings;
+use super::topic_id::topic_id;
+use super::{Bookmarks, Mark, Opened, Options, Topic, monitor};
+use crate::io::feed::{Courier, Item};
+use crate::io::input::ReadOptions;
 use crate::model::chunk::Chunk;
 use crate::model::error::{Error, Result};
 
-/// How often to look for partitions that have been added.
+/// How often to look for partitions that have been added, and for a topic that has been replaced.
 const REFRESH: Duration = Duration::from_secs(30);
-
-/// Skipped messages that are reported one by one. After that, every power of ten is.
-const SHOWN: u64 = 5;
+/// The longest sleep. A message ends it at once.
+const NAP: Duration = Duration::from_millis(100);
+/// The time for one poll of the client's own queue. With none at all, a poll would end at the first line of
+/// librdkafka's log, and errors would pile up behind those.
+const DRAIN: Duration = Duration::from_millis(2);
+const MOST_EVENTS: usize = 256;
+/// How long to wait for a partition that has nothing more to give, although its end lies further on. Compaction can
+/// leave such a stretch.
+const EMPTY_TAIL: Duration = Duration::from_secs(10);
+/// A chunk is full at so many marks, or at so much text.
+const CHUNK_MARKS: usize = 1 << 14;
+const CHUNK_BYTES: usize = 1 << 20;
 
 const DEFAULTS: &[(&str, &str)] = &[
+    // librdkafka assigns nothing without a group. This one is never joined.
     ("group.id", "ihara"),
     ("enable.auto.commit", "false"),
-    ("enable.partition.eof", "true"),
-    // Going on from anywhere else would silently change the graph.
-    ("auto.offset.reset", "error"),
+    // A full queue would otherwise stop the fetching for a second, long after it has run empty.
+    ("fetch.queue.backoff.ms", "10"),
+    // A question for the partitions' ends waits behind the fetch on the same connection.
+    ("fetch.wait.max.ms", "100"),
+    // This applies to each partition's queue.
+    ("queued.max.messages.kbytes", "8192"),
 ];
-
-struct Reader<'a> {
-    consumer: BaseConsumer<Troubles>,
-    topic: &'a Topic,
-    bookmarks: Bookmarks,
-    /// For each partition being read, the offset at which to stop, until that is reached.
-    ends: BTreeMap<i32, Option<i64>>,
-    parser: MessageParser,
-    chunk: Chunk,
-    marks: Vec<Mark>,
-}
 
 pub(in crate::io) fn consume(
     topic: &Topic,
     options: &Options,
     read: &ReadOptions,
-    bookmarks: Bookmarks,
+    saved: Bookmarks,
     courier: &mut Courier,
 ) -> Result<()> {
-    let consumer: BaseConsumer<Troubles> =
-        config(topic, options, DEFAULTS)?.create_with_context(Troubles::default()).map_err(refused)?;
-    let found =
-        partitions(consumer.client(), topic, options.patience, || drop(consumer.poll(Duration::from_millis(10))))?;
-    courier.listener.note(&format!("{topic}: reading {} partitions", found.len()));
-    let parser = MessageParser::new(read);
+    let settings = Settings::read(options)?;
+    let accepts_gaps = settings.accepts_gaps();
+    // Going on from anywhere else would silently change the graph.
+    let mut fixed =
+        vec![("enable.partition.eof", "true"), ("auto.offset.reset", if accepts_gaps { "earliest" } else { "error" })];
+    fixed
+        .extend(options.group.iter().flat_map(|group| [("group.id", group.as_str()), ("enable.auto.commit", "false")]));
+    let consumer: Arc<BaseConsumer<Context>> = Arc::new(client::create(topic, options, settings, DEFAULTS, &fixed)?);
+    let outcome = read_topic(&consumer, options, read, &saved, accepts_gaps, courier);
+    // Closing a client waits for brokers that may never answer, and the outcome must not wait with it.
+    std::thread::spawn(move || drop(consumer));
+    outcome
+}
+
+fn read_topic(
+    consumer: &Arc<BaseConsumer<Context>>,
+    options: &Options,
+    read: &ReadOptions,
+    saved: &Bookmarks,
+    accepts_gaps: bool,
+    courier: &mut Courier,
+) -> Result<()> {
+    let context = consumer.context();
+    let topic = &context.topic;
+    let poll = || events(consumer).for_each(drop);
+    let survey = match client::insist(context, options, poll, |timeout| survey(consumer, timeout)) {
+        // Nothing has been read, so nothing is lost by stopping.
+        Err(_) if options.stop.load(Ordering::Relaxed) => return Ok(()),
+        survey => survey?,
+    };
+    let timed = read.time_col.is_some();
+    let order = if timed && survey.held.len() > 1 { ", merged by time" } else { "" };
+    context.note(&format!("{topic}: reading {} partitions{order}", survey.held.len()));
+    let starts = resume::starts(topic, saved, &survey, accepts_gaps, |warning| context.warn(warning))?;
     let mut reader = Reader {
         consumer,
-        topic,
-        bookmarks,
-        ends: BTreeMap::new(),
-        parser,
+        options,
+        accepts_gaps,
+        timed,
+        topic_id: starts.topic_id,
+        decoder: Decoder::new(read, options.gauges.clone()),
+        partitions: Vec::new(),
+        heads: BinaryHeap::new(),
+        headless: Vec::new(),
+        turn: 0,
+        asked: Instant::now(),
+        refreshed: Instant::now(),
         chunk: Chunk::default(),
         marks: Vec::new(),
     };
-    reader.assign(found, options.until_end)?;
+    reader.assign(&starts, &survey)?;
+    let group = options.group.as_ref().map(|_| monitor::commit_to_group(Arc::clone(consumer)));
+    courier.send(Item::Opened(Opened { bookmarks: starts, group }));
 
-    let (mut refreshed, mut cut_off, mut skipped) = (Instant::now(), false, 0u64);
-    while reader.ends.values().any(Option::is_some) {
-        let wait = if reader.marks.is_empty() { Duration::from_millis(500) } else { Duration::ZERO };
-        let (mut drained, mut fault) = (false, None);
-        match reader.consumer.poll(wait).map(|polled| polled.map(|message| message.detach())) {
-            None => drained = true,
-            Some(Ok(message)) => {
-                if std::mem::take(&mut cut_off) {
-                    courier.listener.note(&format!("{topic}: reading again"));
-                }
-                fault = reader.take(&message).err();
-            }
-            Some(Err(KafkaError::PartitionEOF(partition))) if options.until_end => {
-                _ = reader.ends.insert(partition, None)
-            }
-            Some(Err(KafkaError::PartitionEOF(_))) => {}
-            Some(Err(error)) if is_fatal(&error) => {
-                let cause = reader.consumer.context().connection().unwrap_or_else(|| error.to_string());
-                reader.deliver(courier);
-                return Err(Error::input(topic, format!("{error}: {cause}")));
-            }
-            Some(Err(error)) if !std::mem::replace(&mut cut_off, true) => {
-                courier.listener.note(&format!("warning: {topic}: {error}; trying on"))
-            }
-            Some(Err(_)) => {}
-        }
-        if let Some(fault) = fault {
-            if matches!(read.on_error, OnError::Stop) {
-                reader.deliver(courier);
-                return Err(fault.with_help("pass --on-error skip to leave such messages out"));
-            }
-            skipped += 1;
-            if skipped <= SHOWN || skipped == 10u64.pow(skipped.ilog10()) {
-                courier.listener.note(&format!("warning: skipped {fault} ({skipped} so far)"));
-            }
-        }
-        if (drained || reader.chunk.commit || reader.marks.len() >= 1 << 14 || reader.chunk.text.len() >= 1 << 20)
-            && !reader.deliver(courier)
-        {
-            return Ok(());
-        }
-        if !options.until_end && refreshed.elapsed() > REFRESH {
-            let found = partitions(reader.consumer.client(), topic, Duration::ZERO, || {});
-            reader.assign(found.unwrap_or_default(), false)?;
-            refreshed = Instant::now();
-        }
-    }
+    let _watching = monitor::watch_ends(Arc::clone(consumer), options.gauges.clone());
+    let outcome = reader.run(courier);
     reader.deliver(courier);
-    if skipped > 0 {
-        courier.listener.note(&format!("warning: {topic}: skipped {skipped} messages in all"));
-    }
-    Ok(())
+    reader.decoder.report_totals(context);
+    outcome
 }
 
-/// Whether waiting cannot mend it.
-fn is_fatal(error: &KafkaError) -> bool {
-    use RDKafkaErrorCode::*;
-    matches!(error, KafkaError::MessageConsumptionFatal(_))
-        || matches!(
-            error.rdkafka_error_code(),
-            Some(
-                AutoOffsetReset
-                    | OffsetOutOfRange
-                    | Authentication
-                    | TopicAuthorizationFailed
-                    | UnknownTopicOrPartition
-                    | BadCompression
-                    | NotImplemented
-            )
-        )
+/// What has come into the client's own queue, which is errors only. A flood of them is taken a part at a time.
+fn events(consumer: &BaseConsumer<Context>) -> impl Iterator<Item = KafkaResult<()>> {
+    std::iter::from_fn(|| consumer.poll(DRAIN).map(|polled| polled.map(drop))).take(MOST_EVENTS)
+}
+
+fn survey(consumer: &BaseConsumer<Context>, timeout: Duration) -> Result<Survey, Unanswered> {
+    let partitions = client::partitions(consumer.client(), timeout)?;
+    let starts = client::offsets(consumer, partitions.iter().copied(), Offset::Beginning, timeout)?;
+    let ends = client::offsets(consumer, partitions, Offset::End, timeout)?;
+    let held =
+        starts.into_iter().zip(ends.into_values()).map(|((partition, start), end)| (partition, start..end)).collect();
+    Ok(Survey { topic_id: topic_id(consumer.client(), REQUEST_TIMEOUT), held })
+}
+
+/// A partition that has a head, ordered by when that is due.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Head {
+    due: i64,
+    index: usize,
+}
+
+struct Reader<'a> {
+    consumer: &'a Arc<BaseConsumer<Context>>,
+    options: &'a Options,
+    accepts_gaps: bool,
+    timed: bool,
+    topic_id: Option<u128>,
+    decoder: Decoder,
+    partitions: Vec<Partition>,
+    /// Each partition that is not finished is in one of these two.
+    heads: BinaryHeap<Reverse<Head>>,
+    headless: Vec<usize>,
+    /// Counts the messages. Without times, the partitions take turns by it.
+    turn: i64,
+    /// When the ends were last asked for, and the partitions.
+    asked: Instant,
+    refreshed: Instant,
+    chunk: Chunk,
+    marks: Vec<Mark>,
 }
 
 impl Reader<'_> {
-    /// Starts on those of the partitions that are new, each from its bookmark or its beginning.
-    fn assign(&mut self, mut partitions: Vec<i32>, until_end: bool) -> Result<()> {
-        let (mut list, fault) = (TopicPartitionList::new(), |error| Error::input(self.topic, error));
-        partitions.retain(|partition| !self.ends.contains_key(partition));
-        for partition in partitions {
-            let offset = self.bookmarks.get(&partition).map_or(Offset::Beginning, |place| Offset::Offset(place.offset));
-            list.add_partition_offset(&self.topic.name, partition, offset).map_err(fault)?;
-            // With the end fixed now, a busy producer cannot keep the run from ever reaching it.
-            let watermarks =
-                until_end.then(|| self.consumer.fetch_watermarks(&self.topic.name, partition, Duration::from_secs(10)));
-            self.ends.insert(partition, Some(watermarks.and_then(Result::ok).map_or(i64::MAX, |(_, high)| high)));
+    /// Reads until every partition is finished, or nobody takes the updates.
+    fn run(&mut self, courier: &mut Courier) -> Result<()> {
+        let mut served: Option<Instant> = None;
+        loop {
+            if served.is_none_or(|served| served.elapsed() >= NAP) {
+                self.serve_client()?;
+                served = Some(Instant::now());
+            }
+            for index in std::mem::take(&mut self.headless) {
+                self.refill(index)?;
+            }
+            let mut full = false;
+            while !full
+                && self.may_go_on()
+                && let Some(Reverse(head)) = self.heads.pop()
+            {
+                self.partitions[head.index].pass_on(&mut self.chunk);
+                self.mark(head.index);
+                if self.partitions[head.index].has_head() {
+                    self.enqueue(head.index, head.due);
+                } else {
+                    self.refill(head.index)?;
+                }
+                full = self.chunk.commit || self.marks.len() >= CHUNK_MARKS || self.chunk.text.len() >= CHUNK_BYTES;
+            }
+            if !self.deliver(courier) || self.heads.is_empty() && self.headless.is_empty() {
+                return Ok(());
+            } else if full {
+                continue;
+            } else if self.heads.is_empty() || self.is_waiting() || !self.ask_for_ends() {
+                std::thread::park_timeout(NAP);
+            }
         }
-        if list.count() == 0 { Ok(()) } else { self.consumer.incremental_assign(&list).map_err(fault) }
     }
 
-    /// Appends a message's updates, less those that an earlier run has taken.
-    fn take(&mut self, message: &impl Message) -> Result<()> {
-        let (partition, offset, chunk, marks) =
-            (message.partition(), message.offset(), &mut self.chunk, &mut self.marks);
-        let Some(end) = self.ends.get_mut(&partition).filter(|end| end.is_some()) else { return Ok(()) };
-        if end.take_if(|end| offset + 1 >= *end).is_some_and(|end| offset >= end) {
-            return Ok(());
+    /// Whether a partition without a head has messages on the way that had been written when the ends were asked for.
+    fn is_waiting(&self) -> bool {
+        self.headless.iter().any(|&index| self.partitions[index].is_behind())
+    }
+
+    /// Whether the earliest head is sure to be the next update.
+    fn may_go_on(&self) -> bool {
+        let any_was_written = || self.heads.iter().any(|Reverse(head)| self.partitions[head.index].is_behind());
+        !self.timed || self.headless.is_empty() || !self.is_waiting() && any_was_written()
+    }
+
+    /// Says whether the brokers answered.
+    fn ask_for_ends(&mut self) -> bool {
+        let ids = self.partitions.iter().map(|partition| partition.id);
+        let Ok(ends) = client::offsets(self.consumer, ids, Offset::End, REQUEST_TIMEOUT) else { return false };
+        for partition in &mut self.partitions {
+            partition.end = ends.get(&partition.id).copied().unwrap_or(partition.end);
         }
-        let start = chunk.rows.len();
-        let place = format_args!("{} partition {partition} offset {offset}", self.topic);
-        self.parser.parse(message.payload().unwrap_or_default(), None, &place, chunk)?;
-        let rows = (chunk.rows.len() - start) as u32;
-        let taken = self
-            .bookmarks
-            .get(&partition)
-            .filter(|place| place.offset == offset)
-            .map_or(0, |place| place.taken.min(rows));
-        let old = start..start + taken as usize;
-        chunk.rows.drain(old.clone());
-        for column in [&mut chunk.times, &mut chunk.weights].into_iter().filter(|column| !column.is_empty()) {
-            column.drain(old.clone());
+        self.asked = Instant::now();
+        true
+    }
+
+    /// Gives a partition without a head its next message, if that has arrived.
+    fn refill(&mut self, index: usize) -> Result<()> {
+        while !self.partitions[index].is_finished() {
+            let partition = &mut self.partitions[index];
+            match partition.poll(self.consumer, &mut self.decoder)? {
+                Polled::Message => {
+                    self.turn += 1;
+                    self.enqueue(index, self.turn);
+                    break;
+                }
+                Polled::Advanced => self.mark(index),
+                Polled::Nothing => {
+                    let is_stuck = partition.drained && partition.is_behind() && self.asked.elapsed() > EMPTY_TAIL;
+                    if is_stuck && !self.consumer.context().is_in_outage() {
+                        partition.give_up_on_tail();
+                    }
+                    self.headless.push(index);
+                    break;
+                }
+            }
         }
-        marks.extend((taken + 1..=rows).map(|row| {
-            (partition, if row == rows { Place { offset: offset + 1, taken: 0 } } else { Place { offset, taken: row } })
-        }));
         Ok(())
     }
 
+    fn enqueue(&mut self, index: usize, turn: i64) {
+        // The bits of a float order as it does, once those of a negative one are flipped.
+        let ordered = |time: f64| {
+            let bits = (time + 0.0).to_bits().cast_signed();
+            if bits < 0 { bits ^ i64::MAX } else { bits }
+        };
+        // A message without an update, such as a `#commit`, follows at once on the one before it.
+        let due = if self.timed { self.partitions[index].time().map_or(i64::MIN, ordered) } else { turn };
+        self.heads.push(Reverse(Head { due, index }));
+    }
+
+    fn mark(&mut self, index: usize) {
+        let partition = &self.partitions[index];
+        self.marks.push(Mark { rows: self.chunk.rows.len(), partition: partition.id, place: partition.place });
+    }
+
     fn deliver(&mut self, courier: &mut Courier) -> bool {
-        let wanted = self.marks.is_empty() && !self.chunk.commit
-            || courier.deliver(&mut self.chunk, std::mem::take(&mut self.marks));
-        self.chunk.clear();
-        wanted
+        self.marks.is_empty() || courier.deliver(&mut self.chunk, std::mem::take(&mut self.marks))
+    }
+
+    /// Hears of the errors that belong to no partition, and now and then looks at the topic again.
+    fn serve_client(&mut self) -> Result<()> {
+        let context = self.consumer.context();
+        for polled in events(self.consumer) {
+            let Err(error) = polled else {
+                return Err(Error::input(
+                    &context.topic,
+                    "the client delivered a message outside its partition's queue",
+                ));
+            };
+            let reason = context.explain(&error);
+            if client::is_fatal(&error, &reason) {
+                return Err(Error::input(&context.topic, format!("{error}: {reason}")));
+            }
+            context.report_outage(&reason);
+        }
+        if self.options.until_end || self.refreshed.elapsed() < REFRESH || context.is_in_outage() {
+            return Ok(());
+        }
+        self.refreshed = Instant::now();
+        let Ok(mut survey) = survey(self.consumer, REQUEST_TIMEOUT) else { return Ok(()) };
+        if self.topic_id.zip(survey.topic_id).is_some_and(|(then, now)| then != now) {
+            return Err(resume::gap(&context.topic, self.partitions[0].id, resume::MADE_ANEW));
+        }
+        survey.held.retain(|&id, _| self.partitions.iter().all(|partition| partition.id != id));
+        let unread = Bookmarks { complete: true, ..Bookmarks::default() };
+        let starts =
+            resume::starts(&context.topic, &unread, &survey, self.accepts_gaps, |warning| context.warn(warning))?;
+        self.assign(&starts, &survey)
+    }
+
+    /// Starts on the partitions of a survey.
+    fn assign(&mut self, starts: &Bookmarks, survey: &Survey) -> Result<()> {
+        let topic = &self.consumer.context().topic;
+        let mut list = TopicPartitionList::new();
+        for ((&id, &place), held) in starts.places.iter().zip(survey.held.values()) {
+            // With the end fixed now, a busy producer cannot keep `--until-end` from ever reaching it.
+            self.partitions.push(Partition::new(self.consumer, id, place, held.end, self.options.until_end)?);
+            self.headless.push(self.partitions.len() - 1);
+            self.options.gauges.update(topic, |gauges| _ = gauges.ends.insert(id, held.end));
+            list.add_partition_offset(&topic.name, id, Offset::Offset(place.offset))
+                .map_err(|error| Error::input(topic, error))?;
+        }
+        if list.count() == 0 {
+            Ok(())
+        } else {
+            self.consumer.incremental_assign(&list).map_err(|error| Error::input(topic, error))
+        }
     }
 }

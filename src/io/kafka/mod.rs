@@ -6,12 +6,27 @@ mod absent;
 mod client;
 #[cfg(feature = "kafka")]
 mod consumer;
+mod gauges;
+#[cfg(feature = "kafka")]
+mod monitor;
+#[cfg(feature = "kafka")]
+mod partition;
 #[cfg(feature = "kafka")]
 mod producer;
+#[cfg(feature = "kafka")]
+mod resume;
+#[cfg(feature = "kafka")]
+pub(super) mod settings;
+#[cfg(feature = "kafka")]
+mod topic_id;
 
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 #[cfg(not(feature = "kafka"))]
 pub(crate) use absent::Publisher;
@@ -19,25 +34,76 @@ pub(crate) use absent::Publisher;
 pub(super) use absent::consume;
 #[cfg(feature = "kafka")]
 pub(super) use consumer::consume;
+pub(crate) use gauges::Gauges;
 #[cfg(feature = "kafka")]
 pub(crate) use producer::Publisher;
 
+use super::feed::Listener;
 use crate::model::error::{Error, Result};
 
 /// The offset of the message to go on from, and how many of that message's updates have been taken.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Place {
     pub offset: i64,
     pub taken: u32,
 }
 
-/// A partition, and a place in it.
-pub(crate) type Mark = (i32, Place);
+/// The place that a partition has reached once so many rows of a chunk have been taken.
+#[derive(Clone, Copy)]
+pub(crate) struct Mark {
+    pub rows: usize,
+    pub partition: i32,
+    pub place: Place,
+}
 
-/// The latest [`Mark`] of each partition.
-pub(crate) type Bookmarks = BTreeMap<i32, Place>;
+/// How far a topic has been read.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Bookmarks {
+    pub places: BTreeMap<i32, Place>,
+    /// The id that the brokers gave the topic when it was made, if they tell.
+    pub topic_id: Option<u128>,
+    /// Every partition that the topic had has a place, so any other is new and must be read from offset 0.
+    pub complete: bool,
+}
 
-#[derive(clap::Args, Clone, Debug, Default)]
+/// What a reader sends before its first update.
+pub(crate) struct Opened {
+    pub bookmarks: Bookmarks,
+    pub group: Option<Group>,
+}
+
+/// Commits offsets to a consumer group, on a thread of its own so that a broker's absence holds nothing up.
+pub(crate) struct Group {
+    /// The places that are still to be committed.
+    pending: Arc<Mutex<Option<Bookmarks>>>,
+    /// Dropping it asks for a last commit.
+    closing: Sender<()>,
+    /// Disconnects once that is done.
+    closed: Receiver<()>,
+}
+
+impl Group {
+    /// How long the end of a run waits for the last commit.
+    const PATIENCE: Duration = Duration::from_secs(3);
+
+    pub fn commit(&self, bookmarks: &Bookmarks) {
+        *lock(&self.pending) = Some(bookmarks.clone());
+    }
+
+    /// Waits a little for the last commit, and says whether that was enough.
+    pub fn close(self) -> bool {
+        drop(self.closing);
+        self.closed.recv_timeout(Self::PATIENCE) != Err(RecvTimeoutError::Timeout)
+    }
+}
+
+/// Every value behind these locks is whole at all times, so another thread's panic spoils none.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[derive(clap::Args, Clone, Default)]
+#[cfg_attr(not(feature = "kafka"), expect(dead_code, reason = "only the clients read these"))]
 #[command(next_help_heading = "Kafka")]
 #[group(id = "kafka")]
 pub(crate) struct Options {
@@ -50,10 +116,20 @@ pub(crate) struct Options {
     /// A file of such settings, one a line, which keeps passwords off the command line
     #[arg(long = "kafka-config", value_name = "FILE")]
     pub file: Option<PathBuf>,
+    /// Commit the offsets of closed epochs to this consumer group, for monitors of lag; they are never read back
+    #[arg(long = "kafka-group", value_name = "NAME", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    pub group: Option<String>,
     /// How long to wait for a broker at the start.
     #[arg(skip)]
-    #[cfg_attr(not(feature = "kafka"), expect(dead_code, reason = "only the clients wait"))]
-    pub patience: std::time::Duration,
+    pub patience: Duration,
+    /// Set once the run has been asked to stop, which ends the waiting for a broker.
+    #[arg(skip)]
+    pub stop: Arc<AtomicBool>,
+    /// Hears the producer's warnings.
+    #[arg(skip)]
+    pub listener: Option<Arc<dyn Listener>>,
+    #[arg(skip)]
+    pub gauges: Gauges,
 }
 
 #[derive(Clone, Debug)]
@@ -66,6 +142,12 @@ impl Topic {
     /// The topic that `kafka://HOST:PORT/TOPIC` names, or `None` for any other path.
     pub fn parse(path: &Path) -> Result<Option<Self>> {
         let Some(rest) = path.to_str().and_then(|text| text.strip_prefix("kafka://")) else { return Ok(None) };
+        if rest.contains('@') {
+            // The address is not quoted back, since it may hold a password.
+            return Err(Error::Settings(
+                "a kafka:// address takes no user or password; put them in --kafka-config".into(),
+            ));
+        }
         match rest
             .split_once('/')
             .filter(|(brokers, name)| !brokers.is_empty() && !name.is_empty() && !name.contains('/'))

@@ -1,53 +1,76 @@
 //! Publishes records to a topic, at least once each.
 
-use std::time::Duration;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
 
-use super::client::{Troubles, config, partitions, refused};
+use super::client::{self, Context};
+use super::settings::Settings;
 use super::{Options, Topic};
 use crate::model::error::{Error, Result};
 
+const DEFAULTS: &[(&str, &str)] = &[("enable.idempotence", "true"), ("partitioner", "murmur2_random")];
+
+/// How long the brokers may acknowledge nothing before the user is warned, and before a run that has been asked to
+/// stop gives up on them. Supervisors commonly allow ten seconds or more between SIGTERM and SIGKILL.
+const SILENCE: Duration = Duration::from_secs(3);
+
 pub(crate) struct Publisher {
-    producer: BaseProducer<Troubles>,
-    topic: Topic,
+    producer: BaseProducer<Context>,
+    stop: Arc<AtomicBool>,
 }
 
 impl Publisher {
     pub fn open(topic: &Topic, options: &Options) -> Result<Self> {
-        let config = config(topic, options, &[("enable.idempotence", "true"), ("partitioner", "murmur2_random")])?;
-        let producer: BaseProducer<Troubles> = config.create_with_context(Troubles::default()).map_err(refused)?;
-        partitions(producer.client(), topic, options.patience, || producer.poll(Duration::from_millis(10)))?;
-        Ok(Self { producer, topic: topic.clone() })
+        let producer: BaseProducer<Context> = client::create(topic, options, Settings::read(options)?, DEFAULTS, &[])?;
+        let poll = || producer.poll(Duration::from_millis(10));
+        client::insist(producer.context(), options, poll, |timeout| client::partitions(producer.client(), timeout))?;
+        Ok(Self { producer, stop: Arc::clone(&options.stop) })
     }
 
     /// Queues a line. A label is keyed by its vertex. Other records share one key, which keeps them in order.
     pub fn send(&self, vertex: Option<&str>, line: &[u8]) -> Result<()> {
-        let mut record =
-            BaseRecord::to(&self.topic.name).key(vertex.unwrap_or("#epoch")).payload(line.trim_ascii_end());
+        let topic = &self.producer.context().topic;
+        let mut record = BaseRecord::to(&topic.name).key(vertex.unwrap_or("#epoch")).payload(line.trim_ascii_end());
         loop {
             match self.producer.send(record) {
                 Ok(()) => return Ok(()),
                 // The queue empties in the end, since every record in it times out.
                 Err((KafkaError::MessageProduction(RDKafkaErrorCode::QueueFull), unsent)) => record = unsent,
-                Err((error, _)) => return Err(Error::input(&self.topic, error)),
+                Err((error, _)) => return Err(Error::input(topic, error)),
             }
-            self.wait()?;
+            self.wait_for_progress()?;
         }
     }
 
     /// Waits until the brokers have every record so far.
     pub fn flush(&self) -> Result<()> {
         while self.producer.in_flight_count() > 0 {
-            self.wait()?;
+            self.wait_for_progress()?;
         }
         Ok(())
     }
 
-    fn wait(&self) -> Result<()> {
-        self.producer.poll(Duration::from_millis(2));
-        let lost = self.producer.context().delivery();
-        lost.map_or(Ok(()), |cause| Err(Error::input(&self.topic, format!("a record was not delivered: {cause}"))))
+    /// Waits until the brokers acknowledge a record.
+    fn wait_for_progress(&self) -> Result<()> {
+        let (context, start) = (self.producer.context(), Instant::now());
+        let before = context.delivered();
+        while context.delivered() == before && self.producer.in_flight_count() > 0 {
+            self.producer.poll(Duration::from_millis(2));
+            if let Some(cause) = context.delivery_failure() {
+                return Err(Error::input(&context.topic, format!("a record was not delivered: {cause}")));
+            } else if start.elapsed() > SILENCE && context.delivered() == before {
+                let cause = context.explain("the records are not acknowledged");
+                if self.stop.load(Ordering::Relaxed) {
+                    return Err(Error::input(&context.topic, format!("stopped with records undelivered: {cause}")));
+                }
+                context.report_outage(&cause);
+            }
+        }
+        context.end_outage();
+        Ok(())
     }
 }

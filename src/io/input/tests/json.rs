@@ -61,6 +61,7 @@ fn a_document_may_be_longer_than_a_line_may() {
 #[test]
 fn a_broken_document_is_an_error() {
     file("a", "[\n[1,2],\n[2,3]", "--on-error skip").fails("a:3: the file ends early");
+    file("a", "// exported\n{\"links\": [{\"source\": 1, \"target\": 2}]}", "").fails("JSON below a // comment");
     file("a", "[\n[1,2]\n[2,3]]", "").fails("a:3: the JSON is malformed: expected a comma");
     file("a", "[\n[1,2],\n[2],\n[3,4]]", "--on-error skip").gives(&["1|2", "3|4"]).notes("a:3: skipped");
     file("a", r#"{"nodes":[{"id":1}],"adjacency":[[]]}"#, "").fails("no list of \"links\"");

@@ -13,6 +13,11 @@ fn under_a_header_a_hashtag_starts_a_row() {
 }
 
 #[test]
+fn hashtag_rows_draw_the_warnings_of_any_rows() {
+    file("a", "source,target,what\n#a,#b,add\n#a,#b,remove\n", "").notes("pass --op-col \"what\"");
+}
+
+#[test]
 fn a_comment_in_the_form_of_a_row_draws_a_warning() {
     file("a", "a,b\n#tea,#milk\n", "").gives(&["a|b"]).notes("a:2: \"#tea,#milk\" is taken as a comment");
     file("a", "#tea #milk\n#milk #sugar\n", "").gives(&[]).notes("taken as a comment");
