@@ -6,11 +6,12 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr::null_mut;
+use std::sync::{Mutex, PoisonError};
 
 const HUGE: usize = 2 << 20;
 const PAGE: usize = 4096;
 
-/// From this size on, an allocation is a mapping of its own, and freeing it gives the memory back at once.
+/// From this size on, an allocation is a mapping of its own.
 const LARGE: usize = HUGE / 2;
 
 struct HugePages;
@@ -35,6 +36,43 @@ fn mapped(size: usize, align: usize) -> Option<usize> {
 
 fn or_null(memory: *mut libc::c_void) -> *mut u8 {
     if memory == libc::MAP_FAILED { null_mut() } else { memory.cast() }
+}
+
+/// Freed mappings, as their addresses and lengths, that wait to be used again. The system would clear them first.
+static SPARE: Mutex<[(usize, usize); 16]> = Mutex::new([(0, 0); 16]);
+
+/// The most bytes that wait there.
+const MOST_SPARE: usize = 64 * HUGE;
+
+/// A spare mapping of this length, with whatever it holds. If none is long enough, as much spare memory as is about to
+/// be mapped goes back to the system, so that sparing never raises the peak.
+fn reuse(length: usize) -> Option<*mut u8> {
+    let mut spare = SPARE.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(fit) = spare.iter_mut().filter(|spare| spare.1 >= length).min_by_key(|spare| spare.1) {
+        let address = std::mem::replace(fit, (fit.0 + length, fit.1 - length)).0;
+        return Some(std::ptr::with_exposed_provenance_mut(address));
+    }
+    let mut released = 0;
+    for mapping in spare.iter_mut().filter(|spare| spare.1 > 0) {
+        if released < length {
+            released += mapping.1;
+            // SAFETY: the mapping was freed, and leaves the list here.
+            unsafe { libc::munmap(std::ptr::with_exposed_provenance_mut(mapping.0), std::mem::take(&mut mapping.1)) };
+        }
+    }
+    None
+}
+
+/// # Safety
+/// The mapping must not be used again.
+unsafe fn release(memory: *mut u8, length: usize) {
+    let mut spare = SPARE.lock().unwrap_or_else(PoisonError::into_inner);
+    let has_room = spare.iter().map(|spare| spare.1).sum::<usize>() + length <= MOST_SPARE;
+    match spare.iter_mut().find(|spare| spare.1 == 0 && has_room) {
+        Some(place) => *place = (memory.expose_provenance(), length),
+        // SAFETY: the caller vouches for it.
+        None => _ = unsafe { libc::munmap(memory.cast(), length) },
+    }
 }
 
 /// Fresh memory that starts on a huge page and holds zeros, or null.
@@ -62,10 +100,16 @@ fn map(length: usize) -> *mut u8 {
 // A mapping is aligned to a page, and at least as long as asked for.
 unsafe impl GlobalAlloc for HugePages {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        mapped(layout.size(), layout.align()).map_or_else(|| unsafe { System.alloc(layout) }, map)
+        mapped(layout.size(), layout.align())
+            .map_or_else(|| unsafe { System.alloc(layout) }, |length| reuse(length).unwrap_or_else(|| map(length)))
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        if let Some(memory) = mapped(layout.size(), layout.align()).and_then(reuse) {
+            // SAFETY: the mapping is at least that long.
+            unsafe { memory.write_bytes(0, layout.size()) };
+            return memory;
+        }
         let memory = mapped(layout.size(), layout.align()).map_or_else(|| unsafe { System.alloc_zeroed(layout) }, map);
         if layout.size() >= PAGE && !memory.is_null() {
             // A page that is read before it is written maps the shared zero page, and the write then has to interrupt
@@ -94,7 +138,7 @@ unsafe impl GlobalAlloc for HugePages {
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
         match mapped(layout.size(), layout.align()) {
-            Some(length) => _ = unsafe { libc::munmap(memory.cast(), length) },
+            Some(length) => unsafe { release(memory, length) },
             None => unsafe { System.dealloc(memory, layout) },
         }
     }

@@ -138,11 +138,11 @@ fn a_checkpoint_that_cannot_be_trusted_to_fit_is_refused() {
     fs::write(path("out"), "").unwrap();
     assert_refused("has 0 bytes");
 
-    let mut hasher = crc32fast::Hasher::new_with_initial(2);
+    let mut hasher = crc32fast::Hasher::new_with_initial(3);
     hasher.update(b"later");
-    let manifest = [&b"IHARACKP"[..], &2u32.to_le_bytes(), &hasher.finalize().to_le_bytes(), b"later"].concat();
+    let manifest = [&b"IHARACKP"[..], &3u32.to_le_bytes(), &hasher.finalize().to_le_bytes(), b"later"].concat();
     fs::write(snapshots(&folder)[0].join("manifest.bin"), manifest).unwrap();
-    assert_refused("format 2");
+    assert_refused("format 3");
 }
 
 #[test]
@@ -195,4 +195,41 @@ fn a_version_1_snapshot_opens_whole() {
         (&"newcomer".into(), &1.into(), &78.into())
     );
     assert_eq!(fs::read_to_string(folder.path().join("labels.tsv")).unwrap().lines().count(), 36);
+}
+
+#[test]
+fn version_1_snapshots_of_every_model_go_on_as_their_own_release_did() {
+    let timed = "--weight-col 4 --time-col 3 --window 2380";
+    for (name, input, flags) in [
+        ("none", "noise", ""),
+        ("general", "blocks", ""),
+        ("general-weighted", "blocks", timed),
+        ("planted", "modules", ""),
+        ("planted-weighted", "modules", timed),
+    ] {
+        let (folder, stored) =
+            (released(&format!("format-1/{name}")), |file: &str| fixture(&format!("format-1/{file}")));
+        let resume = |inputs: &[String]| {
+            let mut command =
+                ihara(folder.path(), &format!("run --checkpoint state --labels labels.tsv --workers 3 {flags}"));
+            records(&succeeds(command.args(inputs))).pop().unwrap()
+        };
+        let mut inputs = vec![stored(&format!("{input}.tsv")), stored("more.tsv")];
+        let (ours, theirs) = (resume(&inputs), records_in(stored(&format!("{name}/epoch.json")).as_ref()).remove(0));
+        theirs.as_object().unwrap().iter().for_each(|(key, value)| assert_eq!(&ours[key], value, "{name}: {key}"));
+        let labels = |path: PathBuf| fs::read_to_string(path).unwrap();
+        assert!(
+            labels(folder.path().join("labels.tsv")) == labels(stored(&format!("{name}/labels.tsv")).into()),
+            "{name}"
+        );
+
+        // The next solve starts from the migrated communities.
+        let again: String =
+            labels(inputs[0].clone().into()).lines().take(400).map(|line| format!("-\t{line}\n")).collect();
+        fs::write(folder.path().join("again"), again).unwrap();
+        inputs.push("again".to_owned());
+        let solved = resume(&inputs);
+        let ids = |epoch: &serde_json::Value| Vec::from_iter(epoch["sizes"].as_object().unwrap().keys().cloned());
+        assert_eq!((&solved["solved_at"], ids(&solved)), (&2.into(), ids(&theirs)), "{name}");
+    }
 }

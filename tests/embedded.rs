@@ -25,8 +25,9 @@ fn changes(workers: usize) -> Vec<(u64, (u32, u64), isize)> {
         for (at, &(u, v)) in edges.iter().enumerate().skip(worker.index()).step_by(worker.peers()) {
             let (edge, time) = ((u as u32, v as u32), at.saturating_sub(7000) as u64 / 50);
             input.update_at(edge, time, 1);
+            // Half of these deletions come before their insertion.
             if u < 100 {
-                input.update_at(edge, 30, -1);
+                input.update_at(edge, if v % 2 == 0 { 30 } else { 0 }, -1);
             }
         }
     };
@@ -41,8 +42,8 @@ fn a_collection_of_edges_becomes_a_collection_of_labels() {
     let (changes_on_three, mut counts) = (changes(3), BTreeMap::new());
     changes_on_three.iter().for_each(|&(_, label, count)| *counts.entry(label).or_insert(0) += count);
     assert!(counts.values().all(|count| (0..=1).contains(count)));
-    let labels: BTreeMap<usize, u64> =
-        counts.into_iter().filter(|cell| cell.1 == 1).map(|((vertex, id), _)| (vertex as usize, id)).collect();
+    let labels: BTreeMap<usize, Option<u64>> =
+        counts.into_iter().filter(|cell| cell.1 == 1).map(|((vertex, id), _)| (vertex as usize, Some(id))).collect();
     assert!(labels.len() > 1890 && labels.keys().all(|&vertex| vertex >= 100));
     assert!(accuracy(&labels, |vertex| vertex % 2) > 0.97);
     assert_eq!(changes_on_three, changes(1));

@@ -56,7 +56,7 @@ fn confidence_is_the_rate_of_being_right() {
     let labels = pipeline.labels().unwrap();
     let stated: Vec<f64> = labels.iter().filter_map(|label| label.confidence).map(f64::from).collect();
     let error =
-        stated.iter().sum::<f64>() / stated.len() as f64 - accuracy(&communities(&mut pipeline), |vertex| vertex % 2);
+        stated.iter().sum::<f64>() / stated.len() as f64 - accuracy(&labelled(&mut pipeline), |vertex| vertex % 2);
     assert!(error.abs() < 0.015, "{error}");
 }
 
@@ -64,7 +64,7 @@ fn confidence_is_the_rate_of_being_right() {
 fn a_tree_that_stands_alone_has_no_community_until_it_is_attached() {
     let tree = [(9000, 9001), (9001, 9002), (9002, 9003)];
     let (mut pipeline, _) = cluster(&[&planted(4000, 2, 8.0, 0.9, 4), &tree[..]].concat(), Settings::default());
-    assert!(!communities(&mut pipeline).contains_key(&9003));
+    assert!(communities(&mut pipeline)[&9003].is_none());
     insert(&mut pipeline, &[(0, 9000)]);
     pipeline.commit().unwrap();
     let found = communities(&mut pipeline);

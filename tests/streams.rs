@@ -73,12 +73,12 @@ fn follow(seed: u64, window: Option<f64>, settings: Settings) -> Vec<Report> {
         for label in report.labels.iter() {
             let vertex: usize = label.vertex.parse().unwrap();
             let old = labels.remove(&vertex);
-            assert_ne!(old, label.community, "only changes are reported");
-            labels.extend(label.community.map(|community| (vertex, community)));
+            assert_ne!(old.flatten(), label.community, "only changes are reported");
+            labels.extend(label.community.map(|community| (vertex, Some(community))));
         }
-        assert_eq!(labels, communities(&mut pipeline));
+        assert_eq!(labels, labelled(&mut pipeline));
         assert!(labels.keys().all(|vertex| graph.contains_key(vertex)));
-        let sizes = labels.values().fold(BTreeMap::new(), |mut sizes, &id| {
+        let sizes = labels.values().flatten().fold(BTreeMap::new(), |mut sizes, &id| {
             *sizes.entry(id).or_default() += 1;
             sizes
         });
@@ -141,7 +141,7 @@ fn labels_kept_up_locally_are_as_good_as_a_fresh_runs() {
         assert_eq!(pipeline.commit().unwrap().summary.solved_at, 0);
     }
     let (kept, fresh) = (communities(&mut pipeline), communities(&mut cluster(&edges[400..], Settings::default()).0));
-    let agreement = accuracy(&kept, |vertex| fresh.get(&vertex).map_or(0, |&id| id as usize));
+    let agreement = accuracy(&labelled(&mut pipeline), |vertex| fresh[&vertex].map_or(0, |id| id as usize));
     let loss = accuracy(&fresh, |vertex| vertex % 2) - accuracy(&kept, |vertex| vertex % 2);
     assert!(agreement > 0.98 && loss < 0.005, "agreement {agreement}, loss {loss}");
 }
@@ -207,4 +207,24 @@ fn a_small_group_that_arrives_or_leaves_is_seen_in_that_epoch() {
     delete(&mut pipeline, &clique(9000..9020));
     let report = pipeline.commit().unwrap();
     assert_eq!((report.events[0].kind, report.summary.eigenvalues[0].round()), (EventKind::Death, 8.0));
+}
+
+#[test]
+fn a_load_that_is_folded_in_by_parts_gives_the_report_of_a_whole_one() {
+    let edges = planted(3000, 3, 8.0, 0.85, 8);
+    for weighted in [false, true] {
+        let [whole, parts] = [usize::MAX, 1000].map(|updates| {
+            let mut pipeline = Pipeline::new(Settings::default().weighted(weighted)).unwrap();
+            ihara::internal::absorb_every(&mut pipeline, updates);
+            delete(&mut pipeline, &edges[..10]);
+            insert(&mut pipeline, &[&edges[..], &edges[..2000]].concat());
+            delete(&mut pipeline, &edges[1000..3000]);
+            assert_eq!(pipeline.degree(&edges[0].0.to_string()).unwrap() > 0, updates == 1000);
+            let mut report = pipeline.commit().unwrap();
+            report.summary.stats = Default::default();
+            report
+        });
+        assert_eq!((&parts.summary, parts.summary.edges), (&whole.summary, 11_000));
+        assert!(parts.labels == whole.labels);
+    }
 }

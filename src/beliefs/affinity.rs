@@ -79,7 +79,8 @@ impl Affinity {
         }
         for (priors, members) in self.priors.chunks_mut(lanes).zip(members.chunks(lanes)) {
             let band: f64 = members.iter().sum();
-            priors
+            // The padding keeps a prior of zero. Nothing speaks against it, so on a hub it could outweigh every group.
+            priors[..self.groups]
                 .iter_mut()
                 .zip(members)
                 .for_each(|(prior, members)| *prior = ((members + 10.0 * f64::from(*prior)) / (band + 10.0)) as f32);

@@ -9,7 +9,7 @@ use crate::graph::csr::{Csr, Entry, Targets};
 use crate::linalg::block::Block;
 use crate::linalg::scramble;
 use crate::spectral::gram;
-use crate::spectral::step::{NonBacktracking, Recurrence};
+use crate::spectral::step::{Form, NonBacktracking, Recurrence};
 
 /// A graph and two blocks on it.
 pub struct Kernels {
@@ -23,8 +23,8 @@ pub struct Kernels {
 
 /// One worker's rows, given each vertex's neighbours, of which it has at least one.
 pub(crate) fn frozen(neighbours: &[Vec<u32>]) -> Csr {
-    let mut rows = Csr { parts: 1, ..Csr::default() };
-    let entry = |(own, vertex): (&Vec<u32>, u32)| Entry { part: 0, degree: own.len() as u32, home: vertex, vertex };
+    let mut rows = Csr::default();
+    let entry = |(own, vertex): (&Vec<u32>, u32)| Entry { degree: own.len() as u32, home: vertex, vertex };
     rows.push_slice(&mut neighbours.iter().zip(0..).map(entry).collect());
     let mut places = vec![0; rows.len()];
     rows.vertices.iter().zip(0..).for_each(|(&vertex, row)| places[vertex as usize] = row);
@@ -54,7 +54,7 @@ impl Kernels {
             current: Arc::new(current),
             sweeper: sweeper(&rows, TURNS, width),
             rows,
-            operator: NonBacktracking::new(vec![10.0], false),
+            operator: NonBacktracking::new(10.0, Form::Plain, false),
             model: Affinity::fit(width, &vec![1e6; width], &between),
         }
     }

@@ -46,6 +46,8 @@ pub(crate) struct Seeds {
 pub(crate) async fn fit(graph: Graph<'_>, rows: &Csr, seeds: &Seeds, keep_all: bool) -> (Beliefs, Evidence) {
     /// A loss of this share by both likelihood and modularity is more than the seeds' overfitting explains.
     const LOSS: f64 = 0.02;
+    /// A graph with more arcs does not have a block model's spectrum by luck, so the model is not checked.
+    const RELIABLE: f64 = 1e6;
     let Graph { comm, shard, classes } = graph;
     let mut by_class = Vec::new();
     for class in 0..classes.count() {
@@ -54,7 +56,7 @@ pub(crate) async fn fit(graph: Graph<'_>, rows: &Csr, seeds: &Seeds, keep_all: b
         );
     }
     let fitted = propagate(graph, rows, seeds, &by_class, true).await;
-    if rows.weighted || !seeds.pinned.is_empty() {
+    if rows.weighted || !seeds.pinned.is_empty() || by_class[0].total > RELIABLE {
         if !(keep_all && fitted.0.balance.volumes.contains(&0)) {
             return fitted;
         }

@@ -83,6 +83,7 @@ pub(crate) fn best_guess(belief: &[f32], evidence: &[i16]) -> Guess {
 
 /// The rule for single vertices.
 pub(crate) struct GeneralRule<'a, const Q: usize> {
+    groups: usize,
     priors: &'a [[f32; Q]],
     matrices: &'a [[[f32; Q]; Q]],
     /// The balancing field per arc.
@@ -94,7 +95,13 @@ impl<'a, const Q: usize> GeneralRule<'a, Q> {
     #[inline(always)]
     pub fn new(model: &'a Affinity) -> Self {
         let priors = model.priors.as_chunks().0;
-        Self { priors, matrices: model.matrices.as_chunks().0.as_chunks().0, field: [0.0; Q], belief: priors[0] }
+        Self {
+            groups: model.groups,
+            priors,
+            matrices: model.matrices.as_chunks().0.as_chunks().0,
+            field: [0.0; Q],
+            belief: priors[0],
+        }
     }
 }
 
@@ -121,7 +128,7 @@ impl<const Q: usize> Rule for GeneralRule<'_, Q> {
             prior * (1.0 + (-x).max(0.0)) / (1.0 + x.max(0.0))
         });
         self.belief = posterior(&prior, arcs);
-        best_guess(&self.belief, evidence)
+        best_guess(&self.belief[..self.groups], evidence)
     }
 
     #[inline]

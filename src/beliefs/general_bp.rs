@@ -125,7 +125,7 @@ pub(crate) async fn propagate(
     for (row, arcs) in rows.iter() {
         belief.iter_mut().zip(beliefs[index].row(row)).for_each(|(chance, signed)| *chance = signed.abs());
         rows.homes.get(row + 16).inspect(|&&home| prefetch(&members[home as usize]));
-        let best = best_guess(&belief, &sweeper.evidence[arcs.start * lanes..arcs.end * lanes]);
+        let best = best_guess(&belief[..start.count], &sweeper.evidence[arcs.start * lanes..arcs.end * lanes]);
         members[rows.homes[row] as usize].conclude(best, |group| belief[usize::from(group)], effort);
     }
     (model, Evidence { values: sweeper.evidence, stride: lanes })

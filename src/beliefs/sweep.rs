@@ -68,7 +68,7 @@ impl Sweeper {
             let (mut row, mut arc) = (segment.rows.start, segment.arcs.start);
             for (turn, number) in turns.iter_mut().zip(0..) {
                 let end = row + row_turns[row..segment.rows.end].partition_point(|&turn| turn == number);
-                let stretch = Segment::new(segment.part, row, arc, &rows.degrees[row..end]);
+                let stretch = Segment::new(row, arc, &rows.degrees[row..end]);
                 (row, arc) = (end, stretch.arcs.end);
                 turn.stretches.push(stretch);
             }

@@ -145,5 +145,5 @@ pub(crate) fn replay(
         occurrences.resolve(vec![dated], f64::NEG_INFINITY, changes);
     }
     arcs.sort_by_key(|&(row, ..)| row);
-    arcs.into_iter().for_each(|(row, neighbour, count)| changes.push(row, neighbour, (1, count, 0)));
+    arcs.into_iter().for_each(|(row, neighbour, count)| changes.push(row, neighbour, (1, count)));
 }

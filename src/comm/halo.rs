@@ -125,12 +125,12 @@ pub(crate) async fn for_each_arc(
     }
 }
 
-/// The whole graph as one part. Lays the shard out in the same order, so that the two share their arc numbers.
+/// The whole graph. Lays the shard out in the same order, so that the two share their arc numbers.
 pub(crate) async fn freeze(comm: &Communicator, shard: &mut Shard, weights: Option<WeightClasses>) -> Csr {
     comm.begin("freezing");
-    let (mut rows, mut entries) = (Csr { parts: 1, weighted: weights.is_some(), ..Csr::default() }, Vec::new());
+    let (mut rows, mut entries) = (Csr { weighted: weights.is_some(), ..Csr::default() }, Vec::new());
     for slice in comm.partition.slices() {
-        let entry = |home| Entry { part: 0, degree: shard.degree(home), home, vertex: comm.partition.vertex(home) };
+        let entry = |home| Entry { degree: shard.degree(home), home, vertex: comm.partition.vertex(home) };
         entries.extend(comm.partition.rows_of(slice, shard.rows()).map(entry).filter(|entry| entry.degree > 0));
         rows.push_slice(&mut entries);
     }
@@ -140,15 +140,9 @@ pub(crate) async fn freeze(comm: &Communicator, shard: &mut Shard, weights: Opti
     rows
 }
 
-/// The subgraphs within `count` parts, given the part of each row of the whole graph, or [`NO_GROUP`] to leave it out.
+/// The graph without the rows whose entry in `parts` is [`NO_GROUP`], and without those that then have no arc.
 /// Also returns, for each new row, its row in the whole.
-pub(crate) async fn cut(
-    comm: &Communicator,
-    whole: &Csr,
-    shard: &Shard,
-    parts: &[u16],
-    count: usize,
-) -> (Csr, Vec<u32>) {
+pub(crate) async fn cut(comm: &Communicator, whole: &Csr, shard: &Shard, parts: &[u16]) -> (Csr, Vec<u32>) {
     comm.begin("freezing");
     let (mut inside, mut degrees) = (vec![false; shard.neighbours().len()], vec![0; whole.len()]);
     for_each_arc(comm, whole, parts, |row, arc, other| {
@@ -156,14 +150,9 @@ pub(crate) async fn cut(
         degrees[row] += u32::from(inside[arc]);
     })
     .await;
-    let (mut rows, mut entries) = (Csr { parts: count, weighted: whole.weighted, ..Csr::default() }, Vec::new());
+    let (mut rows, mut entries) = (Csr { weighted: whole.weighted, ..Csr::default() }, Vec::new());
     for segment in &whole.segments {
-        let entry = |row: usize| Entry {
-            part: parts[row].into(),
-            degree: degrees[row],
-            home: row as u32,
-            vertex: whole.vertices[row],
-        };
+        let entry = |row: usize| Entry { degree: degrees[row], home: row as u32, vertex: whole.vertices[row] };
         entries.extend(segment.rows.clone().filter(|&row| degrees[row] > 0).map(entry));
         rows.push_slice(&mut entries);
     }

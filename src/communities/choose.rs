@@ -29,6 +29,9 @@ use crate::spectral::{power, weights};
 /// Beyond this many edges an even block model's spectrum is no accident, and local moving is not tried against it.
 const CONVINCING: u64 = 20_000;
 
+/// Up to this share of all pairs, the mean weight adds under 3% to the radius of the bulk.
+const SPARSE: f64 = 0.05;
+
 /// A fresh partition replaces the improved standing one only for this much more modularity, about twice what the
 /// margin on moves costs on real streams.
 const CLEAR_MODULARITY: f64 = 0.03;
@@ -111,14 +114,18 @@ impl Chooser<'_> {
             solve.eigen = power::solve(comm, &solve.rows, solve.search, None).await;
         }
         let cores = localised(comm, &solve.rows, &solve.eigen).await;
-        let found = solve.eigen.parts[0].clone();
-        let is_spread = cores.is_empty() && found.strays == 0;
+        let found = solve.eigen.outliers.clone();
+        let is_spread = cores.is_empty();
         let mut seeds = None;
         if is_spread && is_complete(&found, analysis, 0) {
             let (fresh, is_standing) =
                 self.seeded(solve, from_eigenvectors(comm, &solve.rows, &solve.eigen, analysis, 0).await).await;
             let is_settled = warm.is_none() && (is_standing || standing.count <= 1 && !standing.given);
-            let is_certain = self.size.edges > CONVINCING && is_even(comm, &solve.rows, &solve.eigen).await;
+            // In a dense graph the mean weight sets the bulk's radius, and hides groups that are plain to see.
+            let Size { vertices, edges } = self.size;
+            let is_sparse = (edges as f64) < SPARSE * (vertices as f64).powi(2) / 2.0;
+            let is_certain =
+                edges > CONVINCING && is_sparse && found.strays == 0 && is_even(comm, &solve.rows, &solve.eigen).await;
             if is_settled && is_certain || is_standing && !standing.is_due && warm.is_none() {
                 return Choice { reviewed: is_certain, ..self.by_beliefs(solve, fresh).await };
             }
@@ -140,15 +147,14 @@ impl Chooser<'_> {
             let mut fresh = None;
             if !cores.is_empty() {
                 fresh = without_cores(comm, solve, self.shard, analysis, cores).await;
-            } else if is_spread && found.full {
+            } else if found.strays == 0 && found.full {
                 let most = analysis.groups.or(analysis.max_groups).unwrap_or(WIDEST).min(WIDEST);
-                let eigen =
-                    power::Eigen { parts: vec![found.clone()], vectors: std::mem::take(&mut solve.eigen.vectors) };
+                let eigen = power::Eigen { outliers: found.clone(), vectors: std::mem::take(&mut solve.eigen.vectors) };
                 solve.eigen = widen(comm, &solve.rows, solve.search, eigen, self.size, most).await;
             }
             // Modularity cannot see groups that avoid each other, so only the spectrum can speak for those.
-            let found = &solve.eigen.parts[0];
-            let is_usable = is_spread && is_complete(found, analysis, 0) || !found.is_assortative() && !saves;
+            let found = &solve.eigen.outliers;
+            let is_usable = is_spread && (is_complete(found, analysis, 0) || !found.is_assortative() && !saves);
             if fresh.is_none()
                 && (is_usable || analysis.groups.is_some_and(|groups| groups <= solve.eigen.vectors.width()))
             {
@@ -175,7 +181,7 @@ impl Chooser<'_> {
 
         if let Some(seeds) = seeds {
             let is_block_model =
-                is_complete(&solve.eigen.parts[0], analysis, MOST_SPECTRAL_GROUPS) || analysis.groups.is_none();
+                is_complete(&solve.eigen.outliers, analysis, MOST_SPECTRAL_GROUPS) || analysis.groups.is_none();
             let choice = self.by_beliefs(solve, seeds).await;
             let rival = judge.saving(&choice.groups);
             if std::env::var_os("TRACE").is_some() && comm.partition.index == 0 {
@@ -197,7 +203,7 @@ impl Chooser<'_> {
             _ => moved,
         };
         let choice = self.by_moves(moved).await;
-        let is_block_model = is_spread && !has_finer_level && saving > 0.0 && handicap >= 0.0;
+        let is_block_model = is_spread && found.strays == 0 && !has_finer_level && saving > 0.0 && handicap >= 0.0;
         if is_block_model { self.polished(solve, choice).await } else { choice }
     }
 
@@ -311,7 +317,7 @@ impl Chooser<'_> {
 
     /// The paper's labels.
     async fn by_eigenvectors(&self, solve: &Solve) -> Choice {
-        let (found, analysis) = (&solve.eigen.parts[0], self.analysis);
+        let (found, analysis) = (&solve.eigen.outliers, self.analysis);
         let mut seeds = from_eigenvectors(self.comm, &solve.rows, &solve.eigen, analysis, 0).await;
         self.pin(solve, &mut seeds).await;
         let labels =
@@ -328,7 +334,7 @@ impl Chooser<'_> {
         let Self { comm, analysis, shard, classes, network, .. } = *self;
         let count = seeds.labelling.count;
         let capped =
-            analysis.groups.is_none() && analysis.max_groups.is_some_and(|most| solve.eigen.parts[0].count > most);
+            analysis.groups.is_none() && analysis.max_groups.is_some_and(|most| solve.eigen.outliers.count > most);
         if count <= 1 {
             return Choice { capped, ..self.unstructured().await };
         } else if count > 2 * MOST_SPECTRAL_GROUPS {

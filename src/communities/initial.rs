@@ -29,9 +29,9 @@ fn informative(found: &Outliers, analysis: &Analysis) -> Vec<usize> {
     }
 }
 
-/// Whether a block holds everything outside the bulk, or all that was asked for, and nothing that no block model has.
+/// Whether a block holds everything outside the bulk, or all that was asked for.
 pub(super) fn is_complete(found: &Outliers, analysis: &Analysis, cores: usize) -> bool {
-    found.strays == 0 && analysis.groups.map_or(!found.full, |groups| groups <= found.count + cores)
+    analysis.groups.map_or(!found.full, |groups| groups <= found.count + cores)
 }
 
 /// The labels that the eigenvectors give, with room left for `cores` further groups.
@@ -42,7 +42,7 @@ pub(super) async fn from_eigenvectors(
     analysis: &Analysis,
     cores: usize,
 ) -> Seeds {
-    let (found, &Analysis { operator, method, seed, groups, max_groups, .. }) = (&eigen.parts[0], analysis);
+    let (found, &Analysis { operator, method, seed, groups, max_groups, .. }) = (&eigen.outliers, analysis);
     let columns = informative(found, analysis);
     let wanted = groups.unwrap_or((columns.len() + cores).min(max_groups.unwrap_or(usize::MAX)));
     let count =
@@ -60,7 +60,7 @@ pub(super) async fn from_eigenvectors(
     };
     let labelling = match embedding {
         Some(embedding) => {
-            cluster(comm, rows, embedding, &[count], seed, if method == Method::Spectral { 8 } else { 0 }).await
+            cluster(comm, rows, embedding, count, seed, if method == Method::Spectral { 8 } else { 0 }).await
         }
         None => Labelling::whole(rows),
     };
@@ -80,10 +80,10 @@ pub(super) async fn without_cores(
     localised: Vec<(usize, f32)>,
 ) -> Option<Seeds> {
     let peeled = peel(comm, solve, shard, localised).await?;
-    let found = &peeled.eigen.parts[0];
+    let found = &peeled.eigen.outliers;
     let most = analysis.groups.or(analysis.max_groups).unwrap_or(usize::MAX).min(MOST_SPECTRAL_GROUPS);
     let cores = peeled.cores(comm, &solve.rows, shard, most.saturating_sub(found.count)).await;
-    if !is_complete(found, analysis, cores.len()) && found.count > 1 {
+    if found.count > 1 && (found.strays > 0 || !is_complete(found, analysis, cores.len())) {
         return None;
     }
     let seeds = from_eigenvectors(comm, &peeled.rows, &peeled.eigen, analysis, cores.len()).await;

@@ -72,9 +72,9 @@ pub(crate) fn apply_changes<'scope>(
             let Some(entry) = inbound.first_entry().filter(|entry| complete(entry.key())) else { return };
             let Some(mut state) = resting.take() else { return };
             let Inbound { tick, arcs, degrees: growths } = entry.remove();
-            let (Tick { command, remarks, sections }, capability) = tick.expect("every batch has a command");
+            let (Tick { command, remarks, weights, sections }, capability) = tick.expect("every batch has a command");
             if let Some(arcs) = arcs {
-                apply(&mut state, &partition, &arcs, growths.as_deref());
+                apply(&mut state, &partition, &arcs, &weights, growths.as_deref());
             }
             state.pending.ignored_arcs += remarks.ignored_arcs;
             state.pending.emptied.extend(remarks.brushed);
@@ -126,8 +126,14 @@ impl Home {
 }
 
 /// Merges a tick's arcs into the shard, each row with the room that its new degree needs.
-fn apply(state: &mut State, partition: &Partition, arcs: &AdjacencyBatch, degrees: Option<&DegreeBatch>) {
-    let State { shard, pending, spectral, analysis, .. } = state;
+fn apply(
+    state: &mut State,
+    partition: &Partition,
+    arcs: &AdjacencyBatch,
+    weights: &[f32],
+    degrees: Option<&DegreeBatch>,
+) {
+    let State { shard, pending, spectral, .. } = state;
     let arcs = &arcs.storage;
     let last_row = arcs.keys.last().map_or(0, |&vertex| partition.locate(vertex).1);
     shard.reserve(last_row as usize + 1, arcs.vals.vals.len());
@@ -143,8 +149,8 @@ fn apply(state: &mut State, partition: &Partition, arcs: &AdjacencyBatch, degree
     for (at, &vertex) in arcs.keys.iter().enumerate() {
         let (row, (start, end)) = (partition.locate(vertex).1, arcs.vals.bounds(at));
         let growth = growths.next_if(|(other, _)| *other == vertex).map_or(0, |(_, growth)| growth);
-        if pending.overflowed && shard.degree(row) == 0 && !analysis.weighted {
-            shard.fill(row, &arcs.vals.vals[start..end]);
+        if pending.overflowed && shard.degree(row) == 0 {
+            shard.fill(row, &arcs.vals.vals[start..end], weights.get(start..end).unwrap_or_default());
             pending.changed_arcs += (end - start) as u64;
             continue;
         }
@@ -154,23 +160,14 @@ fn apply(state: &mut State, partition: &Partition, arcs: &AdjacencyBatch, degree
         }
         changes.clear();
         for arc in start..end {
-            let ((presence, _, weight_bits), neighbour) =
-                (arcs.upds.diffs[arcs.upds.bounds(arc).0], arcs.vals.vals[arc]);
-            if presence == 0 && weight_bits == 0 {
-                continue;
-            }
-            changes.push(ArcChange { neighbour, presence, weight_bits: weight_bits as i32 });
-            pending.overflowed |= pending.changes.len() >= limit;
-            if !pending.overflowed {
-                let before = match analysis.weighted {
-                    true => shard.find(row, neighbour).map_or(0.0, |arc| shard.weight(arc)),
-                    false => f32::from(presence < 0),
-                };
-                let after = match analysis.weighted {
-                    true => f32::from_bits(before.to_bits().wrapping_add_signed(weight_bits as i32)),
-                    false => 1.0 - before,
-                };
-                pending.changes.push(Change { row, neighbour, before, after });
+            let ((presence, _), neighbour) = (arcs.upds.diffs[arcs.upds.bounds(arc).0], arcs.vals.vals[arc]);
+            let before =
+                if presence > 0 { 0.0 } else { shard.find(row, neighbour).map_or(0.0, |arc| shard.weight(arc)) };
+            let after = weights.get(arc).copied().unwrap_or(f32::from(presence >= 0));
+            if after != before {
+                changes.push(ArcChange { neighbour, presence, weight: after });
+                pending.overflowed |= pending.changes.len() >= limit;
+                pending.changes.extend((!pending.overflowed).then_some(Change { row, neighbour, before, after }));
             }
         }
         if !changes.is_empty() {

@@ -63,6 +63,8 @@ pub(crate) struct Graph<'scope> {
 pub(crate) struct Tick {
     pub command: Command,
     pub remarks: Remarks,
+    /// In a weighted graph, the new weight of each arc in the adjacency's batch. Floats never pass through differential.
+    pub weights: Vec<f32>,
     /// For a restore, what was read, or the file that could not be and why.
     pub sections: Result<Vec<Section>, (String, String)>,
 }
@@ -178,12 +180,13 @@ impl Ledger {
             }
             Command::Labels | Command::Audit | Command::Recall | Command::Lookup(_) | Command::Save(_) => {}
         }
-        Tick { command, remarks, sections }
+        Tick { command, remarks, weights: std::mem::take(&mut changes.weights), sections }
     }
 
     fn resolve(&self, waiting: &mut Vec<Words>, horizon: f64, trace: &Adjacency, changes: &mut Batches<'_>) -> Remarks {
         let updates = std::mem::take(waiting);
         if self.dated {
+            changes.reserve(updates.iter().map(|words| words.0.len() / 5).sum());
             return self.occurrences.borrow_mut().resolve(updates, horizon, changes);
         }
         changes.reserve(updates.iter().map(|words| words.0.len() / 2).sum());
@@ -208,6 +211,7 @@ pub(crate) struct Batches<'a> {
     degrees: OrdKeyStorage<DegreeLayout>,
     /// The open row, and the change of its degree so far.
     row: Option<(u32, i32)>,
+    weights: Vec<f32>,
 }
 
 /// Appends one update. One that repeats the last takes no room, by differential's convention for an empty range.
@@ -223,7 +227,14 @@ fn append<D: Ord + Clone + 'static>(updates: &mut Upds<Offsets, Times, Vec<D>>, 
 impl<'a> Batches<'a> {
     fn new(partition: &'a Partition, time: u64) -> Self {
         let arcs = OrdValStorage { keys: Vec::new(), vals: Vals::default(), upds: Upds::default() };
-        Self { partition, time, arcs, degrees: OrdKeyStorage { keys: Vec::new(), upds: Upds::default() }, row: None }
+        Self {
+            partition,
+            time,
+            arcs,
+            degrees: OrdKeyStorage { keys: Vec::new(), upds: Upds::default() },
+            row: None,
+            weights: Vec::new(),
+        }
     }
 
     fn reserve(&mut self, arcs: usize) {
@@ -255,13 +266,18 @@ impl<'a> Batches<'a> {
 
 impl Changes for Batches<'_> {
     #[inline]
-    fn push(&mut self, row: u32, neighbour: u32, tally: ArcDiff) {
+    fn push(&mut self, row: u32, neighbour: u32, difference: ArcDiff) {
         if self.row.is_some_and(|(open, _)| open != row) {
             self.close_row();
         }
-        self.row.get_or_insert((row, 0)).1 += tally.0;
+        self.row.get_or_insert((row, 0)).1 += difference.0;
         self.arcs.vals.vals.push(neighbour);
-        append(&mut self.arcs.upds, self.time, tally);
+        append(&mut self.arcs.upds, self.time, difference);
+    }
+
+    #[inline]
+    fn weigh(&mut self, weight: f32) {
+        self.weights.push(weight);
     }
 
     #[inline]

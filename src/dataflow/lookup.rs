@@ -27,7 +27,7 @@ pub(crate) fn is_empty(adjacency: &Adjacency) -> bool {
 /// The number of occurrences of the arc under a cursor on the adjacency.
 fn occurrences<C: for<'a> Cursor<DiffGat<'a> = &'a ArcDiff>>(cursor: &mut C, storage: &C::Storage) -> i64 {
     let mut count = 0;
-    cursor.map_times(storage, |_, tally| count += tally.1);
+    cursor.map_times(storage, |_, difference| count += difference.1);
     count
 }
 
@@ -98,7 +98,7 @@ impl<'a> Counter<'a> {
             let (storage, arcs) = (&batch.storage, spans[self.found.len() - 1].clone());
             if let Ok(at) = storage.vals.vals[arcs.clone()].binary_search(&neighbour) {
                 let (start, end) = storage.upds.bounds(arcs.start + at);
-                count += storage.upds.diffs[start..end].iter().map(|tally| tally.1).sum::<i64>();
+                count += storage.upds.diffs[start..end].iter().map(|difference| difference.1).sum::<i64>();
             }
         }
         count

@@ -1,18 +1,16 @@
 //! A frozen copy of a worker's rows, ordered for the kernels of one solve.
 //!
-//! The graph may be cut into parts with no edge between them, which are then solved side by side. Csr are sorted by
-//! slice, part, degree and vertex: the first two make sums independent of the partition, and the third lets the
-//! processor predict where each row ends.
+//! Rows are sorted by slice, degree and vertex. The first makes sums independent of the workers, and the second lets
+//! the processor predict where each row ends.
 
 use std::ops::Range;
 
 /// The group of a row for which nothing speaks.
 pub(crate) const NO_GROUP: u16 = u16::MAX;
 
-/// Neighbouring rows that share a slice and a part.
+/// Neighbouring rows that share a slice.
 #[derive(Clone, Debug)]
 pub(crate) struct Segment {
-    pub part: usize,
     pub rows: Range<usize>,
     pub arcs: Range<usize>,
     pub runs: Vec<Run>,
@@ -27,11 +25,11 @@ pub(crate) struct Run {
 
 impl Segment {
     /// The segment of rows with these degrees, from a row and an arc on.
-    pub fn new(part: usize, row: usize, arc: usize, degrees: &[u32]) -> Self {
+    pub fn new(row: usize, arc: usize, degrees: &[u32]) -> Self {
         debug_assert!(!degrees.contains(&0));
         let run = |same: &[u32]| Run { degree: same[0] as usize, rows: same.len() };
         let runs: Vec<Run> = degrees.chunk_by(|a, b| a == b).map(run).collect();
-        Self { part, rows: row..row + degrees.len(), arcs: arc..arc + runs.iter().map(Run::arcs).sum::<usize>(), runs }
+        Self { rows: row..row + degrees.len(), arcs: arc..arc + runs.iter().map(Run::arcs).sum::<usize>(), runs }
     }
 }
 
@@ -49,7 +47,7 @@ pub(crate) struct Csr {
     pub vertices: Vec<u32>,
     pub degrees: Vec<u32>,
     pub segments: Vec<Segment>,
-    pub parts: usize,
+
     pub targets: Targets,
     /// For each arc of a weighted graph, its weight over the typical weight.
     pub weights: Vec<f32>,
@@ -113,7 +111,6 @@ impl Targets {
 /// A row that waits for its place in [`Csr`].
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Entry {
-    pub part: u32,
     pub degree: u32,
     pub home: u32,
     pub vertex: u32,
@@ -133,15 +130,12 @@ impl Csr {
         /// Longer rows end rarely enough that their order does not matter.
         const LONG: u32 = 63;
         counting_sort(entries, LONG as usize + 1, |entry| entry.degree.min(LONG));
-        if self.parts > 1 {
-            counting_sort(entries, self.parts, |entry| entry.part);
-        }
-        for run in entries.chunk_by(|a, b| a.part == b.part) {
+        if !entries.is_empty() {
             let (row, arc) = (self.len(), self.arcs());
-            self.homes.extend(run.iter().map(|entry| entry.home));
-            self.vertices.extend(run.iter().map(|entry| entry.vertex));
-            self.degrees.extend(run.iter().map(|entry| entry.degree));
-            self.segments.push(Segment::new(run[0].part as usize, row, arc, &self.degrees[row..]));
+            self.homes.extend(entries.iter().map(|entry| entry.home));
+            self.vertices.extend(entries.iter().map(|entry| entry.vertex));
+            self.degrees.extend(entries.iter().map(|entry| entry.degree));
+            self.segments.push(Segment::new(row, arc, &self.degrees[row..]));
         }
         entries.clear();
     }

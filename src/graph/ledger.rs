@@ -11,16 +11,19 @@ pub(crate) const DELETE: u32 = 1 << 31;
 /// An update to an arc is its row with the [`DELETE`] flag, and its neighbour.
 pub(crate) type Plain = [u32; 2];
 
-/// The change of an arc: of its presence, of its number of occurrences, and of the bit pattern of its weight.
-/// All three add up over time, so differential can hold them as one difference.
-pub(crate) type ArcDiff = (i32, i64, i64);
+/// The change of an arc: of its presence, and of its number of occurrences. Both add up over time, so differential can
+/// hold them as one difference.
+pub(crate) type ArcDiff = (i32, i64);
 
-/// A first occurrence in an unweighted graph.
-pub(crate) const NEW_ARC: ArcDiff = (1, 1, 0);
+/// A first occurrence.
+pub(crate) const NEW_ARC: ArcDiff = (1, 1);
 
 /// Takes the net changes, in order of row and neighbour.
 pub(crate) trait Changes {
-    fn push(&mut self, row: u32, neighbour: u32, tally: ArcDiff);
+    fn push(&mut self, row: u32, neighbour: u32, difference: ArcDiff);
+
+    /// In a weighted graph, the weight that the arc just pushed now has.
+    fn weigh(&mut self, weight: f32);
 
     /// A whole row of [`NEW_ARC`]s.
     fn push_row(&mut self, row: u32, neighbours: &[u32]);
@@ -59,7 +62,7 @@ pub(crate) fn resolve_plain(
                 }
             }
             if after != before {
-                changes.push(row, neighbour, (i32::from(after > 0) - i32::from(before > 0), after - before, 0));
+                changes.push(row, neighbour, (i32::from(after > 0) - i32::from(before > 0), after - before));
             } else if after == 0 {
                 remarks.brushed.push(row);
             }

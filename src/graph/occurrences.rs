@@ -5,7 +5,8 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use foldhash::HashMap;
 
-use crate::graph::ledger::{ArcDiff, Changes, DELETE, Remarks};
+use super::csr::take;
+use super::ledger::{Changes, DELETE, Remarks};
 use crate::model::time;
 
 /// A [plain](crate::graph::ledger::Plain) update, then the two halves of a time and the bits of a weight.
@@ -17,66 +18,40 @@ pub(crate) const UNDATED: f64 = f64::MIN;
 /// An insertion's time and weight.
 pub(crate) type Occurrence = (f64, f32);
 
-/// The occurrences of one arc, oldest first. Most arcs have one, which needs no allocation.
-#[derive(Debug, Default)]
-enum History {
-    #[default]
-    Empty,
-    One(f64, f32),
-    #[expect(clippy::box_collection, reason = "keeps the enum at 16 bytes")]
-    Many(Box<VecDeque<Occurrence>>),
+/// An arc of some row, with its only occurrence. A weight below zero says that it has several, which are kept apart.
+#[derive(Clone, Copy, Debug, Default)]
+struct Entry {
+    neighbour: u32,
+    weight: f32,
+    time: f64,
 }
 
+/// The occurrences of one arc, oldest first.
+#[derive(Debug, Default)]
+struct History(VecDeque<Occurrence>);
+
 impl History {
-    fn iter(&self) -> impl Iterator<Item = Occurrence> {
-        let (one, many) = match self {
-            Self::Empty => (None, None),
-            Self::One(time, weight) => (Some((*time, *weight)), None),
-            Self::Many(all) => (None, Some(all.iter().copied())),
-        };
-        one.into_iter().chain(many.into_iter().flatten())
-    }
-
     fn push(&mut self, (time, weight): Occurrence) {
-        match self {
-            Self::Empty => *self = Self::One(time, weight),
-            Self::One(..) => {
-                *self = Self::Many(Box::new(self.iter().collect()));
-                self.push((time, weight));
-            }
-            Self::Many(all) => all.insert(all.partition_point(|other| other.0 <= time), (time, weight)),
-        }
-    }
-
-    fn pop(&mut self) -> bool {
-        match self {
-            Self::Many(all) => all.pop_front().is_some(),
-            _ => matches!(std::mem::take(self), Self::One(..)),
-        }
+        self.0.insert(self.0.partition_point(|other| other.0 <= time), (time, weight));
     }
 
     fn expire(&mut self, horizon: f64) {
-        match self {
-            Self::One(time, _) if *time < horizon && *time != UNDATED => *self = Self::Empty,
-            Self::Many(all) => {
-                let first = all.partition_point(|other| other.0 == UNDATED);
-                all.drain(first..all.partition_point(|other| other.0 < horizon).max(first));
-            }
-            _ => {}
-        }
+        let first = self.0.partition_point(|other| other.0 == UNDATED);
+        self.0.drain(first..self.0.partition_point(|other| other.0 < horizon).max(first));
     }
 
-    fn tally(&self, weighted: bool) -> ArcDiff {
-        let count = if let Self::Many(all) = self { all.len() } else { self.iter().count() };
-        let weight = if weighted { self.iter().map(|(_, weight)| f64::from(weight)).sum::<f64>() + 0.0 } else { 0.0 };
-        (i32::from(count > 0), count as i64, (weight as f32).min(f32::MAX).to_bits().into())
+    fn weight(&self) -> f32 {
+        (self.0.iter().fold(0.0, |sum, &(_, weight)| sum + f64::from(weight)) as f32).min(f32::MAX)
     }
 }
 
 /// The time and weight of every live occurrence, for a graph with a window or weights.
 #[derive(Debug, Default)]
 pub(crate) struct Occurrences {
-    histories: HashMap<(u32, u32), History>,
+    /// By row, its arcs in the order of their neighbours.
+    rows: Vec<Vec<Entry>>,
+    /// By row and neighbour, the arcs that occur more than once.
+    repeated: HashMap<(u32, u32), History>,
     /// An entry for each insertion under a window, by [`sortable`] time. Deletions leave theirs behind.
     expiries: BinaryHeap<Reverse<(i64, u32, u32)>>,
     window: Option<f64>,
@@ -103,51 +78,133 @@ impl Occurrences {
     }
 
     pub fn of(&self, row: u32, neighbour: u32) -> impl Iterator<Item = Occurrence> {
-        self.histories.get(&(row, neighbour)).into_iter().flat_map(History::iter)
+        let entries = self.rows.get(row as usize).map_or(&[][..], Vec::as_slice);
+        let entry = entries.binary_search_by_key(&neighbour, |entry| entry.neighbour).ok().map(|at| entries[at]);
+        let several =
+            entry.filter(|entry| entry.weight < 0.0).map(|_| self.repeated[&(row, neighbour)].0.iter().copied());
+        entry
+            .filter(|entry| entry.weight > 0.0)
+            .map(|entry| (entry.time, entry.weight))
+            .into_iter()
+            .chain(several.into_iter().flatten())
     }
 
     /// Applies the updates, then drops what is older than `horizon`.
     pub fn resolve(&mut self, updates: Vec<impl AsRef<[Dated]>>, horizon: f64, changes: &mut impl Changes) -> Remarks {
-        let mut remarks = Remarks::default();
-        let mut sorted: Vec<Dated> = updates.iter().flat_map(|run| run.as_ref()).copied().collect();
-        drop(updates);
         // An expiry is a deletion at minus infinity: it only brings its arc up for a look.
+        let mut expired = Vec::new();
         while self.oldest().is_some_and(|time| time < horizon)
             && let Some(Reverse((_, row, neighbour))) = self.expiries.pop()
         {
-            sorted.push(Self::update(row | DELETE, neighbour, (f64::NEG_INFINITY, 0.0)));
+            expired.push(Self::update(row | DELETE, neighbour, (f64::NEG_INFINITY, 0.0)));
         }
-        let arc = |update: &Dated| (update[0] & !DELETE, update[1]);
-        sorted.sort_by_key(arc);
-        for same in sorted.chunk_by(|a, b| arc(a) == arc(b)) {
-            let (row, neighbour) = arc(&same[0]);
-            let mut history = self.histories.remove(&(row, neighbour)).unwrap_or_default();
-            let (before, mut inserted) = (history.tally(self.weighted), false);
-            for &[flagged, _, low, high, weight] in same {
-                let time = f64::from_bits(u64::from(high) << 32 | u64::from(low));
-                if flagged < DELETE {
-                    history.push((time, f32::from_bits(weight)));
-                    inserted = true;
-                    if self.window.is_some() && time >= horizon && time != UNDATED {
-                        self.expiries.push(Reverse((sortable(time.to_bits() as i64), row, neighbour)));
+        let (mut sorted, rows) = by_row(updates, expired);
+        let (mut remarks, mut rest, mut history, mut merged) =
+            (Remarks::default(), &mut sorted[..], History::default(), Vec::new());
+        self.rows.resize_with(self.rows.len().max(rows.last().map_or(0, |last| last[0] as usize + 1)), Vec::new);
+        for [row, length] in rows {
+            let updates = take(&mut rest, length as usize);
+            updates.sort_by_key(|update| update.neighbour & !DELETE);
+            let mut entries = std::mem::take(&mut self.rows[row as usize]);
+            let mut kept = &entries[..];
+            for same in updates.chunk_by(|a, b| (a.neighbour ^ b.neighbour) & !DELETE == 0) {
+                let neighbour = same[0].neighbour & !DELETE;
+                merged.extend_from_slice(
+                    kept.split_off(..kept.partition_point(|entry| entry.neighbour < neighbour)).unwrap_or_default(),
+                );
+                history.0.clear();
+                match kept.first().filter(|entry| entry.neighbour == neighbour).and_then(|_| kept.split_off_first()) {
+                    Some(entry) if entry.weight > 0.0 => history.0.push_back((entry.time, entry.weight)),
+                    Some(_) => history = self.repeated.remove(&(row, neighbour)).unwrap_or_default(),
+                    None => {}
+                }
+                self.resolve_arc(row, same, &mut history, horizon, changes, &mut remarks);
+                match history.0.front() {
+                    Some(&(time, weight)) if history.0.len() == 1 => merged.push(Entry { neighbour, weight, time }),
+                    Some(_) => {
+                        merged.push(Entry { neighbour, weight: -1.0, time: 0.0 });
+                        self.repeated.insert((row, neighbour), std::mem::take(&mut history));
                     }
-                } else if time.is_finite() {
-                    // What had expired by the deletion's time is not there to delete, however epochs are cut.
-                    history.expire(self.window.map_or(f64::NEG_INFINITY, |window| time::horizon(time, window)));
-                    remarks.ignored_arcs += u64::from(!history.pop());
+                    None => {}
                 }
             }
-            history.expire(horizon);
-            let after = history.tally(self.weighted);
-            if after != before {
-                changes.push(row, neighbour, (after.0 - before.0, after.1 - before.1, after.2 - before.2));
-            }
-            if after.1 > 0 {
-                self.histories.insert((row, neighbour), history);
-            } else if inserted {
-                remarks.brushed.push(row);
-            }
+            merged.extend_from_slice(kept);
+            entries.clear();
+            entries.append(&mut merged);
+            entries.shrink_to(2 * entries.len());
+            self.rows[row as usize] = entries;
         }
         remarks
     }
+
+    /// Applies one arc's updates to its history, and passes the net change on.
+    fn resolve_arc(
+        &mut self,
+        row: u32,
+        updates: &[Entry],
+        history: &mut History,
+        horizon: f64,
+        changes: &mut impl Changes,
+        remarks: &mut Remarks,
+    ) {
+        let weight_of = |history: &History| if self.weighted { history.weight() } else { 0.0 };
+        let (neighbour, before, old_weight) =
+            (updates[0].neighbour & !DELETE, history.0.len() as i64, weight_of(history));
+        for &Entry { neighbour: flagged, weight, time } in updates {
+            if flagged < DELETE {
+                history.push((time, weight));
+                if self.window.is_some() && time >= horizon && time != UNDATED {
+                    self.expiries.push(Reverse((sortable(time.to_bits() as i64), row, neighbour)));
+                }
+            } else if time.is_finite() {
+                // What had expired by the deletion's time is not there to delete, however epochs are cut.
+                self.window.inspect(|&window| history.expire(time::horizon(time, window)));
+                remarks.ignored_arcs += u64::from(history.0.pop_front().is_none());
+            }
+        }
+        if self.window.is_some() {
+            history.expire(horizon);
+        }
+        let (after, weight) = (history.0.len() as i64, weight_of(history));
+        if after != before || weight != old_weight {
+            changes.push(row, neighbour, (i32::from(after > 0) - i32::from(before > 0), after - before));
+            if self.weighted {
+                changes.weigh(weight);
+            }
+        }
+        if after == 0 && updates.iter().any(|update| update.neighbour < DELETE) {
+            remarks.brushed.push(row);
+        }
+    }
+}
+
+/// The updates by row and otherwise in input order, with the [`DELETE`] flag on the neighbour. With them, each row that
+/// has any, and how many.
+fn by_row(updates: Vec<impl AsRef<[Dated]>>, expired: Vec<Dated>) -> (Vec<Entry>, Vec<[u32; 2]>) {
+    let all = || updates.iter().flat_map(|run| run.as_ref()).chain(&expired);
+    let row_of = |update: &Dated| update[0] & !DELETE;
+    let entry = |&[row, neighbour, low, high, weight]: &Dated| Entry {
+        neighbour: neighbour | row & DELETE,
+        weight: f32::from_bits(weight),
+        time: f64::from_bits(u64::from(high) << 32 | u64::from(low)),
+    };
+    let (total, rows) = all().fold((0, 0), |(total, rows), update| (total + 1, rows.max(row_of(update) as usize + 1)));
+    if total * 8 < rows {
+        let mut sorted: Vec<Dated> = all().copied().collect();
+        sorted.sort_by_key(row_of);
+        let rows = sorted.chunk_by(|a, b| row_of(a) == row_of(b)).map(|same| [row_of(&same[0]), same.len() as u32]);
+        return (sorted.iter().map(entry).collect(), rows.collect());
+    }
+    let mut starts = vec![0u32; rows];
+    all().for_each(|update| starts[row_of(update) as usize] += 1);
+    let lengths = (0..).zip(&starts).filter(|(_, length)| **length > 0).map(|(row, &length)| [row, length]).collect();
+    let mut next = 0;
+    starts.iter_mut().for_each(|start| next += std::mem::replace(start, next));
+    let mut sorted = vec![Entry::default(); total];
+    for update in all() {
+        let start = &mut starts[row_of(update) as usize];
+        sorted[*start as usize] = entry(update);
+        *start += 1;
+    }
+    (sorted, lengths)
 }

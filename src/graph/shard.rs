@@ -21,8 +21,8 @@ pub(crate) struct ArcChange {
     pub neighbour: u32,
     /// 1 if the arc is new, −1 if it is gone, 0 if it stays.
     pub presence: i32,
-    /// What to add to the bit pattern of the arc's weight, which is zero for an absent arc.
-    pub weight_bits: i32,
+    /// The arc's new weight.
+    pub weight: f32,
 }
 
 /// For each arc of a shard, `stride` numbers that the neighbour last sent. All zero says nothing.
@@ -147,11 +147,13 @@ impl Shard {
     pub fn reserve(&mut self, rows: usize, arcs: usize) {
         self.extents.resize(rows.max(self.extents.len()), Extent::default());
         self.neighbours.reserve(arcs);
+        self.weights.reserve(if self.weighted { arcs } else { 0 });
     }
 
-    /// Fills an empty row of an unweighted shard.
+    /// Fills an empty row. An unweighted shard takes no weights.
     #[inline]
-    pub fn fill(&mut self, row: u32, neighbours: &[u32]) {
+    pub fn fill(&mut self, row: u32, neighbours: &[u32], weights: &[f32]) {
+        self.weights.extend_from_slice(weights);
         let length = neighbours.len() as u32;
         self.extents[row as usize] = Extent { start: self.neighbours.len(), length, room: length };
         self.neighbours.extend_from_slice(neighbours);
@@ -180,7 +182,7 @@ impl Shard {
                 _ => continue,
             }
             if let Some(weight) = self.weights.last_mut() {
-                *weight = f32::from_bits(weight.to_bits().wrapping_add_signed(change.weight_bits));
+                *weight = change.weight;
             }
         }
         self.copy_to_end(next..end);

@@ -57,7 +57,8 @@ pub(crate) async fn components(
         network.arcs.prefetch(&network.arcs.rows, at, &forest.0);
         let mut root = row.node;
         for &target in &network.arcs.targets[row.arcs()] {
-            if forest.0[target as usize] != root && joins(row.node, target) {
+            // The other end holds the same edge, so each needs to look only downwards.
+            if target < row.node && forest.0[target as usize] != root && joins(row.node, target) {
                 root = forest.union(root, target);
             }
         }

@@ -16,14 +16,17 @@ use crate::comm::communicator::Communicator;
 /// The coarse level must pass the fine one's modularity by this much: about what two runs of Leiden differ by.
 const CLEAR_MODULARITY: f64 = 0.015;
 
-/// Once the implied resolution merges little more, the resolution falls by this factor at each step.
+/// Once a step merges fewer than half of the groups, the resolution falls by this factor at each further one.
 const STEP: f64 = 3.0;
+
+/// A saving that has fallen by this share does not rise above its peak again, on the networks of `benches/accuracy.py`.
+const PAST: f64 = 0.05;
 
 /// Below this many arcs a search takes milliseconds, so it sweeps until nothing moves and iterates Leiden.
 const THOROUGH: u64 = 1 << 19;
 
 /// The gain in modularity below which sweeps end: on a larger graph, and on a smaller one.
-const TOLERANCES: [f64; 2] = [2e-3, 1e-4];
+const TOLERANCES: [f64; 2] = [5e-3, 2e-4];
 
 /// A partition into connected groups.
 #[derive(Clone, Debug)]
@@ -72,20 +75,24 @@ struct Rung {
 }
 
 /// Merges from `start`, in which a node without a label is alone, down to the resolution `lowest`.
-async fn ladder(comm: &Communicator, base: &Network<'_>, mut start: Vec<u32>, lowest: f64) -> Vec<Rung> {
+async fn ladder(comm: &Communicator, base: &Network<'_>, judge: &Judge, mut start: Vec<u32>, lowest: f64) -> Vec<Rung> {
     comm.begin("moving");
     let objective = objective(base, lowest);
     move_nodes(comm, base, &mut start, Objective { learns: true, ..objective }).await;
     let count = compact(&mut start);
     let mut rungs = vec![Rung { network: aggregate(comm, base, &start, count).await, groups: start }];
-    let mut ceiling = f64::INFINITY;
+    let (mut ceiling, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
     loop {
         let top = &rungs[rungs.len() - 1].network;
-        let resolution = resolution_of(&top.nodes).min(ceiling).max(lowest);
+        // Once the saving is well past its peak, only the last rung is of interest.
+        let saving = judge.saving(&top.nodes);
+        highest = highest.max(saving);
+        let is_past = highest > 0.0 && saving < (1.0 - PAST) * highest;
+        let resolution = if is_past { lowest } else { resolution_of(&top.nodes).min(ceiling).max(lowest) };
         let mut groups = top.nodes.singletons();
         move_nodes(comm, top, &mut groups, Objective { resolution, ..objective }).await;
         let (count, before) = (compact(&mut groups), top.nodes.len());
-        if 10 * count >= 9 * before {
+        if 2 * count > before {
             ceiling = resolution / STEP;
         }
         if count < before {
@@ -116,9 +123,7 @@ async fn finish(
     resolution: f64,
 ) -> Found {
     let objective = objective(base, resolution);
-    let mut labels = descend(comm, rungs, labels, objective).await;
-    leiden(comm, &rungs[0].network, &mut labels, objective).await;
-    let mut labels = expand(&rungs[0].groups, &labels);
+    let mut labels = expand(&rungs[0].groups, &descend(comm, rungs, labels, objective).await);
     for _ in 0..if base.arc_count < THOROUGH { 2 } else { 0 } {
         leiden(comm, base, &mut labels, objective).await;
     }
@@ -134,7 +139,7 @@ pub(crate) async fn maximise(
     start: Vec<u32>,
     resolution: f64,
 ) -> Found {
-    let rungs = ladder(comm, base, start, resolution).await;
+    let rungs = ladder(comm, base, judge, start, resolution).await;
     finish(comm, base, judge, &rungs, rungs[rungs.len() - 1].network.nodes.singletons(), resolution).await
 }
 
@@ -154,7 +159,7 @@ pub(crate) async fn search(
     start: Vec<u32>,
     standing: Option<f64>,
 ) -> Search {
-    let rungs = ladder(comm, base, start, 1.0).await;
+    let rungs = ladder(comm, base, judge, start, 1.0).await;
     let savings: Vec<f64> = rungs.iter().map(|rung| judge.saving(&rung.network.nodes)).collect();
     let (best, last) = (crate::linalg::argmax(&savings), rungs.len() - 1);
     let fine = &rungs[best].network;

@@ -34,12 +34,12 @@ pub(crate) async fn solve(
     let floor = operator.floor(largest);
     // The informative end of these spectra is crowded, so a residual must be small beside the whole width.
     let tolerance = analysis.tolerance.min(1e-3);
-    let mut walk = BlockIterate::new(comm, rows, operator, start);
+    let mut iterate = BlockIterate::new(comm, rows, operator, start);
     let mut steps = 0;
     loop {
-        (walk.operator.gain, walk.operator.centre, walk.operator.memory) = (1.0, 0.0, 0.0);
-        walk.step().await;
-        let sums = products(rows, [&walk.previous, &walk.current], &[(0, 0), (0, 1), (1, 1)]);
+        (iterate.operator.gain, iterate.operator.centre, iterate.operator.memory) = (1.0, 0.0, 0.0);
+        iterate.step().await;
+        let sums = products(rows, [&iterate.previous, &iterate.current], &[(0, 0), (0, 1), (1, 1)]);
         let judge = |all: Vec<_>| {
             let sums = add_up(&all);
             let [zz, zm, mm] =
@@ -48,20 +48,21 @@ pub(crate) async fn solve(
             pairs.sort_by(|a, b| b.value.re.total_cmp(&a.value.re));
             pairs.iter_mut().for_each(|pair| pair.value.residual /= pair.value.re.abs().max(1.0));
             let done = steps >= MOST_STEPS || pairs.iter().take(count).all(|pair| pair.value.residual < tolerance);
-            let white =
-                || ritz::whitener(&zz).transpose().iter().map(|entry| (entry * vertices.sqrt()) as f32).collect();
+            let white = || -> Vec<f32> {
+                ritz::whitener(&zz).transpose().iter().map(|entry| (entry * vertices.sqrt()) as f32).collect()
+            };
             let matrix = if done { ritz::extractor(&pairs, &zz, vertices) } else { white() };
             (pairs.iter().map(|pair| pair.value).collect::<Vec<_>>(), matrix, done)
         };
         let (mut values, matrix, done) = comm.decide(sums, judge).await;
-        std::mem::swap(&mut walk.current, &mut walk.previous);
+        std::mem::swap(&mut iterate.current, &mut iterate.previous);
         if done {
             values
                 .iter_mut()
-                .for_each(|value| *value = Eigenvalue { re: walk.operator.eigenvalue(value.re), im: 0.0, ..*value });
-            return (values, walk.finish(&[matrix]));
+                .for_each(|value| *value = Eigenvalue { re: iterate.operator.eigenvalue(value.re), im: 0.0, ..*value });
+            return (values, iterate.finish(&matrix));
         }
-        walk.transform(&[matrix], &[0.0]);
+        iterate.transform(&matrix, 0.0);
         // Everything from the floor up to the block's lowest value is damped.
         let (top, lowest) = (values[0].re, values[values.len() - 1].re);
         let cut = lowest.min(top - 1e-3 * (top - floor)).max(floor + 1e-3 * floor.abs());
@@ -70,8 +71,8 @@ pub(crate) async fn solve(
         let degree = ((7.0 / ((top - centre) / half).max(1.0001).acosh()) as usize).clamp(2, (steps + 4).min(60));
         for step in 0..degree {
             let (gain, memory) = if step == 0 { (1.0 / half, 0.0) } else { (2.0 / half, 1.0) };
-            (walk.operator.gain, walk.operator.centre, walk.operator.memory) = (gain, centre, memory);
-            walk.step().await;
+            (iterate.operator.gain, iterate.operator.centre, iterate.operator.memory) = (gain, centre, memory);
+            iterate.step().await;
         }
         steps += degree + 1;
         comm.progress("eigenvectors", steps, MOST_STEPS);

@@ -23,7 +23,7 @@ pub(crate) async fn localised(comm: &Communicator, rows: &Csr, eigen: &Eigen) ->
     // A vector that is even on k vertices and zero elsewhere has participation k, and squares of n/k.
     // The groups of a block model with many of them are small too, but its leading vector covers them all.
     let few = |column: usize| (vertices / 25.0).min(if column == 0 { vertices } else { 1.5 * vertices.sqrt() });
-    let columns = fourths.into_iter().enumerate().take(eigen.parts[0].count);
+    let columns = fourths.into_iter().enumerate().take(eigen.outliers.count);
     columns
         .filter(|&(at, fourth)| vertices * vertices / fourth < few(at))
         .map(|(at, fourth)| (at, (0.2 * fourth / vertices) as f32))
@@ -35,7 +35,7 @@ pub(crate) async fn localised(comm: &Communicator, rows: &Csr, eigen: &Eigen) ->
 pub(crate) async fn is_even(comm: &Communicator, rows: &Csr, eigen: &Eigen) -> bool {
     /// In a random graph the squared cosine between the two is about 1 − 1/ρ². This much less is more than chance.
     const SHORTFALL: f64 = 0.03;
-    let Some(leading) = eigen.parts[0].values.first().map(|value| value.re).filter(|&leading| leading > 1.0) else {
+    let Some(leading) = eigen.outliers.values.first().map(|value| value.re).filter(|&leading| leading > 1.0) else {
         return false;
     };
     let (vector, mut sums) = (eigen.vectors.columns(0..1), Vec::new());
@@ -78,7 +78,7 @@ pub(crate) async fn peel(
         if counts[0] * 25 > counts[1] {
             return None;
         }
-        let (rows, origins) = cut(comm, &solve.rows, shard, &parts, 1).await;
+        let (rows, origins) = cut(comm, &solve.rows, shard, &parts).await;
         // The leading vector alone is quick to find, and usually shows that there are more cores.
         let probe = Search { goal: Goal::Real(1), width: 4, widest: 4, steps: 30, tolerance: 0.05, ..search };
         let mut eigen = power::solve(comm, &rows, probe, None).await;

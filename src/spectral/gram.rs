@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 use bytemuck::cast;
 
 use crate::comm::stealing::share_out;
-use crate::graph::csr::{Csr, Segment, take};
+use crate::graph::csr::{Csr, Segment};
 use crate::linalg::block::Block;
 use crate::linalg::exact::{Exact, add_all};
 use crate::linalg::lanes::{self, LANES};
@@ -16,25 +16,25 @@ use crate::model::{claim, prefetch};
 /// root of a difference of them.
 const TILE: usize = 64;
 
-/// For each part, and each `(i, j)` of `pairs` in turn, this worker's share of `blocks[i]ᵀ · blocks[j]`, row-major.
+/// For each `(i, j)` of `pairs` in turn, this worker's share of `blocks[i]ᵀ · blocks[j]`, row-major.
 pub(crate) fn products(rows: &Csr, blocks: [&Block; 2], pairs: &[(usize, usize)]) -> Vec<Exact> {
     let width = blocks[0].width();
-    let sums = Mutex::new(vec![Exact::default(); rows.parts * pairs.len() * width * width]);
-    let add = |part: usize, terms: &[f64]| {
-        add_all(&mut sums.lock().unwrap_or_else(PoisonError::into_inner)[part * terms.len()..], terms);
+    let sums = Mutex::new(vec![Exact::default(); pairs.len() * width * width]);
+    let add = |terms: &[f64]| {
+        add_all(&mut sums.lock().unwrap_or_else(PoisonError::into_inner), terms);
     };
     let work = |segments: &mut [&Segment]| with_width!(width, W, products_at::<W>(segments, blocks, pairs, add));
     share_out(&mut Vec::from_iter(&rows.segments), rows.len(), work);
     sums.into_inner().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Hands `add` the part and the products of each segment.
+/// Hands `add` the products of each segment.
 #[inline(always)]
 fn products_at<const W: usize>(
     segments: &[&Segment],
     blocks: [&Block; 2],
     pairs: &[(usize, usize)],
-    add: impl Fn(usize, &[f64]),
+    add: impl Fn(&[f64]),
 ) {
     let mut partial = vec![[0.0; W]; pairs.len() * W];
     let mut tiles = [vec![[0.0; W]; TILE], vec![[0.0; W]; TILE]];
@@ -66,7 +66,7 @@ fn products_at<const W: usize>(
         for (_, product) in pairs.iter().zip(partial.chunks_exact_mut(W)).filter(|((left, right), _)| left == right) {
             (0..W).for_each(|i| (0..i).for_each(|j| product[i][j] = product[j][i]));
         }
-        add(segment.part, partial.as_flattened());
+        add(partial.as_flattened());
     }
 }
 
@@ -99,19 +99,12 @@ fn accumulate<const W: usize, const P: usize>(
     }
 }
 
-/// Multiplies each row by its part's row-major square matrix, and by its part's factor. The block has `height` rows for
-/// each segment.
-pub(crate) fn transform(
-    block: &mut Block,
-    rows: &Csr,
-    height: impl Fn(&Segment) -> usize,
-    matrices: &[Vec<f32>],
-    factor: impl Fn(usize) -> f32 + Sync,
-) {
-    let (size, width, mut rest) = (block.height(), block.width(), &mut block[..]);
-    let job = |segment: &Segment| (segment.part, take(&mut rest, height(segment) * width));
-    share_out(&mut rows.segments.iter().map(job).collect::<Vec<_>>(), size, |jobs| {
-        jobs.iter_mut().for_each(|(part, entries)| transform_rows(entries, width, &matrices[*part], factor(*part)));
+/// Multiplies each row by a row-major square matrix, and by a factor.
+pub(crate) fn transform(block: &mut Block, matrix: &[f32], factor: f32) {
+    let (height, width) = (block.height(), block.width());
+    let mut jobs: Vec<&mut [f32]> = block.chunks_mut(width.max(1) * 1024).collect();
+    share_out(&mut jobs, height, |jobs| {
+        jobs.iter_mut().for_each(|entries| transform_rows(entries, width, matrix, factor))
     });
 }
 
@@ -146,17 +139,17 @@ fn transform_narrow<const W: usize>(entries: &mut [f32], matrix: &[f32], factor:
     rest.copy_from_slice(&last[0][..rest.len()]);
 }
 
-/// For each part and column, this worker's share of the sum of `term(entry, degree)`.
+/// For each column, this worker's share of the sum of `term(entry, degree)`.
 pub(crate) fn column_sums(rows: &Csr, block: &Block, term: impl Fn(f64, f64) -> f64) -> Vec<Exact> {
     let width = block.width();
-    let (mut sums, mut partial) = (vec![Exact::default(); rows.parts * width], vec![0.0; width]);
+    let (mut sums, mut partial) = (vec![Exact::default(); width], vec![0.0; width]);
     for segment in &rows.segments {
         partial.fill(0.0);
         for (row, arcs) in rows.of(segment) {
             let degree = f64::from(rows.strength(arcs));
             partial.iter_mut().zip(block.row(row)).for_each(|(sum, &entry)| *sum += term(entry.into(), degree));
         }
-        add_all(&mut sums[segment.part * width..], &partial);
+        add_all(&mut sums, &partial);
     }
     sums
 }

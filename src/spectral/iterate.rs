@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::comm::communicator::Communicator;
 use crate::comm::halo::halo;
-use crate::graph::csr::{Csr, Segment};
+use crate::graph::csr::Csr;
 use crate::linalg::block::Block;
 use crate::linalg::scramble;
 use crate::spectral::gram::{self, column_sums};
@@ -39,12 +39,11 @@ impl<'a, R: Recurrence> BlockIterate<'a, R> {
         self.comm.spend(1, 0);
     }
 
-    /// Changes the basis of each part by its matrix, and multiplies its previous block by its factor besides.
-    pub fn transform(&mut self, matrices: &[Vec<f32>], factors: &[f64]) {
-        let (current, previous) = (Arc::make_mut(&mut self.current), Arc::make_mut(&mut self.previous));
-        gram::transform(current, self.rows, height, matrices, |_| 1.0);
-        gram::transform(previous, self.rows, height, matrices, |part| factors[part] as f32);
-        self.operator.transform(self.rows, matrices);
+    /// Changes the basis by a matrix, and multiplies the previous block by a factor besides.
+    pub fn transform(&mut self, matrix: &[f32], factor: f64) {
+        gram::transform(Arc::make_mut(&mut self.current), matrix, 1.0);
+        gram::transform(Arc::make_mut(&mut self.previous), matrix, factor as f32);
+        self.operator.transform(matrix);
     }
 
     /// Adds random columns.
@@ -56,16 +55,12 @@ impl<'a, R: Recurrence> BlockIterate<'a, R> {
         [self.current, self.previous] = wide.map(Arc::new);
     }
 
-    /// The current block in the basis that each part's matrix gives.
-    pub fn finish(self, matrices: &[Vec<f32>]) -> Block {
+    /// The current block in the basis that a matrix gives.
+    pub fn finish(self, matrix: &[f32]) -> Block {
         let mut block = Arc::unwrap_or_clone(self.current);
-        gram::transform(&mut block, self.rows, height, matrices, |_| 1.0);
+        gram::transform(&mut block, matrix, 1.0);
         block
     }
-}
-
-fn height(segment: &Segment) -> usize {
-    segment.rows.len()
 }
 
 /// A first column of ones, and random others that depend on the seed and the vertex alone.

@@ -16,7 +16,7 @@ use crate::linalg::ritz;
 use crate::spectral::gram::products;
 use crate::spectral::iterate::{BlockIterate, random_block};
 use crate::spectral::outliers::{Context, Outliers, margin, sort_out};
-use crate::spectral::step::NonBacktracking;
+use crate::spectral::step::{Form, NonBacktracking};
 
 /// The squared length that columns get at each check. It leaves the sums as much room to grow as to shrink.
 const LENGTH: f64 = 1000.0;
@@ -49,14 +49,15 @@ pub(crate) struct Search {
     pub steps: usize,
     pub tolerance: f64,
     pub seed: u64,
+    /// Whether a large weighted graph may take [`Form::Reduced`].
+    pub may_approximate: bool,
     /// See [`Context::held`].
     pub held: [usize; 2],
 }
 
-/// The eigenpairs of each part. Column `i` of `vectors` is the lower half of the vector of each part's value `i`, with
-/// a mean square of 1.
+/// Column `i` of `vectors` is the lower half of the vector of value `i`, with a mean square of 1.
 pub(crate) struct Eigen {
-    pub parts: Vec<Outliers>,
+    pub outliers: Outliers,
     pub vectors: Block,
 }
 
@@ -66,37 +67,44 @@ pub(crate) struct Start {
     pub values: Vec<f64>,
 }
 
-/// Solves each part of the graph. Takes a bounded number of steps, and reports the residual reached.
+/// The widest block on so many rows that takes no more than a gigabyte.
+pub(crate) fn affordable_width(rows: u64) -> usize {
+    1 << ((1 << 28) / rows.max(1)).max(1).ilog2()
+}
+
+/// Takes a bounded number of steps, and reports the residual reached.
 pub(crate) async fn solve(comm: &Communicator, rows: &Csr, search: Search, start: Option<Start>) -> Eigen {
     comm.begin("eigenvectors");
-    let mut bulk = None;
+    let mut solver = Solver::new(comm, rows, search, false).await;
     if rows.weighted {
         let leading = Search { goal: Goal::Real(1), width: 2, widest: 2, tolerance: 0.01, steps: 100, ..search };
-        let squared = Solver::new(comm, rows, leading, true, None).await.run(None).await;
-        bulk = Some(squared.parts.iter().map(|part| part.values[0].re.sqrt()).collect());
+        let squared = Solver::new(comm, rows, leading, true).await;
+        let form = if solver.form == Form::Arcs { Form::Arcs } else { squared.form };
+        solver.bulk = Some(Solver { form, ..squared }.run(None).await.outliers.values[0].re.sqrt());
     }
-    Solver::new(comm, rows, search, false, bulk).await.run(start).await
+    solver.run(start).await
 }
 
 struct Solver<'a> {
     comm: &'a Communicator,
     rows: &'a Csr,
     search: Search,
+    form: Form,
     squared: bool,
-    /// For each part, its vertices and a first guess at its leading eigenvalue.
-    vertices: Vec<f64>,
-    branching: Vec<f64>,
+    vertices: f64,
     arcs: f64,
-    bulk: Option<Vec<f64>>,
+    /// A first guess at the leading eigenvalue.
+    branching: f64,
+    /// The bulk's radius, where that is not the root of the leading eigenvalue.
+    bulk: Option<f64>,
 }
 
 /// What worker 0 makes of a check.
 #[derive(Serialize, Deserialize)]
 struct Verdict {
-    parts: Vec<Outliers>,
-    /// For each part, a change of basis: to eigenvectors if `next` is `None`, else to orthonormal columns.
-    matrices: Vec<Vec<f32>>,
-    scales: Vec<f64>,
+    outliers: Outliers,
+    /// A change of basis: to eigenvectors if `next` is `None`, else to orthonormal columns.
+    matrix: Vec<f32>,
     next: Option<Leg>,
 }
 
@@ -109,57 +117,77 @@ struct Leg {
     expected: usize,
 }
 
+/// A weighted graph of more arcs is iterated on its vertices, if that moves the leading eigenvalue by less than this
+/// share of the tolerance.
+const MANY_ARCS: f64 = 1e5;
+const NEGLIGIBLE: f64 = 0.5;
+
 impl<'a> Solver<'a> {
-    async fn new(comm: &'a Communicator, rows: &'a Csr, search: Search, squared: bool, bulk: Option<Vec<f64>>) -> Self {
-        let mut sums = vec![Exact::default(); 4 * rows.parts];
+    async fn new(comm: &'a Communicator, rows: &'a Csr, mut search: Search, squared: bool) -> Self {
+        let mut sums = vec![Exact::default(); 7];
         for segment in &rows.segments {
-            let mut partial = [segment.rows.len() as f64, segment.arcs.len() as f64, 0.0, 0.0];
+            // The rows, the arcs, the walks of two steps, and the sums of the weights to the powers 1, 2, 4 and 6.
+            let mut partial = [segment.rows.len() as f64, segment.arcs.len() as f64, 0.0, 0.0, 0.0, 0.0, 0.0];
             for (_, arcs) in rows.of(segment) {
-                let (mut sum, mut squares) = (arcs.len() as f64, arcs.len() as f64);
+                let mut powers = [arcs.len() as f64; 4];
                 if rows.weighted {
-                    let weights = rows.weights[arcs].iter().map(|&w| f64::from(if squared { w * w } else { w }));
-                    (sum, squares) = weights.fold((0.0, 0.0), |(sum, squares), w| (sum + w, squares + w * w));
+                    powers = [0.0; 4];
+                    for weight in rows.weights[arcs].iter().map(|&w| f64::from(if squared { w * w } else { w })) {
+                        powers.iter_mut().zip([1, 2, 4, 6]).for_each(|(sum, power)| *sum += weight.powi(power));
+                    }
                 }
-                partial[2] += sum;
-                partial[3] += sum * sum - squares;
+                partial[2] += powers[0] * powers[0] - powers[1];
+                partial[3..].iter_mut().zip(powers).for_each(|(sum, power)| *sum += power);
             }
-            add_all(&mut sums[4 * segment.part..], &partial);
+            add_all(&mut sums, &partial);
         }
         let sums = comm.sum(sums).await;
-        let vertices = sums.chunks(4).map(|sums| sums[0].max(1.0)).collect();
-        let branching = sums.chunks(4).map(|sums| (sums[3] / sums[2].max(1e-9)).max(1.0)).collect();
-        Self { comm, rows, search, squared, vertices, branching, arcs: sums.chunks(4).map(|sums| sums[1]).sum(), bulk }
+        let (vertices, arcs, branching) = (sums[0].max(1.0), sums[1], sums[2] / sums[3].max(1e-9));
+        let square = sums[5] / sums[4].max(1e-30);
+        let spread = (sums[6] / sums[4].max(1e-30) - square * square).max(0.0).sqrt();
+        // The bulk's radius need not be known as well as an eigenvalue.
+        let error = NEGLIGIBLE * search.tolerance * if squared { 10.0 } else { 1.0 };
+        let form = if !rows.weighted {
+            Form::Plain
+        } else if arcs > MANY_ARCS && search.may_approximate && spread < error * branching * branching {
+            Form::Reduced { square: square as f32 }
+        } else {
+            search.widest = search.widest.min(affordable_width(2 * arcs as u64).max(4)).max(search.width);
+            Form::Arcs
+        };
+        Self { comm, rows, search, form, squared, vertices, arcs, branching: branching.max(1.0), bulk: None }
     }
 
     async fn run(self, start: Option<Start>) -> Eigen {
         let Self { comm, rows, search, .. } = self;
-        let operator = NonBacktracking::new(self.branching.iter().map(|rate| rate.sqrt()).collect(), self.squared);
+        let operator = NonBacktracking::new(self.branching.sqrt(), self.form, self.squared);
         let width = search.width.max(start.as_ref().map_or(0, |start| start.values.len().next_power_of_two()));
-        let mut walk = BlockIterate::new(comm, rows, operator, random_block(rows, width, search.seed));
+        let mut iterate = BlockIterate::new(comm, rows, operator, random_block(rows, width, search.seed));
         let mut warm = start.is_some();
         if let Some(start) = start {
-            resume(&mut walk, &start);
+            resume(&mut iterate, &start);
         }
         let (mut leg, mut steps) = (Leg { steps: 3, width, expected: 30 }, 0);
         loop {
             for _ in 1..leg.steps {
-                walk.step().await;
+                iterate.step().await;
             }
-            let mut sums = products(rows, [&walk.previous, &walk.current], &[(0, 0), (0, 1), (1, 1)]);
-            walk.step().await;
-            sums.extend(products(rows, [&walk.previous, &walk.current], &[(0, 1), (1, 1)]));
+            let mut sums = products(rows, [&iterate.previous, &iterate.current], &[(0, 0), (0, 1), (1, 1)]);
+            iterate.step().await;
+            sums.extend(products(rows, [&iterate.previous, &iterate.current], &[(0, 1), (1, 1)]));
             steps += leg.steps;
-            let judge = |all: Vec<_>| self.judge(&add_up(&all), &walk.operator.scales, leg, steps, warm);
-            let Verdict { parts, matrices, scales, next } = comm.decide(sums, judge).await;
+            let judge = |all: Vec<_>| self.judge(&add_up(&all), iterate.operator.scale, leg, steps, warm);
+            let Verdict { outliers, matrix, next } = comm.decide(sums, judge).await;
             let Some(next) = next else {
-                return Eigen { parts, vectors: walk.finish(&matrices) };
+                return Eigen { outliers, vectors: iterate.finish(&matrix) };
             };
-            let factors: Vec<f64> = scales.iter().zip(&walk.operator.scales).map(|(new, old)| new / old).collect();
-            walk.transform(&matrices, &factors);
-            walk.operator.scales = scales;
+            let scale = outliers.bulk_radius.clamp(0.01, 1e12);
+            iterate.transform(&matrix, scale / iterate.operator.scale);
+            iterate.operator.scale = scale;
             if next.width > leg.width {
-                walk.widen(next.width, search.seed);
-                (steps, warm) = (0, false);
+                iterate.widen(next.width, search.seed);
+                steps = 0;
+                warm = false;
             }
             leg = next;
             comm.progress("eigenvectors", steps, leg.expected);
@@ -167,72 +195,59 @@ impl<'a> Solver<'a> {
     }
 
     /// Reads the products of the last three blocks, and plans the next leg.
-    fn judge(&self, sums: &[f64], scales: &[f64], leg: Leg, steps: usize, warm: bool) -> Verdict {
+    fn judge(&self, sums: &[f64], scale: f64, leg: Leg, steps: usize, warm: bool) -> Verdict {
         let (width, area) = (leg.width, leg.width * leg.width);
-        let (before, after) = sums.split_at(3 * area * scales.len());
-        let (mut parts, mut finishes) = (Vec::new(), Vec::new());
-        let (mut remaining, mut grow, mut spread) = (0, 0, 1.0f64);
-        for (part, &scale) in scales.iter().enumerate() {
-            let matrix = |sums: &[f64], at: usize| DMatrix::from_row_slice(width, width, &sums[at * area..][..area]);
-            let [pp, pc, cc] = [0, 1, 2].map(|at| matrix(before, 3 * part + at));
-            let [cn, nn] = [0, 1].map(|at| matrix(after, 2 * part + at));
-            // The state is a block with the one before it, and a step takes (c, p) to (n, c).
-            let (zz, zm, mm) = (&cc + pp, cn + pc, &nn + cc);
-            let mut pairs = ritz::pairs(&zz, &zm, &mm);
-            for ritz::Pair { value, .. } in &mut pairs {
-                value.residual /= value.modulus().max(1e-9);
-                (value.re, value.im) = (value.re * scale, value.im * scale);
-            }
-            let growth = scale * (mm[(0, 0)].max(0.0) / zz[(0, 0)].max(1e-12)).sqrt();
-            let bulk_radius = self.bulk.as_ref().map(|bulk| bulk[part]);
-            let context = Context { vertices: self.vertices[part], growth, bulk_radius, held: self.search.held };
-            let mut found = sort_out(&mut pairs, &context);
-            if matches!(self.search.goal, Goal::Largest(_)) && pairs.len() > 1 {
-                pairs[1..].sort_by(|a, b| b.value.modulus().total_cmp(&a.value.modulus()));
-                found.values[1..].sort_by(|a, b| b.modulus().total_cmp(&a.modulus()));
-            }
-            let basis = ritz::whitener(&mm);
-            let outside = found.count + found.strays;
-            // Each leg starts orthonormal, so a column's length beyond those before it gives its rate of growth.
-            let rate = |column: usize| match basis.get((column, column)) {
-                Some(&shrink) if shrink > 0.0 => scale * (shrink * LENGTH.sqrt()).powf(-1.0 / leg.steps as f64),
-                _ => 0.0,
-            };
-            found.bulk_edge = rate(outside);
-            found.slowest = rate(width - 1);
-            // It takes two free columns to hold a conjugate pair, and close pairs never settle but do outgrow the bulk.
-            found.full = outside + 2 > width || steps >= 20 && found.slowest > 1.2 * found.bulk_radius;
-            let (left, wider) = self.steps_left(part, &mut found, steps, warm);
-            remaining = remaining.max(left);
-            grow = grow.max(if !wider {
-                0
-            } else if outside == width {
-                16.max(2 * width)
-            } else {
-                2 * width
-            });
-            spread = spread.max(found.values[0].re.max(growth) / found.bulk_radius.max(1e-9));
-            parts.push(found);
-            finishes.push((pairs, nn, basis));
+        let [pp, pc, cc, cn, nn] =
+            [0, 1, 2, 3, 4].map(|at| DMatrix::from_row_slice(width, width, &sums[at * area..][..area]));
+        // The state is a block with the one before it, and a step takes (c, p) to (n, c).
+        let (zz, zm, mm) = (&cc + pp, cn + pc, &nn + cc);
+        let mut pairs = ritz::pairs(&zz, &zm, &mm);
+        for ritz::Pair { value, .. } in &mut pairs {
+            value.residual /= value.modulus().max(1e-9);
+            value.re *= scale;
+            value.im *= scale;
         }
-        let grow = grow.min(self.search.widest);
-        remaining = remaining.min(self.most_steps(width).saturating_sub(steps));
+        let growth = scale * (mm[(0, 0)].max(0.0) / zz[(0, 0)].max(1e-12)).sqrt();
+        let context = Context { vertices: self.vertices, growth, bulk_radius: self.bulk, held: self.search.held };
+        let mut found = sort_out(&mut pairs, &context);
+        if matches!(self.search.goal, Goal::Largest(_)) && pairs.len() > 1 {
+            pairs[1..].sort_by(|a, b| b.value.modulus().total_cmp(&a.value.modulus()));
+            found.values[1..].sort_by(|a, b| b.modulus().total_cmp(&a.modulus()));
+        }
+        let basis = ritz::whitener(&mm);
+        let outside = found.count + found.strays;
+        // Each leg starts orthonormal, so a column's length beyond those before it gives its rate of growth.
+        let rate = |column: usize| match basis.get((column, column)) {
+            Some(&shrink) if shrink > 0.0 => scale * (shrink * LENGTH.sqrt()).powf(-1.0 / leg.steps as f64),
+            _ => 0.0,
+        };
+        found.bulk_edge = rate(outside);
+        found.slowest = rate(width - 1);
+        // It takes two free columns to hold a conjugate pair, and close pairs never settle but do outgrow the bulk.
+        found.full = outside + 2 > width || steps >= 20 && found.is_crowded();
+        let (remaining, wider) = self.steps_left(&mut found, steps, warm);
+        let remaining = remaining.min(self.most_steps(width).saturating_sub(steps));
+        let is_survey = self.search.goal == Goal::Survey && found.is_crowded();
+        let wanted = if outside == width || is_survey { SURVEYED.max(2 * width) } else { 2 * width };
+        let grow = if wider { wanted.min(self.search.widest) } else { 0 };
+
         // Between checks every column drifts towards the leading vector, and f32 must still hold the difference.
         let room = (self.search.tolerance * 1e6).clamp(100.0, 2e4);
+        let floor = if is_survey && !wider { found.slowest.max(found.bulk_radius) } else { found.bulk_radius };
+        let spread = found.values[0].re.max(growth) / floor.max(1e-9);
         // A clique's eigenvalue only shows after some steps, so legs lengthen no faster than the evidence does.
-        let stride = ((room.ln() / spread.max(1.01).ln()) as usize).min(steps / 2 + 2).clamp(2, 16);
+        let evidence = if is_survey { steps + 4 } else { steps / 2 + 2 };
+        let stride = ((room.ln() / spread.max(1.01).ln()) as usize).min(evidence).clamp(2, 16);
         let next = match remaining {
             _ if grow > width => Some(Leg { steps: stride.min(5), width: grow, expected: 30 }),
             0 => None,
             _ => Some(Leg { steps: remaining.clamp(2, stride), width, expected: steps + remaining }),
         };
-        let finish = |((pairs, nn, basis), &vertices): ((Vec<ritz::Pair>, _, DMatrix<f64>), &f64)| match next {
-            None => ritz::extractor(&pairs, &nn, vertices),
+        let matrix = match next {
+            None => ritz::extractor(&pairs, &nn, self.vertices),
             Some(_) => basis.transpose().iter().map(|entry| (entry * LENGTH.sqrt()) as f32).collect(),
         };
-        let matrices = finishes.into_iter().zip(&self.vertices).map(finish).collect();
-        let scales = parts.iter().map(|part| part.bulk_radius.clamp(0.01, 1e12)).collect();
-        Verdict { parts, matrices, scales, next }
+        Verdict { outliers: found, matrix, next }
     }
 
     /// A wide block holds values that crowd the bulk's edge and would take long to settle, at a high price for each step.
@@ -266,9 +281,9 @@ impl<'a> Solver<'a> {
         }
     }
 
-    /// The steps that a part should still take, and whether it needs a wider block. Sets its residual.
-    fn steps_left(&self, part: usize, found: &mut Outliers, steps: usize, warm: bool) -> (usize, bool) {
-        let (vertices, Search { goal, tolerance, .. }) = (self.vertices[part], self.search);
+    /// The steps still to take, and whether a wider block is needed. Sets the residual.
+    fn steps_left(&self, found: &mut Outliers, steps: usize, warm: bool) -> (usize, bool) {
+        let (vertices, Search { goal, tolerance, .. }) = (self.vertices, self.search);
         let emergence = self.emergence(vertices, found, steps, warm);
         let (wanted, least, wider) = match goal {
             Goal::Survey if found.values.len() >= SURVEYED && found.count >= ENOUGH && found.is_crowded() => {
@@ -284,7 +299,13 @@ impl<'a> Solver<'a> {
         found.residual = wanted.iter().map(|value| value.residual).fold(0.0, f64::max);
         let awaited = if matches!(goal, Goal::Largest(_)) { wanted } else { &wanted[..found.count.min(wanted.len())] };
         let converge = |value: &crate::model::spectrum::Eigenvalue| {
-            let rate = (value.modulus() / found.bulk_radius.max(1e-9)).max(1.01).ln();
+            // In a crowded block, what fades is not the bulk but the outliers that found no room.
+            let rest = if goal == Goal::Survey && found.full {
+                found.slowest.max(found.bulk_radius)
+            } else {
+                found.bulk_radius
+            };
+            let rate = (value.modulus() / rest.max(1e-9)).max(if rest > found.bulk_radius { 1.15 } else { 1.01 }).ln();
             ((value.residual / tolerance).ln() / rate).ceil() as usize
         };
         (awaited.iter().map(converge).max().unwrap_or(0).max(least.saturating_sub(steps)), wider)
@@ -292,11 +313,11 @@ impl<'a> Solver<'a> {
 }
 
 /// Puts earlier vectors in the first columns, each with the block before it that its eigenvalue implies.
-fn resume(walk: &mut BlockIterate<'_, NonBacktracking>, start: &Start) {
-    let scale = walk.operator.scales[0];
+fn resume(iterate: &mut BlockIterate<'_, NonBacktracking>, start: &Start) {
+    let scale = iterate.operator.scale;
     let back: Vec<f32> =
         start.values.iter().map(|&value| if value == 0.0 { 0.0 } else { (scale / value) as f32 }).collect();
-    let (current, previous) = (Arc::make_mut(&mut walk.current), Arc::make_mut(&mut walk.previous));
+    let (current, previous) = (Arc::make_mut(&mut iterate.current), Arc::make_mut(&mut iterate.previous));
     for row in 0..current.height() {
         let entries = current.row_mut(row).iter_mut().zip(previous.row_mut(row));
         for ((now, before), (&old, &back)) in entries.zip(start.vectors.row(row).iter().zip(&back)) {

@@ -20,9 +20,6 @@ use crate::model::spectrum::Eigenvalue;
 /// A block grows beyond this width only while its vectors spread over the graph.
 const NARROW: usize = 32;
 
-/// The numbers in one block: a gigabyte.
-const AFFORDABLE: u64 = 1 << 28;
-
 /// The frozen graph and its eigenpairs.
 pub(crate) struct Solve {
     pub rows: Csr,
@@ -46,7 +43,16 @@ fn search_for(analysis: &Analysis, edges: u64, held: [usize; 2]) -> Search {
         groups.unwrap_or(0).min(2 * edges as usize).next_power_of_two().max(if edges <= SMALL { 16 } else { 4 });
     let steps = if analysis.tolerance < 5e-3 { 3000 } else { 600 };
     let goal = groups.map_or(otherwise, Goal::Real);
-    Search { goal, width, widest: width.max(NARROW), steps, tolerance: analysis.tolerance, seed: analysis.seed, held }
+    Search {
+        goal,
+        width,
+        widest: width.max(NARROW),
+        steps,
+        tolerance: analysis.tolerance,
+        seed: analysis.seed,
+        held,
+        may_approximate: analysis.method == Method::Refined,
+    }
 }
 
 /// The spectrum of a graph in which no component has two cycles, given its radius if it has any cycle.
@@ -57,7 +63,7 @@ fn trivial(rows: &Csr, radius: Option<f64>) -> Eigen {
         bulk_radius: re,
         ..Outliers::default()
     };
-    Eigen { parts: vec![radius.map(ring).unwrap_or_default()], vectors: Block::zeros(rows.len(), 1) }
+    Eigen { outliers: radius.map(ring).unwrap_or_default(), vectors: Block::zeros(rows.len(), 1) }
 }
 
 impl Spectral {
@@ -106,7 +112,7 @@ impl Spectral {
             eigen = widen(comm, &rows, search, eigen, size, most).await;
         }
 
-        let found = &eigen.parts[0];
+        let found = &eigen.outliers;
         let outliers: Vec<f64> = found.values[..found.count].iter().map(|value| value.re).collect();
         let is_reported = |&at: &usize| {
             search.goal != Goal::Survey || at < ENOUGH || found.values[at].residual <= analysis.tolerance || !found.full
@@ -147,8 +153,8 @@ pub(crate) async fn widen(
     size: Size,
     most: usize,
 ) -> Eigen {
-    let (found, width) = (&eigen.parts[0], eigen.vectors.width());
-    let affordable = 1 << (AFFORDABLE / size.vertices.max(1)).max(1).ilog2();
+    let (found, width) = (&eigen.outliers, eigen.vectors.width());
+    let affordable = power::affordable_width(if rows.weighted { 4 * size.edges } else { size.vertices });
     let widest = (most.min(MOST_SPECTRAL_GROUPS - 1) + 1).next_power_of_two().min(affordable);
     if !found.full || width >= widest || cores::localised(comm, rows, &eigen).await.len() * 4 > found.count {
         return eigen;
@@ -182,7 +188,7 @@ pub(crate) async fn eigenpairs(
     // Only a forest is treated apart here, and weights do not make one.
     let cycles = cycles(comm, shard, false, vertices, edges).await;
     let (rows, WeightClasses { typical, .. }) = frozen(comm, shard, analysis.weighted).await;
-    let mut search = search_for(analysis, edges, [0, 0]);
+    let mut search = Search { may_approximate: false, ..search_for(analysis, edges, [0, 0]) };
     if analysis.operator == Operator::NonBacktracking {
         let width = (count + 4).next_power_of_two().clamp(16, 256);
         search = Search { goal: Goal::Largest(count), width, widest: width, steps: 2000, ..search };
@@ -191,7 +197,7 @@ pub(crate) async fn eigenpairs(
     }
     let eigen =
         if cycles == Cycles::None { trivial(&rows, None) } else { power::solve(comm, &rows, search, None).await };
-    let Outliers { bulk_radius, bulk_edge, values, .. } = eigen.parts[0].clone();
+    let Outliers { bulk_radius, bulk_edge, values, .. } = eigen.outliers.clone();
     let (mut values, vectors) = match analysis.operator {
         Operator::NonBacktracking => (values, eigen.vectors),
         _ => chebyshev::solve(comm, &rows, analysis, count, bulk_radius).await,

@@ -31,15 +31,27 @@ pub(crate) trait Recurrence {
     fn set_moments(&mut self, _moments: &[f64]) {}
 
     /// Applies to any state of its own the change of basis that the blocks undergo.
-    fn transform(&mut self, _rows: &Csr, _matrices: &[Vec<f32>]) {}
+    fn transform(&mut self, _matrix: &[f32]) {}
 }
 
-/// B over a scale for each part. Unweighted, it is B′: y ← A·y − (D − I)·y_prev.
-///
-/// The weighted B has no such form, so it is iterated on arcs, and the blocks hold each vertex's incoming sum. A row
-/// keeps both directions of its edges, which the other end computes alike, so still only the block has to travel.
+/// How B is iterated.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Form {
+    /// Without weights, as B′: y ← A·y − (D − I)·y_prev.
+    Plain,
+    /// The weighted B has no such form. By the weighted Ihara–Bass formula, y ← A·y − (D₂ − s²·I)·y_prev is close to it,
+    /// where D₂ sums the squared weights and s² is a typical `square`. It is exact for equal weights, and otherwise moves
+    /// an eigenvalue μ by a share of about the spread of the squared weights over μ².
+    Reduced { square: f32 },
+    /// Exactly, on arcs. The blocks hold each vertex's incoming sum. A row keeps both directions of its edges, which the
+    /// other end computes alike, so still only the block has to travel.
+    Arcs,
+}
+
+/// B over a scale.
 pub(crate) struct NonBacktracking {
-    pub scales: Vec<f64>,
+    pub scale: f64,
+    form: Form,
     /// Whether to use the squares of the weights, whose leading eigenvalue gives the bulk's radius.
     squared: bool,
     /// What each arc brings, and what it carries away.
@@ -47,15 +59,15 @@ pub(crate) struct NonBacktracking {
 }
 
 impl NonBacktracking {
-    pub fn new(scales: Vec<f64>, squared: bool) -> Self {
-        Self { scales, squared, arcs: Default::default() }
+    pub fn new(scale: f64, form: Form, squared: bool) -> Self {
+        Self { scale, form, squared, arcs: Default::default() }
     }
 
     #[inline(always)]
     fn reduced<const W: usize>(&self, rows: &Csr, halo: &Halo, jobs: &mut [Job<'_>]) {
         let gather = Gather::<W>::new(&rows.targets, halo);
         for (segment, previous) in jobs {
-            let shrink = self.scales[segment.part].recip() as f32;
+            let shrink = self.scale.recip() as f32;
             let (mut previous, mut arc) = (previous.as_chunks_mut::<W>().0, segment.arcs.start);
             for run in &segment.runs {
                 let (previous, arcs) = (take(&mut previous, run.rows), arc..arc + run.arcs());
@@ -77,6 +89,24 @@ impl NonBacktracking {
         }
     }
 
+    #[inline(always)]
+    fn nearly_reduced<const W: usize>(&self, rows: &Csr, halo: &Halo, square: f32, jobs: &mut [Job<'_>]) {
+        let (gather, shrink) = (Gather::<W>::new(&rows.targets, halo), self.scale.recip() as f32);
+        for (segment, previous) in jobs {
+            for ((_, arcs), row) in rows.of(segment).zip(previous.as_chunks_mut::<W>().0) {
+                let (mut sum, mut squares) = ([0.0; W], 0.0);
+                for (arc, &weight) in arcs.clone().zip(&rows.weights[arcs]) {
+                    let (other, weight) = (gather.row(arc), if self.squared { weight * weight } else { weight });
+                    (0..W).for_each(|lane| sum[lane] += weight * other[lane]);
+                    squares += weight * weight;
+                }
+                claim_after(row);
+                let (old, back) = (*row, (squares - square) * shrink);
+                *row = std::array::from_fn(|lane| (sum[lane] - back * old[lane]) * shrink);
+            }
+        }
+    }
+
     /// Each job comes with the incoming and the outgoing values of its arcs.
     #[inline(always)]
     fn on_arcs<const W: usize>(
@@ -88,7 +118,7 @@ impl NonBacktracking {
     ) {
         let (gather, current) = (Gather::<W>::new(&rows.targets, halo), current.rows::<W>());
         for ((segment, next), [incoming, outgoing]) in jobs {
-            let shrink = self.scales[segment.part].recip() as f32;
+            let shrink = self.scale.recip() as f32;
             let mut values = incoming.as_chunks_mut::<W>().0.iter_mut().zip(outgoing.as_chunks_mut::<W>().0);
             for ((row, arcs), next) in rows.of(segment).zip(next.as_chunks_mut::<W>().0) {
                 let (own, mut sum) = (current[row], [0.0; W]);
@@ -111,10 +141,18 @@ impl Recurrence for NonBacktracking {
     fn step(&mut self, rows: &Csr, halo: &Halo, current: &Block, previous: &mut Block) {
         let width = current.width();
         let mut jobs = rows.split(previous, width);
-        if !rows.weighted {
-            return share_out(&mut jobs, rows.arcs(), |jobs| {
-                with_width!(width, W, self.reduced::<W>(rows, halo, jobs))
-            });
+        match self.form {
+            Form::Plain => {
+                return share_out(&mut jobs, rows.arcs(), |jobs| {
+                    with_width!(width, W, self.reduced::<W>(rows, halo, jobs))
+                });
+            }
+            Form::Reduced { square } => {
+                return share_out(&mut jobs, rows.arcs(), |jobs| {
+                    with_width!(width, W, self.nearly_reduced::<W>(rows, halo, square, jobs))
+                });
+            }
+            Form::Arcs => {}
         }
         let mut arcs = std::mem::take(&mut self.arcs);
         if arcs[0].width() != width {
@@ -127,10 +165,8 @@ impl Recurrence for NonBacktracking {
         self.arcs = arcs;
     }
 
-    fn transform(&mut self, rows: &Csr, matrices: &[Vec<f32>]) {
-        for block in self.arcs.iter_mut().filter(|_| rows.weighted) {
-            gram::transform(block, rows, |segment| segment.arcs.len(), matrices, |_| 1.0);
-        }
+    fn transform(&mut self, matrix: &[f32]) {
+        self.arcs.iter_mut().filter(|block| block.height() > 0).for_each(|block| gram::transform(block, matrix, 1.0));
     }
 }
 

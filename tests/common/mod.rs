@@ -55,19 +55,31 @@ pub fn cluster(edges: &[Edge], settings: Settings) -> (Pipeline, Report) {
     (pipeline, report)
 }
 
-/// The vertices that have a community.
-pub fn communities(pipeline: &mut Pipeline) -> BTreeMap<usize, u64> {
-    let labels = pipeline.labels().unwrap();
-    labels.iter().filter_map(|label| Some((label.vertex.parse().unwrap(), label.community?))).collect()
+/// Every vertex, with its community if it has one.
+pub fn communities(pipeline: &mut Pipeline) -> BTreeMap<usize, Option<u64>> {
+    pipeline.labels().unwrap().iter().map(|label| (label.vertex.parse().unwrap(), label.community)).collect()
 }
 
-/// The share of labelled vertices that are in the commonest community of their true group. Zero unless those differ.
-pub fn accuracy(found: &BTreeMap<usize, u64>, truth: impl Fn(usize) -> usize) -> f64 {
-    let mut tables: HashMap<usize, BTreeMap<u64, usize>> = HashMap::new();
-    found.iter().for_each(|(&vertex, &id)| *tables.entry(truth(vertex)).or_default().entry(id).or_default() += 1);
+/// The share of the vertices that are in the commonest community of their true group. Zero unless those differ.
+/// A vertex without a community counts as a guess would.
+pub fn accuracy(found: &BTreeMap<usize, Option<u64>>, truth: impl Fn(usize) -> usize) -> f64 {
+    let (mut tables, mut guesses) = (HashMap::<usize, BTreeMap<u64, usize>>::new(), 0.0);
+    for (&vertex, &id) in found {
+        let table = tables.entry(truth(vertex)).or_default();
+        match id {
+            Some(id) => *table.entry(id).or_default() += 1,
+            None => guesses += 1.0,
+        }
+    }
     let best: BTreeMap<u64, usize> =
         tables.values().filter_map(|table| table.clone().into_iter().max_by_key(|cell| cell.1)).collect();
-    if best.len() == tables.len() { best.values().sum::<usize>() as f64 / found.len() as f64 } else { 0.0 }
+    let right = best.values().sum::<usize>() as f64 + guesses / tables.len() as f64;
+    if best.len() == tables.len() { right / found.len() as f64 } else { 0.0 }
+}
+
+/// The vertices that have a community.
+pub fn labelled(pipeline: &mut Pipeline) -> BTreeMap<usize, Option<u64>> {
+    communities(pipeline).into_iter().filter(|(_, id)| id.is_some()).collect()
 }
 
 pub fn lines(edges: &[Edge], op: &str) -> String {

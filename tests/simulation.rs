@@ -1,0 +1,167 @@
+//! Graphs of unlike kinds come and go on the same vertices, under all kinds of settings, with windows and resumes.
+//!
+//! After every epoch the engine's invariants must hold, the graph must be that of a plain model, and the replayed labels
+//! must give the sizes. A twin on another number of workers, which is never resumed, must give the same reports.
+//!
+//! `IHARA_SEEDS=100..2000 cargo test --release --test simulation` tries more streams.
+
+mod common;
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use common::*;
+use ihara::{Pipeline, Report, Settings, Update};
+use rand::RngExt;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::seq::SliceRandom;
+
+/// The edges of one of eight kinds of graph on about so many vertices.
+fn layer(rng: &mut Xoshiro256PlusPlus, vertices: usize) -> Vec<Edge> {
+    let (seed, kind) = (rng.random(), rng.random_range(0..8));
+    let mut any = |limit: usize| rng.random_range(0..limit);
+    let mut edges: Vec<Edge> = match kind {
+        0 => planted(vertices, 2 + any(5), 9.0, 0.85, seed),
+        1 => planted(vertices, 1, 1.5 + any(5) as f64, 1.0, seed),
+        // Bipartite.
+        2 => planted(vertices, 2, 6.0, 0.0, seed),
+        // Many small modules under three hubs.
+        3 => [planted(vertices, vertices / 20, 7.0, 0.95, seed), (3..vertices).map(|v| (any(3), v)).collect()].concat(),
+        4 => (0..vertices / 8).flat_map(|at| clique(8 * at..8 * at + 2 + any(7))).collect(),
+        // Nearly a tree.
+        5 => (1..vertices + vertices / 20).map(|v| (any(v.min(vertices)), v % vertices)).collect(),
+        // Degrees with a heavy tail.
+        6 => (0..4 * vertices).map(|_| (any(vertices).pow(3) / vertices.pow(2), any(vertices))).collect(),
+        _ => clique(0..10 + any(40)),
+    };
+    edges.retain(|(u, v)| u != v);
+    if any(2) == 0 {
+        edges.shuffle(rng);
+    }
+    edges
+}
+
+/// Each pair's times of insertion, and each vertex's path as the reports have given it.
+#[derive(Default)]
+struct Model {
+    edges: BTreeMap<Edge, VecDeque<f64>>,
+    paths: BTreeMap<usize, Vec<u64>>,
+    ended: BTreeSet<u64>,
+    sizes: BTreeMap<u64, u64>,
+}
+
+impl Model {
+    fn apply(&mut self, (u, v): Edge, delete: bool, time: f64, window: f64) {
+        let times = self.edges.entry((u.min(v), u.max(v))).or_default();
+        times.retain(|&other| other >= time - window);
+        if delete {
+            times.pop_front();
+        } else {
+            times.push_back(time);
+        }
+    }
+
+    /// Ids below `given` are the user's, and may return.
+    fn check(&mut self, report: &Report, horizon: f64, given: u64) {
+        self.edges.retain(|_, times| times.back().is_some_and(|&time| time >= horizon));
+        let vertices: BTreeSet<usize> = self.edges.keys().flat_map(|&(u, v)| [u, v]).collect();
+        assert_eq!((report.summary.vertices, report.summary.edges), (vertices.len() as u64, self.edges.len() as u64));
+        for label in report.labels.iter() {
+            let vertex = label.vertex.parse().unwrap();
+            assert_ne!(self.paths.remove(&vertex).unwrap_or_default(), label.path, "only changes are reported");
+            self.paths.extend(label.community.map(|_| (vertex, label.path.to_vec())));
+        }
+        assert!(self.paths.keys().all(|vertex| vertices.contains(vertex)));
+        let mut sizes = BTreeMap::new();
+        self.paths.values().for_each(|path| *sizes.entry(path[0]).or_insert(0) += 1);
+        assert_eq!((&report.summary.sizes, report.summary.communities), (&sizes, sizes.len()));
+
+        let before = std::mem::replace(&mut self.sizes, sizes);
+        let named: BTreeSet<u64> =
+            report.events.iter().flat_map(|event| event.from.iter().chain(&event.to)).copied().collect();
+        for id in
+            before.keys().chain(self.sizes.keys()).filter(|id| before.contains_key(id) != self.sizes.contains_key(id))
+        {
+            assert!(named.contains(id), "community {id} came or went without an event");
+        }
+        self.ended.extend(before.keys().filter(|&&id| id >= given && !self.sizes.contains_key(&id)));
+        assert!(self.sizes.keys().all(|id| !self.ended.contains(id)), "ids are never reused");
+    }
+}
+
+fn simulate(seed: u64) {
+    let mut rng = rng(seed);
+    let vertices = [60, 700, 1200][rng.random_range(0..3)];
+    let window = rng.random_bool(0.4).then(|| (vertices * rng.random_range(3..9)) as f64);
+    let settings = Settings::default().weighted(rng.random_bool(0.3)).seed(seed);
+    let settings = window.map_or(settings.clone(), |window| settings.window(window));
+    let settings = match seed % 8 {
+        1 => settings.levels(true),
+        2 => settings.max_size(rng.random_range(1..40)),
+        3 => settings.groups(rng.random_range(1..30)),
+        4 => settings.resolution(rng.random_range(0.3..3.0)).levels(true),
+        5 => settings.max_groups(rng.random_range(1..30)),
+        _ => settings,
+    };
+    let [mut pipeline, mut twin] = [2, 1].map(|workers| Pipeline::new(settings.clone().workers(workers)).unwrap());
+    // An edge that changes twice in an epoch then counts twice towards the next solve, so the twin may differ.
+    let by_parts = seed.is_multiple_of(3);
+    ihara::internal::absorb_every(&mut pipeline, if by_parts { 50 } else { usize::MAX });
+    let given = if seed % 8 == 6 || seed % 5 == 4 { rng.random_range(1..25) } else { 0 };
+    let mut pins = BTreeMap::new();
+    for vertex in (0..vertices).filter(|_| given > 0).step_by(3) {
+        let (id, is_pinned) = (rng.random_range(0..given), seed.is_multiple_of(2) && vertex % 5 == 0);
+        pins.extend(is_pinned.then_some((vertex, id)));
+        let give = if is_pinned { Pipeline::pin } else { Pipeline::start_label };
+        [&mut pipeline, &mut twin].into_iter().for_each(|pipeline| give(pipeline, &vertex.to_string(), id).unwrap());
+    }
+
+    let (mut updates, mut live) = (Vec::new(), VecDeque::new());
+    for _ in 0..4 {
+        live.push_back(layer(&mut rng, vertices));
+        updates.extend(live[live.len() - 1].iter().map(|&edge| (edge, false)));
+        if live.len() > 1 && rng.random_bool(0.7) {
+            updates.extend(live.pop_front().unwrap().into_iter().map(|edge| (edge, true)));
+        }
+    }
+    let (mut model, mut clock, mut rest) = (Model::default(), 0.0, &updates[..]);
+    let window = window.unwrap_or(f64::INFINITY);
+    while !rest.is_empty() {
+        // A small graph is solved at every epoch, so larger steps cost nothing in coverage there.
+        let most = if model.edges.len() <= 2000 { vertices } else { [20, 100, 100, 600][rng.random_range(0..4)] };
+        for &((u, v), delete) in rest.split_off(..rng.random_range(1..=most).min(rest.len())).unwrap() {
+            clock += 1.0;
+            model.apply((u, v), delete, clock, window);
+            let (source, target, weight) = (u.to_string(), v.to_string(), 1.0 / rng.random_range(0.01..1.0));
+            let update =
+                if delete { Update::delete } else { Update::insert }(&source, &target).at(clock).weight(weight);
+            [&mut pipeline, &mut twin].into_iter().for_each(|pipeline| pipeline.update(update).unwrap());
+        }
+        let report = pipeline.commit().unwrap();
+        assert_eq!(ihara::internal::audit(&mut pipeline).unwrap(), [""; 0], "epoch {}", report.summary.epoch);
+        model.check(&report, clock - window, given);
+        assert!(pins.iter().all(|(vertex, id)| model.paths.get(vertex).is_none_or(|path| path[0] == *id)), "pins hold");
+
+        let [mut ours, mut theirs] = [report, twin.commit().unwrap()];
+        [&mut ours, &mut theirs].into_iter().for_each(|report| report.summary.stats = Default::default());
+        if !by_parts {
+            assert_eq!((&ours.summary, &ours.events), (&theirs.summary, &theirs.events));
+            assert!(ours.labels == theirs.labels, "labels differ in epoch {}", ours.summary.epoch);
+        }
+        if rng.random_bool(0.05) {
+            let folder = tempfile::tempdir().unwrap();
+            pipeline.save(&folder).unwrap();
+            pipeline =
+                Pipeline::load(&folder, Settings::saved_in(&folder).unwrap().workers(rng.random_range(1..4))).unwrap();
+        }
+    }
+}
+
+#[test]
+fn any_stream_keeps_the_invariants_and_gives_the_same_reports_after_a_resume() {
+    let seeds = std::env::var("IHARA_SEEDS").unwrap_or_else(|_| "0..16".to_owned());
+    let (first, end) = seeds.split_once("..").expect("IHARA_SEEDS is a range, such as 100..2000");
+    let has_failed = |&seed: &u64| {
+        std::panic::catch_unwind(|| simulate(seed)).inspect_err(|_| eprintln!("seed {seed} failed")).is_err()
+    };
+    assert_eq!(Vec::from_iter((first.parse().unwrap()..end.parse().unwrap()).filter(has_failed)), [0; 0]);
+}
