@@ -62,6 +62,7 @@ mod view;
 
 pub use dataflow::embedded::{Communities, communities};
 pub use model::error::{Error, Result};
+pub use model::profile::Profile;
 pub use model::report::{Event, EventKind, Evidence, Label, Labels, Report, Stats, Summary};
 pub use model::settings::{Method, Operator, Settings};
 pub use model::spectrum::{Eigenvalue, Spectrum};

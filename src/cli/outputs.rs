@@ -1,4 +1,4 @@
-//! Everything that a run's reports go to: records, the terminal, the page and the labels file.
+//! Everything that a run's reports go to: records, the terminal, the page, and the files written at the end.
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
@@ -7,8 +7,10 @@ use std::time::Duration;
 
 use super::destinations::{self, misnamed};
 use super::sink::Sink;
+use crate::io::export::{ExportFormat, LabelledGraph};
 use crate::io::input::Declared;
 use crate::io::kafka::{self, Topic};
+use crate::io::profiles::write_profiles;
 use crate::io::records::{Kind, Selection};
 use crate::io::tables::write_labels;
 use crate::view::{Progress, ViewState, listening_place, verdict};
@@ -30,6 +32,12 @@ pub(super) struct OutputArgs {
     /// At the end, write every vertex with its community and confidence, as .tsv, .csv or .parquet
     #[arg(long, value_name = "FILE")]
     labels: Option<PathBuf>,
+    /// At the end, write each community's size, edges, conductance and best-linked members, as .tsv, .csv or .parquet
+    #[arg(long, value_name = "FILE")]
+    communities: Option<PathBuf>,
+    /// At the end, write the graph with its communities as .graphml or .gexf, for Gephi, igraph or networkx
+    #[arg(long, value_name = "FILE")]
+    export: Option<PathBuf>,
     /// Serve a live page, JSON routes and /metrics at a port (on loopback) or at HOST:PORT. If standard error is a
     /// terminal, it stays up after the last epoch
     #[arg(long, value_name = "ADDR")]
@@ -57,7 +65,8 @@ impl OutputArgs {
     /// Refuses at the start what would otherwise fail at the end of a long run, or overwrite one of the `inputs`.
     pub fn check(&self, inputs: &[&Path]) -> Result<()> {
         self.serve.as_deref().map(listening_place).transpose()?;
-        let files = [&self.labels, &self.report].into_iter().flatten();
+        self.export.as_deref().map(ExportFormat::of).transpose()?;
+        let files = [&self.labels, &self.communities, &self.export, &self.report].into_iter().flatten();
         let is_topic = self.output.as_deref().map(Topic::parse).transpose()?.flatten().is_some();
         destinations::check(
             inputs,
@@ -74,6 +83,7 @@ impl OutputArgs {
                 "JSON Lines; for a table of communities, use --labels",
             ),
             misnamed(self.labels.as_ref(), &["json", "jsonl", "xlsx"], "tab-separated text"),
+            misnamed(self.communities.as_ref(), &["json", "jsonl", "xlsx"], "tab-separated text"),
             misnamed(self.report.as_ref(), &["pdf", "png", "svg", "md", "txt"], "HTML"),
         ];
         warnings.iter().flatten().for_each(|warning| super::note(warning));
@@ -155,7 +165,8 @@ impl Outputs {
         if matches!(self.sink, Sink::Terminal(_) | Sink::Stdout(_)) {
             self.progress.clear();
         }
-        let owed = self.args.labels.as_ref().or(self.args.report.as_ref());
+        let OutputArgs { labels, communities, export, report: page, .. } = &self.args;
+        let owed = [labels, communities, export, page].into_iter().flatten().next();
         if self.args.sizes == Sizes::Changed && !self.is_terminal() {
             report.summary.sizes = std::mem::take(&mut report.resized);
         }
@@ -214,12 +225,33 @@ impl Outputs {
                     .try_for_each(|path| board.write_report(path))?;
             }
         }
+        if let Some(path) = &self.args.communities {
+            write_profiles(path, &pipeline.profiles()?)?;
+        }
+        if let Some(path) = &self.args.export {
+            self.export(path, pipeline)?;
+        }
         if let Some(summary) = self.last.as_ref().filter(|_| self.is_terminal() || io::stderr().is_terminal()) {
             let summary = Summary { sizes: pipeline.summary()?.sizes, ..summary.clone() };
             verdict(&summary, pipeline.analysis()).lines().for_each(|line| self.progress.note(line));
             if self.is_terminal() && self.args.labels.is_none() && summary.communities > 1 {
                 self.progress.note("To see who is in which, add --labels FILE.csv or --report FILE.html.");
             }
+        }
+        Ok(())
+    }
+
+    fn export(&self, path: &Path, pipeline: &mut Pipeline) -> Result<()> {
+        let (weighted, edges) = (pipeline.analysis().weighted, pipeline.edge_list()?);
+        let labels = pipeline.label_list()?;
+        let depth = if self.selection.paths { labels.depth().max(1) } else { 0 };
+        let altered = LabelledGraph { labels: &labels, edges: &edges, weighted, depth }.export(path)?;
+        if altered > 0 {
+            self.progress.note(&format!(
+                "warning: {}: XML cannot hold every character, so in {altered} of the ids one is written as U+FFFD \
+                 and its code",
+                path.display()
+            ));
         }
         Ok(())
     }

@@ -6,7 +6,10 @@ use super::state::{State, Work};
 use crate::checkpoint::convert;
 use crate::comm::communicator::Communicator;
 use crate::graph::Size;
+use crate::graph::partition::Partition;
 use crate::graph::shard::Shard;
+use crate::levels::census::census;
+use crate::model::profile::Edge;
 use crate::model::report::Summary;
 use crate::spectral::solve::eigenpairs;
 
@@ -15,11 +18,23 @@ async fn size_of(comm: &Communicator, shard: &Shard) -> Size {
     Size { vertices: counts[0], edges: counts[1] / 2 }
 }
 
+fn edges_of(partition: &Partition, shard: &Shard) -> Vec<Edge> {
+    let mut edges = Vec::with_capacity(shard.arcs() as usize / 2);
+    for row in 0..shard.rows() as u32 {
+        let vertex = partition.vertex(row);
+        let higher = shard.neighbours_of(row).filter(|&(neighbour, _)| vertex < neighbour);
+        edges.extend(higher.map(|(neighbour, weight)| Edge { ends: [vertex, neighbour], weight }));
+    }
+    edges
+}
+
 pub(super) async fn answer_queries(comm: &Communicator, work: &mut Work) {
     let Work { command, state, sections, reply, .. } = work;
     let State { analysis, epoch, shard, pending, spectral, hierarchy } = &mut **state;
     match command {
         Command::Labels => reply.labels = hierarchy.all_labels(comm, shard),
+        &mut Command::Census { cuts } => reply.census = census(&comm.partition, shard, &hierarchy.levels, cuts),
+        Command::Edges => reply.edges = edges_of(&comm.partition, shard),
         Command::Audit => reply.faults = hierarchy.audit(comm, analysis, shard).await,
         Command::Recall => {
             let (size, epoch, sizes) = (size_of(comm, shard).await, epoch.saturating_sub(1), hierarchy.sizes());

@@ -178,7 +178,13 @@ impl Ledger {
                     worker::replay(sections, &self.partition, self.dated.then_some(&mut occurrences), changes);
                 }
             }
-            Command::Labels | Command::Audit | Command::Recall | Command::Lookup(_) | Command::Save(_) => {}
+            Command::Labels
+            | Command::Census { .. }
+            | Command::Edges
+            | Command::Audit
+            | Command::Recall
+            | Command::Lookup(_)
+            | Command::Save(_) => {}
         }
         Tick { command, remarks, weights: std::mem::take(&mut changes.weights), sections }
     }

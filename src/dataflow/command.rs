@@ -14,8 +14,10 @@ use crate::communities::state::Hint;
 use crate::graph::ledger::DELETE;
 use crate::graph::occurrences::{Occurrence, Occurrences};
 use crate::graph::partition::Partition;
+use crate::levels::census::Census;
 use crate::model::codec::encode;
 use crate::model::label_list::LabelRows;
+use crate::model::profile::Edge;
 use crate::model::report::{Event, Stats, Summary};
 use crate::spectral::solve::Eigenpairs;
 
@@ -46,6 +48,12 @@ pub(crate) enum Command {
     Restore(Box<Saved>),
     /// Check the invariants.
     Audit,
+    /// Count the edges inside each group, and with `cuts` those between each pair of groups.
+    Census {
+        cuts: bool,
+    },
+    /// List every edge.
+    Edges,
 }
 
 /// Ends an epoch.
@@ -138,6 +146,9 @@ pub(crate) struct Reply {
     pub degree: u64,
     pub neighbours: Vec<u32>,
     pub eigenpairs: Eigenpairs,
+    pub census: Census,
+    /// The edges whose lower end this worker holds.
+    pub edges: Vec<Edge>,
     /// Where this worker saved its slices, and on worker 0 the state that all share.
     pub places: Vec<Place>,
     #[serde(skip)]

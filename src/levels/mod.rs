@@ -19,8 +19,10 @@
 //! |---|---|
 //! | [`level`] | A standing partition, with a journal of the epoch's moves |
 //! | [`frontier`], [`splits`] | Moves around the changed edges, and groups that fall apart |
+//! | [`census`] | The edges inside and between groups, when a query asks |
 
 pub(crate) mod aggregate;
+pub(crate) mod census;
 pub(crate) mod components;
 pub(crate) mod count;
 pub(crate) mod description;

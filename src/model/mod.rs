@@ -6,6 +6,7 @@ pub(crate) mod error;
 pub(crate) mod keys;
 pub(crate) mod label_list;
 pub(crate) mod names;
+pub(crate) mod profile;
 pub(crate) mod report;
 pub(crate) mod settings;
 pub(crate) mod spectrum;

@@ -2,6 +2,7 @@
 
 mod given;
 mod intake;
+mod profiles;
 mod saved;
 
 use std::time::Instant;

@@ -1,0 +1,135 @@
+//! Puts the workers' counts together into profiles, and lists the graph for an export.
+
+use std::cmp::Reverse;
+
+use super::Pipeline;
+use crate::dataflow::command::Command;
+use crate::levels::census::{Census, Cut, GroupHeading};
+use crate::model::error::Result;
+use crate::model::profile::{Edge, Neighbour, Profile, RankedMember, Survey, SurveyedGroup, TOP_MEMBERS};
+
+/// How much of each group to describe.
+#[derive(Clone, Copy, PartialEq)]
+enum Detail {
+    ProfileOnly,
+    MembersAndNeighbours,
+}
+
+impl Pipeline {
+    /// A profile of each community, largest first. With [levels](crate::Settings::levels) the groups within them
+    /// follow, level by level. Costs O(edges · levels).
+    ///
+    /// The members are those of the last commit, and the edges are as fresh as a [`degree`](Self::degree).
+    ///
+    /// ```
+    /// use ihara::{Pipeline, Settings};
+    ///
+    /// let mut pipeline = Pipeline::new(Settings::default())?;
+    /// for (team, size) in [("red", 9), ("blue", 8)] {
+    ///     for a in 0..size {
+    ///         for b in 0..a {
+    ///             pipeline.insert(&format!("{team} {a}"), &format!("{team} {b}"))?;
+    ///         }
+    ///     }
+    /// }
+    /// pipeline.insert("red 4", "blue 0")?;
+    /// pipeline.commit()?;
+    ///
+    /// let red = &pipeline.profiles()?[0];
+    /// assert_eq!((red.size, red.inside_edges, red.outside_edges), (9, 36, 1));
+    /// assert_eq!(red.top[0], "red 4");
+    /// # Ok::<(), ihara::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a worker has failed.
+    pub fn profiles(&mut self) -> Result<Vec<Profile>> {
+        Ok(self.describe_groups(Detail::ProfileOnly)?.into_iter().map(|group| group.profile).collect())
+    }
+
+    /// The profiles with every member and neighbour.
+    #[allow(dead_code)]
+    pub(crate) fn survey(&mut self) -> Result<Survey> {
+        let mut survey = Survey { groups: self.describe_groups(Detail::MembersAndNeighbours)?, ..Survey::default() };
+        let communities = survey.groups.iter().take_while(|group| group.profile.parent.is_none());
+        let mut is_member = Vec::new();
+        for member in communities.flat_map(|group| &group.members) {
+            is_member.resize(is_member.len().max(member.vertex as usize + 1), false);
+            is_member[member.vertex as usize] = true;
+        }
+        for (is_member, vertex) in is_member.into_iter().zip(0..) {
+            if is_member {
+                survey.text.push_str(self.names.name(vertex));
+            }
+            survey.ends.push(survey.text.len());
+        }
+        Ok(survey)
+    }
+
+    fn describe_groups(&mut self, detail: Detail) -> Result<Vec<SurveyedGroup>> {
+        let replies = self.pool.ask(Command::Census { cuts: detail == Detail::MembersAndNeighbours })?;
+        let mut parts: Vec<Census> = replies.into_iter().map(|reply| reply.census).collect();
+        let headings = std::mem::take(&mut parts[0].groups);
+        let mut groups: Vec<SurveyedGroup> = headings.iter().map(blank_group).collect();
+        let mut cuts = Vec::new();
+        for part in parts {
+            part.memberships.iter().for_each(|membership| groups[membership.group].members.push(membership.member));
+            cuts.extend(part.cuts);
+        }
+        add_neighbours(&mut groups, cuts);
+        groups.retain(|group| !group.members.is_empty());
+        for SurveyedGroup { profile, members, .. } in &mut groups {
+            let ends: u64 = members.iter().map(|member| u64::from(member.degree)).sum();
+            let inside_ends: u64 = members.iter().map(|member| u64::from(member.inside_edges)).sum();
+            profile.inside_edges = inside_ends / 2;
+            profile.outside_edges = ends - inside_ends;
+            profile.conductance = profile.outside_edges as f64 / ends.max(1) as f64;
+            if detail == Detail::ProfileOnly && members.len() > TOP_MEMBERS {
+                members.select_nth_unstable_by_key(TOP_MEMBERS, rank);
+                members.truncate(TOP_MEMBERS);
+            }
+            members.sort_unstable_by_key(rank);
+            let top = members.iter().take(TOP_MEMBERS);
+            profile.top = top.map(|member| self.names.name(member.vertex).to_owned()).collect();
+        }
+        groups
+            .sort_unstable_by_key(|group| (group.profile.level, Reverse(group.profile.size), group.profile.community));
+        Ok(groups)
+    }
+
+    /// Every edge once, in the order of its ends' numbers. Costs O(edges · log workers).
+    pub(crate) fn edge_list(&mut self) -> Result<Vec<Edge>> {
+        let mut edges: Vec<Edge> = self.pool.ask(Command::Edges)?.into_iter().flat_map(|reply| reply.edges).collect();
+        // Each worker's list is in order already, and the stable sort merges such runs.
+        edges.sort_by_key(|edge| edge.ends);
+        Ok(edges)
+    }
+}
+
+fn blank_group(&GroupHeading { id, parent, level, size }: &GroupHeading) -> SurveyedGroup {
+    SurveyedGroup {
+        profile: Profile { community: id, parent, level, size, ..Profile::default() },
+        members: Vec::with_capacity(size as usize),
+        neighbours: Vec::new(),
+    }
+}
+
+/// The vertex's number settles ties, since it does not depend on the workers.
+fn rank(member: &RankedMember) -> (Reverse<u32>, Reverse<u32>, u32) {
+    (Reverse(member.inside_edges), Reverse(member.degree), member.vertex)
+}
+
+/// Adds up the workers' counts of each cut, and lists it with both its groups.
+fn add_neighbours(groups: &mut [SurveyedGroup], mut cuts: Vec<Cut>) {
+    cuts.sort_unstable_by_key(|cut| cut.groups);
+    for counts in cuts.chunk_by(|a, b| a.groups == b.groups) {
+        let ([a, b], edges) = (counts[0].groups, counts.iter().map(|cut| cut.edges).sum());
+        for (from, to) in [(a, b), (b, a)] {
+            let community = groups[to].profile.community;
+            groups[from].neighbours.push(Neighbour { community, edges });
+        }
+    }
+    for group in groups {
+        group.neighbours.sort_unstable_by_key(|neighbour| (Reverse(neighbour.edges), neighbour.community));
+    }
+}
