@@ -6,8 +6,11 @@
 //! **A released format never changes.** To store anything else, add a version, its migration, and fixtures.
 
 pub(crate) mod convert;
+#[cfg(fuzzing)]
+mod fuzz;
 pub(crate) mod position;
 pub(crate) mod store;
 mod v1;
 pub(crate) mod v2;
+mod validate;
 pub(crate) mod worker;

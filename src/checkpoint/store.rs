@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use super::position::Position;
 use super::v1;
 use super::v2::{Manifest, Pipeline};
+use super::validate::Validator;
 use crate::model::codec::{decode, encode};
 use crate::model::error::{Error, Result};
 
@@ -139,6 +140,12 @@ impl Checkpoints {
         };
         write().inspect_err(|_| remove_snapshot(&partial))?;
         sync_folder(&self.folder).map_err(|error| Error::io(self.folder.display(), error))?;
+        // Every test that saves thus shows that the checks on reading refuse nothing that the engine writes.
+        if cfg!(debug_assertions)
+            && let Err(Unusable::Damaged(cause)) = read(&self.path(serial))
+        {
+            return Err(fault(&self.path(serial), format!("it does not read back: {cause}")));
+        }
         let kept = self.trusted.replace(serial);
         serials.into_iter().filter(|&old| Some(old) != kept).for_each(|old| remove_snapshot(&self.path(old)));
         Ok(())
@@ -183,7 +190,7 @@ fn remove_snapshot(folder: &Path) {
     drop(fs::remove_dir(folder));
 }
 
-/// A snapshot's manifest, if that and every section that it lists are whole.
+/// A snapshot's manifest, if that and every section that it lists are whole and agree with each other.
 fn read(snapshot: &Path) -> Result<Snapshot, Unusable> {
     let bytes = fs::read(snapshot.join(MANIFEST)).map_err(|error| Unusable::Damaged(format!("{MANIFEST}: {error}")))?;
     let parts = bytes.strip_prefix(MAGIC).and_then(|rest| rest.split_first_chunk::<8>());
@@ -192,14 +199,21 @@ fn read(snapshot: &Path) -> Result<Snapshot, Unusable> {
     else {
         return Err(Unusable::Damaged(format!("{MANIFEST}: its checksum is wrong")));
     };
-    let manifest = match version {
-        1 => decode(payload).and_then(v1::Manifest::migrate),
-        VERSION => decode(payload),
-        _ => return Err(Unusable::Newer(version)),
-    };
-    let manifest = manifest.map_err(Unusable::Damaged)?;
-    for place in &manifest.pipeline.places {
-        place.fetch(snapshot).map_err(|(file, cause)| Unusable::Damaged(format!("{file}: {cause}")))?;
+    if !(1..=VERSION).contains(&version) {
+        return Err(Unusable::Newer(version));
     }
+    let manifest = decode_manifest(version, payload).map_err(Unusable::Damaged)?;
+    let mut validator = Validator::new(&manifest).map_err(Unusable::Damaged)?;
+    for place in &manifest.pipeline.places {
+        let section = place.section(snapshot, version, &manifest.pipeline.shared);
+        let section = section.map_err(|(file, cause)| Unusable::Damaged(format!("{file}: {cause}")))?;
+        validator.section(place.slice, &section).map_err(Unusable::Damaged)?;
+    }
+    validator.finish().map_err(Unusable::Damaged)?;
     Ok(Snapshot { folder: snapshot.to_owned(), version, manifest })
+}
+
+/// A manifest's payload in a format that this version reads.
+pub(super) fn decode_manifest(version: u32, payload: &[u8]) -> Result<Manifest, String> {
+    if version == 1 { decode(payload).and_then(v1::Manifest::migrate) } else { decode(payload) }
 }

@@ -34,8 +34,18 @@ impl Place {
         folder.join(format!("part-{}.bin", self.part))
     }
 
+    /// The section, migrated from the format of its snapshot.
+    pub(super) fn section(&self, folder: &Path, version: u32, shared: &Shared) -> Result<Section, Failure> {
+        let bytes = self.fetch(folder)?;
+        let section = match version {
+            1 => decode::<v1::Section>(&bytes).map(|section| section.migrate(shared)),
+            _ => decode(&bytes),
+        };
+        section.map_err(|cause| (self.path(folder).display().to_string(), cause))
+    }
+
     /// The section's bytes, if they are whole.
-    pub fn fetch(&self, folder: &Path) -> Result<Vec<u8>, Failure> {
+    fn fetch(&self, folder: &Path) -> Result<Vec<u8>, Failure> {
         let path = self.path(folder);
         let read = || {
             let (mut file, mut bytes) = (File::open(&path)?, Vec::new());
@@ -112,15 +122,7 @@ impl Contents<'_> {
 /// Reads this worker's slices.
 pub(crate) fn read(saved: &Saved, partition: &Partition) -> Result<Vec<Section>, Failure> {
     let own = saved.places.iter().filter(|place| place.slice as usize % partition.workers == partition.index);
-    let section = |place: &Place| {
-        let bytes = place.fetch(&saved.folder)?;
-        let section = match saved.version {
-            1 => decode::<v1::Section>(&bytes).map(|section| section.migrate(&saved.shared)),
-            _ => decode(&bytes),
-        };
-        section.map_err(|cause| (place.path(&saved.folder).display().to_string(), cause))
-    };
-    own.map(section).collect()
+    own.map(|place| place.section(&saved.folder, saved.version, &saved.shared)).collect()
 }
 
 /// Turns sections back into the changes that build their graph.

@@ -2,111 +2,22 @@
 
 #![cfg(feature = "kafka")]
 
+#[path = "../common/mod.rs"]
 mod common;
+mod harness;
+mod login;
 
-use std::io::{BufRead, BufReader, Read, Write};
-use std::net::{TcpListener, TcpStream};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc::{Receiver, channel};
-use std::time::{Duration, Instant};
+use std::io::{Read, Write};
+use std::net::TcpStream;
+use std::time::Duration;
 
 use common::*;
+use harness::{Broker, PATIENCE, Watched, eventually};
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::mocking::MockCluster;
-use rdkafka::producer::{BaseProducer, BaseRecord, DefaultProducerContext, Producer};
-use rdkafka::{ClientConfig, Message, Offset, TopicPartitionList};
-use tempfile::{TempDir, tempdir};
-
-struct Broker(MockCluster<'static, DefaultProducerContext>);
-
-impl Broker {
-    fn new() -> Self {
-        let mock = MockCluster::new(1).unwrap();
-        mock.create_topic("edges", 3, 1).unwrap();
-        mock.create_topic("records", 1, 1).unwrap();
-        Self(mock)
-    }
-
-    fn config(&self) -> ClientConfig {
-        ClientConfig::new().set("bootstrap.servers", self.0.bootstrap_servers()).clone()
-    }
-
-    fn url(&self, topic: &str) -> String {
-        format!("kafka://{}/{topic}", self.0.bootstrap_servers())
-    }
-
-    fn produce(&self, messages: impl IntoIterator<Item = (i32, String)>) {
-        let producer: BaseProducer = self.config().create().unwrap();
-        for (partition, text) in messages {
-            producer.send(BaseRecord::<(), _>::to("edges").partition(partition).payload(&text)).unwrap();
-        }
-        producer.flush(PATIENCE).unwrap();
-    }
-
-    /// Writes keys and values to partition 0.
-    fn produce_keyed(&self, messages: &[(&str, Option<&str>)]) {
-        let producer: BaseProducer = self.config().create().unwrap();
-        for &(key, payload) in messages {
-            producer.send(BaseRecord { payload, ..BaseRecord::to("edges").partition(0).key(key) }).unwrap();
-        }
-        producer.flush(PATIENCE).unwrap();
-    }
-
-    /// Makes all that a partition holds expire, by adding two comments that just fill the mock's 5 MiB.
-    fn expire(&self, partition: i32) {
-        /// What the two batches take beside the padding, and less room to spare than a third would need.
-        const FRAMING: usize = 160;
-        let producer: BaseProducer = self.config().set("message.max.bytes", "9000000").create().unwrap();
-        for comment in ["#".to_owned(), "#".repeat((5 << 20) - FRAMING)] {
-            producer.send(BaseRecord::<(), _>::to("edges").partition(partition).payload(&comment)).unwrap();
-            producer.flush(PATIENCE).unwrap();
-        }
-    }
-}
-
-/// Only keeps a fault from hanging the tests.
-const PATIENCE: Duration = Duration::from_secs(60);
-
-/// A run in the background, and the lines of its standard error.
-struct Watched {
-    run: Running,
-    lines: Receiver<String>,
-}
-
-impl Watched {
-    fn start(folder: &TempDir, arguments: &str) -> Self {
-        let mut run = Running::start(&mut ihara(folder.path(), arguments));
-        let (stderr, (sender, lines)) = (run.child().stderr.take().unwrap(), channel());
-        std::thread::spawn(move || {
-            BufReader::new(stderr).lines().map_while(Result::ok).for_each(|line| drop(sender.send(line)))
-        });
-        Self { run, lines }
-    }
-
-    fn await_note(&self, words: &str) -> String {
-        let mut lines =
-            std::iter::from_fn(|| self.lines.recv_timeout(PATIENCE).ok()).inspect(|line| eprintln!("{line}"));
-        lines.find(|line| line.contains(words)).unwrap_or_else(|| panic!("no line with {words:?}"))
-    }
-
-    /// Sends SIGTERM, and returns the exit status.
-    fn terminate(&mut self) -> Option<i32> {
-        self.run.signal("TERM");
-        eventually(|| self.run.child().try_wait().unwrap()).code()
-    }
-}
-
-fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
-    let deadline = Instant::now() + PATIENCE;
-    loop {
-        if let Some(value) = attempt() {
-            return value;
-        }
-        assert!(Instant::now() < deadline, "it never happened");
-        std::thread::sleep(Duration::from_millis(20));
-    }
-}
+use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
+use rdkafka::{Message, Offset, TopicPartitionList};
+use tempfile::tempdir;
 
 #[test]
 fn lines_and_objects_on_all_partitions_arrive_once_across_a_restart() {
@@ -419,94 +330,4 @@ fn offsets_are_committed_to_a_named_group_and_never_read_back() {
         committed.elements().iter().map(|element| element.offset()).collect::<Vec<_>>(),
         [2, 0, 1].map(Offset::Offset)
     );
-}
-
-/// Stands before the mock broker, which has no SASL, and answers the requests of a PLAIN login itself.
-struct LoginProxy {
-    port: u16,
-    /// The logins that are still to be cut off in the middle, and then those to be refused.
-    cuts: Arc<AtomicUsize>,
-    refusals: Arc<AtomicUsize>,
-}
-
-impl LoginProxy {
-    fn new(broker: &Broker) -> Self {
-        let (listener, upstream) = (TcpListener::bind("127.0.0.1:0").unwrap(), broker.0.bootstrap_servers());
-        let proxy =
-            Self { port: listener.local_addr().unwrap().port(), cuts: Arc::default(), refusals: Arc::default() };
-        let shared = Arc::new(Self { cuts: Arc::clone(&proxy.cuts), refusals: Arc::clone(&proxy.refusals), ..proxy });
-        std::thread::spawn(move || {
-            for client in listener.incoming().map_while(Result::ok) {
-                let (proxy, upstream) = (Arc::clone(&shared), upstream.clone());
-                std::thread::spawn(move || proxy.relay(client, TcpStream::connect(upstream)?));
-            }
-        });
-        proxy
-    }
-
-    fn relay(&self, mut client: TcpStream, mut broker: TcpStream) -> std::io::Result<()> {
-        const API_VERSIONS: u8 = 18;
-        const HANDSHAKE: u8 = 17;
-        const AUTHENTICATE: u8 = 36;
-        let receive = |stream: &mut TcpStream| {
-            let mut length = [0; 4];
-            stream.read_exact(&mut length)?;
-            let mut frame = vec![0; u32::from_be_bytes(length) as usize];
-            stream.read_exact(&mut frame).map(|()| frame)
-        };
-        let send = |stream: &mut TcpStream, frame: &[u8]| {
-            stream.write_all(&[&(frame.len() as u32).to_be_bytes(), frame].concat())
-        };
-        let take = |left: &AtomicUsize| {
-            left.fetch_update(Ordering::SeqCst, Ordering::SeqCst, |left| left.checked_sub(1)).is_ok()
-        };
-        let address = |port: u16| [&b"127.0.0.1\0\0"[..], &port.to_be_bytes()].concat();
-        loop {
-            let request = receive(&mut client)?;
-            let (kind, correlation) = (request[1], &request[4..8]);
-            let mut answer = match kind {
-                HANDSHAKE if take(&self.cuts) => return Ok(()),
-                HANDSHAKE => [correlation, b"\0\0\0\0\0\x01\0\x05PLAIN"].concat(),
-                // An error code, a message, and no data.
-                AUTHENTICATE if take(&self.refusals) => [correlation, b"\0\x3a\0\x05wrong\0\0\0\0"].concat(),
-                AUTHENTICATE => [correlation, &[0; 8]].concat(),
-                _ => send(&mut broker, &request).and_then(|()| receive(&mut broker))?,
-            };
-            if kind == API_VERSIONS && answer[4..6] == [0, 0] {
-                // Two more entries at the head of the list, each a request with its lowest and highest version.
-                answer[9] += 2;
-                answer.splice(10..10, [0, HANDSHAKE, 0, 0, 0, 1, 0, AUTHENTICATE, 0, 0, 0, 0]);
-            }
-            let (theirs, ours) = (address(broker.peer_addr()?.port()), address(self.port));
-            if let Some(at) = answer.windows(theirs.len()).position(|bytes| bytes == theirs) {
-                answer[at..at + ours.len()].copy_from_slice(&ours);
-            }
-            send(&mut client, &answer)?;
-        }
-    }
-}
-
-#[test]
-fn a_login_that_is_cut_off_is_tried_again_and_one_that_is_refused_is_not() {
-    let settings =
-        "security.protocol=SASL_PLAINTEXT\nsasl.mechanism=PLAIN\nsasl.username=reader\nsasl.password=made-up\n";
-    let (broker, folder) = (Broker::new(), folder_with(&[("settings", settings)]));
-    let (proxy, out) = (LoginProxy::new(&broker), folder.path().join("out"));
-    let arguments =
-        format!("run kafka://127.0.0.1:{}/edges --kafka-config settings --batch 1 --output out", proxy.port);
-    let mut watched = Watched::start(&folder, &arguments);
-    let reconnect = || broker.0.broker_down(1).and_then(|()| broker.0.broker_up(1)).unwrap();
-    broker.produce([(0, "a b".into())]);
-    await_epochs(&out, 1);
-
-    proxy.cuts.store(3, Ordering::SeqCst);
-    reconnect();
-    eventually(|| (proxy.cuts.load(Ordering::SeqCst) == 0).then_some(()));
-    broker.produce([(0, "b c".into())]);
-    await_epochs(&out, 2);
-
-    proxy.refusals.store(usize::MAX, Ordering::SeqCst);
-    reconnect();
-    assert!(watched.await_note("error: kafka").contains("wrong"));
-    assert_eq!(eventually(|| watched.run.child().try_wait().unwrap()).code(), Some(1));
 }
