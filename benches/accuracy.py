@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 
 import igraph
+import networkit
 import numpy as np
 
 from harness import generate, ihara
@@ -49,6 +50,12 @@ def leiden(folder: Path, edges: Path, seed: int) -> Path:
     random.seed(seed)
     graph = igraph.Graph.Read_Ncol(str(edges), directed=False)
     return write(folder, graph.vs["name"], graph.community_leiden(objective_function="modularity").membership)
+
+
+def infomap(folder: Path, edges: Path) -> Path:
+    random.seed(0)
+    graph = igraph.Graph.Read_Ncol(str(edges), directed=False)
+    return write(folder, graph.vs["name"], graph.community_infomap(trials=1).membership)
 
 
 def informed(folder: Path, edges: Path, truth: Path) -> Path:
@@ -100,14 +107,35 @@ def false_alarms(folder: Path) -> None:
         print(f"| {vertices:,} | " + " | ".join(map(str, row)) + " |", flush=True)
 
 
+def small_groups(folder: Path) -> None:
+    """The benchmark of Lancichinetti, Fortunato and Radicchi, with groups of 20 to 100 and a mean degree of 15."""
+    print("\n| Vertices | Mixing | Groups | Found | ihara | Leiden | Infomap |\n|---|---|---|---|---|---|---|")
+    networkit.setNumberOfThreads(1)
+    for vertices, mixing in [(5000, 0.5), (5000, 0.65), (20000, 0.3), (20000, 0.6)]:
+        networkit.setSeed(1, False)
+        generator = networkit.generators.LFRGenerator(vertices)
+        generator.generatePowerlawDegreeSequence(15, 50, -2)
+        generator.generatePowerlawCommunitySizeSequence(20, 100, -1)
+        generator.setMu(mixing)
+        edges, truth = folder / "edges.tsv", folder / "truth.tsv"
+        np.savetxt(edges, list(generator.generate().iterEdges()), "%d", "\t")
+        groups = generator.getPartition().getVector()
+        write(folder, [str(vertex) for vertex in range(vertices)], groups).rename(truth)
+        labels, count = ours(folder, edges)
+        row = [score(labels, truth, "ari"), score(leiden(folder, edges, 0), truth, "ari")]
+        row.append(score(infomap(folder, edges), truth, "ari"))
+        cells = " | ".join(f"{value:.2f}" for value in row)
+        print(f"| {vertices:,} | {mixing} | {len(set(groups))} | {count} | {cells} |", flush=True)
+
+
 def networks(folder: Path, paths: list[Path]) -> None:
-    print("\n| Network | Communities | ihara | Leiden |\n|---|---|---|---|")
+    print("\n| Network | Communities | ihara | Leiden | Infomap |\n|---|---|---|---|---|")
     rows = []
     for edges in paths:
         truth, (labels, count) = edges.with_suffix(".labels"), ours(folder, edges)
         theirs = statistics.mean(score(leiden(folder, edges, seed), truth, "ami") for seed in range(5))
-        rows.append((score(labels, truth, "ami"), theirs))
-        print(f"| {edges.stem} | {count} | {rows[-1][0]:.2f} | {theirs:.2f} |", flush=True)
+        rows.append((score(labels, truth, "ami"), theirs, score(infomap(folder, edges), truth, "ami")))
+        print(f"| {edges.stem} | {count} | " + " | ".join(f"{value:.2f}" for value in rows[-1]) + " |", flush=True)
     print("| Mean | | " + " | ".join(f"{statistics.mean(column):.3f}" for column in zip(*rows, strict=True)) + " |")
 
 
@@ -115,6 +143,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         block_models(Path(name))
         false_alarms(Path(name))
+        small_groups(Path(name))
         if sys.argv[1:]:
             networks(Path(name), [Path(path) for path in sys.argv[1:]])
 

@@ -4,23 +4,23 @@
 //! saves more. Any other spectrum only says whether there is structure at all.
 
 use super::initial::{self, counterparts, from_eigenvectors, from_partition, is_complete, replicate, without_cores};
-use super::islands::set_apart;
+
 use super::state::Source;
-use crate::beliefs::fit::{self, Beliefs, Seeds};
-use crate::beliefs::rule::Member;
+use crate::beliefs::fit::Seeds;
+
 use crate::comm::communicator::Communicator;
 use crate::graph::Size;
-use crate::graph::csr::NO_GROUP;
+
 use crate::graph::shard::{Evidence, Shard};
 use crate::graph::weights::WeightClasses;
 use crate::levels::aggregate::count_groups;
 use crate::levels::count::{divide_until, merge_down};
 use crate::levels::description::{Judge, is_made_of_cliques, modularity};
-use crate::levels::moving::confidences;
-use crate::levels::network::{Network, Nodes, expand};
+
+use crate::levels::network::{Network, Nodes};
 use crate::levels::search::{Found, Search, improve, maximise, search};
 use crate::levels::{CLEAR_SAVING, NONE};
-use crate::linalg::block::Block;
+
 use crate::model::settings::{Analysis, MOST_SPECTRAL_GROUPS, Method};
 use crate::spectral::cores::{is_even, localised};
 use crate::spectral::solve::{Solve, widen};
@@ -38,9 +38,6 @@ const CLEAR_MODULARITY: f64 = 0.03;
 
 /// A block is widened for at most this many groups, beyond which the wider block costs more than it finds.
 const WIDEST: usize = 127;
-
-/// Belief propagation gains nothing on a partition whose labels are wrong less often than this.
-const DOUBT: f64 = 0.002;
 
 /// The communities that a solve starts from.
 pub(super) struct Standing<'a> {
@@ -164,29 +161,12 @@ impl Chooser<'_> {
                 seeds = Some(self.seeded(solve, fresh).await.0);
             }
         }
-        if std::env::var_os("TRACE").is_some() && comm.partition.index == 0 {
-            // TRACE
-            eprintln!(
-                "m {} count {} strays {} full {} spread {is_spread} seeds {:?} moved {} at {:.1} saving {:.0} finer {has_finer_level}",
-                judge.edges,
-                found.count,
-                found.strays,
-                found.full,
-                seeds.as_ref().map(|s| s.labelling.count),
-                moved.groups.len(),
-                moved.resolution,
-                saving
-            ); // TRACE
-        } // TRACE
 
         if let Some(seeds) = seeds {
             let is_block_model =
                 is_complete(&solve.eigen.outliers, analysis, MOST_SPECTRAL_GROUPS) || analysis.groups.is_none();
             let choice = self.by_beliefs(solve, seeds).await;
             let rival = judge.saving(&choice.groups);
-            if std::env::var_os("TRACE").is_some() && comm.partition.index == 0 {
-                eprintln!("rival {rival:.0}");
-            } // TRACE
             let has_groups = choice.groups.present().count() > 1;
             let is_short = analysis.groups.is_some_and(|groups| choice.groups.present().count() < groups);
             let loses = (saves || !is_block_model) && (!has_groups || moved.saving > rival + handicap) || is_short;
@@ -240,7 +220,7 @@ impl Chooser<'_> {
     }
 
     /// Brings a partition to the number of groups that was asked for, if one was.
-    async fn counted(&self, found: Found) -> Found {
+    pub async fn counted(&self, found: Found) -> Found {
         let Self { comm, network, judge, .. } = self;
         let Some(groups) = self.analysis.groups else { return found };
         let found =
@@ -271,7 +251,7 @@ impl Chooser<'_> {
         (seeds, is_standing)
     }
 
-    async fn pin(&self, solve: &Solve, seeds: &mut Seeds) {
+    pub async fn pin(&self, solve: &Solve, seeds: &mut Seeds) {
         if !self.network.nodes.pinned.is_empty() {
             let labels =
                 replicate(self.comm, &solve.rows, seeds.labelling.groups.iter().copied(), self.network.nodes.len())
@@ -294,130 +274,6 @@ impl Chooser<'_> {
                 self.by_beliefs(solve, seeds).await
             }
             _ => self.by_moves(moved).await,
-        }
-    }
-
-    async fn choice(&self, source: Source, labels: Vec<u32>, count: usize) -> Choice {
-        let groups = count_groups(self.comm, self.network, &labels, count).await;
-        Choice {
-            source,
-            evidence: Evidence::default(),
-            labels,
-            groups,
-            confidences: Vec::new(),
-            capped: false,
-            reviewed: true,
-        }
-    }
-
-    async fn unstructured(&self) -> Choice {
-        let labels = self.network.nodes.sizes.iter().map(|&size| if size > 0 { 0 } else { NONE }).collect();
-        self.choice(Source::Unstructured, labels, 1).await
-    }
-
-    /// The paper's labels.
-    async fn by_eigenvectors(&self, solve: &Solve) -> Choice {
-        let (found, analysis) = (&solve.eigen.outliers, self.analysis);
-        let mut seeds = from_eigenvectors(self.comm, &solve.rows, &solve.eigen, analysis, 0).await;
-        self.pin(solve, &mut seeds).await;
-        let labels =
-            replicate(self.comm, &solve.rows, seeds.labelling.groups.into_iter(), self.network.nodes.len()).await;
-        let most = analysis.max_groups.unwrap_or(usize::MAX).min(MOST_SPECTRAL_GROUPS);
-        let capped = analysis.groups.is_none() && (found.full || found.count > most);
-        if seeds.labelling.count <= 1 || labels.iter().all(|&label| label == NONE) {
-            return Choice { capped, ..self.unstructured().await };
-        }
-        Choice { capped, ..self.choice(Source::Eigenvectors, labels, seeds.labelling.count).await }
-    }
-
-    async fn by_beliefs(&self, solve: &mut Solve, seeds: Seeds) -> Choice {
-        let Self { comm, analysis, shard, classes, network, .. } = *self;
-        let count = seeds.labelling.count;
-        let capped =
-            analysis.groups.is_none() && analysis.max_groups.is_some_and(|most| solve.eigen.outliers.count > most);
-        if count <= 1 {
-            return Choice { capped, ..self.unstructured().await };
-        } else if count > 2 * MOST_SPECTRAL_GROUPS {
-            // So many communities are pinned that no model of them would fit.
-            return self.by_moves(maximise(comm, network, &self.judge, self.standing.pins.to_vec(), 1.0).await).await;
-        }
-        // Memory peaks during the sweeps, which need no eigenvector.
-        solve.eigen.vectors = Block::default();
-        let graph = fit::Graph { comm, shard, classes };
-        let (mut beliefs, mut evidence) = fit::fit(graph, &solve.rows, &seeds, analysis.groups.is_some()).await;
-        drop(seeds);
-        comm.begin("counting");
-        let groups = solve.rows.homes.iter().map(|&home| beliefs.members[home as usize].group);
-        let mut labels = replicate(comm, &solve.rows, groups, network.nodes.len()).await;
-        let room = analysis.groups.or(analysis.max_groups).map_or(usize::MAX, |most| most.saturating_sub(count));
-        let all = set_apart(comm, network, &mut labels, count, room).await;
-        let mut confidences = vec![-1.0; shard.rows()];
-        for (row, member) in (0..).zip(&mut beliefs.members).filter(|(row, _)| shard.degree(*row) > 0) {
-            let label = labels[comm.partition.vertex(row) as usize];
-            if member.group != NO_GROUP && label == u32::from(member.group) {
-                confidences[row as usize] = member.confidence;
-            } else {
-                *member = Member::default();
-                evidence.on_mut(shard.arcs_of(row)).fill(0);
-                confidences[row as usize] = 1.0;
-            }
-        }
-        let balance = crate::beliefs::active_set::Balance::of(graph, &beliefs.members, count).await;
-        let choice = self.choice(Source::Beliefs(Beliefs { balance, ..beliefs }), labels, all).await;
-        if choice.groups.present().count() <= 1 && network.nodes.pinned.is_empty() {
-            return self.unstructured().await;
-        }
-        Choice { evidence, confidences, capped, ..choice }
-    }
-
-    async fn by_moves(&self, found: Found) -> Choice {
-        let Self { comm, analysis, network, judge, .. } = self;
-        comm.begin("counting");
-        let found = self.counted(found).await;
-        let most = analysis.max_groups.filter(|_| analysis.groups.is_none()).unwrap_or(usize::MAX);
-        let capped = found.groups.len() > most;
-        let found = merge_down(comm, network, judge, found, most).await;
-        let is_free = analysis.resolution.is_none() && analysis.groups.is_none();
-        let sharpness =
-            judge.sharpness(&found.groups, if is_free { found.next_resolution() } else { found.resolution });
-
-        // The largest community comes first, and so gets the lowest id.
-        let mut order: Vec<usize> = (0..found.groups.len()).collect();
-        order.sort_by_key(|&group| std::cmp::Reverse(found.groups.sizes[group]));
-        let mut ranks = vec![0; order.len()];
-        order.iter().zip(0..).for_each(|(&group, rank)| ranks[group] = rank);
-        let groups = crate::levels::aggregate::group_nodes(&found.groups, &ranks, ranks.len());
-        let labels = expand(&found.labels, &ranks);
-
-        let mut own = vec![-1.0; self.shard.rows()];
-        confidences(network, &labels, &groups.volumes, sharpness, |vertex, chance| {
-            let (owner, row) = comm.partition.locate(vertex);
-            if owner == comm.partition.index {
-                own[row as usize] = if network.nodes.is_pinned(vertex) { 1.0 } else { chance };
-            }
-        });
-        let source = Source::Moves { sharpness, saves: found.saving > 0.0 || is_free && is_made_of_cliques(&groups) };
-        Choice { source, evidence: Evidence::default(), labels, groups, confidences: own, capped, reviewed: true }
-    }
-
-    /// Belief propagation from a partition of local moving that has a block model's spectrum, where that can pay.
-    async fn polished(&self, solve: &mut Solve, choice: Choice) -> Choice {
-        let doubts =
-            choice.confidences.iter().filter(|&&chance| chance >= 0.0).map(|chance| ((1.0 - chance) * 1e4) as u64);
-        let doubt = self.comm.total(doubts.sum()).await as f64 / 1e4 / self.size.vertices as f64;
-        let mainland = |&group: &u32| choice.groups.inside[group as usize] < choice.groups.volumes[group as usize];
-        let kept: Vec<u32> = (0..choice.groups.len() as u32).filter(mainland).collect();
-        let held: u64 = kept.iter().map(|&group| choice.groups.volumes[group as usize]).sum();
-        if doubt < DOUBT || kept.len() > MOST_SPECTRAL_GROUPS || 20 * held < 19 * self.network.total {
-            return choice;
-        }
-        let mut seeds = from_partition(&solve.rows, &choice.labels, &kept, f64::INFINITY);
-        self.pin(solve, &mut seeds).await;
-        let polished = self.by_beliefs(solve, seeds).await;
-        if polished.groups.present().count() >= kept.len() {
-            Choice { capped: choice.capped, ..polished }
-        } else {
-            choice
         }
     }
 }

@@ -5,11 +5,12 @@
 //!
 //! | | At a full solve | In an ordinary epoch |
 //! |---|---|---|
-//! | The top level | [`choose`], from [`initial`] and [`islands`] | [`follow`] |
+//! | The top level | [`choose`] among [`candidates`], from [`initial`] and [`islands`] | [`follow`] |
 //! | Lower levels | [`lower`] | [`lower`] |
 //! | Ids and events | [`replace`], by [`succession`] | [`follow`], by [`succession`] |
 
 mod audit;
+mod candidates;
 mod choose;
 mod follow;
 mod initial;

@@ -22,7 +22,7 @@ pub(crate) const NEW_ARC: ArcDiff = (1, 1);
 pub(crate) trait Changes {
     fn push(&mut self, row: u32, neighbour: u32, difference: ArcDiff);
 
-    /// In a weighted graph, the weight that the arc just pushed now has.
+    /// In a weighted graph, the new weight of the first pushed arc that has none yet.
     fn weigh(&mut self, weight: f32);
 
     /// A whole row of [`NEW_ARC`]s.

@@ -106,6 +106,18 @@ impl Occurrences {
             let updates = take(&mut rest, length as usize);
             updates.sort_by_key(|update| update.neighbour & !DELETE);
             let mut entries = std::mem::take(&mut self.rows[row as usize]);
+            let are_new = |pair: &[Entry]| pair[0].neighbour < pair[1].neighbour && pair[1].neighbour < DELETE;
+            if entries.is_empty()
+                && self.window.is_none()
+                && updates[0].neighbour < DELETE
+                && updates.windows(2).all(are_new)
+            {
+                // A load is mostly rows of first occurrences, which need no history.
+                changes.push_row(row, &Vec::from_iter(updates.iter().map(|update| update.neighbour)));
+                updates.iter().for_each(|update| changes.weigh(update.weight));
+                self.rows[row as usize] = updates.to_vec();
+                continue;
+            }
             let mut kept = &entries[..];
             for same in updates.chunk_by(|a, b| (a.neighbour ^ b.neighbour) & !DELETE == 0) {
                 let neighbour = same[0].neighbour & !DELETE;

@@ -84,7 +84,9 @@ pub(crate) async fn move_nodes(comm: &Communicator, network: &Network<'_>, label
     let mut rows: Vec<Row> = Vec::new();
     for sweep in 0..MOST_SWEEPS {
         let price = resolution / network.total.max(1) as f64;
-        let (mut woken, mut gain) = (vec![0u64; awake.len()], 0);
+        // From single vertices nearly every node moves at first, so there is no need to find out whose neighbours did.
+        let wakes_all = objective.learns && sweep == 0;
+        let (mut woken, mut gain) = (vec![if wakes_all { u64::MAX } else { 0 }; awake.len()], 0);
         for turn in 0..TURNS {
             let is_awake = |row: &&Row| awake[row.node as usize / 64] >> (row.node % 64) & 1 == 1;
             rows.clear();
@@ -120,7 +122,7 @@ pub(crate) async fn move_nodes(comm: &Communicator, network: &Network<'_>, label
                     woken[node as usize / 64] |= 1 << (node % 64);
                     continue;
                 }
-                for &target in &network.arcs.targets[row.arcs()] {
+                for &target in network.arcs.targets[row.arcs()].iter().take_while(|_| !wakes_all) {
                     woken[target as usize / 64] |= u64::from(labels[target as usize] != best.group) << (target % 64);
                 }
                 if let Some(kept) = kept.get_mut(node as usize) {

@@ -172,15 +172,6 @@ pub(crate) async fn search(
     let favour = standing.map_or(0.0, |resolution| if resolution == 1.0 { 1.0 } else { -1.0 });
     let is_real = judge.saving_above(&fine.nodes, &labels, &coarse) > -favour * fine.nodes.len() as f64 / 2.0
         && lead > CLEAR_MODULARITY * (1.0 - favour / 2.0);
-    if std::env::var_os("TRACE").is_some() && comm.partition.index == 0 {
-        // TRACE
-        eprintln!(
-            "rungs {:?} best {best} coarse {count} {:.0} lead {lead:.3} above {:.0}",
-            rungs.iter().zip(&savings).map(|(r, s)| (r.network.nodes.len(), *s as i64)).collect::<Vec<_>>(),
-            judge.saving(&coarse),
-            judge.saving_above(&fine.nodes, &labels, &coarse)
-        ); // TRACE
-    } // TRACE
     let found = if has_finer_level && !is_real {
         finish(comm, base, judge, &rungs[..=best], fine.nodes.singletons(), resolution_of(&fine.nodes)).await
     } else {

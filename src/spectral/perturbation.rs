@@ -14,7 +14,7 @@ use crate::graph::changes::Change;
 use crate::graph::csr::Csr;
 use crate::graph::shard::Shard;
 use crate::linalg::block::Block;
-use crate::linalg::exact::Exact;
+use crate::linalg::exact::{Exact, add_all};
 use crate::linalg::gather::Gather;
 use crate::spectral::gram::column_sums;
 use crate::spectral::power::ENOUGH;
@@ -25,17 +25,10 @@ pub(crate) async fn sensitivities(comm: &Communicator, rows: &Csr, vectors: &Blo
     // The product of the left and right eigenvectors of B, times μ.
     let mut overlaps = Vec::new();
     if rows.weighted {
-        for (column, &value) in values.iter().enumerate() {
-            let own = Arc::new(vectors.columns(column..column + 1));
-            let halo = halo(comm, rows, &own).await;
-            let (gather, mut sum) = (Gather::<1>::new(&rows.targets, &halo), Exact::default());
-            for (row, arc) in rows.iter().flat_map(|(row, arcs)| arcs.map(move |arc| (row, arc))) {
-                let (weight, ends) = (f64::from(rows.weights[arc]), [own[row], gather.row(arc)[0]].map(f64::from));
-                let [ours, theirs] = without_edge(ends, value, weight);
-                sum.add(weight * ours * theirs / value);
-            }
-            overlaps.push(comm.sum(vec![sum]).await[0]);
-        }
+        let block = Arc::new(vectors.columns(0..values.len()));
+        let halo = halo(comm, rows, &block).await;
+        let sums = with_width!(block.width(), W, weighted_overlaps::<W>(rows, &block, &halo, values));
+        overlaps = comm.sum(sums).await;
     } else {
         let vertices = comm.total(rows.len() as u64).await as f64;
         let moments = comm.sum(column_sums(rows, vectors, |entry, degree| entry * entry * (degree - 1.0))).await;
@@ -44,10 +37,37 @@ pub(crate) async fn sensitivities(comm: &Communicator, rows: &Csr, vectors: &Blo
     overlaps.into_iter().map(|overlap| if overlap > 1e-9 { overlap.recip() } else { 0.0 }).collect()
 }
 
+/// This worker's share of the overlaps in a weighted graph: the sum over the arcs of the weight times the product of the
+/// entries [`without_edge`], over the eigenvalue.
+#[inline(always)]
+fn weighted_overlaps<const W: usize>(rows: &Csr, block: &Block, halo: &[Arc<Block>], values: &[f64]) -> Vec<Exact> {
+    let (gather, mut sums) = (Gather::<W>::new(&rows.targets, halo), vec![Exact::default(); values.len()]);
+    let values: [f32; W] = std::array::from_fn(|lane| values.get(lane).map_or(1.0, |&value| value as f32));
+    for segment in &rows.segments {
+        let mut partial = [0.0; W];
+        for (row, arcs) in rows.of(segment) {
+            let (own, mut sum) = (block.rows::<W>()[row], [0.0f32; W]);
+            for arc in arcs {
+                let (weight, other) = (rows.weights[arc], gather.row(arc));
+                for lane in 0..W {
+                    let (value, u, v) = (values[lane], own[lane], other[lane]);
+                    let gap = (value * value - weight * weight).max(LEAST_GAP as f32 * value * value);
+                    sum[lane] += weight * value * (value * u - weight * v) * (value * v - weight * u) / (gap * gap);
+                }
+            }
+            (0..W).for_each(|lane| partial[lane] += f64::from(sum[lane]));
+        }
+        add_all(&mut sums, &partial);
+    }
+    sums
+}
+
+/// An edge as heavy as the eigenvalue is beyond first order, and only has to stay finite.
+const LEAST_GAP: f64 = 0.05;
+
 /// The entries that an edge's ends would have without it.
 fn without_edge([u, v]: [f64; 2], value: f64, weight: f64) -> [f64; 2] {
-    // An edge as heavy as the eigenvalue is beyond first order, and only has to stay finite.
-    let scale = value / (value * value - weight * weight).max(0.05 * value * value);
+    let scale = value / (value * value - weight * weight).max(LEAST_GAP * value * value);
     [(value * u - weight * v) * scale, (value * v - weight * u) * scale]
 }
 

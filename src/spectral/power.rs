@@ -133,7 +133,9 @@ impl<'a> Solver<'a> {
                 if rows.weighted {
                     powers = [0.0; 4];
                     for weight in rows.weights[arcs].iter().map(|&w| f64::from(if squared { w * w } else { w })) {
-                        powers.iter_mut().zip([1, 2, 4, 6]).for_each(|(sum, power)| *sum += weight.powi(power));
+                        let square = weight * weight;
+                        let terms = [weight, square, square * square, square * square * square];
+                        powers.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
                     }
                 }
                 partial[2] += powers[0] * powers[0] - powers[1];
@@ -233,11 +235,10 @@ impl<'a> Solver<'a> {
 
         // Between checks every column drifts towards the leading vector, and f32 must still hold the difference.
         let room = (self.search.tolerance * 1e6).clamp(100.0, 2e4);
-        let floor = if is_survey && !wider { found.slowest.max(found.bulk_radius) } else { found.bulk_radius };
-        let spread = found.values[0].re.max(growth) / floor.max(1e-9);
+        let spread = found.values[0].re.max(growth) / found.bulk_radius.max(1e-9);
         // A clique's eigenvalue only shows after some steps, so legs lengthen no faster than the evidence does.
-        let evidence = if is_survey { steps + 4 } else { steps / 2 + 2 };
-        let stride = ((room.ln() / spread.max(1.01).ln()) as usize).min(evidence).clamp(2, 16);
+
+        let stride = ((room.ln() / spread.max(1.01).ln()) as usize).min(steps / 2 + 2).clamp(2, 16);
         let next = match remaining {
             _ if grow > width => Some(Leg { steps: stride.min(5), width: grow, expected: 30 }),
             0 => None,
