@@ -6,6 +6,7 @@
 //!
 //! - [`Pipeline`] takes updates and returns a [`Report`] for each epoch. Start there.
 //! - [`Settings`] says what to compute.
+//! - [`Batch`] and [`Columns`] carry many updates in and many labels out at once.
 //! - [`Cluster`] runs one pipeline over several processes.
 //! - [`communities`] is the same dataflow as an operator on a differential collection.
 //!
@@ -60,6 +61,8 @@ mod spectral;
 #[cfg(feature = "cli")]
 mod view;
 
+#[cfg(feature = "cli")]
+pub use cli::run_command;
 pub use dataflow::embedded::{Communities, communities};
 pub use model::error::{Error, Result};
 pub use model::profile::Profile;
@@ -69,6 +72,11 @@ pub use model::spectrum::{Eigenvalue, Spectrum};
 pub use model::update::Update;
 pub use runtime::cluster::Cluster;
 pub use runtime::pipeline::Pipeline;
+pub use runtime::pipeline::batch::Batch;
+pub use runtime::pipeline::columns::Columns;
+#[cfg(feature = "cli")]
+pub use runtime::pipeline::file::{FileNotes, GraphFile};
+pub use runtime::pipeline::progress::Progress;
 
 /// For this package's own binary, tests and benchmarks. Not part of the API: it may change in any release.
 #[doc(hidden)]

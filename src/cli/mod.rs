@@ -12,6 +12,7 @@ mod sink;
 mod spectrum;
 mod theory;
 
+use std::ffi::OsString;
 use std::io::{IsTerminal, Write};
 use std::path::Path;
 use std::process::ExitCode;
@@ -59,6 +60,30 @@ enum Command {
 
 /// Runs the command with the process's arguments.
 pub fn main() -> ExitCode {
+    ExitCode::from(run_command(std::env::args_os()))
+}
+
+/// Runs the `ihara` command and returns its exit status. The first argument is the program's name.
+///
+/// It is meant to be all that a process does: it uses the standard streams, and sets the panic hook and the handlers of
+/// SIGINT and SIGTERM for good.
+///
+/// ```
+/// assert_eq!(ihara::run_command(["ihara", "--version"]), 0);
+/// assert_eq!(ihara::run_command(["ihara", "--no-such-flag"]), 2);
+/// ```
+pub fn run_command(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
+    match parse(arguments.into_iter().map(Into::into).collect()) {
+        Ok(command) => execute(command),
+        // clap also gives the help and the version as an error, with the status 0.
+        Err(error) => {
+            let _ = error.print();
+            error.exit_code() as u8
+        }
+    }
+}
+
+fn execute(command: Command) -> u8 {
     // A worker's panic comes back as an error, which is reported once, below.
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
@@ -67,7 +92,7 @@ pub fn main() -> ExitCode {
             usual(panic);
         }
     }));
-    let outcome = match command() {
+    let outcome = match command {
         Command::Run(args) => run::run(*args),
         Command::Demo(args) => demo::run(args),
         Command::Generate(args) => generate::run(args),
@@ -82,12 +107,12 @@ pub fn main() -> ExitCode {
         }
     };
     match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) if error.is_closed_stdout() => ExitCode::SUCCESS,
+        Ok(()) => 0,
+        Err(error) if error.is_closed_stdout() => 0,
         Err(error) => {
             note(&format!("error: {error}"));
             error.help().inspect(|help| note(&format!("help: {help}")));
-            ExitCode::from(if matches!(error, Error::Settings(_)) { 2 } else { 1 })
+            if matches!(error, Error::Settings(_)) { 2 } else { 1 }
         }
     }
 }
@@ -112,18 +137,18 @@ fn note(line: &str) {
     Progress::new().note(line);
 }
 
-/// Parses the arguments, or exits with advice.
-fn command() -> Command {
-    let refuse = |mut error: clap::Error| {
+/// Parses the arguments, and adds advice to a refusal.
+fn parse(arguments: Vec<OsString>) -> Result<Command, clap::Error> {
+    let advise = |mut error: clap::Error| {
         if let Some(ContextValue::String(word)) = error.get(ContextKind::InvalidSubcommand)
             && Path::new(word).is_file()
         {
             let tip = format!("to find the communities in a file, use 'ihara run {}'", word.escape_debug());
             error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
         }
-        error.exit()
+        error
     };
-    Cli::try_parse().unwrap_or_else(refuse).command
+    Cli::try_parse_from(arguments).map(|cli| cli.command).map_err(advise)
 }
 
 /// Makes Ctrl-C and SIGTERM set a flag. A second signal ends the process at once.

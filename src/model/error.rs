@@ -53,6 +53,9 @@ pub enum Error {
     /// A worker of this process failed, and the pipeline has stopped.
     #[error("a worker failed: {0}")]
     Worker(String),
+    /// The [progress callback](crate::Pipeline::on_progress) asked to stop, and the pipeline has stopped.
+    #[error("the pipeline was interrupted")]
+    Interrupted,
 }
 
 impl Error {

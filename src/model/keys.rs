@@ -1,6 +1,7 @@
 //! Turns ids into the words by which [`Names`](crate::model::names::Names) finds them.
 
 use std::hash::BuildHasher;
+use std::ops::Range;
 
 use crate::model::chunk::Row;
 use crate::model::prefetch;
@@ -11,6 +12,9 @@ use crate::model::prefetch;
 pub(crate) struct Key(pub(super) u64, pub(super) u32);
 
 pub(super) const LONG: u64 = 1 << 63;
+
+/// The integers whose spelling is a short id, and so has a [`numeral`].
+pub(crate) const NUMERALS: Range<i64> = 0..10_000_000;
 
 /// The most rows whose ids are keyed at once.
 pub(crate) const RUN: usize = 64;
@@ -51,6 +55,19 @@ pub(super) fn numeral(word: u64) -> u32 {
     (fours as u32 * 10_000 + (fours >> 32) as u32) | u32::from(plain).wrapping_sub(1)
 }
 
+/// The word of one of the [`NUMERALS`]: the inverse of [`numeral`], and as free of branches.
+#[inline(always)]
+fn spell(value: u32) -> u64 {
+    // Each step splits every lane in two. The multipliers divide by 100 and by 10, exactly for lanes this small.
+    let fours = u64::from(value / 10_000) | u64::from(value % 10_000) << 32;
+    let hundreds = ((fours * 10_486) >> 20) & 0x0000_007F_0000_007F;
+    let pairs = hundreds | (fours - 100 * hundreds) << 16;
+    let tens = ((pairs * 103) >> 10) & 0x000F_000F_000F_000F;
+    let digits = tens | (pairs - 10 * tens) << 8;
+    let leading_zeros = u64::from((digits | 1 << 56).trailing_zeros() / 8);
+    short((digits | 0x3030_3030_3030_3030) >> (8 * leading_zeros), 8 - leading_zeros)
+}
+
 impl Default for Keys {
     fn default() -> Self {
         Self { words: [0; 2 * RUN], numerals: [0; 2 * RUN] }
@@ -61,6 +78,15 @@ impl Keys {
     #[inline]
     pub fn get(&self, at: usize) -> Key {
         Key(self.words[at], self.numerals[at])
+    }
+
+    /// Takes at most [`RUN`] edges whose ends are all [`NUMERALS`].
+    #[inline(always)]
+    pub(super) fn fill_numerals(&mut self, edges: &[[i64; 2]]) {
+        for ((word, value), &id) in self.words.iter_mut().zip(&mut self.numerals).zip(edges.as_flattened()) {
+            *value = id as u32;
+            *word = spell(id as u32);
+        }
     }
 
     /// Takes at most [`RUN`] rows. Reads past an id where it can, which saves a copy of unknown length.
@@ -89,20 +115,28 @@ mod tests {
     use super::*;
     use crate::model::chunk::Chunk;
 
-    const NUMERALS: [&str; 4] = ["0", "7", "90210", "9999999"];
+    const DIGITS: [&str; 4] = ["0", "7", "90210", "9999999"];
     const OTHERS: [&str; 8] = ["", "007", "-1", "1:", "1/", "1.0", "1é", "12345678"];
 
     #[test]
     fn only_plain_digits_spell_a_number() {
         let spelled = |id| Key::of(id, &RandomState::new()).1;
-        assert_eq!(NUMERALS.map(spelled), [0, 7, 90_210, 9_999_999]);
+        assert_eq!(DIGITS.map(spelled), [0, 7, 90_210, 9_999_999]);
         assert_eq!(OTHERS.map(spelled), [u32::MAX; 8]);
+    }
+
+    #[test]
+    fn an_integer_has_the_key_of_its_spelling() {
+        let hasher = RandomState::new();
+        for value in (0..10_001).chain(NUMERALS.step_by(997)).chain([99_999, 100_000, 1_000_000, NUMERALS.end - 1]) {
+            assert_eq!(Key(spell(value as u32), value as u32), Key::of(&value.to_string(), &hasher), "{value}");
+        }
     }
 
     #[test]
     fn an_id_has_the_same_key_in_a_run_as_alone() {
         let (mut chunk, mut keys, hasher) = (Chunk::default(), Keys::default(), RandomState::new());
-        let ids = [&NUMERALS[..], &OTHERS, &NUMERALS].concat();
+        let ids = [&DIGITS[..], &OTHERS, &DIGITS].concat();
         ids.chunks(2).for_each(|ends| chunk.push(ends[0], ends[1], false));
         keys.fill(&chunk.text, &chunk.rows, &hasher);
         ids.iter().enumerate().for_each(|(at, id)| assert_eq!(keys.get(at), Key::of(id, &hasher), "{id}"));

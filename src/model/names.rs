@@ -79,6 +79,13 @@ impl Names {
         (0..2 * rows.len()).for_each(|at| self.prefetch(keys.get(at)));
     }
 
+    /// As [`prepare`](Self::prepare), for edges whose ends are all [numerals](crate::model::keys::NUMERALS).
+    #[inline(always)]
+    pub fn prepare_numerals(&self, edges: &[[i64; 2]], keys: &mut Keys) {
+        keys.fill_numerals(edges);
+        (0..2 * edges.len()).for_each(|at| self.prefetch(keys.get(at)));
+    }
+
     #[inline]
     fn home(&self, key: u64) -> usize {
         let product = u128::from(key) * u128::from(self.multiplier);

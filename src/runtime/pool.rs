@@ -1,9 +1,9 @@
 //! The worker threads of one process.
 
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::mpsc::{Receiver, Sender, SyncSender, channel, sync_channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, SyncSender, channel, sync_channel};
 use std::sync::{Arc, Mutex};
-
 use std::time::{Duration, Instant};
 
 use timely::WorkerConfig;
@@ -18,6 +18,7 @@ use timely::worker::Worker;
 
 use super::alarm::{Alarm, Failure};
 use super::links::Network;
+use super::pipeline::progress::{GLANCE, Monitor, Progress};
 use crate::comm::message::Message;
 use crate::comm::stealing::StealingGroup;
 use crate::dataflow::command::{Command, Reply};
@@ -43,6 +44,9 @@ struct Desk {
 pub(super) struct WorkerPool {
     /// The workers in all processes.
     pub workers: usize,
+    pub monitor: Monitor,
+    /// Whether the monitor's callback has stopped the workers.
+    interrupted: Cell<bool>,
     commands: SyncSender<Request>,
     replies: Receiver<Vec<Reply>>,
     /// `None` once they have ended.
@@ -78,6 +82,8 @@ impl WorkerPool {
         let config = WorkerConfig::default().idle_spin(Duration::from_micros(if crowded { 5 } else { 100 }));
         let spin = Duration::from_millis(if crowded { 0 } else { 10 });
         let team = (threads > 1 && !crowded).then(|| StealingGroup::new(threads));
+        let monitor = Monitor::default();
+        let watcher = watcher.or_else(|| Some(monitor.watcher()));
         let hosting = Hosting { threads, spin, watcher, delivery: Delivery::Collected };
         let (settings, shared_alarm) = (settings.clone(), Arc::clone(&alarm));
         let body = move |allocator: Allocator| {
@@ -94,12 +100,23 @@ impl WorkerPool {
             }
         };
         let threads = Some(initialize_from(builders, Box::new(()), body).map_err(Error::Worker)?);
-        Ok(Self { workers, commands, replies, threads, alarm, network: network.zip(guard) })
+        let interrupted = Cell::new(false);
+        Ok(Self { workers, monitor, interrupted, commands, replies, threads, alarm, network: network.zip(guard) })
     }
 
     /// The failure that has stopped the workers, if any.
     pub fn check(&self) -> Result<()> {
-        self.alarm.check()
+        if self.interrupted.get() { Err(Error::Interrupted) } else { self.alarm.check() }
+    }
+
+    /// Passes on the progress of a long call, and stops the workers if the caller has had enough.
+    pub fn tell(&self, progress: Progress) -> Result<()> {
+        if self.monitor.tell(progress).is_break() {
+            self.interrupted.set(true);
+            self.abandon("its pipeline was interrupted".to_owned());
+            return Err(Error::Interrupted);
+        }
+        Ok(())
     }
 
     fn stopped(&self) -> Error {
@@ -107,6 +124,10 @@ impl WorkerPool {
     }
 
     fn command(&self, command: Request) -> Result<()> {
+        // A worker in a long step has not yet hung up, and may still send its reply to the interrupted command.
+        if self.interrupted.get() {
+            return Err(Error::Interrupted);
+        }
         self.commands.send(command).map_err(|_| self.stopped())?;
         self.threads.iter().for_each(|threads| threads.guards()[0].thread().unpark());
         Ok(())
@@ -118,15 +139,32 @@ impl WorkerPool {
 
     /// Gives an order, and waits for every worker's reply.
     pub fn ask(&self, order: Command) -> Result<Vec<Reply>> {
+        // An interruption loses the state, which is the last thing that someone who is saving it wants.
+        let may_interrupt = !matches!(order, Command::Save(_));
+        self.monitor.begin();
         self.command(Request::Command(order))?;
-        self.replies.recv().map_err(|_| self.stopped())
+        loop {
+            match self.replies.recv_timeout(GLANCE) {
+                Ok(replies) => return Ok(replies),
+                Err(RecvTimeoutError::Timeout) if may_interrupt => self.tell(self.monitor.latest())?,
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => return Err(self.stopped()),
+            }
+        }
     }
 
     /// Ends the input, if this process has it, and waits until the dataflow has drained or failed.
     pub fn finish(&mut self) -> Result<()> {
         // On other processes nobody listens, and the end comes from process 0.
         let _ = self.command(Request::Stop);
-        self.threads.take().map(WorkerGuards::join);
+        let threads = self.threads.take();
+        if self.interrupted.get() && self.network.is_none() {
+            // A worker sees the alarm only between steps, and whoever interrupts does not want to wait for that. If no
+            // thread can be had, the closure is dropped, and that joins the workers here.
+            let _ = std::thread::Builder::new().spawn(move || threads.map(WorkerGuards::join));
+        } else {
+            threads.map(WorkerGuards::join);
+        }
         if let Some((network, talkers)) = self.network.take() {
             // After a failure timely's threads stay parked on their dead sockets, and cannot be joined.
             if network.part() { drop(talkers) } else { std::mem::forget(talkers) }

@@ -20,6 +20,15 @@ const LETTER: usize = 1 << 20;
 /// otherwise take memory by its length.
 pub(super) const UNABSORBED: usize = 1 << 25;
 
+/// What is wrong with an update's time or weight, if anything.
+#[inline]
+pub(super) fn fault_of(time: Option<f64>, weight: f64) -> Option<String> {
+    if let Some(time) = time.filter(|time| !time.is_finite()) {
+        return Some(format!("its time is {time}"));
+    }
+    (!(weight.is_finite() && weight > 0.0)).then(|| format!("its weight is {weight}, not a finite number above zero"))
+}
+
 impl Pipeline {
     /// Adds an occurrence of the edge.
     pub fn insert(&mut self, source: &str, target: &str) -> Result<()> {
@@ -37,28 +46,25 @@ impl Pipeline {
     /// If its time is not finite or its weight is not above zero. The update is then left out, and nothing is lost.
     pub fn update(&mut self, update: Update<'_>) -> Result<()> {
         let Update { source, target, delete, time, weight } = update;
-        let refuse = |cause: String| Err(Error::input(format!("the update of {source:?} and {target:?}"), cause));
-        if let Some(time) = time.filter(|time| !time.is_finite()) {
-            return refuse(format!("its time is {time}"));
-        }
-        if !(weight.is_finite() && weight > 0.0) {
-            return refuse(format!("its weight is {weight}, not a finite number above zero"));
+        if let Some(cause) = fault_of(time, weight) {
+            return Err(Error::input(format!("the update of {source:?} and {target:?}"), cause));
         }
         self.make_room(1)?;
         time.inspect(|&time| self.advance(time));
         let keys = [source, target].map(|id| self.names.key(id));
-        let time = time.or(self.clock.latest).unwrap_or(0.0);
+        let time = time.unwrap_or(self.undated());
         self.push(keys, |end| [source, target][end], delete, || (time, weight));
         self.sent(1)
     }
 
-    /// Queues some rows of a chunk. Csr without a time of their own get `time`.
+    /// Whether the weights of updates count. A [loaded](Self::load) pipeline has this from its checkpoint.
+    pub fn is_weighted(&self) -> bool {
+        self.analysis.weighted
+    }
+
+    /// Queues some rows of a chunk. Rows without a time of their own get `time`.
     pub(crate) fn feed(&mut self, chunk: &Chunk, rows: Range<usize>, time: f64) -> Result<()> {
-        self.make_room(rows.len())?;
-        // A full chunk is likely to be followed by many more.
-        let expected = if rows.len() < 4096 { rows.len() } else { LETTER + rows.len() - self.unsent };
-        let bytes = if self.analysis.keeps_occurrences() { size_of::<Dated>() } else { size_of::<Plain>() };
-        self.sorter.reserve(expected * bytes / size_of::<u32>());
+        self.expect(rows.len())?;
         // A run's slots are asked for while the run before it is numbered.
         let (mut keys, mut waiting) = (<[Keys; 2]>::default(), 0..0);
         for (turn, start) in rows.clone().step_by(RUN).chain([rows.end]).enumerate() {
@@ -95,6 +101,21 @@ impl Pipeline {
         self.clock.latest = Some(self.clock.latest.map_or(time, |latest| latest.max(time)));
     }
 
+    /// The time of an update that has none of its own.
+    pub(super) fn undated(&self) -> f64 {
+        self.clock.latest.unwrap_or(0.0)
+    }
+
+    /// Gets ready for this many updates.
+    pub(super) fn expect(&mut self, updates: usize) -> Result<()> {
+        self.make_room(updates)?;
+        // A full chunk is likely to be followed by many more.
+        let expected = if updates < 4096 { updates } else { LETTER + updates - self.unsent };
+        let bytes = if self.analysis.keeps_occurrences() { size_of::<Dated>() } else { size_of::<Plain>() };
+        self.sorter.reserve(expected * bytes / size_of::<u32>());
+        Ok(())
+    }
+
     fn make_room(&self, updates: usize) -> Result<()> {
         if self.names.len() + 2 * updates < MOST_VERTICES {
             return Ok(());
@@ -104,7 +125,7 @@ impl Pipeline {
 
     /// Queues an update. Its ends' ids, and its time and weight, are only fetched if they are needed.
     #[inline(always)]
-    fn push<'a>(
+    pub(super) fn push<'a>(
         &mut self,
         keys: [Key; 2],
         id: impl Fn(usize) -> &'a str,
@@ -133,7 +154,7 @@ impl Pipeline {
     }
 
     /// Counts updates that have been pushed, and passes them on when there are enough.
-    fn sent(&mut self, updates: usize) -> Result<()> {
+    pub(super) fn sent(&mut self, updates: usize) -> Result<()> {
         self.updates += updates as u64;
         self.unsent += updates;
         if self.unsent >= LETTER {

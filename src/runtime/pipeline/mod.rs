@@ -1,8 +1,13 @@
 //! The front of the dataflow: names vertices, sends updates to the workers, and puts their replies together.
 
+pub(crate) mod batch;
+pub(crate) mod columns;
+#[cfg(feature = "cli")]
+pub(crate) mod file;
 mod given;
 mod intake;
 mod profiles;
+pub(crate) mod progress;
 mod saved;
 
 use std::time::Instant;
