@@ -1,0 +1,91 @@
+"""Checks the types of the options. The engine checks their ranges."""
+
+import numbers
+import operator
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from ._result import Result
+
+# The highest community id that the engine takes.
+HIGHEST_ID = 2**52
+
+
+@dataclass
+class Options:
+    """The settings of an engine, which reads these attributes by name."""
+
+    groups: int | None
+    levels: bool
+    max_size: int | None
+    resolution: float | None
+    seed: int | None
+    workers: int | None
+    window: Any = None
+
+    def __post_init__(self) -> None:
+        self.groups = whole("groups", self.groups, least=1)
+        self.max_size = whole("max_size", self.max_size, least=1)
+        self.seed = whole("seed", self.seed, least=0)
+        self.workers = whole("workers", self.workers, least=1)
+        self.resolution = _real("resolution", self.resolution)
+        if not isinstance(self.levels, bool | np.bool_):
+            raise TypeError(f"levels must be True or False, not {self.levels!r}")
+        self.levels = bool(self.levels) or self.max_size is not None
+        if isinstance(self.window, timedelta | np.timedelta64):
+            self.window = self.window / np.timedelta64(1, "s")
+        self.window = _real("window", self.window)
+
+
+def whole(name: str, value: Any, least: int, most: int = 2**64 - 1) -> int | None:
+    """An optional whole number within bounds."""
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if not least <= (number := operator.index(value)) <= most:
+        bound = f"at least {least}" if number < least else f"at most {most}"
+        raise ValueError(f"{name} must be {bound}, not {number}")
+    return number
+
+
+def _real(name: str, value: Any) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large") from None
+
+
+def given_communities(name: str, given: Any, vertices: Sequence[Hashable] | None = None) -> dict[Hashable, int]:
+    """The communities in `start_labels` or `pin`, by vertex. A plain sequence follows the order of `vertices`."""
+    pairs: Iterable[tuple[Hashable, Any]]
+    if given is None:
+        return {}
+    if isinstance(given, Result):
+        pairs = given.labels.items()
+    elif hasattr(given, "items"):
+        pairs = given.items()
+    elif isinstance(given, str | bytes) or not isinstance(given, Iterable):
+        raise TypeError(f"{name} must map vertices to communities, and cannot be a {type(given).__name__}")
+    elif set(map(type, given := list(given))) <= {set, frozenset}:
+        pairs = ((vertex, community) for community, members in enumerate(given) for vertex in members)
+    elif vertices is None:
+        raise TypeError(f"{name} must be a dict or a list of sets here, since the vertices have no order yet")
+    elif len(given) != len(vertices):
+        raise ValueError(f"{name} has {len(given)} entries, but the graph has {len(vertices)} vertices")
+    else:
+        pairs = zip(vertices, given, strict=True)
+    communities = {}
+    for vertex, community in pairs:
+        checked = whole(f"{name}[{vertex!r}]", community, least=-1, most=HIGHEST_ID)
+        if checked is not None and checked >= 0:
+            communities[vertex] = checked
+    return communities

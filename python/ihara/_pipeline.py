@@ -1,0 +1,202 @@
+"""Follows the communities of a graph through its updates."""
+
+import json
+import os
+import threading
+from datetime import date, timedelta
+from typing import Any, Self
+
+import numpy as np
+
+from ._edges import Edges
+from ._engine import Engine
+from ._graphs import edges_of, is_path, read_file
+from ._ids import Spelling
+from ._labelling import Labelling
+from ._options import Options, given_communities, whole
+from ._profile import read_profiles
+from ._progress import Meter, Progress
+from ._report import Event, Report, Summary, summary_fields
+from ._result import Result
+from ._values import as_times, is_given
+
+
+class Pipeline:
+    """Follows the communities of a graph while it changes. A community keeps its id for as long as it lasts.
+
+    Updates take effect, in order, at the next `commit`, which ends an epoch and reports what changed.
+
+    >>> import ihara, itertools
+    >>> with ihara.Pipeline() as pipeline:
+    ...     pipeline.insert([*itertools.combinations(range(8), 2), *itertools.combinations(range(8, 16), 2), (0, 8)])
+    ...     first = pipeline.commit()
+    ...     pipeline.insert([("newcomer", 3)])
+    ...     second = pipeline.commit()
+    >>> first.communities, second.labels == {"newcomer": first.labels[3]}
+    (2, True)
+
+    Ctrl-C in a long call closes the pipeline, because a half-finished epoch cannot be taken back.
+
+    Args:
+        weights: `True` or a name, as for `communities`: where an insertion has its weights unless it says otherwise.
+            It can be left out if the very first insertion has weights.
+        window: Each occurrence of an edge expires this long after its time: a number, or a `timedelta` for dates.
+
+    The other options are those of `communities`.
+    """
+
+    def __init__(
+        self,
+        *,
+        weights: bool | str | None = None,
+        groups: int | None = None,
+        levels: bool = False,
+        max_size: int | None = None,
+        resolution: float | None = None,
+        start_labels: Any = None,
+        pin: Any = None,
+        window: float | timedelta | np.timedelta64 | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        progress: Progress = None,
+    ) -> None:
+        if not (weights is None or isinstance(weights, bool | str)):
+            raise TypeError("a pipeline's weights must be True or a name; give the values to insert()")
+        options = Options(groups, levels, max_size, resolution, seed, workers, window)
+        self._prepare(progress)
+        self._weights = weights or False
+        self._with_levels = options.levels
+        starts, pins = (
+            [(self._spelling.spell(vertex), community) for vertex, community in given_communities(name, given).items()]
+            for name, given in [("start_labels", start_labels), ("pin", pin)]
+        )
+        self._engine = self._start(options, starts, pins, bool(weights))
+        # What it takes to start again with weights. That is possible until the engine has had an update or a commit.
+        self._recipe = (options, starts, pins) if weights is None else None
+
+    def _prepare(self, progress: Progress) -> None:
+        self._meter = Meter(progress)
+        self._spelling = Spelling()
+        self._admission = threading.Lock()
+
+    def _start(
+        self, options: Options, starts: list[tuple[str, int]], pins: list[tuple[str, int]], weighted: bool
+    ) -> Engine:
+        engine = Engine(options, weighted, self._meter)
+        engine.give(starts, False)
+        engine.give(pins, True)
+        return engine
+
+    def _admit(self, weighted: bool) -> None:
+        """Makes sure, before updates go in, that their weights will count."""
+        with self._admission:
+            if weighted and not self._weights:
+                if self._recipe is None:
+                    raise ValueError("this pipeline began without weights; make it with Pipeline(weights=True)")
+                self._engine = self._start(*self._recipe, weighted=True)
+                self._weights = True
+            self._recipe = None
+
+    def insert(self, edges: Any, *, weights: Any = None, times: Any = None) -> None:
+        """Adds an occurrence of each edge. If an argument is bad, none is added, but for a file's earlier lines.
+
+        Args:
+            edges: Edges or a graph, in any form that `communities` takes. In a file, an id such as `7` is an integer.
+            weights: As for `communities`. By default they are where the pipeline's own option says, and bare pairs
+                weigh 1. `False` makes any edges weigh 1.
+            times: A number or a date for each edge, one for all, or the name of a column or attribute. Dates count as
+                Unix seconds. Without them, the edges get the latest time seen.
+        """
+        usual = weights is None and bool(self._weights)
+        weights = self._weights if usual else weights
+        if is_path(edges):
+            self._admit(is_given(weights))
+            with self._meter:
+                read_file(self._engine, edges, weights, times)
+        else:
+            self._update(edges_of(edges, weights, times, usual), delete=False)
+
+    def delete(self, edges: Any, *, times: Any = None) -> None:
+        """Takes away the oldest occurrence of each edge. An absent edge counts as `ignored` in the next report."""
+        if is_path(edges):
+            raise TypeError("delete() takes edges, not a path; insert() reads a file whose lines may be deletions")
+        self._update(edges_of(edges, None, times), delete=True)
+
+    def _update(self, edges: Edges, delete: bool) -> None:
+        names = None
+        if isinstance(edges.vertices, list):
+            names = [self._spelling.spell(vertex, remember=not delete) for vertex in edges.vertices]
+        if len(edges.ends) > 0:
+            self._admit(edges.weights is not None)
+        with self._meter:
+            self._engine.update(edges.ends, names, delete, edges.weights, edges.times)
+
+    def commit(self, time: float | date | np.datetime64 | None = None) -> Report:
+        """Ends the epoch, and reports what changed.
+
+        Args:
+            time: When the epoch ends, if that is later than every update. With a window, older edges then expire.
+        """
+        seconds = None if time is None else float(as_times(time, 1)[0])
+        self._admit(weighted=False)
+        with self._meter:
+            (ids, levels, confidence), text = self._engine.commit(seconds)
+        record, events = json.loads(text)
+        return Report(
+            **summary_fields(record),
+            events=[Event(event["event"], tuple(event["from"]), tuple(event["to"])) for event in events],
+            _changes=Labelling(self._spelling.read(ids), levels, confidence),
+        )
+
+    def result(self) -> Result:
+        """Every vertex that had an edge at the last commit, with its community. It costs a pass over the edges."""
+        with self._meter:
+            (ids, levels, confidence), text = self._engine.current()
+            profiles = read_profiles(self._engine.profiles(), self._spelling.read_one)
+        summary = Summary(**summary_fields(json.loads(text)))
+        columns = [level.copy() for level in levels]
+        return Result(self._spelling.read(ids), columns, confidence.copy(), summary, profiles, self._with_levels)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Saves the graph, its communities and the options in a folder, which is made if need be.
+
+        An earlier checkpoint there is kept until this one is whole.
+
+        Raises:
+            ValueError: If there have been updates since the last commit.
+            TypeError: If the pipeline has had an id that is neither text nor an integer.
+        """
+        if self._spelling.objects:
+            raise TypeError(f"only text and integer ids can be saved, not {self._spelling.objects[0]!r}")
+        self._engine.save(os.fsdecode(folder))
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str], *, workers: int | None = None, progress: Progress = None) -> Self:
+        """Goes on from a checkpoint, with the options that it was saved with. Later reports are as if it never stopped.
+
+        >>> import ihara, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder, ihara.Pipeline() as pipeline:
+        ...     pipeline.insert([(7, "7"), ("7", "x"), ("x", 7)])
+        ...     report = pipeline.commit()
+        ...     pipeline.save(folder)
+        ...     ihara.Pipeline.load(folder).result().vertices
+        [7, '7', 'x']
+        """
+        pipeline = cls.__new__(cls)
+        pipeline._prepare(progress)
+        pipeline._with_levels = False
+        pipeline._recipe = None
+        pipeline._engine = Engine.load(os.fsdecode(folder), whole("workers", workers, least=1), pipeline._meter)
+        pipeline._weights = pipeline._engine.is_weighted()
+        return pipeline
+
+    def close(self) -> None:
+        """Stops the workers and frees the graph. Closing twice is harmless."""
+        self._admit(weighted=False)
+        self._engine.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

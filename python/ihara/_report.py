@@ -1,0 +1,75 @@
+"""What an epoch leaves behind, and what it changed."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+from ._labelling import Labelling
+
+
+@dataclass(frozen=True)
+class Event:
+    """A `birth`, `death`, `merge` or `split`, with the communities that went into it and those that came out."""
+
+    kind: str
+    before: tuple[int, ...]
+    after: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The graph and its communities after an epoch. The fields are those of the command's epoch record."""
+
+    epoch: int
+    time: float | None
+    updates: int
+    ignored: int
+    late: int
+    vertices: int
+    edges: int
+    communities: int
+    sizes: dict[int, int]
+    modularity: float
+    evidence: str
+    eigenvalues: list[float]
+    bulk_radius: float
+    solved_at: int
+    residual: float
+    converged: bool
+    capped: bool
+    stats: dict[str, float] = field(compare=False)
+
+
+def summary_fields(record: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of a `Summary`, from the engine's JSON, whose keys are all text."""
+    values = {each.name: record[each.name] for each in fields(Summary)}
+    return values | {"sizes": {int(community): size for community, size in record["sizes"].items()}}
+
+
+@dataclass(frozen=True, repr=False)
+class Report(Summary):
+    """What one `Pipeline.commit` changed: its `labels` and `events`, beside the fields of a `Summary`."""
+
+    events: list[Event]
+    _changes: Labelling
+
+    @property
+    def labels(self) -> dict[Hashable, int | None]:
+        """The vertices whose community or path changed. One that has left, or has no community now, has `None`."""
+        return self._changes.labels
+
+    @property
+    def paths(self) -> dict[Hashable, tuple[int, ...]]:
+        """For the same vertices, the ids from the community down to the smallest group."""
+        return self._changes.paths
+
+    @cached_property
+    def confidence(self) -> dict[Hashable, float]:
+        """For the same vertices, the probability of the community, or NaN where the method has none."""
+        return dict(zip(self._changes.vertices, self._changes.confidence.tolist(), strict=True))
+
+    def __repr__(self) -> str:
+        graph = f"vertices={self.vertices}, edges={self.edges}, communities={self.communities}"
+        changes = f"{len(self._changes.membership)} changed labels, {len(self.events)} events"
+        return f"<Report of epoch {self.epoch}: {graph}, {changes}>"

@@ -1,0 +1,42 @@
+"""Says in a few sentences what was found, and what speaks for it."""
+
+from ._report import Summary
+
+# More sizes than this are given as a range.
+MOST_LISTED = 8
+
+EVIDENCE = {
+    "spectrum": "Eigenvalues outside the bulk support them, which a random graph lacks.",
+    "description_length": "They shorten the graph's description, which they would not do for a random graph.",
+    "modularity": "They rest on modularity alone, which is also high in a sparse random graph.",
+}
+
+
+def verdict(summary: Summary, vertices: int, depth: int) -> list[str]:
+    """`vertices` also counts those without an edge, and `depth` is the number of levels."""
+    if summary.edges == 0:
+        return ["No communities: the graph has no edge."]
+    graph = f"{vertices:,} vertices and {summary.edges:,} {'edge' if summary.edges == 1 else 'edges'}"
+    if summary.communities > 1:
+        lines = [
+            f"{summary.communities:,} communities in {graph}, with modularity {summary.modularity:.3f}.",
+            _sizes(sorted(summary.sizes.values(), reverse=True), vertices),
+            EVIDENCE.get(summary.evidence, "Nothing but the options speaks for them."),
+        ]
+    else:
+        lines = [f"No community structure in {graph}.", "To divide it all the same, as Leiden would, use resolution=1."]
+    if depth > 1:
+        lines.append(f"There are {depth} levels.")
+    if not summary.converged and summary.eigenvalues:
+        lines.append("The last solve did not converge, so this result is approximate.")
+    return lines
+
+
+def _sizes(sizes: list[int], vertices: int) -> str:
+    if len(sizes) > MOST_LISTED:
+        held = f"{sizes[-1]:,} to {sizes[0]:,}, with a median of {sizes[len(sizes) // 2]:,}"
+    else:
+        held = ", ".join(f"{size:,}" for size in sizes[:-1]) + f" and {sizes[-1]:,}"
+    left = vertices - sum(sizes)
+    rest = f"; {left:,} {'vertex is' if left == 1 else 'vertices are'} in none" if left else ""
+    return f"Their sizes are {held}{rest}."
