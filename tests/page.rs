@@ -53,7 +53,13 @@ fn assert_shows_the_graph(url: &str, status: &str) {
         "<dt>Communities</dt><dd>2</dd>",
         "class=\"band\"",
         "class=\"root\"",
-        "class=\"point\"",
+        "id=\"disc-0\"",
+        "id=\"disc-1\"",
+        "class=\"link lit\"",
+        "<dt>Edges inside</dt><dd>66</dd>",
+        "<span class=\"id\">v0</span>",
+        ">11 of 12<",
+        "It has edges to 1 other.",
         "class=\"cell\"",
         "&lt;img/src=x&gt;</b> is in community",
         "&lt;/script&gt;&lt;img/src=y&gt;",
@@ -65,12 +71,57 @@ fn assert_shows_the_graph(url: &str, status: &str) {
 #[test]
 #[ignore = "needs Chromium"]
 fn the_report_draws_the_run_and_shows_ids_as_text() {
+    let folder = common::folder_with(&[("graph.txt", &graph())]);
+    assert_shows_the_graph(&report(&folder, "run graph.txt"), "Report");
+}
+
+/// Runs a command with `--report`, and returns the report's address.
+fn report(folder: &tempfile::TempDir, arguments: &str) -> String {
+    common::succeeds(&mut common::ihara(folder.path(), &format!("{arguments} --emit epoch --report out.html")));
+    format!("file://{}/out.html", folder.path().display())
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_community_opens_with_its_history_and_its_groups_which_open_in_turn() {
     let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("graph.txt"), graph()).unwrap();
-    let arguments = ["run", "graph.txt", "--report", "out.html"];
-    let output = Command::new(IHARA).current_dir(&folder).args(arguments).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    assert_shows_the_graph(&format!("file://{}/out.html", folder.path().display()), "Report");
+    let url = report(&folder, "demo --story tags --communities groups.tsv");
+    let table = std::fs::read_to_string(folder.path().join("groups.tsv")).unwrap();
+    let rows: Vec<Vec<&str>> = table.lines().skip(1).map(|line| line.split('\t').collect()).collect();
+    let community = &rows[1];
+    let groups: Vec<_> = rows.iter().filter(|row| row[1] == community[0]).collect();
+    assert!(groups.len() > 1);
+
+    let body = rendered(&format!("{url}#community={}", community[0]));
+    assert!(body.contains(&format!("id=\"disc-{}\" class=\"community selected\"", community[0])));
+    assert!(body.contains("Its members over time\""));
+    for group in &groups {
+        assert!(body.contains(&format!("Group {}, {} members", group[0], group[2])), "{group:?} has no tile");
+    }
+    let body = rendered(&format!("{url}#community={}", groups[0][0]));
+    assert!(body.contains(&format!("id=\"step-{}\"", community[0])));
+    assert!(body.contains(&format!("<dt>Edges inside</dt><dd>{}</dd>", groups[0][3])));
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_embedding_shows_where_it_tells_the_communities_apart() {
+    let folder = common::folder_with(&[("graph.txt", &common::lines(&common::planted(1200, 3, 12.0, 0.9, 1), ""))]);
+    assert!(rendered(&report(&folder, "run graph.txt")).contains("class=\"point\""));
+    // Small pieces of those three groups, which the eigenvectors know nothing of.
+    let body = rendered(&report(&folder, "run graph.txt --resolution 30"));
+    assert!(body.contains("id=\"embedding-part\" hidden") && !body.contains("class=\"point\""));
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_page_stays_small_with_fifty_thousand_communities() {
+    let triangles: Vec<_> = (0..50_000).flat_map(|at| common::clique(3 * at..3 * at + 3)).collect();
+    let folder = common::folder_with(&[("graph.txt", &common::lines(&triangles, ""))]);
+    let body = rendered(&format!("{}#vertex=149999", report(&folder, "run graph.txt --resolution 1")));
+    assert!(body.contains("the 300 largest of 50,000") && body.contains("1–50 of 50,000"));
+    assert!(body.contains("<span class=\"id\">149998</span>"), "a community without a disc opens too");
+    assert!(body.matches('<').count() < 10_000);
 }
 
 fn has_an_epoch(address: &str) -> bool {

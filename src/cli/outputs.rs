@@ -123,6 +123,12 @@ impl Outputs {
         if let Some((board, address)) = board.as_ref().zip(args.serve.as_ref()) {
             progress.note(&format!("serving http://{}", board.serve(address)?));
             board.replace_labels(&pipeline.labels()?);
+            let survey = pipeline.survey()?;
+            // Only a resumed run has communities before its first epoch.
+            if !survey.groups.is_empty() {
+                board.replace_survey(pipeline.summary()?.epoch, survey);
+            }
+            pipeline.keep_surveying();
         }
         pipeline.with_samples = board.is_some();
         pipeline.with_labels =
@@ -208,6 +214,9 @@ impl Outputs {
         if !self.published && self.last.is_some() {
             self.progress.note("nothing is new since the checkpoint");
         }
+        if let Some((board, last)) = self.board.as_ref().zip(self.last.as_ref()) {
+            board.replace_survey(last.epoch, pipeline.survey()?);
+        }
         if self.args.labels.is_some() || self.board.is_some() {
             let (threads, label_list) = (pipeline.threads(), pipeline.label_list()?);
             self.args
@@ -225,15 +234,17 @@ impl Outputs {
                     .try_for_each(|path| board.write_report(path))?;
             }
         }
+        let mut profiles = None;
         if let Some(path) = &self.args.communities {
-            write_profiles(path, &pipeline.profiles()?)?;
+            write_profiles(path, profiles.insert(pipeline.profiles()?))?;
         }
         if let Some(path) = &self.args.export {
             self.export(path, pipeline)?;
         }
         if let Some(summary) = self.last.as_ref().filter(|_| self.is_terminal() || io::stderr().is_terminal()) {
             let summary = Summary { sizes: pipeline.summary()?.sizes, ..summary.clone() };
-            verdict(&summary, pipeline.analysis()).lines().for_each(|line| self.progress.note(line));
+            let profiles = profiles.map_or_else(|| pipeline.profiles(), Ok)?;
+            verdict(&summary, &profiles, pipeline.analysis()).lines().for_each(|line| self.progress.note(line));
             if self.is_terminal() && self.args.labels.is_none() && summary.communities > 1 {
                 self.progress.note("To see who is in which, add --labels FILE.csv or --report FILE.html.");
             }

@@ -1,7 +1,5 @@
 //! What a viewer is shown of a solve.
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize};
 
 use super::state::Hierarchy;
@@ -25,8 +23,6 @@ pub(crate) struct Point {
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Sample {
     pub points: Vec<Point>,
-    /// The edges between each pair of communities, the lower id first.
-    pub blocks: BTreeMap<(u64, u64), u64>,
 }
 
 pub(crate) fn sample(
@@ -41,10 +37,6 @@ pub(crate) fn sample(
     let id = |vertex: u32| hierarchy.levels[0].group_of(vertex).map(|group| group.id);
     for row in (0..shard.rows() as u32).filter(|&row| shard.degree(row) > 0) {
         let vertex = comm.partition.vertex(row);
-        let others = shard.neighbours_of(row).filter(|&(other, _)| vertex < other);
-        for (a, b) in others.filter_map(|(other, _)| id(vertex).zip(id(other))) {
-            *sample.blocks.entry((a.min(b), a.max(b))).or_default() += 1;
-        }
         if columns > 1 && scramble(0, vertex.into()) <= below {
             sample.points.push(Point {
                 vertex,

@@ -7,6 +7,7 @@ pub(crate) mod mixing;
 pub(crate) mod plot;
 pub(crate) mod score;
 pub(crate) mod story;
+pub(crate) mod tags;
 pub(crate) mod theory;
 
 /// Refuses an argument, with the given complaint, unless the condition holds.

@@ -1,4 +1,4 @@
-//! The evolving graph of `ihara demo`: groups emerge, two merge, and another splits.
+//! The first story of `ihara demo`: groups emerge, two merge, and another splits.
 
 use rand::SeedableRng;
 
@@ -50,7 +50,7 @@ pub(crate) fn story(seed: u64) -> Vec<Scene> {
 }
 
 /// Cuts the updates into scenes that end at the given shares of them.
-fn act(caption: &'static str, updates: &[Update], ends: impl Iterator<Item = f64>) -> Vec<Scene> {
+pub(super) fn act(caption: &'static str, updates: &[Update], ends: impl Iterator<Item = f64>) -> Vec<Scene> {
     let (mut caption, mut start) = (Some(caption), 0);
     ends.map(|share| (share * updates.len() as f64).round() as usize)
         .map(|end| Scene {

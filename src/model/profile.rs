@@ -63,7 +63,6 @@ pub(crate) struct Neighbour {
 
 impl Survey {
     /// The id of a member.
-    #[allow(dead_code)]
     pub fn name(&self, vertex: u32) -> &str {
         let start = (vertex as usize).checked_sub(1).map_or(0, |before| self.ends[before]);
         &self.text[start..self.ends[vertex as usize]]

@@ -1,8 +1,11 @@
 //! What an epoch produces.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize, Serializer};
+
+use super::profile::Survey;
 
 /// Everything that one epoch changed.
 #[derive(Clone, Debug, Default)]
@@ -18,6 +21,8 @@ pub struct Report {
     pub(crate) resized: BTreeMap<u64, u64>,
     /// Present after a full solve, when samples were asked for.
     pub(crate) sample: Option<EmbeddingSample>,
+    /// Present from time to time, when surveys were asked for.
+    pub(crate) survey: Option<Arc<Survey>>,
 }
 
 /// A vertex and its community.
@@ -206,8 +211,6 @@ pub struct Stats {
 pub(crate) struct EmbeddingSample {
     /// A sample of at most about 1,500 vertices. Empty while there is one community.
     pub points: Vec<Point>,
-    /// `(a, b, edges)` for each pair of communities `a <= b` with an edge between them.
-    pub blocks: Vec<(u64, u64, u64)>,
 }
 
 /// A vertex in a plane projection of the embedding, at an arbitrary scale.

@@ -23,7 +23,14 @@ struct Place {
     slot: usize,
 }
 
-type Entry = (Arc<str>, Option<f32>);
+struct Entry {
+    vertex: Arc<str>,
+    confidence: Option<f32>,
+    path: Path,
+}
+
+/// The ids from a community down to a smallest group, if the community is divided.
+type Path = Option<Arc<[u64]>>;
 
 /// A vertex with a community.
 #[derive(Debug, PartialEq, Serialize)]
@@ -31,6 +38,8 @@ pub(super) struct Member {
     vertex: Arc<str>,
     community: u64,
     confidence: Option<f32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    path: Path,
 }
 
 /// One page of a community.
@@ -47,8 +56,8 @@ pub(super) struct Members {
 pub(super) struct Excerpt {
     /// The number of labels there were to choose from.
     total: usize,
-    /// `(vertex, community, confidence)`, without field names to keep the file small.
-    rows: Vec<(Arc<str>, u64, Option<f32>)>,
+    /// `(vertex, community, confidence, path)`, without field names to keep the file small.
+    rows: Vec<(Arc<str>, u64, Option<f32>, Path)>,
 }
 
 impl Directory {
@@ -60,7 +69,8 @@ impl Directory {
                 let vertex = known.unwrap_or_else(|| label.vertex.into());
                 let roster = self.rosters.entry(community).or_default();
                 self.places.insert(vertex.clone(), Place { community, slot: roster.len() });
-                roster.push((vertex, label.confidence));
+                let path = (label.path.len() > 1).then(|| label.path.into());
+                roster.push(Entry { vertex, confidence: label.confidence, path });
             }
         }
     }
@@ -69,8 +79,8 @@ impl Directory {
         let (vertex, place) = self.places.remove_entry(vertex)?;
         let roster = self.rosters.get_mut(&place.community)?;
         roster.swap_remove(place.slot);
-        if let Some((moved, _)) = roster.get(place.slot) {
-            self.places.get_mut(moved)?.slot = place.slot;
+        if let Some(moved) = roster.get(place.slot) {
+            self.places.get_mut(&moved.vertex)?.slot = place.slot;
         } else if roster.is_empty() {
             self.rosters.remove(&place.community);
         }
@@ -98,10 +108,10 @@ impl Directory {
         let mut slot = 0;
         while !open.is_empty() && rows.len() < vertices {
             for &(&community, roster) in &open {
-                let (vertex, confidence) = &roster[slot];
+                let Entry { vertex, confidence, path } = &roster[slot];
                 if rows.len() < vertices && vertex.len() <= bytes {
                     bytes -= vertex.len();
-                    rows.push((vertex.clone(), community, *confidence));
+                    rows.push((vertex.clone(), community, *confidence, path.clone()));
                 }
             }
             slot += 1;
@@ -110,14 +120,14 @@ impl Directory {
         if rows.len() < self.places.len() {
             let mut taken: foldhash::HashSet<_> = rows.iter().map(|row| row.0.clone()).collect();
             let missing = wanted.filter_map(|id| self.find(id)).filter(|found| taken.insert(found.vertex.clone()));
-            rows.extend(missing.map(|found| (found.vertex, found.community, found.confidence)));
+            rows.extend(missing.map(|found| (found.vertex, found.community, found.confidence, found.path)));
         }
         Excerpt { total: self.places.len(), rows }
     }
 }
 
-fn member(community: u64, (vertex, confidence): &Entry) -> Member {
-    Member { vertex: vertex.clone(), community, confidence: *confidence }
+fn member(community: u64, Entry { vertex, confidence, path }: &Entry) -> Member {
+    Member { vertex: vertex.clone(), community, confidence: *confidence, path: path.clone() }
 }
 
 #[cfg(test)]

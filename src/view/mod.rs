@@ -1,8 +1,10 @@
 //! Shows a run to a person: the terminal, the live page and the report.
 //!
-//! [`ViewState`] remembers what the page shows. `routes` answers questions about it over `http`, and `page` wraps it in
-//! one HTML document. [`Progress`], [`Table`] and [`verdict()`] write to the terminal and know nothing of the board.
+//! [`ViewState`] remembers what the page shows: the `history`, a `directory` of labels and an `atlas` of profiles.
+//! `routes` answers questions about it over `http`, and `page` wraps it in one HTML document. [`Progress`], [`Table`]
+//! and [`verdict()`] write to the terminal and know nothing of that state.
 
+mod atlas;
 mod directory;
 #[cfg(test)]
 mod fixtures;

@@ -21,7 +21,12 @@ static SCRIPT: LazyLock<String> = LazyLock::new(|| {
         include_str!("page/chart.js"),
         include_str!("page/timeline.js"),
         include_str!("page/structure.js"),
+        include_str!("page/layout.js"),
+        include_str!("page/map.js"),
+        include_str!("page/treemap.js"),
         include_str!("page/overview.js"),
+        include_str!("page/source.js"),
+        include_str!("page/community.js"),
         include_str!("page/lookup.js"),
         include_str!("page/main.js"),
     ];

@@ -37,14 +37,34 @@ fn route(board: &ViewState, request: &Request<'_>) -> Result<Response, Response>
         }
         "/api/community" => {
             let id = number(request, "id")?.ok_or_else(no_id)?;
-            let offset = number(request, "offset")?.unwrap_or(0);
-            let limit = number(request, "limit")?.unwrap_or(DEFAULT_PAGE).min(LARGEST_PAGE);
+            let (offset, limit) = offset_and_limit(request)?;
             json(&board.members(id, offset, limit).ok_or_else(|| missing("no such community exists now"))?)
         }
+        "/api/profiles" | "/api/profile" | "/api/levels" => profile_route(board, request),
         _ => Err(missing(
-            "no such route; try /, /api/epoch, /api/history, /api/vertex?id=, /api/community?id=, /metrics or /health",
+            "no such route; try /, /api/epoch, /api/history, /api/vertex?id=, /api/community?id=, /api/profiles, \
+             /api/profile?id=, /api/levels?id=, /metrics or /health",
         )),
     }
+}
+
+fn profile_route(board: &ViewState, request: &Request<'_>) -> Result<Response, Response> {
+    let (offset, limit) = offset_and_limit(request)?;
+    let atlas = board.atlas().ok_or_else(|| missing("no epoch has closed yet"))?;
+    if request.path == "/api/profiles" {
+        return json(&atlas.communities(offset, limit));
+    }
+    let id = number(request, "id")?.ok_or_else(no_id)?;
+    let unknown = || missing("no such community or group exists now");
+    match request.path {
+        "/api/levels" => json(&atlas.levels(id, offset, limit).ok_or_else(unknown)?),
+        _ => json(&atlas.detail(id, offset, limit).ok_or_else(unknown)?),
+    }
+}
+
+fn offset_and_limit(request: &Request<'_>) -> Result<(usize, usize), Response> {
+    let offset = number(request, "offset")?.unwrap_or(0);
+    Ok((offset, number(request, "limit")?.unwrap_or(DEFAULT_PAGE).min(LARGEST_PAGE)))
 }
 
 fn number<T: FromStr>(request: &Request<'_>, name: &str) -> Result<Option<T>, Response> {
@@ -141,6 +161,31 @@ mod tests {
         assert_eq!(page("id=0&offset=1&limit=1").json(), expected);
         assert_eq!(page(&format!("id=0&offset={0}&limit={0}", usize::MAX)).json()["members"], json!([]));
         assert_eq!(["id=9", "id=x", "id=0&limit=-1"].map(|query| page(query).status), [404, 400, 400]);
+    }
+
+    #[test]
+    fn profiles_and_levels_are_served_from_the_epoch_that_brings_them() {
+        let board = ViewState::new(String::new());
+        let address = board.serve("0").unwrap();
+        assert_eq!(get(address, "/api/profiles").status, 404);
+        let mut pipeline = crate::Pipeline::new(crate::Settings::default().max_size(6)).unwrap();
+        pipeline.keep_surveying();
+        let pairs = (0..17).flat_map(|u| (0..u).map(move |v| (u, v))).filter(|(u, v)| u / 9 == v / 9);
+        pairs.chain([(4, 12)]).for_each(|(u, v)| pipeline.insert(&format!("v{u}"), &format!("v{v}")).unwrap());
+        board.publish(&pipeline.commit().unwrap());
+
+        let list = get(address, "/api/profiles?offset=1").json();
+        assert_eq!((&list["total"], &list["profiles"][0]["size"]), (&json!(2), &json!(8)));
+        let path = get(address, "/api/vertex?id=v4").json()["path"].clone();
+        let detail = get(address, &format!("/api/profile?id={}&limit=1", path[0])).json();
+        assert_eq!(detail["members"], json!([{ "vertex": "v4", "inside_edges": 8, "degree": 9 }]));
+        assert_eq!((&detail["neighbours"][0]["edges"], &detail["neighbours"][0]["top"][0]), (&json!(1), &json!("v12")));
+        let within = get(address, &format!("/api/levels?id={}", path[0])).json();
+        assert!(within["profiles"].as_array().unwrap().iter().any(|group| group["community"] == path[1]));
+        let far = format!("/api/profile?id={}&offset={1}&limit={1}", path[1], usize::MAX);
+        assert_eq!(get(address, &far).json()["path"], json!([path[0], path[1]]));
+        let refused = ["/api/profile?id=999", "/api/levels?id=999", "/api/profile", "/api/profiles?limit=x"];
+        assert_eq!(refused.map(|path| get(address, path).status), [404, 404, 400, 400]);
     }
 
     #[test]

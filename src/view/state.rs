@@ -3,7 +3,6 @@
 //! A reader holds the lock only to copy a bounded number of pointers. It formats and sends after letting go, so the
 //! run never waits on a client.
 
-use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -11,14 +10,16 @@ use std::time::Instant;
 
 use serde::Serialize;
 
+use super::atlas::{Atlas, GroupRow, Map};
 use super::directory::{Directory, Excerpt, Member, Members};
 use super::history::{History, Timeline, Totals};
 use super::{http, page, routes};
 use crate::io::kafka::Gauges;
+use crate::model::profile::Survey;
 use crate::model::report::EmbeddingSample;
 use crate::{Error, Labels, Report, Result, Summary};
 
-/// The most vertices, and bytes of their ids, that a report embeds beside those of its picture.
+/// The most vertices, and bytes of their ids, that a report embeds beside those of its embedding and its map.
 const REPORT_VERTICES: usize = 200_000;
 const REPORT_ID_BYTES: usize = 8 << 20;
 
@@ -38,13 +39,13 @@ struct State {
     solve: Option<Arc<Solve>>,
     history: History,
     directory: Directory,
+    atlas: Option<Arc<Atlas>>,
 }
 
-/// A picture with the sizes it was taken at, which turn its edge counts into densities.
+/// The embedding of the last full solve.
 #[derive(Serialize)]
 struct Solve {
     epoch: u64,
-    sizes: BTreeMap<u64, u64>,
     #[serde(flatten)]
     picture: EmbeddingSample,
 }
@@ -67,8 +68,10 @@ pub(super) struct View {
     status: Status,
     pub history: Timeline,
     solve: Option<Arc<Solve>>,
-    /// Only a report carries labels. The live page asks the server for them.
+    map: Option<Arc<Map>>,
+    /// Only a report carries labels and groups. The live page asks the server for them.
     labels: Option<Excerpt>,
+    groups: Vec<GroupRow>,
 }
 
 impl ViewState {
@@ -81,6 +84,7 @@ impl ViewState {
             solve: None,
             history: History::default(),
             directory: Directory::default(),
+            atlas: None,
         };
         ViewState { title: title.into(), state: Arc::new(Mutex::new(state)), kafka: Gauges::default() }
     }
@@ -99,8 +103,8 @@ impl ViewState {
     /// Adds an epoch. The amortised cost is proportional to the size of the report.
     pub fn publish(&self, report: &Report) {
         let summary = Arc::new(report.summary.clone());
-        let solve =
-            report.sample.clone().map(|picture| Solve { epoch: summary.epoch, sizes: summary.sizes.clone(), picture });
+        let solve = report.sample.clone().map(|picture| Solve { epoch: summary.epoch, picture });
+        let mut atlas = report.survey.clone().map(|survey| Arc::new(Atlas::new(summary.epoch, survey)));
         let now = Instant::now();
         let mut state = self.lock();
         let waited = now.saturating_duration_since(std::mem::replace(&mut state.published_at, now));
@@ -108,6 +112,10 @@ impl ViewState {
         state.directory.apply(&report.labels);
         if solve.is_some() || summary.vertices == 0 {
             state.solve = solve.map(Arc::new);
+        }
+        if atlas.is_some() {
+            // The old one is freed after the lock is let go.
+            std::mem::swap(&mut state.atlas, &mut atlas);
         }
         state.latest = Some(summary);
         state.revision += 1;
@@ -126,6 +134,14 @@ impl ViewState {
         directory.apply(labels);
         let mut state = self.lock();
         std::mem::swap(&mut state.directory, &mut directory);
+        state.revision += 1;
+    }
+
+    /// Shows these profiles, which are those of `epoch`.
+    pub fn replace_survey(&self, epoch: u64, survey: Survey) {
+        let mut atlas = Some(Arc::new(Atlas::new(epoch, Arc::new(survey))));
+        let mut state = self.lock();
+        std::mem::swap(&mut state.atlas, &mut atlas);
         state.revision += 1;
     }
 
@@ -153,8 +169,10 @@ impl ViewState {
     pub fn write_report(&self, path: &Path) -> Result<()> {
         let mut view = self.view();
         let sample = view.solve.iter().flat_map(|solve| &solve.picture.points).map(|point| point.vertex.as_str());
-        let labels = self.lock().directory.excerpt(REPORT_VERTICES, REPORT_ID_BYTES, sample);
+        let named = view.map.iter().flat_map(|map| &map.discs).flat_map(|disc| &disc.top).map(String::as_str);
+        let labels = self.lock().directory.excerpt(REPORT_VERTICES, REPORT_ID_BYTES, sample.chain(named));
         view.labels = Some(labels);
+        view.groups = self.atlas().map(|atlas| atlas.excerpt()).unwrap_or_default();
         let written = page::render(&view).map_err(std::io::Error::from).and_then(|html| std::fs::write(path, html));
         written.map_err(|error| Error::io(path.display(), error))
     }
@@ -170,8 +188,14 @@ impl ViewState {
             status: state.status(),
             history: state.history.timeline(),
             solve: state.solve.clone(),
+            map: state.atlas.as_ref().map(|atlas| atlas.map.clone()),
             labels: None,
+            groups: Vec::new(),
         }
+    }
+
+    pub(super) fn atlas(&self) -> Option<Arc<Atlas>> {
+        self.lock().atlas.clone()
     }
 
     pub(super) fn vertex(&self, id: &str) -> Option<Member> {

@@ -2,15 +2,20 @@
 
 use std::cmp::{Ordering, Reverse};
 
-use super::words::{counted, grouped, listed};
+use super::words::{counted, grouped, harmless, listed};
 use crate::model::settings::Analysis;
-use crate::{Evidence, Summary};
+use crate::{Evidence, Profile, Summary};
 
 /// A weakest eigenvalue below this many bulk radii is close enough to the edge for a warning.
 const FAINT: f64 = 1.1;
 
+/// The communities that are named, the members that name each, and the characters of an id that are shown.
+const NAMED_COMMUNITIES: usize = 5;
+const NAMING_MEMBERS: usize = 3;
+const LONGEST_NAME: usize = 32;
+
 /// Says what was found and how sure that is, or why nothing was. One sentence a line, with no newline at the end.
-pub(crate) fn verdict(summary: &Summary, analysis: &Analysis) -> String {
+pub(crate) fn verdict(summary: &Summary, profiles: &[Profile], analysis: &Analysis) -> String {
     if summary.edges == 0 {
         return "No communities: the graph is empty.".into();
     }
@@ -20,6 +25,7 @@ pub(crate) fn verdict(summary: &Summary, analysis: &Analysis) -> String {
     if summary.communities > 1 {
         lines.push(format!("Found {} communities in {graph}.", grouped(summary.communities as u64)));
         lines.push(sizes(summary));
+        lines.extend(largest(profiles));
         lines.extend(evidence(summary, analysis));
     } else {
         lines.push(format!("Found no community structure in {graph}."));
@@ -57,6 +63,40 @@ fn sizes(summary: &Summary) -> String {
     }
 }
 
+/// Names the largest communities by their best-linked members, and counts the groups within them.
+fn largest(profiles: &[Profile]) -> Vec<String> {
+    let (communities, lower) = profiles.split_at(profiles.partition_point(|profile| profile.parent.is_none()));
+    let named = &communities[..communities.len().min(NAMED_COMMUNITIES)];
+    let Some(first) = named.first() else { return Vec::new() };
+    let id_width = named.iter().map(|profile| profile.community.to_string().len()).max().unwrap_or(0);
+    let size_width = grouped(first.size).len();
+    let which = if named.len() < communities.len() { "The largest, with their" } else { "Each, with its" };
+    let mut lines = vec![format!("{which} best-linked members:")];
+    lines.extend(named.iter().map(|profile| {
+        let names = listed(profile.top.iter().take(NAMING_MEMBERS).map(|id| shortened(id)), NAMING_MEMBERS);
+        format!(
+            "  community {:<id_width$}  {:>size_width$} {}, {:>3.0}% of links inside: {names}",
+            profile.community,
+            grouped(profile.size),
+            if profile.size == 1 { "member" } else { "members" },
+            // 100% is kept for a community that no edge leaves.
+            (100.0 * (1.0 - profile.conductance)).min(if profile.outside_edges == 0 { 100.0 } else { 99.0 }),
+        )
+    }));
+    lines.extend(lower.last().map(|deepest| {
+        let levels = counted(deepest.level as u64 - 1, "lower level", "lower levels");
+        format!("The communities hold {}, on {levels}.", counted(lower.len() as u64, "group", "groups"))
+    }));
+    lines
+}
+
+fn shortened(id: &str) -> String {
+    match id.char_indices().nth(LONGEST_NAME) {
+        Some((end, _)) => harmless(&id[..end]) + "…",
+        None => harmless(id),
+    }
+}
+
 /// The community eigenvalues outside the bulk, in bulk radii, strongest first.
 fn outliers(summary: &Summary) -> Vec<f64> {
     let ratios = summary.eigenvalues.iter().skip(1).map(|value| value.abs() / summary.bulk_radius);
@@ -68,7 +108,9 @@ fn evidence(summary: &Summary, analysis: &Analysis) -> Vec<String> {
     let reason = match (summary.evidence, analysis.resolution) {
         (_, Some(resolution)) => format!("They maximise modularity at resolution {resolution}, whatever the evidence."),
         (Evidence::DescriptionLength, _) => {
-            "The graph has a shorter description with them than without, which a random graph has not.".into()
+            "The evidence is description length: the graph has a shorter description with them than without, which \
+             is not so for a random graph."
+                .into()
         }
         (Evidence::Modularity, _) if analysis.groups.is_some() => {
             "They shorten no description of the graph, so their number rests on --groups.".into()
@@ -76,14 +118,14 @@ fn evidence(summary: &Summary, analysis: &Analysis) -> Vec<String> {
         (Evidence::Modularity, _) => {
             "The graph is too sparse for them to shorten its description, so their borders are uncertain.".into()
         }
-        _ => return spectral_evidence(summary, analysis.groups.is_some()),
+        _ => return [spectral_evidence(summary, analysis.groups.is_some()), vec![modularity]].concat(),
     };
     vec![reason, modularity]
 }
 
 fn spectral_evidence(summary: &Summary, given: bool) -> Vec<String> {
     let (ratios, radius) = (outliers(summary), summary.bulk_radius);
-    let noise = format!("times the bulk radius of {radius:.2}");
+    let noise = format!("times what chance would give (the bulk radius, {radius:.2})");
     let mut lines = vec![match ratios[..] {
         [] => {
             return vec![
@@ -91,9 +133,10 @@ fn spectral_evidence(summary: &Summary, given: bool) -> Vec<String> {
                 if given { "Their number comes from --groups alone." } else { "They come from dense cores." }.into(),
             ];
         }
-        [only] => format!("One community eigenvalue stands above the noise, at {only:.2} {noise}."),
+        [only] => format!("The evidence is the spectrum: one eigenvalue stands above the noise, at {only:.2} {noise}."),
         [strongest, .., weakest] => format!(
-            "{} community eigenvalues stand above the noise, at {weakest:.2} to {strongest:.2} {noise}.",
+            "The evidence is the spectrum: {} eigenvalues stand above the noise, at {weakest:.2} to {strongest:.2} \
+             {noise}.",
             ratios.len()
         ),
     }];
@@ -107,9 +150,7 @@ fn spectral_evidence(summary: &Summary, given: bool) -> Vec<String> {
         Ordering::Less => Some(format!("That allows for {expected}, but not every eigenvalue stands for a community.")),
     });
     if summary.eigenvalues.iter().skip(1).all(|&value| value < 0.0) {
-        lines.push(
-            "The evidence is negative eigenvalues: these are groups that link to each other more than within.".into(),
-        );
+        lines.push("The eigenvalues are negative: these are groups that link to each other more than within.".into());
     }
     if ratios.last().is_some_and(|&weakest| weakest < FAINT) {
         lines.push("Structure so close to the noise is faint: expect some labels to be wrong.".into());
@@ -140,12 +181,28 @@ mod tests {
     use crate::view::fixtures::summary;
 
     #[test]
-    fn structure_is_given_with_its_sizes_and_margin() {
+    fn structure_is_given_with_its_names_sizes_and_margin() {
+        let summary = Summary { vertices: 7001, modularity: 0.4, ..summary(0, &[2900, 4100]) };
+        let profile = |community, size, top: &[&str]| {
+            let top = top.iter().map(|&id| id.to_owned()).collect();
+            Profile { community, level: 1, size, conductance: 0.13, top, ..Profile::default() }
+        };
+        let profiles = [
+            profile(1, 4100, &["oak", "ash", "elm", "yew"]),
+            profile(0, 2900, &["\x1b[2J", &"é".repeat(33)]),
+            Profile { parent: Some(1), level: 2, ..profile(2, 4000, &["oak"]) },
+        ];
         assert_eq!(
-            verdict(&Summary { vertices: 7001, ..summary(0, &[2900, 4100]) }, &crate::Settings::default().analysis),
+            verdict(&summary, &profiles, &crate::Settings::default().analysis),
             "Found 2 communities in 7,001 vertices and 14,000 edges.\n\
              They hold 4,100 and 2,900 vertices; 1 belongs to none.\n\
-             One community eigenvalue stands above the noise, at 1.50 times the bulk radius of 2.00."
+             Each, with its best-linked members:\n  \
+             community 1  4,100 members,  87% of links inside: oak, ash and elm\n  \
+             community 0  2,900 members,  87% of links inside: \\u{1b}[2J and éééééééééééééééééééééééééééééééé…\n\
+             The communities hold 1 group, on 1 lower level.\n\
+             The evidence is the spectrum: one eigenvalue stands above the noise, at 1.50 times what chance would \
+             give (the bulk radius, 2.00).\n\
+             Their modularity is 0.400."
         );
     }
 
@@ -170,9 +227,9 @@ mod tests {
             (summary(0, &[7; 250]), "faint"),
         ] {
             assert!(
-                verdict(&summary, &crate::Settings::default().analysis).contains(reason),
+                verdict(&summary, &[], &crate::Settings::default().analysis).contains(reason),
                 "{reason}: {}",
-                verdict(&summary, &crate::Settings::default().analysis)
+                verdict(&summary, &[], &crate::Settings::default().analysis)
             );
         }
     }

@@ -72,6 +72,8 @@ pub struct Pipeline {
     pub(crate) with_labels: bool,
     pub(crate) with_samples: bool,
     pub(crate) with_all_sizes: bool,
+    /// When a report is next to hold a survey, if reports are to hold any.
+    next_survey: Option<Instant>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -110,6 +112,7 @@ impl Pipeline {
             unabsorbed: 0,
             with_labels: true,
             with_samples: false,
+            next_survey: None,
             with_all_sizes: !settings.changed_sizes,
             given: Given::default(),
             has_begun: false,
@@ -184,7 +187,8 @@ impl Pipeline {
         self.has_begun = true;
         self.awaits_solve = false;
         let sample = self.sample_of(&replies);
-        let mut report = Report { labels: self.label_list_of(&mut replies).labels(), events, summary, resized, sample };
+        let labels = self.label_list_of(&mut replies).labels();
+        let mut report = Report { labels, events, summary, resized, sample, survey: None };
         let mut departed: Vec<u32> = replies.iter().flat_map(|reply| &reply.departed).copied().collect();
         departed.sort_unstable();
         departed.into_iter().rev().for_each(|vertex| self.names.release(vertex));
@@ -198,12 +202,13 @@ impl Pipeline {
             messages: replies.iter().map(|reply| reply.cost.messages).sum(),
             bytes_sent: replies.iter().map(|reply| reply.cost.bytes_sent).sum(),
         };
+        report.survey = self.survey_if_due(report.sample.is_some())?;
         Ok(Some(report))
     }
 
     /// Puts the workers' samples together, if they took any.
     fn sample_of(&self, replies: &[Reply]) -> Option<EmbeddingSample> {
-        let (mut points, mut blocks) = (Vec::new(), std::collections::BTreeMap::new());
+        let mut points = Vec::new();
         for reply in replies {
             let sample = reply.sample.as_ref()?;
             for point in &sample.points {
@@ -215,9 +220,8 @@ impl Pipeline {
                     y,
                 });
             }
-            sample.blocks.iter().for_each(|(&pair, edges)| *blocks.entry(pair).or_insert(0) += edges);
         }
-        Some(EmbeddingSample { points, blocks: blocks.into_iter().map(|((a, b), edges)| (a, b, edges)).collect() })
+        Some(EmbeddingSample { points })
     }
 
     /// Takes the labels out of the replies.

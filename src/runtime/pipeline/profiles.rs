@@ -1,12 +1,20 @@
 //! Puts the workers' counts together into profiles, and lists the graph for an export.
 
 use std::cmp::Reverse;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use super::Pipeline;
 use crate::dataflow::command::Command;
 use crate::levels::census::{Census, Cut, GroupHeading};
 use crate::model::error::Result;
 use crate::model::profile::{Edge, Neighbour, Profile, RankedMember, Survey, SurveyedGroup, TOP_MEMBERS};
+
+/// A survey reads the whole graph, which an ordinary epoch does not. So between full solves, surveys get one part in
+/// so many of the time by the clock.
+const SURVEY_PERIOD: u32 = 10;
+/// Unused time is saved up over this long, so that a short burst of epochs ends with a current survey.
+const SURVEY_CREDIT: Duration = Duration::from_secs(2);
 
 /// How much of each group to describe.
 #[derive(Clone, Copy, PartialEq)]
@@ -48,7 +56,6 @@ impl Pipeline {
     }
 
     /// The profiles with every member and neighbour.
-    #[allow(dead_code)]
     pub(crate) fn survey(&mut self) -> Result<Survey> {
         let mut survey = Survey { groups: self.describe_groups(Detail::MembersAndNeighbours)?, ..Survey::default() };
         let communities = survey.groups.iter().take_while(|group| group.profile.parent.is_none());
@@ -64,6 +71,24 @@ impl Pipeline {
             survey.ends.push(survey.text.len());
         }
         Ok(survey)
+    }
+
+    /// Has reports hold a survey from now on, as often as that is cheap.
+    pub(crate) fn keep_surveying(&mut self) {
+        let now = Instant::now();
+        self.next_survey = Some(now.checked_sub(SURVEY_CREDIT).unwrap_or(now));
+    }
+
+    pub(super) fn survey_if_due(&mut self, was_solved: bool) -> Result<Option<Arc<Survey>>> {
+        let Some(due) = self.next_survey else { return Ok(None) };
+        let start = Instant::now();
+        if start < due && !was_solved {
+            return Ok(None);
+        }
+        let survey = self.survey()?;
+        let earliest = start.checked_sub(SURVEY_CREDIT).unwrap_or(start);
+        self.next_survey = Some(due.clamp(earliest, start) + SURVEY_PERIOD * start.elapsed());
+        Ok(Some(Arc::new(survey)))
     }
 
     fn describe_groups(&mut self, detail: Detail) -> Result<Vec<SurveyedGroup>> {

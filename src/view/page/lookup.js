@@ -1,55 +1,24 @@
-// Finds a vertex or lists a community.
+// Lists the communities, and finds a vertex.
 
-import { byId, html, named } from "./dom.js";
-import { grouped } from "./words.js";
+import { byId, html, named, pager, pickable, refill } from "./dom.js";
+import { grouped, titled } from "./words.js";
 
-const PAGE = 50;
-const ABSENT = "is not in the graph, or has no community.";
-
-/**
- * Fetches JSON from the page's server. Null where there is no such thing, or nothing new.
- * @param {string} route
- */
-export async function ask(route) {
-  const response = await fetch(route, { signal: AbortSignal.timeout(30_000) });
-  if (response.status === 204 || response.status === 404) return null;
-  if (!response.ok) throw new Error(response.statusText);
-  return response.json();
-}
-
-/** @type {Directory} */
-const SERVED = {
-  vertex: (id) => ask(`api/vertex?${new URLSearchParams({ id })}`),
-  members: (community, offset, limit) => ask(`api/community?id=${community}&offset=${offset}&limit=${limit}`),
-  absence: ABSENT,
-};
-
-/** @param {Excerpt} excerpt @returns {Directory} */
-function embedded({ rows, total }) {
-  const all = rows.map(([vertex, community, confidence]) => ({ vertex, community, confidence }));
-  return {
-    vertex: async (id) => all.find((member) => member.vertex === id) ?? null,
-    async members(community, offset, limit) {
-      const members = all.filter((member) => member.community === community);
-      return members.length ? { size: members.length, members: members.slice(offset, offset + limit) } : null;
-    },
-    absence: rows.length < total ? "is not among the vertices that this file holds." : ABSENT,
-  };
-}
-
-/** @param {number | null} confidence */
-const percent = (confidence) => (confidence === null ? "" : `${(confidence * 100).toFixed(1)}%`);
+const LIST_PAGE = 50;
 
 export class Lookup {
-  /** @param {Excerpt | null} labels Those of a report, or null on the live page. */
-  constructor(labels) {
-    this.directory = labels ? embedded(labels) : SERVED;
+  /**
+   * @param {Source} source @param {Excerpt | null} labels Those of a report, or null on the live page.
+   * @param {(group: number) => void} open
+   */
+  constructor(source, labels, open) {
+    this.source = source;
+    this.open = open;
+    this.offset = 0;
     this.questions = 0;
     this.input = /** @type {HTMLInputElement} */ (byId("query"));
-    this.cut = labels !== null && labels.rows.length < labels.total;
-    if (labels && this.cut) {
-      const share = `${grouped(labels.rows.length)} of ${grouped(labels.total)}`;
-      byId("lookup-note").textContent = `This file holds ${share} vertices. Use --labels for all.`;
+    if (labels && labels.rows.length < labels.total) {
+      const held = `${grouped(labels.rows.length)} of ${grouped(labels.total)}`;
+      byId("answer").replaceChildren(html("span", "soft", `This file can find ${held} vertices. --labels has all.`));
     }
     byId("search").addEventListener("submit", (event) => {
       event.preventDefault();
@@ -57,54 +26,39 @@ export class Lookup {
     });
   }
 
-  /** @param {string} id */
-  vertex(id) {
-    this.input.value = id;
-    this.answer(async () => {
-      const [member, name] = [await this.directory.vertex(id), html("b", "id", id)];
-      if (!member) return [html("p", "", name, ` ${this.directory.absence}`)];
-      const sure = member.confidence === null ? "." : `, with confidence ${percent(member.confidence)}.`;
-      const sentence = html("p", "", name, ` is in community ${member.community}${sure}`);
-      return [sentence, ...(await this.roster(member.community, 0))];
-    });
-  }
-
-  /** @param {number} community */
-  community(community, offset = 0) {
-    this.answer(() => this.roster(community, offset));
-  }
-
-  /** @param {number} community @param {number} offset */
-  async roster(community, offset) {
-    const page = await this.directory.members(community, offset, PAGE);
-    if (!page) return [html("p", "soft", `No members of community ${community} are known.`)];
-    const turn = (/** @type {string} */ sign, /** @type {string} */ title, /** @type {number} */ to) =>
-      Object.assign(html("button", "", sign), {
-        title,
-        disabled: to < 0 || to >= page.size,
-        onclick: () => this.community(community, to),
-      });
-    const [first, last] = [offset + 1, offset + PAGE].map((rank) => grouped(Math.min(rank, page.size)));
-    const range = `${first}–${last} of ${grouped(page.size)}${this.cut ? " here" : ""}`;
-    const turns = [turn("‹", "Previous page", offset - PAGE), turn("›", "Next page", offset + PAGE)];
-    const rows = page.members.map(({ vertex, confidence }) =>
-      html("li", "", html("span", "id", vertex), html("span", "soft", percent(confidence))),
-    );
-    return [
-      html("div", "pager", named(community, "Community "), html("span", "soft", range), ...turns),
-      html("ul", "", ...rows),
-    ];
-  }
-
   /**
-   * Shows an answer, unless a later question has overtaken it.
-   * @param {() => Promise<Child[]>} find
+   * Says where a vertex is and opens its community, unless a later question has overtaken this one.
+   * @param {string} id
    */
-  async answer(find) {
+  async vertex(id) {
+    this.input.value = id;
     const question = ++this.questions;
-    const children = await find().catch(() => [
-      html("p", "soft", "The server did not answer. The run may have ended."),
-    ]);
-    if (question === this.questions) byId("answer").replaceChildren(...children);
+    const member = await this.source.vertex(id).catch(() => undefined);
+    if (question !== this.questions) return;
+    const [answer, name] = [byId("answer"), html("b", "id", id)];
+    if (member === undefined) return answer.replaceChildren("The server did not answer. The run may have ended.");
+    if (member === null) return answer.replaceChildren(name, ` ${this.source.absence}`);
+    const sure = member.confidence === null ? "." : `, with confidence ${(member.confidence * 100).toFixed(1)}%.`;
+    const groups = (member.path ?? [])
+      .slice(1)
+      .map((group) => pickable(html("button", "chip", `Group ${group}`), `found-${group}`, () => this.open(group)));
+    answer.replaceChildren(name, ` is in community ${member.community}${sure} `, ...groups);
+    this.open(member.community);
+  }
+
+  /** Shows a page of the communities, largest first. */
+  async list(offset = this.offset) {
+    this.offset = offset;
+    const page = await this.source.communities(offset, LIST_PAGE).catch(() => null);
+    if (!page || offset !== this.offset) return;
+    // The communities of a live run may have become fewer.
+    if (offset > 0 && offset >= page.total) return void this.list(0);
+    const rows = page.profiles.map(({ community, top, size }) => {
+      const cells = [named(community), html("span", "id", titled(top, 5)), html("span", "soft", grouped(size))];
+      return pickable(html("button", "row", ...cells), `row-${community}`, () => this.open(community));
+    });
+    const turn = (/** @type {number} */ to) => this.list(to).then(() => byId("list").scrollTo(0, 0));
+    refill("list-pager", ...pager("list", offset, LIST_PAGE, page.total, turn));
+    refill("list", ...rows);
   }
 }

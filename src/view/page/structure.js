@@ -3,7 +3,9 @@
 import { byId, drawing, explain, hideTip, html, named, shape, showTip } from "./dom.js";
 import { colour, compact, finite, grouped } from "./words.js";
 
-const MOST_BLOCKS = 256;
+/** The cells along a side of the grid that judges an embedding, and the purity that it needs, from chance at 0 to 1. */
+const GRID = 12;
+const LEAST_PURITY = 0.6;
 const SHADES = 16;
 
 /** @param {Summary | null} latest */
@@ -34,37 +36,47 @@ export function drawSpectrum(latest) {
 }
 
 /**
- * Maps values onto `0..length`. A few far points would squeeze the rest into a dot, so those are drawn at the edge.
- * @param {number[]} values @param {number} length
+ * Maps values onto 0 to 1. A few far points would squeeze the rest into a dot, so those are drawn at the edge.
+ * @param {number[]} values
  */
-function fit(values, length) {
+function fit(values) {
   const sorted = values.toSorted((a, b) => a - b);
   const [cut, last] = [Math.floor(sorted.length / 100), sorted.length - 1];
   const slack = (sorted[last - cut] - sorted[cut]) / 4 || Infinity;
   const [low, high] = [Math.max(sorted[0], sorted[cut] - slack), Math.min(sorted[last], sorted[last - cut] + slack)];
-  const share = (/** @type {number} */ value) =>
-    high > low ? Math.min(1, Math.max(0, (value - low) / (high - low))) : 0.5;
-  return values.map((value) => (8 + share(value) * (length - 16)).toFixed(1));
+  return values.map((value) => (high > low ? Math.min(1, Math.max(0, (value - low) / (high - low))) : 0.5));
 }
 
-/** @param {Solve | null} solve @param {(vertex: string) => void} pick */
-export function drawEmbedding(solve, pick) {
-  const points = solve?.points ?? [];
-  const note =
-    solve && points.length ? `A sample of ${grouped(points.length)}, as solved at epoch ${grouped(solve.epoch)}.` : "";
-  byId("embedding-note").textContent = note || "Vertices placed by the eigenvectors.";
-  if (!note) return explain("embedding", "Appears once a solve finds two or more communities.");
+/**
+ * Whether the communities lie apart in the picture. That is so if two points in the same cell of a grid have the same
+ * community far more often than any two points have. Most real graphs give one blob, which would only mislead.
+ * @param {Solve["points"]} points
+ */
+export function separates(points) {
+  const side = Math.min(GRID, Math.ceil(Math.sqrt(points.length / 4)));
+  const [xs, ys] = [fit(points.map(({ x }) => x)), fit(points.map(({ y }) => y))];
+  const cellOf = (/** @type {number} */ at) => [xs[at], ys[at]].map((part) => Math.floor(part * 0.999 * side)).join();
+  /** For each point, the number of others with the same key. @param {(at: number) => string} keyOf */
+  const fellows = (keyOf) => {
+    const keys = points.map((_, at) => keyOf(at));
+    const counts = new Map();
+    for (const key of keys) counts.set(key, (counts.get(key) ?? 0) + 1);
+    return keys.map((key) => counts.get(key) - 1);
+  };
+  const mean = (/** @type {number[]} */ values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+  const [near, nearAndAlike] = [fellows(cellOf), fellows((at) => `${cellOf(at)} ${points[at].community}`)];
+  const purity = mean(near.flatMap((count, at) => (count ? [nearAndAlike[at] / count] : [])));
+  const chance = mean(fellows((at) => String(points[at].community))) / (points.length - 1);
+  return purity - chance > LEAST_PURITY * (1 - chance);
+}
+
+/** @param {Solve} solve @param {(vertex: string) => void} pick */
+export function drawEmbedding({ points, epoch }, pick) {
+  byId("embedding-note").textContent =
+    `${grouped(points.length)} vertices, placed by the eigenvectors of epoch ${grouped(epoch)}.`;
   const { svg, width, height } = drawing("embedding", "A sample of the embedding");
-  const [xs, ys] = [
-    fit(
-      points.map(({ x }) => x),
-      width,
-    ),
-    fit(
-      points.map(({ y }) => -y),
-      height,
-    ),
-  ];
+  const xs = fit(points.map(({ x }) => x)).map((part) => (8 + part * (width - 16)).toFixed(1));
+  const ys = fit(points.map(({ y }) => -y)).map((part) => (8 + part * (height - 16)).toFixed(1));
   const r = points.length > 300 ? 2.6 : 4.5;
   points.forEach(({ vertex, community }, at) => {
     const point = shape(svg, "circle", { class: "point", cx: xs[at], cy: ys[at], r, fill: colour(community) });
@@ -80,14 +92,13 @@ export function drawEmbedding(solve, pick) {
 
 /**
  * The blocks of the largest communities, in both orientations, by `row * ids.length + column`.
- * @param {Solve} solve
+ * @param {CommunityMap} map
  */
-function blockCells({ sizes, blocks }) {
-  const ids = Object.keys(sizes)
-    .map(Number)
-    .sort((a, b) => sizes[b] - sizes[a])
-    .slice(0, MOST_BLOCKS)
-    .sort((a, b) => a - b);
+function blockCells({ discs, links, complete }) {
+  const shown = discs.slice(0, complete);
+  const ids = shown.map(({ community }) => community).sort((a, b) => a - b);
+  const sizes = Object.fromEntries(shown.map(({ community, size }) => [community, size]));
+  const blocks = [...links, ...shown.map(({ community, inside_edges }) => [community, community, inside_edges])];
   const places = new Map(ids.map((id, place) => [id, place]));
   /** @type {Map<number, { edges: number, density: number }>} */
   const cells = new Map();
@@ -101,10 +112,12 @@ function blockCells({ sizes, blocks }) {
   return { ids, cells };
 }
 
-/** @param {Solve | null} solve */
-export function drawBlocks(solve) {
-  const { ids, cells } = blockCells(solve ?? { epoch: 0, sizes: {}, points: [], blocks: [] });
-  if (cells.size === 0) return explain("blocks", "Appears once a solve finds communities.");
+/** @param {CommunityMap | null} map */
+export function drawBlocks(map) {
+  if (!map || map.discs.length === 0) return explain("blocks", "Appears once there are communities.");
+  const { ids, cells } = blockCells(map);
+  const which = ids.length < map.communities ? `the ${ids.length} largest communities` : "communities";
+  byId("blocks-note").textContent = `Edges among ${which}, shaded by log density.`;
   const { svg, width, height } = drawing("blocks", "Edge density between communities");
   const side = Math.max(1, Math.min(width - 34, height - 24));
   const [unit, left, top] = [side / ids.length, (width - side + 34) / 2, 24];
@@ -118,7 +131,7 @@ export function drawBlocks(solve) {
     left + (at % ids.length) * unit,
     top + Math.floor(at / ids.length) * unit,
   ];
-  // One path a shade keeps the document small with hundreds of communities.
+  // One path a shade keeps the document small.
   const paths = Array.from({ length: SHADES }, () => "");
   const inner = (unit - gap).toFixed(2);
   for (const [at, { density }] of cells) {

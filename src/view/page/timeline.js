@@ -52,10 +52,10 @@ function drawSizes(frames, events) {
   const highest = Math.max(...vertices);
   if (highest === 0) return explain("sizes", "The graph is empty.");
   const single = frames.length === 1;
-  byId("sizes-title").textContent = single ? "Communities" : "Communities over time";
+  byId("sizes-title").textContent = single ? "Sizes" : "Communities over time";
   byId("sizes-note").textContent = single
-    ? "Members of each community, largest first."
-    : "Members of each community, stacked. Grey vertices belong to none.";
+    ? "Members of each of the largest communities."
+    : "Members of each community, stacked. Grey is the rest: in a small one, or in none.";
   if (single) return drawRanking(frames[0]);
   const chart = new TimeChart("sizes", "Community sizes over time", frames, highest, 26);
   chart.area(vertices, "wash");

@@ -8,7 +8,9 @@ interface View {
   totals: { epochs: number; updates: number };
   history: { frames: Frame[]; events: Happening[]; events_dropped: number };
   solve: Solve | null;
+  map: CommunityMap | null;
   labels: Excerpt | null;
+  groups: GroupRow[];
 }
 
 interface Summary {
@@ -18,6 +20,8 @@ interface Summary {
   edges: number;
   communities: number;
   sizes: Record<string, number>;
+  modularity: number;
+  evidence: "none" | "spectrum" | "description_length" | "modularity";
   /** JSON has null for a number that is not finite. */
   eigenvalues: (number | null)[];
   bulk_radius: number;
@@ -49,26 +53,72 @@ interface Happening {
 
 interface Solve {
   epoch: number;
-  sizes: Record<string, number>;
   points: { vertex: string; community: number | null; x: number; y: number }[];
-  blocks: [a: number, b: number, edges: number][];
 }
 
 interface Excerpt {
   total: number;
-  rows: [vertex: string, community: number, confidence: number | null][];
+  rows: [vertex: string, community: number, confidence: number | null, path: number[] | null][];
 }
 
 interface Member {
   vertex: string;
   community: number;
   confidence: number | null;
+  path?: number[];
 }
 
-/** Answers look-ups, from the server or from the labels in a report. */
-interface Directory {
+interface Profile {
+  community: number;
+  parent: number | null;
+  size: number;
+  inside_edges: number;
+  outside_edges: number;
+  conductance: number;
+  top: string[];
+}
+
+interface ProfileList {
+  total: number;
+  profiles: Profile[];
+}
+
+interface Detail extends Profile {
+  path: number[];
+  neighbour_count: number;
+  neighbours: { community: number; edges: number; top: string[] }[];
+  members: { vertex: string; inside_edges: number; degree: number }[];
+  /** The members that a report holds. The server has all. */
+  listed?: number;
+}
+
+interface CommunityMap {
+  epoch: number;
+  communities: number;
+  members: number;
+  discs: Profile[];
+  links: [a: number, b: number, edges: number][];
+  /** Among so many of the first discs, no link is left out. */
+  complete: number;
+}
+
+type GroupRow = [
+  community: number,
+  parent: number | null,
+  size: number,
+  inside_edges: number,
+  outside_edges: number,
+  neighbour_count: number,
+  neighbours: [community: number, edges: number][],
+  members: [vertex: string, inside_edges: number, degree: number][],
+];
+
+/** Answers questions, from the server or from the data in a report. */
+interface Source {
   vertex(id: string): Promise<Member | null>;
-  members(community: number, offset: number, limit: number): Promise<{ size: number; members: Member[] } | null>;
+  communities(offset: number, limit: number): Promise<ProfileList | null>;
+  detail(group: number, offset: number, limit: number): Promise<Detail | null>;
+  levels(group: number, limit: number): Promise<ProfileList | null>;
   /** Why a vertex may be unknown. */
   absence: string;
 }

@@ -34,6 +34,22 @@ export const grouped = (value) => GROUPED.format(value);
 export const counted = (count, noun) => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 /**
+ * A share as a percentage, which reads 0% or 100% only if that is exact.
+ * @param {number} part From 0 to 1.
+ */
+export function share(part) {
+  if (part > 0 && part < 0.001) return "under 0.1%";
+  if (part > 0.999 && part < 1) return "over 99.9%";
+  return `${(part * 100).toFixed((part > 0 && part < 0.1) || (part > 0.99 && part < 1) ? 1 : 0)}%`;
+}
+
+/**
+ * Names a group after its best-linked members.
+ * @param {string[]} top @param {number} count
+ */
+export const titled = (top, count) => top.slice(0, count).join(", ");
+
+/**
  * Depends on the id alone, so a community keeps its colour for life.
  * @param {number | null} community
  */
