@@ -64,6 +64,8 @@ mod view;
 #[cfg(feature = "cli")]
 pub use cli::run_command;
 pub use dataflow::embedded::{Communities, communities};
+#[cfg(feature = "cli")]
+pub use io::graph_file::{FileNotes, GraphFile};
 pub use model::error::{Error, Result};
 pub use model::profile::Profile;
 pub use model::report::{Event, EventKind, Evidence, Label, Labels, Report, Stats, Summary};
@@ -74,8 +76,6 @@ pub use runtime::cluster::Cluster;
 pub use runtime::pipeline::Pipeline;
 pub use runtime::pipeline::batch::Batch;
 pub use runtime::pipeline::columns::Columns;
-#[cfg(feature = "cli")]
-pub use runtime::pipeline::file::{FileNotes, GraphFile};
 pub use runtime::pipeline::progress::Progress;
 
 /// For this package's own binary, tests and benchmarks. Not part of the API: it may change in any release.

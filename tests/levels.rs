@@ -231,3 +231,15 @@ fn a_bad_row_of_given_communities_is_named() {
         }
     }
 }
+
+#[test]
+fn one_pin_names_a_whole_community() {
+    for (edges, groups) in [(planted(300, 3, 12.0, 0.9, 9), 3), (planted(1200, 40, 12.0, 0.9, 9), 40)] {
+        let mut pipeline = Pipeline::new(Settings::default()).unwrap();
+        (0..3).for_each(|vertex| pipeline.pin(&vertex.to_string(), 100 + vertex).unwrap());
+        insert(&mut pipeline, &edges);
+        assert_eq!(pipeline.commit().unwrap().summary.communities, groups);
+        let found = communities(&mut pipeline);
+        assert!((0..3).all(|vertex| found[&(vertex + groups)] == Some(100 + vertex as u64)));
+    }
+}

@@ -136,7 +136,7 @@ pub(crate) async fn freeze(comm: &Communicator, shard: &mut Shard, weights: Opti
     }
     shard.lay_out(&rows.homes);
     rows.weights = weights.map_or_else(Vec::new, |scale| shard.weights().iter().map(|&w| scale.relative(w)).collect());
-    aim(comm, &mut rows, &shard.neighbours(), shard.rows()).await;
+    aim(comm, &mut rows, shard.neighbours(), shard.rows()).await;
     rows
 }
 

@@ -10,11 +10,12 @@ use crate::beliefs::fit::Seeds;
 
 use crate::comm::communicator::Communicator;
 use crate::graph::Size;
+use crate::graph::csr::NO_GROUP;
 
 use crate::graph::shard::{Evidence, Shard};
 use crate::graph::weights::WeightClasses;
 use crate::levels::aggregate::count_groups;
-use crate::levels::count::{divide_until, merge_down};
+use crate::levels::count::{divide_until, merge_down, merge_while_saving};
 use crate::levels::description::{Judge, is_made_of_cliques, modularity};
 
 use crate::levels::network::{Network, Nodes};
@@ -112,17 +113,18 @@ impl Chooser<'_> {
         }
         let cores = localised(comm, &solve.rows, &solve.eigen).await;
         let found = solve.eigen.outliers.clone();
-        let is_spread = cores.is_empty();
+
+        let is_spread = cores.is_empty() && !found.has_hubs();
         let mut seeds = None;
         if is_spread && is_complete(&found, analysis, 0) {
             let (fresh, is_standing) =
                 self.seeded(solve, from_eigenvectors(comm, &solve.rows, &solve.eigen, analysis, 0).await).await;
             let is_settled = warm.is_none() && (is_standing || standing.count <= 1 && !standing.given);
-            // In a dense graph the mean weight sets the bulk's radius, and hides groups that are plain to see.
-            let Size { vertices, edges } = self.size;
-            let is_sparse = (edges as f64) < SPARSE * (vertices as f64).powi(2) / 2.0;
-            let is_certain =
-                edges > CONVINCING && is_sparse && found.strays == 0 && is_even(comm, &solve.rows, &solve.eigen).await;
+
+            let is_certain = self.size.edges > CONVINCING
+                && self.is_sparse()
+                && found.strays == 0
+                && is_even(comm, &solve.rows, &solve.eigen).await;
             if is_settled && is_certain || is_standing && !standing.is_due && warm.is_none() {
                 return Choice { reviewed: is_certain, ..self.by_beliefs(solve, fresh).await };
             }
@@ -131,6 +133,7 @@ impl Chooser<'_> {
 
         let Search { found: moved, has_finer_level } =
             search(comm, network, judge, standing.pins.to_vec(), warm.as_ref().map(|warm| warm.resolution)).await;
+        let moved = if seeds.is_some() { merge_while_saving(comm, network, judge, moved).await } else { moved };
         let moved = self.counted(moved).await;
         let (saving, are_cliques) = self.evidence_for(&moved).await;
         // A change of method needs a clear gain.
@@ -140,7 +143,7 @@ impl Chooser<'_> {
             _ => 0.0,
         };
         let saves = saving > handicap.min(0.0) && moved.groups.len() > 1 || are_cliques;
-        if seeds.is_none() && !(saves && found.full) {
+        if seeds.is_none() && !(saves && (found.full || warm.is_some())) {
             let mut fresh = None;
             if !cores.is_empty() {
                 fresh = without_cores(comm, solve, self.shard, analysis, cores).await;
@@ -163,8 +166,8 @@ impl Chooser<'_> {
         }
 
         if let Some(seeds) = seeds {
-            let is_block_model =
-                is_complete(&solve.eigen.outliers, analysis, MOST_SPECTRAL_GROUPS) || analysis.groups.is_none();
+            // One eigenvalue that was asked for may lie just inside the bulk.
+            let is_block_model = analysis.groups.is_none_or(|groups| groups <= found.count + 1);
             let choice = self.by_beliefs(solve, seeds).await;
             let rival = judge.saving(&choice.groups);
             let has_groups = choice.groups.present().count() > 1;
@@ -185,6 +188,12 @@ impl Chooser<'_> {
         let choice = self.by_moves(moved).await;
         let is_block_model = is_spread && found.strays == 0 && !has_finer_level && saving > 0.0 && handicap >= 0.0;
         if is_block_model { self.polished(solve, choice).await } else { choice }
+    }
+
+    /// In a dense graph the mean weight sets the bulk's radius and hides groups that are plain to see, while the mere
+    /// presence of an edge says little.
+    fn is_sparse(&self) -> bool {
+        (self.size.edges as f64) < SPARSE * (self.size.vertices as f64).powi(2) / 2.0
     }
 
     /// The standing partition, improved by local moving.
@@ -216,7 +225,8 @@ impl Chooser<'_> {
         }
         let plain = Network::of_shard(self.comm, self.shard, None, self.network.seed).await;
         let groups = count_groups(self.comm, &plain, &found.labels, found.groups.len()).await;
-        (Judge::of(self.comm, &plain).await.saving(&groups).max(found.saving), is_made_of_cliques(&groups))
+        let saving = if self.is_sparse() { Judge::of(self.comm, &plain).await.saving(&groups) } else { found.saving };
+        (saving.max(found.saving), is_made_of_cliques(&groups))
     }
 
     /// Brings a partition to the number of groups that was asked for, if one was.
@@ -241,8 +251,8 @@ impl Chooser<'_> {
                 is_standing = true;
                 if let Source::Beliefs(beliefs) = standing.source {
                     for (confidence, &home) in seeds.labelling.confidences.iter_mut().zip(&rows.homes) {
-                        *confidence =
-                            beliefs.members.get(home as usize).map_or(*confidence, |member| member.confidence);
+                        let member = beliefs.members.get(home as usize).filter(|member| member.group != NO_GROUP);
+                        *confidence = member.map_or(*confidence, |member| member.confidence);
                     }
                 }
             }

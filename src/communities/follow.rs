@@ -6,6 +6,7 @@ use super::state::{Hierarchy, Hint, Outcome, Source, path};
 use super::succession::{Flow, flows, succeed};
 use crate::beliefs::fit;
 use crate::comm::communicator::Communicator;
+use crate::graph::Size;
 use crate::graph::changes::{Change, EdgeChange};
 use crate::graph::csr::NO_GROUP;
 use crate::graph::shard::Shard;
@@ -18,16 +19,19 @@ use crate::model::settings::Analysis;
 
 impl Hierarchy {
     /// Follows this worker's `changes`. The `hints` must need no solve.
+    #[expect(clippy::too_many_arguments, reason = "a stage borrows each thing that it reads")]
     pub async fn follow(
         &mut self,
         comm: &Communicator,
         analysis: &Analysis,
         shard: &mut Shard,
         classes: WeightClasses,
+        size: Size,
         changes: &[Change],
         hints: &[Hint],
     ) -> Outcome {
         let edges = self.count_changes(comm, changes).await;
+        let mean_volume = self.total as f64 / size.vertices.max(1) as f64;
         let mut rows: Vec<u32> = changes.iter().map(|change| change.row).collect();
         rows.sort_unstable();
         rows.dedup();
@@ -79,6 +83,7 @@ impl Hierarchy {
                 quantum: self.quantum,
                 upper: None,
                 price,
+                mean_volume,
                 pins: &self.pins,
                 may_split: most.is_none(),
             };
@@ -95,7 +100,7 @@ impl Hierarchy {
         }
         self.count_moves(comm, shard).await;
         if analysis.levels {
-            self.follow_below(comm, analysis, shard, &edges).await;
+            self.follow_below(comm, analysis, shard, &edges, mean_volume).await;
         }
         self.close(comm)
     }
@@ -131,8 +136,9 @@ impl Hierarchy {
             return given;
         }
         // A vertex may have come and gone within the epoch.
-        let is_here = |hint: &Hint| match comm.partition.locate(hint.vertex) {
-            (owner, row) => u64::from(owner == comm.partition.index && shard.degree(row) > 0),
+        let is_here = |hint: &Hint| {
+            let (owner, row) = comm.partition.locate(hint.vertex);
+            u64::from(owner == comm.partition.index && shard.degree(row) > 0)
         };
         let (present, mut places) = (comm.all_reduce(hints.iter().map(is_here).collect()).await, self.places());
         for (hint, _) in hints.iter().zip(present).filter(|(_, present)| *present > 0) {

@@ -131,8 +131,9 @@ pub(super) fn counterparts(standing: &[u32], fresh: &[u32], count: usize) -> Opt
     let mut groups: Vec<u32> = mostly.map(|flow| flow.old).collect();
     groups.sort_unstable();
     let (matched, all) = (groups.iter().map(|group| stayed[group]).sum::<u64>(), came.iter().sum::<u64>());
+    let covers_most = 2 * all as usize > fresh.iter().filter(|&&label| label != NONE).count();
     // The rest may be islands.
-    (groups.len() == count && 50 * matched >= 49 * all).then_some(groups)
+    (groups.len() == count && covers_most && 50 * matched >= 49 * all).then_some(groups)
 }
 
 /// Puts each pinned community into the group of `labels` that holds most of it and is still free, or into a new one.

@@ -97,6 +97,7 @@ impl Hierarchy {
         analysis: &Analysis,
         shard: &Shard,
         changes: &[EdgeChange],
+        mean_volume: f64,
     ) {
         let (mut depth, pins) = (1, Default::default());
         while depth <= self.levels.len() {
@@ -109,6 +110,7 @@ impl Hierarchy {
                     quantum: self.quantum,
                     upper: Some(upper),
                     price: 0.0,
+                    mean_volume,
                     pins: &pins,
                     may_split: true,
                 };

@@ -64,8 +64,9 @@ impl Hierarchy {
     ) -> Outcome {
         comm.begin("counting");
         self.quantum = if analysis.weighted { Quantum::of(&classes) } else { Quantum::ONE };
-        let mut network =
-            Network::of_shard(comm, shard, analysis.weighted.then_some(self.quantum), seed_of(analysis)).await;
+        // Each solve takes another order, so that a division which one misses is not missed for ever.
+        let seed = seed_of(analysis) ^ if self.count > 0 { scramble(size.edges, self.unreviewed) as u32 } else { 0 };
+        let mut network = Network::of_shard(comm, shard, analysis.weighted.then_some(self.quantum), seed).await;
         let is_present = |vertex: u32| network.nodes.sizes.get(vertex as usize).is_some_and(|&size| size > 0);
         let hints: Vec<Hint> = hints.iter().copied().filter(|hint| is_present(hint.vertex)).collect();
         self.pins.extend(hints.iter().filter(|hint| hint.pinned).map(|hint| (hint.vertex, hint.id)));
@@ -82,12 +83,14 @@ impl Hierarchy {
 
         let hinted = (!hints.is_empty()).then(|| self.with_hints(&hints));
         let old = hinted.as_ref().unwrap_or(&self.levels[0]);
-        let count = self.count + old.groups.len() - self.levels[0].groups.len();
+        // Pins alone are no partition to start from.
+        let has_starts = hints.iter().any(|hint| !hint.pinned);
+        let count = self.count + if has_starts { old.groups.len() - self.levels[0].groups.len() } else { 0 };
         let standing = Standing {
             labels: &old.labels,
             count,
             source: &self.source,
-            given: count > 1 && hints.iter().any(|hint| !hint.pinned),
+            given: count > 1 && has_starts,
             is_due: self.unreviewed as f64 > REVIEW * size.edges as f64,
             pins: &pins,
         };

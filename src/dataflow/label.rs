@@ -19,7 +19,7 @@ pub(super) async fn label_communities(comm: &Communicator, work: &mut Work) {
         Some(mut solve) => {
             hierarchy.replace(comm, analysis, shard, spectral.classes, size, &mut solve, &close.hints).await
         }
-        None => hierarchy.follow(comm, analysis, shard, spectral.classes, &pending.changes, &close.hints).await,
+        None => hierarchy.follow(comm, analysis, shard, spectral.classes, size, &pending.changes, &close.hints).await,
     };
 
     pending.emptied.sort_unstable();

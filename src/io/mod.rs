@@ -3,6 +3,7 @@
 pub(crate) mod export;
 pub(crate) mod feed;
 mod formulas;
+pub(crate) mod graph_file;
 mod initial;
 pub(crate) mod input;
 pub(crate) mod kafka;

@@ -1,10 +1,10 @@
-//! Brings a partition to a number of groups that the user has asked for.
+//! Changes the number of groups: to one that the user has asked for, or to one that saves more.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 
 use super::NONE;
-use super::aggregate::aggregate;
+use super::aggregate::{aggregate, group_nodes};
 use super::components::Forest;
 use super::description::Judge;
 use super::network::{Network, expand};
@@ -39,21 +39,12 @@ pub(crate) async fn merge_down(
     most: usize,
 ) -> Found {
     let mut count = found.groups.len();
-    if count <= most {
+    if count <= most || (0..count as u32).all(|group| found.groups.is_pinned(group)) {
         return found;
     }
-    let groups = aggregate(comm, network, &found.labels, count).await;
-    let mut own = Vec::new();
-    for row in &groups.arcs.rows {
-        groups.arcs.each(row, |target, weight| own.push([row.node, target, weight as u32]));
-    }
-    let mut links = vec![BTreeMap::<u32, u64>::new(); count];
-    for &[group, target, weight] in comm.all_gather_unless(groups.whole, own).await.iter().flat_map(|arcs| arcs.iter())
-    {
-        *links[group as usize].entry(target).or_default() += u64::from(weight);
-    }
-    let (mut volumes, mut forest) = (groups.nodes.volumes.clone(), Forest::new(count));
-    let mut pinned: Vec<bool> = (0..count as u32).map(|group| groups.nodes.is_pinned(group)).collect();
+    let mut links = links_between(comm, network, &found).await;
+    let (mut volumes, mut forest) = (found.groups.volumes.clone(), Forest::new(count));
+    let mut pinned: Vec<bool> = (0..count as u32).map(|group| found.groups.is_pinned(group)).collect();
     let mut lightest: BinaryHeap<_> = volumes.iter().copied().zip(0u32..).map(Reverse).collect();
     while count > most
         && let Some(Reverse((volume, group))) = lightest.pop()
@@ -85,4 +76,64 @@ pub(crate) async fn merge_down(
     let roots = (0..volumes.len() as u32).map(|group| forest.find(group));
     let survivors: Vec<u32> = roots.map(|root| if volumes[root as usize] > 0 { root } else { NONE }).collect();
     Found::of(comm, network, judge, expand(&found.labels, &survivors), found.resolution).await
+}
+
+/// For each group, the weight to each neighbouring group.
+async fn links_between(comm: &Communicator, network: &Network<'_>, found: &Found) -> Vec<BTreeMap<u32, u64>> {
+    let count = found.groups.len();
+    let groups = aggregate(comm, network, &found.labels, count).await;
+    let mut own = Vec::new();
+    for row in &groups.arcs.rows {
+        groups.arcs.each(row, |target, weight| own.push([row.node, target, weight as u32]));
+    }
+    let mut links = vec![BTreeMap::<u32, u64>::new(); count];
+    for &[group, target, weight] in comm.all_gather_unless(groups.whole, own).await.iter().flat_map(|arcs| arcs.iter())
+    {
+        *links[group as usize].entry(target).or_default() += u64::from(weight);
+    }
+    links
+}
+
+/// Merges pairs of neighbouring groups for as long as that saves more, if the result saves anything.
+///
+/// Modularity cuts up a group that holds most of the edges, however random it is inside. Each step tries every pair, so
+/// this is for a block model's few groups only.
+pub(crate) async fn merge_while_saving(
+    comm: &Communicator,
+    network: &Network<'_>,
+    judge: &Judge,
+    found: Found,
+) -> Found {
+    /// Beyond this many groups, none is large enough to be cut up.
+    const FEW: usize = 40;
+    if found.groups.len() > FEW || !found.groups.pinned.is_empty() {
+        return found;
+    }
+    let links = links_between(comm, network, &found).await;
+    // The groups that some labels make of those that were found.
+    let merged = |labels: &[u32]| {
+        let mut groups = group_nodes(&found.groups, labels, labels.len());
+        for (links, &label) in links.iter().zip(labels) {
+            let inside = links.iter().filter(|(other, _)| labels[**other as usize] == label);
+            groups.inside[label as usize] += inside.map(|(_, weight)| weight).sum::<u64>();
+        }
+        groups
+    };
+    let (mut labels, mut saving) = (found.groups.singletons(), found.saving);
+    loop {
+        let pairs = links.iter().zip(&labels).flat_map(|(links, &a)| links.keys().map(move |&other| (a, other)));
+        let pairs: std::collections::BTreeSet<_> =
+            pairs.map(|(a, other)| (a, labels[other as usize])).filter(|(a, b)| a < b).collect();
+        let trials = pairs
+            .into_iter()
+            .map(|(a, b)| Vec::from_iter(labels.iter().map(|&label| if label == b { a } else { label })));
+        match trials.map(|trial| (judge.saving(&merged(&trial)), trial)).max_by(|a, b| a.0.total_cmp(&b.0)) {
+            Some(best) if best.0 > saving => (saving, labels) = best,
+            _ => break,
+        }
+    }
+    if saving <= found.saving.max(0.0) {
+        return found;
+    }
+    Found::of(comm, network, judge, expand(&found.labels, &labels), found.resolution).await
 }

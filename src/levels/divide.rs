@@ -79,8 +79,9 @@ pub(crate) async fn divide(
             if owner == index {
                 let head = words.len();
                 words.push([vertex, 0]);
-                let inside =
-                    shard.neighbours_of(row).filter(|&(other, _)| labels[other as usize] == parents[rank].group);
+                let inside = shard
+                    .neighbours_of(row)
+                    .filter(|&(other, _)| labels.get(other as usize) == Some(&parents[rank].group));
                 words.extend(inside.map(|(other, weight)| [places[other as usize], quantum.count(weight)]));
                 words[head][1] = (words.len() - head - 1) as u32;
             }

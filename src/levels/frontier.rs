@@ -9,7 +9,7 @@ use super::aggregate::Accumulator;
 use super::level::{ALONE, Level, Move};
 use super::moving::{Best, chance};
 use super::network::hash;
-use super::{MARGIN, NONE, splits};
+use super::{NONE, margin, splits};
 use crate::comm::communicator::Communicator;
 use crate::graph::changes::EdgeChange;
 use crate::graph::shard::Shard;
@@ -31,6 +31,8 @@ pub(crate) struct Frontier<'a> {
     pub upper: Option<&'a Level>,
     /// On the top level, the resolution over the graph's volume.
     pub price: f64,
+    /// That of a vertex.
+    pub mean_volume: f64,
     /// The vertices that never move.
     pub pins: &'a HashMap<u32, u64>,
     /// Whether standing groups may give rise to new ones.
@@ -127,8 +129,8 @@ impl Frontier<'_> {
                 best.offer(place, weight as f64 - cost * other.volume as f64, 0);
             }
         });
-        let margin = if level.is_new(own) { 0.0 } else { MARGIN * volume as f64 };
-        (best.score > stay + margin).then_some(Move { vertex, to: best.group, volume })
+        let least = if level.is_new(own) { 0.0 } else { margin(1, volume, self.mean_volume) };
+        (best.score > stay + least).then_some(Move { vertex, to: best.group, volume })
     }
 
     /// Lets each group that has formed in this epoch join another as a whole. Those that stay are births and splits.
@@ -165,7 +167,10 @@ impl Frontier<'_> {
             }
             let group = level.groups[place as usize];
             let cost = self.price_under(group.parent) * group.volume as f64;
-            let mut best = Best { group: place, score: MARGIN * group.volume as f64 };
+            let mut best = Best {
+                group: place,
+                score: margin(1, group.volume / group.size, self.mean_volume) * group.size as f64,
+            };
             for (other, weight) in sums.into_iter().filter(|&(other, _)| other != place) {
                 if let Some(target) = level.groups.get(other as usize).filter(|target| target.parent == group.parent) {
                     best.offer(other, weight as f64 - cost * target.volume as f64, 0);

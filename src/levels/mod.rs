@@ -38,9 +38,16 @@ mod splits;
 /// The label of a node that is in no group.
 pub(crate) const NONE: u32 = u32::MAX;
 
-/// A node leaves a standing group only for a gain of this share of its edges. From `benches/streams.py`: with less,
-/// more vertices move for the same modularity, and with more, modularity falls behind Leiden's.
-pub(crate) const MARGIN: f64 = 0.02;
+/// What moving a vertex out of a standing group must gain, as a share of the mean degree: on its own, and as part of a
+/// piece that moves together. From `benches/streams.py`: with less, more vertices move for the same modularity, and with
+/// more, new communities fail to split off.
+const MARGINS: [f64; 2] = [0.03, 0.01];
+
+/// The gain that it takes to move `vertices` vertices of this volume. Every relabelled vertex costs the user alike, but
+/// the margin on the lightest is held to a quarter of their edges, or they could never move.
+fn margin(vertices: u64, volume: u64, mean_volume: f64) -> f64 {
+    (MARGINS[usize::from(vertices > 1)] * mean_volume * vertices as f64).min(volume as f64 / 4.0)
+}
 
 /// A standing verdict changes only once the saving has passed zero by this many nats an edge. Partitions of random
 /// graphs save −0.15 or less, and those of most real graphs 0.1 or more.

@@ -1,13 +1,16 @@
 //! Local moving: each node goes to the neighbouring group that raises modularity most (Blondel et al. 2008).
 
-use super::NONE;
 use super::aggregate::Accumulator;
 use super::description::implied_resolution;
 use super::network::{Network, Row, TURNS, hash, turn_of};
+use super::{NONE, margin};
 use crate::comm::communicator::Communicator;
 
 /// Bounds the sweeps, which nodes that move at the same time could keep up for ever.
 const MOST_SWEEPS: u32 = 50;
+
+/// Gains are added as integers, with this many steps to a unit of weight.
+const GAIN_STEPS: f64 = 64.0;
 
 /// What local moving maximises, and when it stops.
 #[derive(Clone, Copy, Debug)]
@@ -15,8 +18,8 @@ pub(crate) struct Objective {
     pub resolution: f64,
     /// Whether each sweep takes the resolution that the groups so far imply, if that is higher.
     pub learns: bool,
-    /// The share of its volume that a node must gain to leave its group.
-    pub margin: f64,
+    /// Whether a move must gain a [`margin`].
+    pub is_steady: bool,
     /// A sweep that raises modularity by less is the last.
     pub tolerance: f64,
 }
@@ -79,6 +82,7 @@ pub(crate) async fn move_nodes(comm: &Communicator, network: &Network<'_>, label
     links.fit(nodes.len());
     let mut awake = vec![u64::MAX; nodes.len().div_ceil(64)];
     let mut resolution = objective.resolution;
+    let mean = network.total as f64 / nodes.sizes.iter().map(|&size| f64::from(size)).sum::<f64>();
     // By node, its weight into its own group when it was last looked at.
     let mut kept = vec![0u64; if objective.learns { nodes.len() } else { 0 }];
     let mut rows: Vec<Row> = Vec::new();
@@ -108,7 +112,15 @@ pub(crate) async fn move_nodes(comm: &Communicator, network: &Network<'_>, label
                 links.drain(|group, weight| {
                     best.offer(group, weight as i64 as f64 - cost * volumes[group as usize] as i64 as f64, seed);
                 });
-                if best.group == own || best.score <= stay + objective.margin * volume as f64 {
+                if best.group == own
+                    || best.score
+                        <= stay
+                            + if objective.is_steady {
+                                margin(nodes.sizes[node as usize].into(), volume, mean)
+                            } else {
+                                0.0
+                            }
+                {
                     continue;
                 }
                 // Two neighbours in one turn would swap groups for ever, unless one of them waits.
@@ -128,7 +140,7 @@ pub(crate) async fn move_nodes(comm: &Communicator, network: &Network<'_>, label
                 if let Some(kept) = kept.get_mut(node as usize) {
                     *kept = (best.score + cost * volumes[best.group as usize] as f64).round() as u64;
                 }
-                gain += ((best.score - stay) * 64.0).ceil() as u64;
+                gain = u64::saturating_add(gain, ((best.score - stay) * GAIN_STEPS).ceil() as u64);
                 if network.whole {
                     partition.relabel(node, best.group);
                 } else {
@@ -146,10 +158,10 @@ pub(crate) async fn move_nodes(comm: &Communicator, network: &Network<'_>, label
         awake.fill(0);
         for words in comm.all_gather_unless(network.whole, woken).await {
             awake.iter_mut().zip(words.iter()).for_each(|(awake, woken)| *awake |= woken);
-            gain += words[awake.len()];
+            gain = u64::saturating_add(gain, words[awake.len()]);
             inside += words[awake.len() + 1];
         }
-        if gain as f64 / 32.0 <= objective.tolerance * network.total as f64 {
+        if 2.0 * gain as f64 / GAIN_STEPS <= objective.tolerance * network.total as f64 {
             break;
         }
         if objective.learns {

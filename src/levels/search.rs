@@ -4,13 +4,13 @@
 //! lower ones down to 1. That one run passes the *fine* partition, which saves most, and ends at the *coarse* one,
 //! which maximises modularity. The coarse one stands unless its merges are those of chance.
 
+use super::NONE;
 use super::aggregate::{aggregate, count_groups};
 use super::components::connected;
 use super::description::{Judge, implied_resolution, modularity};
 use super::leiden::leiden;
 use super::moving::{Objective, move_nodes};
 use super::network::{Network, Nodes, compact, expand};
-use super::{MARGIN, NONE};
 use crate::comm::communicator::Communicator;
 
 /// The coarse level must pass the fine one's modularity by this much: about what two runs of Leiden differ by.
@@ -65,7 +65,7 @@ fn resolution_of(groups: &Nodes) -> f64 {
 
 fn objective(network: &Network<'_>, resolution: f64) -> Objective {
     let tolerance = TOLERANCES[usize::from(network.arc_count < THOROUGH)];
-    Objective { resolution, learns: false, margin: 0.0, tolerance }
+    Objective { resolution, learns: false, is_steady: false, tolerance }
 }
 
 /// One step of the merging: the group of each node of the step before, and the network of those groups.
@@ -191,6 +191,6 @@ pub(crate) async fn improve(
     comm.begin("moving");
     labels.resize(base.nodes.len(), NONE);
     labels.iter_mut().zip(&base.nodes.sizes).filter(|(_, size)| **size == 0).for_each(|(label, _)| *label = NONE);
-    leiden(comm, base, &mut labels, Objective { margin: MARGIN, ..objective(base, resolution) }).await;
+    leiden(comm, base, &mut labels, Objective { is_steady: true, ..objective(base, resolution) }).await;
     Found::of(comm, base, judge, connected(comm, base, &labels).await, resolution).await
 }

@@ -15,13 +15,15 @@ use super::level::{Level, Move};
 use crate::graph::changes::EdgeChange;
 
 /// Searches that have not met after this many steps leave their group to the next solve.
-const MOST_STEPS: usize = 200;
+const MOST_STEPS: usize = 400;
 
 /// What is known of one group's searches.
 #[derive(Default)]
 struct Progress {
     /// The searches that go on.
     open: usize,
+    /// The open one that has reached most, as that number and the search.
+    leader: (u64, usize),
     /// The vertices that the finished ones have reached: in all, and in the largest piece.
     finished: u64,
     largest: u64,
@@ -62,13 +64,17 @@ pub(super) async fn split_off(frontier: &Frontier<'_>, level: &mut Level, change
                 let progress = progress.entry(group).or_default();
                 if is_open[search] {
                     progress.open += 1;
+                    progress.leader = progress.leader.max((size, search));
                 } else {
                     progress.finished += size;
                     progress.largest = progress.largest.max(size);
                 }
             }
         }
-        for (group, Progress { open, finished, largest }) in progress {
+        // The leader waits for the others to reach it, so it never explores the rest of its group.
+        let mut waits = vec![false; starts.len()];
+        for (group, Progress { open, leader, finished, largest }) in progress {
+            waits[leader.1] |= open > 1;
             if open == 0 || open == 1 && largest <= level.groups[group as usize].size - finished {
                 done.insert(group, open == 1);
             }
@@ -78,9 +84,13 @@ pub(super) async fn split_off(frontier: &Frontier<'_>, level: &mut Level, change
             break;
         }
         let mut steps: Vec<[u32; 2]> = Vec::new();
-        for &vertex in &front {
+        for vertex in std::mem::take(&mut front) {
             let (search, group) = (searches.find(reached[&vertex]), level.label(vertex));
             is_open[search as usize] = false;
+            if waits[search as usize] {
+                front.push(vertex);
+                continue;
+            }
             for (other, _) in frontier.row_of(vertex).into_iter().flat_map(|row| shard.neighbours_of(row)) {
                 if level.label(other) == group
                     && reached.get(&other).is_none_or(|&theirs| searches.find(theirs) != search)
@@ -89,7 +99,6 @@ pub(super) async fn split_off(frontier: &Frontier<'_>, level: &mut Level, change
                 }
             }
         }
-        front.clear();
         for &[vertex, search] in comm.all_gather(steps).await.iter().flat_map(|steps| steps.iter()) {
             let first = *reached.entry(vertex).or_insert_with(|| {
                 front.push(vertex);

@@ -76,9 +76,10 @@ impl WorkerPool {
         };
         let ((commands, command_queue), (reply_queue, replies)) = (sync_channel(BACKLOG), channel());
         let desk = Mutex::new(leads.then_some(Desk { commands: command_queue, replies: reply_queue }));
-        // Waking a thread costs more than most rounds do, so workers spin a little first, unless they share cores.
-        let crowded =
-            network.is_some() || std::thread::available_parallelism().is_ok_and(|cores| threads > cores.get());
+        // Waking a thread costs more than most rounds do, so workers spin a little first, unless they share cores. A lone
+        // worker in a cluster has no sibling to help, and waits for the network.
+        let crowded = network.is_some() && threads == 1
+            || std::thread::available_parallelism().is_ok_and(|cores| threads > cores.get());
         let config = WorkerConfig::default().idle_spin(Duration::from_micros(if crowded { 5 } else { 100 }));
         let spin = Duration::from_millis(if crowded { 0 } else { 10 });
         let team = (threads > 1 && !crowded).then(|| StealingGroup::new(threads));

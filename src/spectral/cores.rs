@@ -33,17 +33,21 @@ pub(crate) async fn localised(comm: &Communicator, rows: &Csr, eigen: &Eigen) ->
 /// Whether the leading vector follows the degrees as closely as in a graph whose parts are all equally dense. If it does
 /// not, the disc that a dense part sets may hide the groups of a sparser one.
 pub(crate) async fn is_even(comm: &Communicator, rows: &Csr, eigen: &Eigen) -> bool {
-    /// In a random graph the squared cosine between the two is about 1 − 1/ρ². This much less is more than chance.
+    /// The squared cosine between the two, weighted by volume, must come this close to a random graph's.
     const SHORTFALL: f64 = 0.03;
     let Some(leading) = eigen.outliers.values.first().map(|value| value.re).filter(|&leading| leading > 1.0) else {
         return false;
     };
     let (vector, mut sums) = (eigen.vectors.columns(0..1), Vec::new());
-    for term in [|y: f64, d: f64| y * d, |y, _| y * y, |_, d| d * d] {
+    for term in [|y: f64, _: f64| y, |y, d| y * y / d, |_, d| d, |_, _| 1.0] {
         sums.extend(column_sums(rows, &vector, term));
     }
     let sums = comm.sum(sums).await;
-    sums[0] * sums[0] > (1.0 - leading.powi(-2) - SHORTFALL) * sums[1] * sums[2]
+    // There an entry is a sum over the vertex's arcs, of terms with a relative variance of 1 / (ρ − 1).
+    let degree = if rows.weighted { comm.total(rows.arcs() as u64).await as f64 } else { sums[2] } / sums[3];
+    let branching = if rows.weighted { degree } else { leading };
+    let by_chance = 1.0 / (1.0 + 1.0 / ((branching - 1.0).max(1e-9) * degree));
+    sums[0] * sums[0] > (by_chance - SHORTFALL) * sums[1] * sums[2]
 }
 
 /// The graph without its cores, and its spectrum.

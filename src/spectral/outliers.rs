@@ -130,6 +130,12 @@ impl Outliers {
         self.full || self.slowest > 1.2 * self.bulk_radius
     }
 
+    /// Whether more complex eigenvalues lie outside the bulk than the one pair that a single hub makes. A block model has
+    /// none.
+    pub fn has_hubs(&self) -> bool {
+        self.strays > 2
+    }
+
     /// Whether nearly all edges run between two sides, so that each eigenvalue has its negative beside it.
     pub fn is_bipartite(&self) -> bool {
         self.values[..self.count].iter().any(|value| value.re < -0.95 * self.values[0].re)

@@ -26,6 +26,9 @@ const LENGTH: f64 = 1000.0;
 pub(crate) const SURVEYED: usize = 16;
 pub(crate) const ENOUGH: usize = 8;
 
+/// The most steps of a warm survey whose eigenvectors give no labels. The next solve goes on from where it stops.
+const WARM_STEPS: usize = 12;
+
 /// What a solve waits for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Goal {
@@ -228,7 +231,9 @@ impl<'a> Solver<'a> {
         // It takes two free columns to hold a conjugate pair, and close pairs never settle but do outgrow the bulk.
         found.full = outside + 2 > width || steps >= 20 && found.is_crowded();
         let (remaining, wider) = self.steps_left(&mut found, steps, warm);
-        let remaining = remaining.min(self.most_steps(width).saturating_sub(steps));
+        let is_resumable = warm && self.search.goal == Goal::Survey && found.has_hubs();
+        let remaining =
+            remaining.min(if is_resumable { WARM_STEPS } else { self.most_steps(width) }.saturating_sub(steps));
         let is_survey = self.search.goal == Goal::Survey && found.is_crowded();
         let wanted = if outside == width || is_survey { SURVEYED.max(2 * width) } else { 2 * width };
         let grow = if wider { wanted.min(self.search.widest) } else { 0 };
@@ -290,6 +295,10 @@ impl<'a> Solver<'a> {
             Goal::Survey if found.values.len() >= SURVEYED && found.count >= ENOUGH && found.is_crowded() => {
                 found.full = true;
                 (ENOUGH, 0, false)
+            }
+            // No label will rest on a faint eigenvalue of such a graph, so none is waited for.
+            Goal::Survey if found.has_hubs() => {
+                (found.count.min(ENOUGH), emergence.min(if warm { 0 } else { SURVEYED }), found.full)
             }
             Goal::Outliers | Goal::Survey => (found.count, emergence, found.full),
             Goal::Real(count) if found.count >= count => (count, 0, false),

@@ -114,15 +114,14 @@ impl Spectral {
 
         let found = &eigen.outliers;
         let outliers: Vec<f64> = found.values[..found.count].iter().map(|value| value.re).collect();
-        let is_reported = |&at: &usize| {
-            search.goal != Goal::Survey || at < ENOUGH || found.values[at].residual <= analysis.tolerance || !found.full
-        };
+        let is_rough = search.goal == Goal::Survey && (found.full || found.has_hubs());
+        let is_reported = |&at: &usize| at < ENOUGH || found.values[at].residual <= analysis.tolerance || !is_rough;
         let values = outliers[..(0..found.count).take_while(is_reported).count()].to_vec();
         // A few vectors of the bulk go on from solve to solve, and so have a head start on a group that is emerging.
         let spare = if cycles != Cycles::Joined {
             0
-        } else if found.full && search.goal == Goal::Survey {
-            SURVEYED
+        } else if is_rough {
+            NARROW
         } else {
             2
         };

@@ -102,7 +102,7 @@ impl Pipeline {
     }
 
     /// The time of an update that has none of its own.
-    pub(super) fn undated(&self) -> f64 {
+    pub(crate) fn undated(&self) -> f64 {
         self.clock.latest.unwrap_or(0.0)
     }
 

@@ -2,8 +2,7 @@
 
 pub(crate) mod batch;
 pub(crate) mod columns;
-#[cfg(feature = "cli")]
-pub(crate) mod file;
+
 mod given;
 mod intake;
 mod profiles;
@@ -304,6 +303,16 @@ impl Pipeline {
     /// The worker threads of this process.
     pub(crate) fn threads(&self) -> usize {
         self.threads
+    }
+
+    /// Starts the clock of a call whose progress is reported.
+    pub(crate) fn begin_call(&mut self) {
+        self.pool.monitor.begin();
+    }
+
+    /// Reports progress, and fails if the caller interrupts.
+    pub(crate) fn tell(&mut self, progress: progress::Progress) -> Result<()> {
+        self.pool.tell(progress)
     }
 
     /// The failure that has stopped the workers, if any.

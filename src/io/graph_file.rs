@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 use std::sync::mpsc::{RecvTimeoutError, SyncSender, sync_channel};
 
-use super::Pipeline;
-use super::progress::{GLANCE, Progress};
 use crate::io::input::{self, Column, Declared, ReadOptions, Sink};
 use crate::model::chunk::Chunk;
 use crate::model::error::{Error, Result};
+use crate::runtime::pipeline::Pipeline;
+use crate::runtime::pipeline::progress::{GLANCE, Progress};
 
 /// The items by which the reading thread may be ahead of the pipeline.
 const AHEAD: usize = 8;
@@ -111,7 +111,7 @@ impl Pipeline {
         };
         // Never joined: after an interruption it may be waiting on a pipe that stays open.
         std::thread::Builder::new().spawn(reader).map_err(|error| Error::io(file.path.display(), error))?;
-        self.pool.monitor.begin();
+        self.begin_call();
         let (mut notes, undated) = (FileNotes::default(), self.undated());
         let mut progress = Progress { stage: "reading", done: 0, expected: 0 };
         loop {
@@ -129,7 +129,7 @@ impl Pipeline {
                     return Err(Error::input(file.path.display(), "the reading broke off"));
                 }
             }
-            self.pool.tell(progress)?;
+            self.tell(progress)?;
         }
     }
 }
