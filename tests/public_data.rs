@@ -32,3 +32,13 @@ fn a_day_of_school_contacts_gives_the_classes() {
     let flags = "--time-col 1 --source-col 2 --target-col 3 --every 1h --window 1d";
     assert!(ami(flags, "streams/HighSchool2013_proximity_net.csv.gz", "labelled/high-school-2013.labels") > 0.9);
 }
+
+#[test]
+#[ignore = "needs IHARA_DATA"]
+fn a_forum_with_hubs_runs_to_its_end_through_a_window() {
+    let stream = PathBuf::from(std::env::var("IHARA_DATA").expect("IHARA_DATA names the data"))
+        .join("streams/sx-mathoverflow.tsv.gz");
+    let folder = tempdir().unwrap();
+    let printed = succeeds(ihara(folder.path(), "run --time-col 3 --every 7d --window 90d --emit epoch").arg(stream));
+    assert!(records(&printed).len() > 300);
+}

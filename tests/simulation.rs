@@ -15,9 +15,9 @@ use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 
-/// The edges of one of eight kinds of graph on about so many vertices.
+/// The edges of one of nine kinds of graph on about so many vertices.
 fn layer(rng: &mut Xoshiro256PlusPlus, vertices: usize) -> Vec<Edge> {
-    let (seed, kind) = (rng.random(), rng.random_range(0..8));
+    let (seed, kind) = (rng.random(), rng.random_range(0..9));
     let mut any = |limit: usize| rng.random_range(0..limit);
     let mut edges: Vec<Edge> = match kind {
         0 => planted(vertices, 2 + any(5), 9.0, 0.85, seed),
@@ -31,6 +31,12 @@ fn layer(rng: &mut Xoshiro256PlusPlus, vertices: usize) -> Vec<Edge> {
         5 => (1..vertices + vertices / 20).map(|v| (any(v.min(vertices)), v % vertices)).collect(),
         // Degrees with a heavy tail.
         6 => (0..4 * vertices).map(|_| (any(vertices).pow(3) / vertices.pow(2), any(vertices))).collect(),
+        // Three groups that differ in degree, and a hub that belongs to none.
+        7 => {
+            let blocks =
+                planted(vertices, 3, 7.0, 0.9, seed).into_iter().filter(|(u, v)| u % 3 > 0 || (u + v) % 2 == 0);
+            blocks.chain((1..vertices).step_by(5).map(|v| (0, v))).collect()
+        }
         _ => clique(0..10 + any(40)),
     };
     edges.retain(|(u, v)| u != v);
@@ -90,7 +96,7 @@ impl Model {
 
 fn simulate(seed: u64) {
     let mut rng = rng(seed);
-    let vertices = [60, 700, 1200][rng.random_range(0..3)];
+    let vertices = [60, 700, 2400][rng.random_range(0..3)];
     let window = rng.random_bool(0.4).then(|| (vertices * rng.random_range(3..9)) as f64);
     let settings = Settings::default().weighted(rng.random_bool(0.3)).seed(seed);
     let settings = window.map_or(settings.clone(), |window| settings.window(window));
@@ -127,7 +133,7 @@ fn simulate(seed: u64) {
     let window = window.unwrap_or(f64::INFINITY);
     while !rest.is_empty() {
         // A small graph is solved at every epoch, so larger steps cost nothing in coverage there.
-        let most = if model.edges.len() <= 2000 { vertices } else { [20, 100, 100, 600][rng.random_range(0..4)] };
+        let most = if model.edges.len() <= 2000 { vertices } else { vertices / [30, 7, 7, 1][rng.random_range(0..4)] };
         for &((u, v), delete) in rest.split_off(..rng.random_range(1..=most).min(rest.len())).unwrap() {
             clock += 1.0;
             model.apply((u, v), delete, clock, window);

@@ -132,8 +132,7 @@ impl Chooser<'_> {
         let doubts =
             choice.confidences.iter().filter(|&&chance| chance >= 0.0).map(|chance| ((1.0 - chance) * 1e4) as u64);
         let doubt = self.comm.total(doubts.sum()).await as f64 / 1e4 / self.size.vertices as f64;
-        let mainland = |&group: &u32| choice.groups.inside[group as usize] < choice.groups.volumes[group as usize];
-        let kept: Vec<u32> = (0..choice.groups.len() as u32).filter(mainland).collect();
+        let kept = choice.mainland();
         let held: u64 = kept.iter().map(|&group| choice.groups.volumes[group as usize]).sum();
         if doubt < DOUBT || kept.len() > MOST_SPECTRAL_GROUPS || 20 * held < 19 * self.network.total {
             return choice;

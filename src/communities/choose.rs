@@ -67,6 +67,14 @@ pub(super) struct Choice {
     pub reviewed: bool,
 }
 
+impl Choice {
+    /// The groups that have an edge to another.
+    pub fn mainland(&self) -> Vec<u32> {
+        let is_linked = |&group: &u32| self.groups.inside[group as usize] < self.groups.volumes[group as usize];
+        (0..self.groups.len() as u32).filter(is_linked).collect()
+    }
+}
+
 pub(super) struct Chooser<'a> {
     pub comm: &'a Communicator,
     pub analysis: &'a Analysis,
@@ -102,11 +110,14 @@ impl Chooser<'_> {
         } else if let Some(resolution) = analysis.resolution {
             return self.by_moves(maximise(comm, network, judge, standing.pins.to_vec(), resolution).await).await;
         }
-        self.review(solve, warm).await
+        let (choice, may_hide_groups) = self.review(solve, warm).await;
+        let is_free = analysis.groups.is_none() && network.nodes.pinned.is_empty() && !standing.given;
+        if may_hide_groups && is_free { self.with_hidden_groups(solve, choice).await } else { choice }
     }
 
     /// Compares the candidates. `warm` is the standing partition of local moving, improved.
-    async fn review(&self, solve: &mut Solve, warm: Option<Found>) -> Choice {
+    /// Also says whether the graph is a large block model whose parts differ in density.
+    async fn review(&self, solve: &mut Solve, warm: Option<Found>) -> (Choice, bool) {
         let Self { comm, analysis, network, judge, standing, .. } = self;
         if weights::tame(comm, &mut solve.rows, self.classes).await && solve.eigen.vectors.width() > 1 {
             solve.eigen = power::solve(comm, &solve.rows, solve.search, None).await;
@@ -115,18 +126,17 @@ impl Chooser<'_> {
         let found = solve.eigen.outliers.clone();
 
         let is_spread = cores.is_empty() && !found.has_hubs();
-        let mut seeds = None;
+        let (mut seeds, mut is_uneven) = (None, false);
         if is_spread && is_complete(&found, analysis, 0) {
             let (fresh, is_standing) =
                 self.seeded(solve, from_eigenvectors(comm, &solve.rows, &solve.eigen, analysis, 0).await).await;
             let is_settled = warm.is_none() && (is_standing || standing.count <= 1 && !standing.given);
 
-            let is_certain = self.size.edges > CONVINCING
-                && self.is_sparse()
-                && found.strays == 0
-                && is_even(comm, &solve.rows, &solve.eigen).await;
+            let is_large = self.size.edges > CONVINCING && self.is_sparse() && found.strays == 0;
+            is_uneven = is_large && !is_even(comm, &solve.rows, &solve.eigen).await;
+            let is_certain = is_large && !is_uneven;
             if is_settled && is_certain || is_standing && !standing.is_due && warm.is_none() {
-                return Choice { reviewed: is_certain, ..self.by_beliefs(solve, fresh).await };
+                return (Choice { reviewed: is_certain, ..self.by_beliefs(solve, fresh).await }, false);
             }
             seeds = Some(fresh);
         }
@@ -174,10 +184,10 @@ impl Chooser<'_> {
             let is_short = analysis.groups.is_some_and(|groups| choice.groups.present().count() < groups);
             let loses = (saves || !is_block_model) && (!has_groups || moved.saving > rival + handicap) || is_short;
             if !loses && (has_groups || !standing.given) {
-                return choice;
+                return (choice, is_uneven);
             }
         } else if !saves && found.count <= 1 && analysis.groups.is_none() && !standing.given {
-            return self.unpinned_or(solve, moved).await;
+            return (self.unpinned_or(solve, moved).await, false);
         }
 
         let moved = match warm {
@@ -187,7 +197,7 @@ impl Chooser<'_> {
         };
         let choice = self.by_moves(moved).await;
         let is_block_model = is_spread && found.strays == 0 && !has_finer_level && saving > 0.0 && handicap >= 0.0;
-        if is_block_model { self.polished(solve, choice).await } else { choice }
+        (if is_block_model { self.polished(solve, choice).await } else { choice }, is_uneven && !has_finer_level)
     }
 
     /// In a dense graph the mean weight sets the bulk's radius and hides groups that are plain to see, while the mere
@@ -199,7 +209,8 @@ impl Chooser<'_> {
     /// The standing partition, improved by local moving.
     async fn improved(&self, resolution: f64) -> Found {
         let Self { comm, network, judge, standing, .. } = self;
-        let found = improve(comm, network, judge, standing.labels.to_vec(), resolution).await;
+        let is_free = self.analysis.resolution.is_none() && self.analysis.groups.is_none();
+        let found = improve(comm, network, judge, standing.labels.to_vec(), resolution, is_free).await;
         if self.analysis.groups.is_some_and(|groups| found.groups.len() < groups && standing.count == groups) {
             let mut labels = standing.labels.to_vec();
             labels.resize(network.nodes.len(), NONE);

@@ -5,7 +5,7 @@
 //!
 //! | | At a full solve | In an ordinary epoch |
 //! |---|---|---|
-//! | The top level | [`choose`] among [`candidates`], from [`initial`] and [`islands`] | [`follow`] |
+//! | The top level | [`choose`] among [`candidates`], with [`initial`], [`islands`] and [`hidden`] | [`follow`] |
 //! | Lower levels | [`lower`] | [`lower`] |
 //! | Ids and events | [`replace`], by [`succession`] | [`follow`], by [`succession`] |
 
@@ -13,6 +13,7 @@ mod audit;
 mod candidates;
 mod choose;
 mod follow;
+mod hidden;
 mod initial;
 mod islands;
 mod lower;

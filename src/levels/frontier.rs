@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 
 use super::aggregate::Accumulator;
-use super::level::{ALONE, Level, Move};
+use super::level::{Level, Move, UNNAMED};
 use super::moving::{Best, chance};
 use super::network::hash;
 use super::{NONE, margin, splits};
@@ -122,14 +122,19 @@ impl Frontier<'_> {
         let volume = self.add_links(level, row, links);
         let cost = self.price_under(group.parent) * volume as f64;
         let stay = links.get(own) as f64 - cost * (group.volume - volume) as f64;
-        let mut best = Best { group: ALONE, score: if self.may_split { 0.0 } else { f64::NEG_INFINITY } };
+        let mut best = Best { group: own, score: f64::NEG_INFINITY };
         links.drain(|place, weight| {
             let other = &level.groups[place as usize];
             if place != own && other.parent == group.parent {
                 best.offer(place, weight as f64 - cost * other.volume as f64, 0);
             }
         });
-        let least = if level.is_new(own) { 0.0 } else { margin(1, volume, self.mean_volume) };
+        let least = match (level.is_new(own), group.size) {
+            // A vertex that has just arrived is no community, at any resolution.
+            (true, 1) if group.id == UNNAMED => f64::NEG_INFINITY,
+            (true, _) => 0.0,
+            (false, _) => margin(1, volume, self.mean_volume),
+        };
         (best.score > stay + least).then_some(Move { vertex, to: best.group, volume })
     }
 
@@ -139,7 +144,7 @@ impl Frontier<'_> {
         for vertex in level.moved().into_iter().filter(|&vertex| level.is_new(level.label(vertex))) {
             members.entry(level.label(vertex)).or_default().push(vertex);
         }
-        members.retain(|&group, _| level.groups[group as usize].id == super::level::UNNAMED);
+        members.retain(|&group, _| level.groups[group as usize].id == UNNAMED);
         if members.is_empty() {
             return;
         }

@@ -20,6 +20,9 @@ pub(crate) struct Objective {
     pub learns: bool,
     /// Whether a move must gain a [`margin`].
     pub is_steady: bool,
+    /// Whether a single vertex must join a neighbour. At a high resolution one with few edges gains by staying alone, yet
+    /// is no community.
+    pub joins_loners: bool,
     /// A sweep that raises modularity by less is the last.
     pub tolerance: f64,
 }
@@ -103,24 +106,20 @@ pub(crate) async fn move_nodes(comm: &Communicator, network: &Network<'_>, label
                 let (node, own) = (row.node, labels[row.node as usize]);
                 let volume = nodes.volumes[node as usize];
                 let (cost, rest) = (price * volume as f64, volumes[own as usize] - volume);
+                let must_join = objective.joins_loners && nodes.sizes[node as usize] == 1;
                 let stay = links.get(own) as f64 - cost * rest as f64;
                 if let Some(kept) = kept.get_mut(node as usize) {
                     *kept = links.get(own);
                 }
-                let alone = if volumes[node as usize] == 0 { 0.0 } else { f64::NEG_INFINITY };
+                let alone = if volumes[node as usize] == 0 && !must_join { 0.0 } else { f64::NEG_INFINITY };
                 let mut best = Best { group: node, score: alone };
                 links.drain(|group, weight| {
                     best.offer(group, weight as i64 as f64 - cost * volumes[group as usize] as i64 as f64, seed);
                 });
-                if best.group == own
-                    || best.score
-                        <= stay
-                            + if objective.is_steady {
-                                margin(nodes.sizes[node as usize].into(), volume, mean)
-                            } else {
-                                0.0
-                            }
-                {
+                let least =
+                    if objective.is_steady { margin(nodes.sizes[node as usize].into(), volume, mean) } else { 0.0 };
+                let is_loner = must_join && rest == 0 && row.degree > 0;
+                if best.group == own || best.score <= stay + least && !is_loner {
                     continue;
                 }
                 // Two neighbours in one turn would swap groups for ever, unless one of them waits.

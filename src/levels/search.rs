@@ -65,7 +65,7 @@ fn resolution_of(groups: &Nodes) -> f64 {
 
 fn objective(network: &Network<'_>, resolution: f64) -> Objective {
     let tolerance = TOLERANCES[usize::from(network.arc_count < THOROUGH)];
-    Objective { resolution, learns: false, is_steady: false, tolerance }
+    Objective { resolution, learns: false, is_steady: false, joins_loners: false, tolerance }
 }
 
 /// One step of the merging: the group of each node of the step before, and the network of those groups.
@@ -120,15 +120,22 @@ async fn finish(
     judge: &Judge,
     rungs: &[Rung],
     labels: Vec<u32>,
-    resolution: f64,
+    objective: Objective,
 ) -> Found {
-    let objective = objective(base, resolution);
     let mut labels = expand(&rungs[0].groups, &descend(comm, rungs, labels, objective).await);
     for _ in 0..if base.arc_count < THOROUGH { 2 } else { 0 } {
         leiden(comm, base, &mut labels, objective).await;
     }
     move_nodes(comm, base, &mut labels, objective).await;
-    Found::of(comm, base, judge, connected(comm, base, &labels).await, resolution).await
+
+    // The pieces that those moves have cut off may be better off in another group.
+    let mut pieces = connected(comm, base, &labels).await;
+    let count = compact(&mut pieces);
+    let top = aggregate(comm, base, &pieces, count).await;
+    let mut labels = top.nodes.singletons();
+    move_nodes(comm, &top, &mut labels, objective).await;
+    let found = Found::of(comm, &top, judge, connected(comm, &top, &labels).await, objective.resolution).await;
+    Found { labels: expand(&pieces, &found.labels), ..found }
 }
 
 /// The partition of highest modularity at a resolution. `start` holds the pinned nodes' labels.
@@ -140,7 +147,8 @@ pub(crate) async fn maximise(
     resolution: f64,
 ) -> Found {
     let rungs = ladder(comm, base, judge, start, resolution).await;
-    finish(comm, base, judge, &rungs, rungs[rungs.len() - 1].network.nodes.singletons(), resolution).await
+    finish(comm, base, judge, &rungs, rungs[rungs.len() - 1].network.nodes.singletons(), objective(base, resolution))
+        .await
 }
 
 /// What a search has seen.
@@ -173,9 +181,17 @@ pub(crate) async fn search(
     let is_real = judge.saving_above(&fine.nodes, &labels, &coarse) > -favour * fine.nodes.len() as f64 / 2.0
         && lead > CLEAR_MODULARITY * (1.0 - favour / 2.0);
     let found = if has_finer_level && !is_real {
-        finish(comm, base, judge, &rungs[..=best], fine.nodes.singletons(), resolution_of(&fine.nodes)).await
+        finish(
+            comm,
+            base,
+            judge,
+            &rungs[..=best],
+            fine.nodes.singletons(),
+            Objective { joins_loners: true, ..objective(base, resolution_of(&fine.nodes)) },
+        )
+        .await
     } else {
-        finish(comm, base, judge, &rungs[..=best], labels, 1.0).await
+        finish(comm, base, judge, &rungs[..=best], labels, objective(base, 1.0)).await
     };
     Search { found, has_finer_level }
 }
@@ -187,10 +203,11 @@ pub(crate) async fn improve(
     judge: &Judge,
     mut labels: Vec<u32>,
     resolution: f64,
+    joins_loners: bool,
 ) -> Found {
     comm.begin("moving");
     labels.resize(base.nodes.len(), NONE);
     labels.iter_mut().zip(&base.nodes.sizes).filter(|(_, size)| **size == 0).for_each(|(label, _)| *label = NONE);
-    leiden(comm, base, &mut labels, Objective { is_steady: true, ..objective(base, resolution) }).await;
+    leiden(comm, base, &mut labels, Objective { is_steady: true, joins_loners, ..objective(base, resolution) }).await;
     Found::of(comm, base, judge, connected(comm, base, &labels).await, resolution).await
 }
