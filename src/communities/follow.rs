@@ -17,6 +17,10 @@ use crate::levels::level::{ALONE, Group, Level, Move, UNNAMED};
 use crate::model::report::Event;
 use crate::model::settings::Analysis;
 
+/// A few edges hardly change the confidence of a vertex with more than this many, so that waits until it moves or the
+/// next solve comes. Hubs would otherwise cost most of an epoch.
+const SETTLED_DEGREE: u32 = 64;
+
 impl Hierarchy {
     /// Follows this worker's `changes`. The `hints` must need no solve.
     #[expect(clippy::too_many_arguments, reason = "a stage borrows each thing that it reads")]
@@ -89,6 +93,7 @@ impl Hierarchy {
             };
             rows.extend(frontier.follow(top, &edges, &mut self.links).await);
             most.inspect(|most| dissolve_new_groups(top, most.saturating_sub(self.count)));
+            rows.retain(|&row| shard.degree(row) <= SETTLED_DEGREE);
             rows.extend(top.moved().into_iter().filter_map(|vertex| frontier.row_of(vertex)));
             rows.sort_unstable();
             rows.dedup();

@@ -118,14 +118,13 @@ impl Spectral {
         let is_reported = |&at: &usize| at < ENOUGH || found.values[at].residual <= analysis.tolerance || !is_rough;
         let values = outliers[..(0..found.count).take_while(is_reported).count()].to_vec();
         // A few vectors of the bulk go on from solve to solve, and so have a head start on a group that is emerging.
-        let spare = if cycles != Cycles::Joined {
-            0
-        } else if is_rough {
-            NARROW
-        } else {
-            2
+        let kept = match cycles {
+            Cycles::Joined if is_rough && found.count >= ENOUGH => SURVEYED.max(values.len()),
+            Cycles::Joined if is_rough => NARROW,
+            Cycles::Joined => found.count + 2,
+            _ => found.count,
         };
-        let kept = (found.count + spare).min(eigen.vectors.width());
+        let kept = kept.min(eigen.vectors.width());
         self.estimates = Estimates {
             sensitivities: perturbation::sensitivities(comm, &rows, &eigen.vectors, &values).await,
             starts: (0..kept).map(|at| outliers.get(at).copied().unwrap_or(0.0)).collect(),
