@@ -15,6 +15,7 @@ import time
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
+from typing import TypeAlias
 
 import igraph
 import numpy as np
@@ -27,7 +28,7 @@ from harness import ihara
 EPOCHS = 360
 STRIDE = 10
 
-Integers = NDArray[np.int64]
+Integers: TypeAlias = NDArray[np.int64]
 
 
 @dataclass
