@@ -77,7 +77,9 @@ fn degree_and_share(text: &str) -> Result<(u32, f64), &'static str> {
 
 pub(super) fn run(args: Args) -> Result<()> {
     let degrees = (!args.degrees.is_empty()).then(|| Degrees::new(&args.degrees)).transpose()?;
-    let prediction = predict(&args.mixing.mixing()?, degrees);
+    let mixing = args.mixing.mixing()?;
+    mixing.require_matrix("a prediction")?;
+    let prediction = predict(&mixing, degrees);
     super::answer(&prediction, |out| describe(out, &prediction))
 }
 

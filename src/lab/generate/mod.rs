@@ -63,7 +63,7 @@ impl BlockModel {
         let complaint = format_args!("{vertices} vertices leave one of the {groups} groups empty; ask for more");
         require(!sizes.contains(&0), complaint)?;
 
-        let largest = (0..groups * groups).map(|at| mixing.affinity(at / groups, at % groups)).fold(0.0, f64::max);
+        let largest = mixing.largest_affinity();
         let complaint =
             format_args!("an affinity of {largest} among {vertices} vertices is an edge probability above 1");
         require(largest <= n, complaint)?;

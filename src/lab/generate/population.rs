@@ -18,6 +18,8 @@ pub(crate) struct Population {
     /// The group of each vertex. It is shuffled, so an id says nothing about its group.
     pub truth: Vec<u32>,
     groups: Vec<Group>,
+    /// All vertices, where there are too many groups to draw each pair of them apart.
+    everyone: Option<Group>,
     /// Each vertex's expected degree over its group's mean. Empty when all are 1.
     propensity: Vec<f64>,
 }
@@ -63,27 +65,39 @@ impl Population {
                 group.by_propensity = Some(Alias::new(&weights));
             }
         }
-        Self { truth, groups, propensity }
+        let everyone = (!model.mixing.has_matrix()).then(|| Group {
+            members: (0..model.vertices as u32).collect(),
+            by_propensity: model.degree_exponent.map(|_| Alias::new(&propensity)),
+        });
+        Self { truth, groups, everyone, propensity }
     }
 
     /// The arrivals that an average member of group `a` expects from group `b`.
     fn rate(&self, mixing: &Mixing, a: usize, b: usize) -> f64 {
-        let probability = (mixing.affinity(a, b) / self.truth.len() as f64).min(1.0);
-        (-(-probability).ln_1p()).min(MAX_RATE) * self.groups[b].members.len() as f64
+        self.pair_rate(mixing.affinity(a, b)) * self.groups[b].members.len() as f64
+    }
+
+    fn pair_rate(&self, affinity: f64) -> f64 {
+        let probability = (affinity / self.truth.len() as f64).min(1.0);
+        (-(-probability).ln_1p()).min(MAX_RATE)
     }
 
     /// Draws a simple graph. Only the set of pairs seen so far is held, in 10 to 21 bytes an edge.
     pub fn edges<'a>(&'a self, mixing: &Mixing, random: &'a mut Random) -> Edges<'a> {
         let (mut blocks, mut rates) = (Vec::new(), Vec::new());
         for a in 0..self.groups.len() {
-            for b in 0..=a {
+            for b in if self.everyone.is_some() { a } else { 0 }..=a {
                 let rate =
                     self.rate(mixing, a, b) * self.groups[a].members.len() as f64 / if a == b { 2.0 } else { 1.0 };
                 if rate > 0.0 {
-                    blocks.push((&self.groups[a], &self.groups[b]));
+                    blocks.push(Block { ends: [&self.groups[a], &self.groups[b]], only_between: None });
                     rates.push(rate);
                 }
             }
+        }
+        if let Some(everyone) = self.everyone.as_ref().filter(|_| mixing.affinity(0, 1) > 0.0) {
+            blocks.push(Block { ends: [everyone; 2], only_between: Some(&self.truth) });
+            rates.push(self.pair_rate(mixing.affinity(0, 1)) * (self.truth.len() as f64).powi(2) / 2.0);
         }
         let arrivals = poisson(rates.iter().sum(), random);
         let expected = arrivals.min((mixing.mean_degree() * self.truth.len() as f64 * 0.51) as usize);
@@ -117,9 +131,17 @@ fn poisson(mean: f64, random: &mut Random) -> usize {
     }
 }
 
+/// Pairs of vertices that share a rate.
+#[derive(Clone, Copy)]
+struct Block<'a> {
+    ends: [&'a Group; 2],
+    /// Each vertex's group, if arrivals inside one are to be dropped.
+    only_between: Option<&'a [u32]>,
+}
+
 /// The edges of one draw, in random order.
 pub(crate) struct Edges<'a> {
-    blocks: Vec<(&'a Group, &'a Group)>,
+    blocks: Vec<Block<'a>>,
     by_rate: Alias,
     arrivals: usize,
     expected: usize,
@@ -142,10 +164,11 @@ impl Iterator for Edges<'_> {
     fn next(&mut self) -> Option<Edge> {
         loop {
             self.arrivals = self.arrivals.checked_sub(1)?;
-            let (a, b) = self.blocks[self.by_rate.pick(self.random)];
+            let Block { ends: [a, b], only_between } = self.blocks[self.by_rate.pick(self.random)];
             let (u, v) = (a.pick(self.random), b.pick(self.random));
+            let counts = only_between.map_or(u != v, |truth| truth[u as usize] != truth[v as usize]);
             // Ordering the ends also hides which of the two groups each came from.
-            if u != v && self.seen.insert(edge(u, v)) {
+            if counts && self.seen.insert(edge(u, v)) {
                 return Some(edge(u, v));
             }
         }

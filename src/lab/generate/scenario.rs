@@ -35,7 +35,11 @@ impl Scenario {
             (2..=MAX_EPOCHS).contains(&epochs),
             format_args!("a scenario has 2 to {MAX_EPOCHS} epochs, not {epochs}"),
         )?;
-        require(self == Self::Growth || model.sizes.len() >= 2, "drift, merge and split need at least two groups")
+        if self == Self::Growth {
+            return Ok(());
+        }
+        model.mixing.require_matrix("a drift, a merge or a split")?;
+        require(model.sizes.len() >= 2, "drift, merge and split need at least two groups")
     }
 
     /// Passes on the updates of each epoch in turn, and returns the final groups.
@@ -50,7 +54,8 @@ impl Scenario {
         let random = &mut Random::seed_from_u64(seed);
         let population = Population::new(model, random);
         let last = model.sizes.len() - 1;
-        let (apart, together) = (&model.mixing, &model.mixing.blended(last.saturating_sub(1), last));
+        let blended = matches!(self, Self::Merge | Self::Split).then(|| model.mixing.blended(last - 1, last));
+        let (apart, together) = (&model.mixing, blended.as_ref().unwrap_or(&model.mixing));
         let (from, to) = if self == Self::Split { (together, apart) } else { (apart, together) };
 
         let mut edges: Vec<Edge> = population.edges(from, random).reserved()?.collect();

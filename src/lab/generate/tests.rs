@@ -122,3 +122,13 @@ fn the_story_has_three_acts_and_no_idle_update() {
     scenes.iter().for_each(|scene| apply(&mut graph, &scene.updates));
     assert!((41_000..43_000).contains(&graph.len()));
 }
+
+#[test]
+fn thousands_of_groups_get_the_edges_that_their_affinities_imply() {
+    // Groups of 5, in which half of the pairs are joined.
+    let sample = BlockModel::planted(10_000, 2000, 5000.0, 3.0).unwrap().sample(1);
+    let inside = sample.edges.iter().filter(|&&(u, v)| sample.truth[u as usize] == sample.truth[v as usize]).count();
+    for (found, expected) in [(inside, 10_000.0), (sample.edges.len() - inside, 15_000.0f64)] {
+        assert!((found as f64 - expected).abs() < 4.0 * expected.sqrt(), "{found} edges for {expected}");
+    }
+}
