@@ -6,15 +6,17 @@ use std::ops::Range;
 use crate::model::chunk::Row;
 use crate::model::prefetch;
 
-/// An id of up to seven bytes, with its length plus one in the top byte; or a longer id's hash with the top bit set.
-/// Never zero. With it, its [`numeral`].
+/// A short id, or another id's hash with the top bit set. Never zero. With it, its [`numeral`].
+///
+/// An id is short if it has up to seven bytes, and then the top byte is its length plus one. One of eight bytes is short
+/// if its last byte can be told from such a length and from a hash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Key(pub(super) u64, pub(super) u32);
 
 pub(super) const LONG: u64 = 1 << 63;
 
 /// The integers whose spelling is a short id, and so has a [`numeral`].
-pub(crate) const NUMERALS: Range<i64> = 0..10_000_000;
+pub(crate) const NUMERALS: Range<i64> = 0..100_000_000;
 
 /// The most rows whose ids are keyed at once.
 pub(crate) const RUN: usize = 64;
@@ -27,29 +29,41 @@ pub(crate) struct Keys {
 
 impl Key {
     pub(super) fn of(id: &str, hasher: &impl BuildHasher) -> Self {
-        let word = match id.len() {
-            0..8 => short(id.bytes().rev().fold(0, |word, byte| word << 8 | u64::from(byte)), id.len() as u64),
-            _ => hasher.hash_one(id.as_bytes()) | LONG,
+        let word = if is_short(id.as_bytes()) {
+            short(id.bytes().rev().fold(0, |word, byte| word << 8 | u64::from(byte)), id.len() as u64)
+        } else {
+            hasher.hash_one(id.as_bytes()) | LONG
         };
         Self(word, numeral(word))
     }
 }
 
+#[inline(always)]
+fn is_short(id: &[u8]) -> bool {
+    matches!(id, [_, _, _, _, _, _, _, 9..0x80]) || id.len() < 8
+}
+
+/// The length of the short id that has this word.
+#[inline(always)]
+pub(super) fn length(word: u64) -> usize {
+    (word >> 56).saturating_sub(1).min(8) as usize
+}
+
 /// The word of a short id, given its length and eight bytes that start with it.
 #[inline(always)]
 fn short(bytes: u64, length: u64) -> u64 {
-    bytes & !(u64::MAX << (8 * length % 64)) | (length + 1) << 56
+    if length == 8 { bytes } else { bytes & !(u64::MAX << (8 * length % 64)) | (length + 1) << 56 }
 }
 
 /// The number that a word's id spells, if it is short and all digits without a leading zero, and otherwise `u32::MAX`.
 /// Free of branches, so that it vectorises.
 #[inline(always)]
 pub(super) fn numeral(word: u64) -> u32 {
-    let length = (word >> 56).wrapping_sub(1);
+    let length = length(word) as u64;
     // The digits' values, first in the lowest byte, behind as many zeros as make eight.
     let digits = (word ^ 0x3030_3030_3030_3030) << (length.wrapping_mul(56) % 64);
     let strays = (digits | digits.wrapping_add(0x0606_0606_0606_0606)) & 0xF0F0_F0F0_F0F0_F0F0;
-    let plain = (length.wrapping_sub(1) < 7) & (strays == 0) & ((word & 0xFF != u64::from(b'0')) | (length == 1));
+    let plain = (length > 0) & (strays == 0) & ((word & 0xFF != u64::from(b'0')) | (length == 1));
     let pairs = digits.wrapping_mul(10).wrapping_add(digits >> 8) & 0x00FF_00FF_00FF_00FF;
     let fours = pairs.wrapping_mul(100).wrapping_add(pairs >> 16) & 0x0000_FFFF_0000_FFFF;
     (fours as u32 * 10_000 + (fours >> 32) as u32) | u32::from(plain).wrapping_sub(1)
@@ -99,7 +113,9 @@ impl Keys {
             for (word, span) in words.iter_mut().zip([row.source, row.target]) {
                 let (start, end) = (span.start as usize, span.end as usize);
                 *word = match text.as_bytes().get(start..start + 8).and_then(<[u8]>::first_chunk) {
-                    Some(&bytes) if end - start < 8 => short(u64::from_le_bytes(bytes), (end - start) as u64),
+                    Some(bytes) if end - start < 8 || is_short(&text.as_bytes()[start..end]) => {
+                        short(u64::from_le_bytes(*bytes), (end - start) as u64)
+                    }
                     _ => Key::of(&text[start..end], hasher).0,
                 };
             }
@@ -115,20 +131,23 @@ mod tests {
     use super::*;
     use crate::model::chunk::Chunk;
 
-    const DIGITS: [&str; 4] = ["0", "7", "90210", "9999999"];
-    const OTHERS: [&str; 8] = ["", "007", "-1", "1:", "1/", "1.0", "1é", "12345678"];
+    const DIGITS: [&str; 6] = ["0", "7", "90210", "9999999", "10000000", "99999999"];
+    const OTHERS: [&str; 12] =
+        ["", "007", "-1", "1:", "1/", "1.0", "1é", "123456789", "01234567", "1234567x", "1234567\u{8}", "123456é"];
 
     #[test]
     fn only_plain_digits_spell_a_number() {
         let spelled = |id| Key::of(id, &RandomState::new()).1;
-        assert_eq!(DIGITS.map(spelled), [0, 7, 90_210, 9_999_999]);
-        assert_eq!(OTHERS.map(spelled), [u32::MAX; 8]);
+        assert_eq!(DIGITS.map(spelled), [0, 7, 90_210, 9_999_999, 10_000_000, 99_999_999]);
+        assert_eq!(OTHERS.map(spelled), [u32::MAX; 12]);
     }
 
     #[test]
     fn an_integer_has_the_key_of_its_spelling() {
         let hasher = RandomState::new();
-        for value in (0..10_001).chain(NUMERALS.step_by(997)).chain([99_999, 100_000, 1_000_000, NUMERALS.end - 1]) {
+        for value in
+            (0..10_001).chain(NUMERALS.step_by(9973)).chain([99_999, 100_000, 1_000_000, 10_000_000, NUMERALS.end - 1])
+        {
             assert_eq!(Key(spell(value as u32), value as u32), Key::of(&value.to_string(), &hasher), "{value}");
         }
     }

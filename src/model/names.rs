@@ -8,7 +8,7 @@ use std::hash::BuildHasher;
 use foldhash::fast::RandomState;
 
 use crate::model::chunk::Row;
-use crate::model::keys::{Key, Keys, LONG, RUN, numeral};
+use crate::model::keys::{Key, Keys, LONG, RUN, length, numeral};
 use crate::model::prefetch;
 
 /// Numbers stay below this, which leaves the top bit free for flags.
@@ -220,7 +220,7 @@ impl Names {
         let bytes = &self.spellings[number as usize];
         match u64::from_le_bytes(*bytes) {
             spelling @ LONG.. => &self.long[(spelling - LONG) as usize],
-            _ => str::from_utf8(&bytes[..usize::from(bytes[7].saturating_sub(1))]).expect("ids are whole strings"),
+            word => str::from_utf8(&bytes[..length(word)]).expect("ids are whole strings"),
         }
     }
 
@@ -228,7 +228,8 @@ impl Names {
     #[inline]
     pub fn digits(&self, number: u32) -> Option<([u8; 8], usize)> {
         let bytes = self.spellings[number as usize];
-        (numeral(u64::from_le_bytes(bytes)) != u32::MAX).then(|| (bytes, usize::from(bytes[7] - 1)))
+        let word = u64::from_le_bytes(bytes);
+        (numeral(word) != u32::MAX).then(|| (bytes, length(word)))
     }
 
     /// Forgets a vertex in use. Its number goes to the next new id.
@@ -333,7 +334,8 @@ mod tests {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
         let (mut names, mut model) = (Names::default(), BTreeMap::new());
         for step in 0..60_000 {
-            let id = format!("{}{}", ["", "0", "é", "a long prefix "][step % 4], rng.random_range(0..2000));
+            let id =
+                format!("{}{}", ["", "0", "é", "a long prefix ", "four", "1000"][step % 6], rng.random_range(0..2000));
             assert_eq!(names.number_of(&id), model.get(&id).copied());
             if let Some(number) = model.remove(&id) {
                 assert_eq!(names.name(number), id);
@@ -346,6 +348,6 @@ mod tests {
             }
         }
         assert_eq!(names.len(), model.len());
-        assert!(names.spellings.len() < 4400, "numbers are reused");
+        assert!(names.spellings.len() < 6600, "numbers are reused");
     }
 }

@@ -96,7 +96,7 @@ impl<'a> Batch<'a> {
 }
 
 impl Pipeline {
-    /// Queues a batch, with the same effect as its updates one by one. Ids from 0 to 9,999,999 are the fastest.
+    /// Queues a batch, with the same effect as its updates one by one. Ids from 0 to 99,999,999 are the fastest.
     ///
     /// # Errors
     /// If the slices differ in length, a time is not finite or a weight is not above zero. The whole batch is then left
