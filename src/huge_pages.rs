@@ -6,13 +6,19 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr::null_mut;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 const HUGE: usize = 2 << 20;
 const PAGE: usize = 4096;
 
-/// From this size on, an allocation is a mapping of its own.
-const LARGE: usize = HUGE / 2;
+/// Lengths are multiples of this, which is a multiple of every system's page.
+const GRAIN: usize = 64 << 10;
+
+/// From this size on, an allocation is cut from a mapping.
+const LARGE: usize = HUGE / 8;
+
+/// The least that is mapped at once. Smaller allocations lie side by side in it, and share huge pages.
+const REGION: usize = 8 * HUGE;
 
 struct HugePages;
 
@@ -29,50 +35,84 @@ pub fn prepare() {
     }
 }
 
-/// The length of an allocation's own mapping, if it gets one.
+/// The length of an allocation's pages, if it gets pages of its own.
 fn mapped(size: usize, align: usize) -> Option<usize> {
-    (size >= LARGE && align <= PAGE).then(|| size.next_multiple_of(HUGE))
+    // The system keeps huge pages whole, when it moves them, only for such a length.
+    (size >= LARGE && align <= PAGE).then(|| size.next_multiple_of(if size > REGION { HUGE } else { GRAIN }))
 }
 
 fn or_null(memory: *mut libc::c_void) -> *mut u8 {
     if memory == libc::MAP_FAILED { null_mut() } else { memory.cast() }
 }
 
-/// Freed mappings, as their addresses and lengths, that wait to be used again. The system would clear them first.
-static SPARE: Mutex<[(usize, usize); 16]> = Mutex::new([(0, 0); 16]);
+/// Mapped memory that is not in use, as addresses and lengths. Using it again spares the system clearing it.
+struct Spare([(usize, usize); 64]);
+
+static SPARE: Mutex<Spare> = Mutex::new(Spare([(0, 0); 64]));
 
 /// The most bytes that wait there.
 const MOST_SPARE: usize = 64 * HUGE;
 
-/// A spare mapping of this length, with whatever it holds. If none is long enough, as much spare memory as is about to
-/// be mapped goes back to the system, so that sparing never raises the peak.
-fn reuse(length: usize) -> Option<*mut u8> {
-    let mut spare = SPARE.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some(fit) = spare.iter_mut().filter(|spare| spare.1 >= length).min_by_key(|spare| spare.1) {
-        let address = std::mem::replace(fit, (fit.0 + length, fit.1 - length)).0;
-        return Some(std::ptr::with_exposed_provenance_mut(address));
+fn spare() -> MutexGuard<'static, Spare> {
+    SPARE.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Spare {
+    /// The address of the best fit, which may hold anything.
+    fn take(&mut self, length: usize) -> Option<usize> {
+        let fit = self.0.iter_mut().filter(|range| range.1 >= length).min_by_key(|range| range.1)?;
+        Some(std::mem::replace(fit, (fit.0 + length, fit.1 - length)).0)
     }
-    let mut released = 0;
-    for mapping in spare.iter_mut().filter(|spare| spare.1 > 0) {
-        if released < length {
-            released += mapping.1;
-            // SAFETY: the mapping was freed, and leaves the list here.
-            unsafe { libc::munmap(std::ptr::with_exposed_provenance_mut(mapping.0), std::mem::take(&mut mapping.1)) };
+
+    fn take_longest(&mut self) -> (usize, usize) {
+        self.0.iter_mut().max_by_key(|range| range.1).map(std::mem::take).unwrap_or_default()
+    }
+
+    /// Joins a range with its neighbours. Returns a range, perhaps empty, for which there is no room.
+    fn put(&mut self, (mut start, mut length): (usize, usize)) -> (usize, usize) {
+        if self.0.iter().map(|range| range.1).sum::<usize>() + length > MOST_SPARE {
+            return (start, length);
         }
+        for range in self.0.iter_mut().filter(|range| range.1 > 0) {
+            if range.0 + range.1 == start || range.0 == start + length {
+                (start, length) = (start.min(range.0), length + std::mem::take(&mut range.1));
+            }
+        }
+        let shortest = self.0.iter_mut().min_by_key(|range| range.1);
+        shortest.map_or((start, length), |place| std::mem::replace(place, (start, length)))
     }
-    None
 }
 
 /// # Safety
-/// The mapping must not be used again.
-unsafe fn release(memory: *mut u8, length: usize) {
-    let mut spare = SPARE.lock().unwrap_or_else(PoisonError::into_inner);
-    let has_room = spare.iter().map(|spare| spare.1).sum::<usize>() + length <= MOST_SPARE;
-    match spare.iter_mut().find(|spare| spare.1 == 0 && has_room) {
-        Some(place) => *place = (memory.expose_provenance(), length),
+/// The range must be mapped, and never used again.
+unsafe fn unmap((start, length): (usize, usize)) {
+    if length > 0 {
         // SAFETY: the caller vouches for it.
-        None => _ = unsafe { libc::munmap(memory.cast(), length) },
+        unsafe { libc::munmap(std::ptr::with_exposed_provenance_mut(start), length) };
     }
+}
+
+/// Pages for an allocation or null, and whether they hold zeros. Before more is mapped, as much spare memory goes back to
+/// the system, so that sparing does not raise the peak.
+fn acquire(length: usize) -> (*mut u8, bool) {
+    let mut spare = spare();
+    if let Some(address) = spare.take(length) {
+        return (std::ptr::with_exposed_provenance_mut(address), false);
+    }
+    let (whole, mut released) = (length.next_multiple_of(HUGE).max(REGION), 0);
+    while released < whole
+        && let range @ (_, 1..) = spare.take_longest()
+    {
+        released += range.1;
+        // SAFETY: the range has left the list.
+        unsafe { unmap(range) };
+    }
+    let memory = map(whole);
+    if !memory.is_null() {
+        // SAFETY: what the list gives back is in it no longer.
+        unsafe { unmap(spare.put((memory.expose_provenance() + length, whole - length))) };
+    }
+    (memory, true)
 }
 
 /// Fresh memory that starts on a huge page and holds zeros, or null.
@@ -101,17 +141,16 @@ fn map(length: usize) -> *mut u8 {
 unsafe impl GlobalAlloc for HugePages {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         mapped(layout.size(), layout.align())
-            .map_or_else(|| unsafe { System.alloc(layout) }, |length| reuse(length).unwrap_or_else(|| map(length)))
+            .map_or_else(|| unsafe { System.alloc(layout) }, |length| acquire(length).0)
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        if let Some(memory) = mapped(layout.size(), layout.align()).and_then(reuse) {
-            // SAFETY: the mapping is at least that long.
+        let (memory, is_clear) = mapped(layout.size(), layout.align())
+            .map_or_else(|| (unsafe { System.alloc_zeroed(layout) }, true), acquire);
+        if !is_clear {
+            // SAFETY: the pages are at least that long.
             unsafe { memory.write_bytes(0, layout.size()) };
-            return memory;
-        }
-        let memory = mapped(layout.size(), layout.align()).map_or_else(|| unsafe { System.alloc_zeroed(layout) }, map);
-        if layout.size() >= PAGE && !memory.is_null() {
+        } else if layout.size() >= PAGE && !memory.is_null() {
             // A page that is read before it is written maps the shared zero page, and the write then has to interrupt
             // every other core and may fall back to small pages.
             // SAFETY: each offset lies in the new allocation, which holds zeros already.
@@ -122,23 +161,40 @@ unsafe impl GlobalAlloc for HugePages {
 
     unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         match (mapped(layout.size(), layout.align()), mapped(size, layout.align())) {
-            (None, None) => unsafe { System.realloc(memory, layout, size) },
-            (Some(old), Some(new)) => or_null(unsafe { libc::mremap(memory.cast(), old, new, libc::MREMAP_MAYMOVE) }),
-            // SAFETY: the caller vouches for the new layout, and the two allocations are distinct.
-            _ => unsafe {
-                let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
+            (None, None) => return unsafe { System.realloc(memory, layout, size) },
+            (Some(old), Some(new)) if new <= old => {
+                // SAFETY: the end is this allocation's, which gives it up.
+                unsafe { unmap((memory.expose_provenance() + new, old - new)) };
+                return memory;
+            }
+            // Moving pages would break up the huge pages that a smaller allocation shares.
+            (Some(old), Some(new)) if old > REGION => {
+                // SAFETY: the pages are this allocation's. The call fails, and changes nothing, if they span two mappings.
+                let moved = or_null(unsafe { libc::mremap(memory.cast(), old, new, libc::MREMAP_MAYMOVE) });
                 if !moved.is_null() {
-                    moved.copy_from_nonoverlapping(memory, size.min(layout.size()));
-                    self.dealloc(memory, layout);
+                    return moved;
                 }
-                moved
-            },
+            }
+            _ => {}
+        }
+        // SAFETY: the caller vouches for the new layout, and the two allocations are distinct.
+        unsafe {
+            let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
+            if !moved.is_null() {
+                moved.copy_from_nonoverlapping(memory, size.min(layout.size()));
+                self.dealloc(memory, layout);
+            }
+            moved
         }
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
         match mapped(layout.size(), layout.align()) {
-            Some(length) => unsafe { release(memory, length) },
+            Some(length) => {
+                let surplus = spare().put((memory.expose_provenance(), length));
+                // SAFETY: the caller is done with the memory, and what the list gives back is in it no longer.
+                unsafe { unmap(surplus) }
+            }
             None => unsafe { System.dealloc(memory, layout) },
         }
     }
@@ -146,12 +202,22 @@ unsafe impl GlobalAlloc for HugePages {
 
 #[cfg(test)]
 mod tests {
+    use super::*;
 
     #[test]
-    fn contents_survive_growing_and_shrinking_across_the_threshold() {
-        use super::{HUGE, LARGE};
+    fn spare_ranges_join_their_neighbours_and_the_best_fit_is_taken() {
+        let mut spare = Spare([(0, 0); 64]);
+        for range in [(100, 10), (130, 10), (200, 25), (110, 20)] {
+            assert_eq!(spare.put(range).1, 0);
+        }
+        assert_eq!([41, 20, 20, 20, 6].map(|length| spare.take(length)), [None, Some(200), Some(100), Some(120), None]);
+        assert_eq!(spare.put((1000, MOST_SPARE)), (1000, MOST_SPARE));
+    }
+
+    #[test]
+    fn contents_survive_growing_and_shrinking_across_the_thresholds() {
         let mut bytes = vec![0u8; LARGE - 1];
-        for length in [LARGE, 3 * HUGE + 1, HUGE, LARGE - 1, 10] {
+        for length in [LARGE, 3 * HUGE + 1, REGION + 1, 2 * REGION, REGION, HUGE, LARGE - 1, 10] {
             bytes.iter_mut().zip((0..=250).cycle()).for_each(|(byte, value)| *byte = value);
             let kept = bytes.len().min(length);
             bytes.resize(length, 255);
