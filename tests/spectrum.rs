@@ -136,3 +136,14 @@ fn weighted_rings_among_heavy_trees_have_the_mean_of_the_heaviest_as_their_eigen
     let summary = pipeline.commit().unwrap().summary;
     assert_eq!((summary.eigenvalues, summary.converged, summary.communities), (vec![0.04], true, 1));
 }
+
+#[test]
+fn a_large_graph_gets_the_same_eigenvalues_from_half_width_rows_on_any_number_of_workers() {
+    let edges = planted(12_000, 5, 10.0, 0.7, 4);
+    // A tolerance below 0.01 keeps the rows in `f32`.
+    let exact = cluster(&edges, Settings::default().tolerance(1e-3)).1.summary;
+    let [alone, together] = [1, 3].map(|workers| cluster(&edges, Settings::default().workers(workers)).1.summary);
+    assert_eq!((alone.eigenvalues.len(), alone.converged), (5, true));
+    assert!(alone.eigenvalues.iter().zip(&exact.eigenvalues).all(|(half, exact)| (half / exact - 1.0).abs() < 2e-3));
+    assert_eq!((alone.eigenvalues, alone.sizes), (together.eigenvalues, together.sizes));
+}

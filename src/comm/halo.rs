@@ -11,6 +11,7 @@ use crate::graph::shard::Shard;
 use crate::graph::weights::WeightClasses;
 use crate::linalg::block::Block;
 use crate::linalg::gather::Gather;
+use crate::linalg::half::Scalar;
 use crate::model::{claim, prefetch};
 
 /// Gives every worker one piece of payload from each: `whole` within the process, and `extract(process)` beyond it.
@@ -44,7 +45,7 @@ async fn relay<T: Payload>(comm: &Communicator, pieces: &mut [Arc<T>]) {
 }
 
 /// The blocks of all workers, as far as this one's arcs reach into them.
-pub(crate) async fn halo(comm: &Communicator, rows: &Csr, block: &Arc<Block>) -> Vec<Arc<Block>> {
+pub(crate) async fn halo<E: Scalar>(comm: &Communicator, rows: &Csr, block: &Arc<Block<E>>) -> Vec<Arc<Block<E>>> {
     distribute(comm, block, |process| block.select(&rows.exports[process])).await
 }
 

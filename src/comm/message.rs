@@ -1,4 +1,4 @@
-//! Letters between workers. Within a process a message is a shared pointer, and between processes raw bytes.
+//! Messages between workers. Within a process a message is a shared pointer, and between processes raw bytes.
 
 use std::any::Any;
 use std::io::Write;
@@ -8,6 +8,7 @@ use std::sync::Arc;
 use bytemuck::Pod;
 
 use crate::linalg::block::Block;
+use crate::linalg::half::Scalar;
 
 /// What a message can carry: anything that is a run of bytes and one number.
 pub(crate) trait Payload: Any + Send + Sync {
@@ -28,13 +29,13 @@ impl<T: Pod + Send + Sync> Payload for Vec<T> {
     }
 }
 
-impl Payload for Block {
+impl<E: Scalar> Payload for Block<E> {
     fn parts(&self) -> (u32, &[u8]) {
         (self.width() as u32, bytemuck::cast_slice(self))
     }
 
     fn from_parts(width: u32, bytes: &[u8]) -> Self {
-        let mut block = Self::zeros(bytes.len() / 4 / width.max(1) as usize, width as usize);
+        let mut block = Self::zeros(bytes.len() / size_of::<E>() / width.max(1) as usize, width as usize);
         bytemuck::cast_slice_mut(&mut block).copy_from_slice(bytes);
         block
     }

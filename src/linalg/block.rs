@@ -2,30 +2,22 @@
 
 use std::ops::{Deref, DerefMut};
 
-/// Floats in a cache line.
-const LINE: usize = 16;
+use super::half::Scalar;
 
-/// A row-major matrix of `f32` that starts on a cache line.
+/// A row-major matrix that starts on a cache line.
 #[derive(Debug, Default)]
-pub(crate) struct Block {
+pub(crate) struct Block<E = f32> {
     /// Longer than the matrix by a line. Aligning by hand keeps the allocator's free zero pages.
-    memory: Vec<f32>,
+    memory: Vec<E>,
     start: usize,
     height: usize,
     width: usize,
 }
 
-impl Block {
+impl<E: Scalar> Block<E> {
     pub fn zeros(height: usize, width: usize) -> Self {
-        let memory = vec![0.0f32; height * width + LINE];
-        Self { start: memory.as_ptr().align_offset(4 * LINE).min(LINE), memory, height, width }
-    }
-
-    /// A block of one column.
-    pub fn column(values: impl ExactSizeIterator<Item = f32>) -> Self {
-        let mut block = Self::zeros(values.len(), 1);
-        block.iter_mut().zip(values).for_each(|(entry, value)| *entry = value);
-        block
+        let memory: Vec<E> = bytemuck::zeroed_vec(height * width + E::LINE);
+        Self { start: memory.as_ptr().align_offset(64).min(E::LINE), memory, height, width }
     }
 
     pub fn height(&self) -> usize {
@@ -37,18 +29,18 @@ impl Block {
     }
 
     #[inline(always)]
-    pub fn row(&self, row: usize) -> &[f32] {
+    pub fn row(&self, row: usize) -> &[E] {
         &self[row * self.width..][..self.width]
     }
 
     #[inline(always)]
-    pub fn row_mut(&mut self, row: usize) -> &mut [f32] {
+    pub fn row_mut(&mut self, row: usize) -> &mut [E] {
         let width = self.width;
         &mut self[row * width..][..width]
     }
 
     #[inline(always)]
-    pub fn rows<const W: usize>(&self) -> &[[f32; W]] {
+    pub fn rows<const W: usize>(&self) -> &[[E; W]] {
         assert_eq!(self.width, W);
         self.as_chunks().0
     }
@@ -59,6 +51,15 @@ impl Block {
         for (to, &from) in rows.iter().enumerate() {
             block.row_mut(to).copy_from_slice(self.row(from as usize));
         }
+        block
+    }
+}
+
+impl Block {
+    /// A block of one column.
+    pub fn column(values: impl ExactSizeIterator<Item = f32>) -> Self {
+        let mut block = Self::zeros(values.len(), 1);
+        block.iter_mut().zip(values).for_each(|(entry, value)| *entry = value);
         block
     }
 
@@ -74,7 +75,7 @@ impl Block {
     }
 }
 
-impl Clone for Block {
+impl<E: Scalar> Clone for Block<E> {
     fn clone(&self) -> Self {
         let mut block = Self::zeros(self.height, self.width);
         block.copy_from_slice(self);
@@ -82,18 +83,18 @@ impl Clone for Block {
     }
 }
 
-impl Deref for Block {
-    type Target = [f32];
+impl<E: Scalar> Deref for Block<E> {
+    type Target = [E];
 
     #[inline(always)]
-    fn deref(&self) -> &[f32] {
+    fn deref(&self) -> &[E] {
         &self.memory[self.start..self.start + self.height * self.width]
     }
 }
 
-impl DerefMut for Block {
+impl<E: Scalar> DerefMut for Block<E> {
     #[inline(always)]
-    fn deref_mut(&mut self) -> &mut [f32] {
+    fn deref_mut(&mut self) -> &mut [E] {
         &mut self.memory[self.start..self.start + self.height * self.width]
     }
 }

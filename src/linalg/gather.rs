@@ -6,29 +6,30 @@ use std::sync::Arc;
 
 use crate::graph::csr::Targets;
 use crate::linalg::block::Block;
+use crate::linalg::half::Scalar;
 use crate::model::prefetch;
 use crate::model::settings::MOST_WORKERS;
 
 /// One block from each worker.
-pub(crate) type Halo = [Arc<Block>];
+pub(crate) type Halo<E = f32> = [Arc<Block<E>>];
 
-pub(crate) struct Gather<'a, const W: usize> {
+pub(crate) struct Gather<'a, const W: usize, E = f32> {
     codes: &'a [u32],
     ahead: &'a [u32],
     /// For each worker, where its block would start if the whole code were the row.
-    origins: [*const [f32; W]; MOST_WORKERS],
+    origins: [*const [E; W]; MOST_WORKERS],
     shift: u32,
-    blocks: PhantomData<&'a Block>,
+    blocks: PhantomData<&'a Block<E>>,
 }
 
-impl<'a, const W: usize> Gather<'a, W> {
+impl<'a, const W: usize, E: Scalar> Gather<'a, W, E> {
     /// Arcs between asking for a row and reading it: enough to cover the latency of memory.
     const AHEAD: usize = if W <= 16 { 256 } else { 2048 / W };
 
     /// # Panics
     /// If the blocks are not those that the targets were made for.
     #[inline(always)]
-    pub fn new(targets: &'a Targets, halo: &'a Halo) -> Self {
+    pub fn new(targets: &'a Targets, halo: &'a Halo<E>) -> Self {
         assert!(halo.iter().map(|block| block.height()).eq(targets.heights().iter().copied()));
         let mut origins = [std::ptr::null(); MOST_WORKERS];
         for (worker, block) in halo.iter().enumerate() {
@@ -44,28 +45,28 @@ impl<'a, const W: usize> Gather<'a, W> {
     }
 
     #[inline(always)]
-    fn address(&self, code: u32) -> *const [f32; W] {
+    fn address(&self, code: u32) -> *const [E; W] {
         // SAFETY: every code names a worker that has a block, and `new` indexed `origins` with each of those.
         unsafe { self.origins.get_unchecked((code >> self.shift) as usize) }.wrapping_add(code as usize)
     }
 
     #[inline(always)]
     fn request(&self, code: u32) {
-        let row = self.address(code).cast::<f32>();
-        (0..W).step_by(16).for_each(|line| prefetch(row.wrapping_add(line)));
+        let row = self.address(code).cast::<E>();
+        (0..W).step_by(E::LINE).for_each(|line| prefetch(row.wrapping_add(line)));
     }
 
     /// # Safety
     /// The code must be one of `self.codes`.
     #[inline(always)]
-    unsafe fn read(&self, code: u32) -> &'a [f32; W] {
+    unsafe fn read(&self, code: u32) -> &'a [E; W] {
         // SAFETY: `Targets` keeps each code's row below its worker's height, and `new` checked the heights and width.
         unsafe { &*self.address(code) }
     }
 
     /// The row at the far end of an arc. Prefetches for a caller that goes through the arcs in order.
     #[inline(always)]
-    pub fn row(&self, arc: usize) -> &'a [f32; W] {
+    pub fn row(&self, arc: usize) -> &'a [E; W] {
         self.request(self.ahead[arc]);
         // SAFETY: the code is one of ours.
         unsafe { self.read(self.codes[arc]) }
@@ -73,7 +74,7 @@ impl<'a, const W: usize> Gather<'a, W> {
 
     /// The rows at the far ends of some arcs, for a caller that prefetches by itself.
     #[inline(always)]
-    pub fn rows(&self, arcs: Range<usize>) -> impl Iterator<Item = &'a [f32; W]> {
+    pub fn rows(&self, arcs: Range<usize>) -> impl Iterator<Item = &'a [E; W]> {
         // SAFETY: the codes are ours.
         self.codes[arcs].iter().map(|&code| unsafe { self.read(code) })
     }
@@ -91,15 +92,20 @@ impl<'a, const W: usize> Gather<'a, W> {
         unsafe { self.add_up(&self.codes[arcs.clone()], &self.ahead[arcs]) }
     }
 
-    /// The [`sum`](Self::sum) of each `degree` arcs in turn.
+    /// Visits each item with the [`sum`](Self::sum) of the next `degree` arcs.
     #[inline(always)]
-    pub fn sums(&self, arcs: Range<usize>, degree: usize) -> impl Iterator<Item = [f32; W]> {
+    pub fn with_sums<T>(
+        &self,
+        arcs: Range<usize>,
+        degree: usize,
+        items: &mut [T],
+        mut visit: impl FnMut(&mut T, [f32; W]),
+    ) {
         let rows = self.codes[arcs.clone()].chunks_exact(degree).zip(self.ahead[arcs].chunks_exact(degree));
-        // SAFETY: the codes are ours.
-        rows.map(
-            #[inline(always)]
-            |(codes, ahead)| unsafe { self.add_up(codes, ahead) },
-        )
+        for ((codes, ahead), item) in rows.zip(items) {
+            // SAFETY: the codes are ours.
+            visit(item, unsafe { self.add_up(codes, ahead) });
+        }
     }
 
     /// # Safety
@@ -111,7 +117,7 @@ impl<'a, const W: usize> Gather<'a, W> {
         for (&code, &ahead) in codes.iter().zip(ahead) {
             self.request(ahead);
             // SAFETY: the caller vouches for the code.
-            let row = unsafe { self.read(code) };
+            let row = E::get_row(unsafe { self.read(code) });
             for lane in 0..W {
                 sum[lane] += row[lane];
             }
@@ -125,7 +131,7 @@ impl<'a, const W: usize> Gather<'a, W> {
         for arc in arcs {
             let (row, weight) = (self.row(arc), weights[arc]);
             for lane in 0..W {
-                sum[lane] += weight * row[lane];
+                sum[lane] += weight * row[lane].get();
             }
         }
         sum

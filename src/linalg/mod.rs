@@ -52,6 +52,7 @@ macro_rules! with_lanes {
 pub(crate) mod block;
 pub(crate) mod exact;
 pub(crate) mod gather;
+pub(crate) mod half;
 pub(crate) mod kmeans;
 pub(crate) mod lanes;
 pub(crate) mod ratios;

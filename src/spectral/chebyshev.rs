@@ -25,7 +25,7 @@ pub(crate) async fn solve(
 ) -> (Vec<Eigenvalue>, Block) {
     comm.begin("eigenvectors");
     let width = (count + 2).next_power_of_two().clamp(8, 256);
-    let start = random_block(rows, width, analysis.seed);
+    let start: Block = random_block(rows, width, analysis.seed);
     let volume = comm.sum(column_sums(rows, &start, |_, degree| degree)).await[0];
     let largest = rows.iter().map(|(_, arcs)| f64::from(rows.strength(arcs))).fold(0.0, f64::max);
     let largest = comm.all_gather_value(&largest).await.into_iter().fold(0.0, f64::max);

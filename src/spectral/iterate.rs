@@ -6,24 +6,25 @@ use crate::comm::communicator::Communicator;
 use crate::comm::halo::halo;
 use crate::graph::csr::Csr;
 use crate::linalg::block::Block;
+use crate::linalg::half::Scalar;
 use crate::linalg::scramble;
 use crate::spectral::gram::{self, column_sums};
 use crate::spectral::step::Recurrence;
 
 /// The last two blocks of a recurrence.
 ///
-/// Communicator read `current` through a shared pointer, and drop it before they send their next message. So by the time it
+/// Other workers read `current` through a shared pointer, and drop it before they send their next message. So by the time it
 /// has become `previous` and is overwritten, it is this worker's alone, and no step copies or allocates a block.
-pub(crate) struct BlockIterate<'a, R> {
+pub(crate) struct BlockIterate<'a, R, E = f32> {
     comm: &'a Communicator,
     rows: &'a Csr,
     pub operator: R,
-    pub current: Arc<Block>,
-    pub previous: Arc<Block>,
+    pub current: Arc<Block<E>>,
+    pub previous: Arc<Block<E>>,
 }
 
-impl<'a, R: Recurrence> BlockIterate<'a, R> {
-    pub fn new(comm: &'a Communicator, rows: &'a Csr, operator: R, start: Block) -> Self {
+impl<'a, R: Recurrence<E>, E: Scalar> BlockIterate<'a, R, E> {
+    pub fn new(comm: &'a Communicator, rows: &'a Csr, operator: R, start: Block<E>) -> Self {
         let previous = Arc::new(Block::zeros(start.height(), start.width()));
         Self { comm, rows, operator, current: Arc::new(start), previous }
     }
@@ -46,34 +47,39 @@ impl<'a, R: Recurrence> BlockIterate<'a, R> {
         self.operator.transform(matrix);
     }
 
-    /// Adds random columns.
-    pub fn widen(&mut self, width: usize, seed: u64) {
-        let mut wide = [random_block(self.rows, width, seed), Block::zeros(self.rows.len(), width)];
-        for (wide, narrow) in wide.iter_mut().zip([&self.current, &self.previous]) {
-            (0..narrow.height()).for_each(|row| wide.row_mut(row)[..narrow.width()].copy_from_slice(narrow.row(row)));
-        }
-        [self.current, self.previous] = wide.map(Arc::new);
+    /// Adds random columns, and changes the kind of entry.
+    pub fn widened<T: Scalar>(self, width: usize, seed: u64) -> BlockIterate<'a, R, T> {
+        let Self { comm, rows, operator, current, previous } = self;
+        let fill = |mut wide: Block<T>, narrow: Arc<Block<E>>| {
+            for (wide, narrow) in wide.chunks_exact_mut(width).zip(narrow.chunks_exact(narrow.width())) {
+                wide.iter_mut().zip(narrow).for_each(|(wide, narrow)| *wide = T::round(narrow.get()));
+            }
+            Arc::new(wide)
+        };
+        let current = fill(random_block(rows, width, seed), current);
+        BlockIterate { comm, rows, operator, current, previous: fill(Block::zeros(rows.len(), width), previous) }
     }
 
     /// The current block in the basis that a matrix gives.
     pub fn finish(self, matrix: &[f32]) -> Block {
-        let mut block = Arc::unwrap_or_clone(self.current);
+        drop((self.previous, self.operator));
+        let mut block = E::into_single(Arc::unwrap_or_clone(self.current));
         gram::transform(&mut block, matrix, 1.0);
         block
     }
 }
 
 /// A first column of ones, and random others that depend on the seed and the vertex alone.
-pub(crate) fn random_block(rows: &Csr, width: usize, seed: u64) -> Block {
+pub(crate) fn random_block<E: Scalar>(rows: &Csr, width: usize, seed: u64) -> Block<E> {
     let mut block = Block::zeros(rows.len(), width);
     for (row, &vertex) in rows.vertices.iter().enumerate() {
         for (entries, run) in block.row_mut(row).chunks_mut(4).zip(0..) {
             let bits = scramble(seed, u64::from(vertex) << 8 | run);
             for (entry, shift) in entries.iter_mut().zip([0, 16, 32, 48]) {
-                *entry = f32::from((bits >> shift) as i16) / 19_000.0;
+                *entry = E::round(f32::from((bits >> shift) as i16) / 19_000.0);
             }
         }
-        block.row_mut(row)[0] = 1.0;
+        block.row_mut(row)[0] = E::round(1.0);
     }
     block
 }

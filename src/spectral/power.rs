@@ -12,11 +12,12 @@ use crate::comm::communicator::{Communicator, add_up};
 use crate::graph::csr::Csr;
 use crate::linalg::block::Block;
 use crate::linalg::exact::{Exact, add_all};
+use crate::linalg::half::{Half, Scalar};
 use crate::linalg::ritz;
 use crate::spectral::gram::products;
 use crate::spectral::iterate::{BlockIterate, random_block};
 use crate::spectral::outliers::{Context, Outliers, margin, sort_out};
-use crate::spectral::step::{Form, NonBacktracking};
+use crate::spectral::step::{Form, NonBacktracking, Recurrence};
 
 /// The squared length that columns get at each check. It leaves the sums as much room to grow as to shrink.
 const LENGTH: f64 = 1000.0;
@@ -52,7 +53,7 @@ pub(crate) struct Search {
     pub steps: usize,
     pub tolerance: f64,
     pub seed: u64,
-    /// Whether a large weighted graph may take [`Form::Reduced`].
+    /// Whether a large graph may take [`Half`] entries, and a weighted one [`Form::Reduced`].
     pub may_approximate: bool,
     /// See [`Context::held`].
     pub held: [usize; 2],
@@ -120,10 +121,13 @@ struct Leg {
     expected: usize,
 }
 
-/// A weighted graph of more arcs is iterated on its vertices, if that moves the leading eigenvalue by less than this
+/// A graph of more arcs is worth approximating. A weighted one is then iterated on its vertices, if that moves the leading eigenvalue by less than this
 /// share of the tolerance.
 const MANY_ARCS: f64 = 1e5;
 const NEGLIGIBLE: f64 = 0.5;
+
+/// The least tolerance for [`Half`] entries, whose rounding leaves residuals of about 0.001.
+const COARSE: f64 = 0.01;
 
 impl<'a> Solver<'a> {
     async fn new(comm: &'a Communicator, rows: &'a Csr, mut search: Search, squared: bool) -> Self {
@@ -163,16 +167,51 @@ impl<'a> Solver<'a> {
         Self { comm, rows, search, form, squared, vertices, arcs, branching: branching.max(1.0), bulk: None }
     }
 
+    /// Whether a block may have [`Half`] entries, given the leading eigenvalue. They must hold the drift of the shortest leg.
+    fn may_halve(&self, width: usize, leading: f64) -> bool {
+        let Search { may_approximate, tolerance, .. } = self.search;
+        let spread = leading / self.bulk.unwrap_or(leading.sqrt());
+        let fits = tolerance >= COARSE && spread * spread <= self.room::<Half>();
+        fits && may_approximate && width >= 4 && self.arcs > MANY_ARCS && self.form != Form::Arcs
+    }
+
+    /// Between checks every column drifts towards the leading vector. This much drift leaves enough of the difference.
+    fn room<E: Scalar>(&self) -> f64 {
+        (E::ROOM * self.search.tolerance / COARSE).clamp(100.0, 2.0 * E::ROOM)
+    }
+
     async fn run(self, start: Option<Start>) -> Eigen {
-        let Self { comm, rows, search, .. } = self;
-        let operator = NonBacktracking::new(self.branching.sqrt(), self.form, self.squared);
-        let width = search.width.max(start.as_ref().map_or(0, |start| start.values.len().next_power_of_two()));
-        let mut iterate = BlockIterate::new(comm, rows, operator, random_block(rows, width, search.seed));
-        let mut warm = start.is_some();
-        if let Some(start) = start {
-            resume(&mut iterate, &start);
+        let values = start.as_ref().map_or(&[][..], |start| &start.values);
+        let width = self.search.width.max(values.len().next_power_of_two());
+        if self.may_halve(width, values.first().map_or(self.branching, |leading| leading.max(1.0))) {
+            self.begin::<Half>(width, start).await
+        } else {
+            self.begin::<f32>(width, start).await
         }
-        let (mut leg, mut steps) = (Leg { steps: 3, width, expected: 30 }, 0);
+    }
+
+    async fn begin<E: Scalar>(&self, width: usize, start: Option<Start>) -> Eigen
+    where
+        NonBacktracking: Recurrence<E>,
+    {
+        let Self { comm, rows, search, .. } = *self;
+        let operator = NonBacktracking::new(self.branching.sqrt(), self.form, self.squared);
+        let mut iterate = BlockIterate::new(comm, rows, operator, random_block::<E>(rows, width, search.seed));
+        let warm = start.map(|start| resume(&mut iterate, &start)).is_some();
+        self.settle(iterate, Leg { steps: 3, width, expected: 30 }, warm).await
+    }
+
+    /// Iterates at one width, and then at a greater one if that proves too narrow.
+    async fn settle<E: Scalar>(
+        &self,
+        mut iterate: BlockIterate<'a, NonBacktracking, E>,
+        mut leg: Leg,
+        warm: bool,
+    ) -> Eigen
+    where
+        NonBacktracking: Recurrence<E>,
+    {
+        let (Self { comm, rows, search, .. }, mut steps) = (self, 0);
         loop {
             for _ in 1..leg.steps {
                 iterate.step().await;
@@ -181,7 +220,8 @@ impl<'a> Solver<'a> {
             iterate.step().await;
             sums.extend(products(rows, [&iterate.previous, &iterate.current], &[(0, 1), (1, 1)]));
             steps += leg.steps;
-            let judge = |all: Vec<_>| self.judge(&add_up(&all), iterate.operator.scale, leg, steps, warm);
+            let judge =
+                |all: Vec<_>| self.judge(&add_up(&all), iterate.operator.scale, self.room::<E>(), leg, steps, warm);
             let Verdict { outliers, matrix, next } = comm.decide(sums, judge).await;
             let Some(next) = next else {
                 return Eigen { outliers, vectors: iterate.finish(&matrix) };
@@ -190,9 +230,11 @@ impl<'a> Solver<'a> {
             iterate.transform(&matrix, scale / iterate.operator.scale);
             iterate.operator.scale = scale;
             if next.width > leg.width {
-                iterate.widen(next.width, search.seed);
-                steps = 0;
-                warm = false;
+                return if self.may_halve(next.width, outliers.values[0].re.max(1.0)) {
+                    Box::pin(self.settle::<Half>(iterate.widened(next.width, search.seed), next, false)).await
+                } else {
+                    Box::pin(self.settle::<f32>(iterate.widened(next.width, search.seed), next, false)).await
+                };
             }
             leg = next;
             comm.progress("eigenvectors", steps, leg.expected);
@@ -200,7 +242,7 @@ impl<'a> Solver<'a> {
     }
 
     /// Reads the products of the last three blocks, and plans the next leg.
-    fn judge(&self, sums: &[f64], scale: f64, leg: Leg, steps: usize, warm: bool) -> Verdict {
+    fn judge(&self, sums: &[f64], scale: f64, room: f64, leg: Leg, steps: usize, warm: bool) -> Verdict {
         let (width, area) = (leg.width, leg.width * leg.width);
         let [pp, pc, cc, cn, nn] =
             [0, 1, 2, 3, 4].map(|at| DMatrix::from_row_slice(width, width, &sums[at * area..][..area]));
@@ -238,11 +280,11 @@ impl<'a> Solver<'a> {
         let wanted = if outside == width || is_survey { SURVEYED.max(2 * width) } else { 2 * width };
         let grow = if wider { wanted.min(self.search.widest) } else { 0 };
 
-        // Between checks every column drifts towards the leading vector, and f32 must still hold the difference.
-        let room = (self.search.tolerance * 1e6).clamp(100.0, 2e4);
-        let spread = found.values[0].re.max(growth) / found.bulk_radius.max(1e-9);
+        // A column falls behind as fast as the bulk does, unless every one has settled outside it.
+        let least = found.values.iter().map(|value| value.modulus()).fold(f64::MAX, f64::min);
+        let least = if is_survey && outside == width { least } else { found.bulk_radius };
+        let spread = found.values[0].re.max(growth) / least.max(1e-9);
         // A clique's eigenvalue only shows after some steps, so legs lengthen no faster than the evidence does.
-
         let stride = ((room.ln() / spread.max(1.01).ln()) as usize).min(steps / 2 + 2).clamp(2, 16);
         let next = match remaining {
             _ if grow > width => Some(Leg { steps: stride.min(5), width: grow, expected: 30 }),
@@ -323,7 +365,7 @@ impl<'a> Solver<'a> {
 }
 
 /// Puts earlier vectors in the first columns, each with the block before it that its eigenvalue implies.
-fn resume(iterate: &mut BlockIterate<'_, NonBacktracking>, start: &Start) {
+fn resume<E: Scalar>(iterate: &mut BlockIterate<'_, NonBacktracking, E>, start: &Start) {
     let scale = iterate.operator.scale;
     let back: Vec<f32> =
         start.values.iter().map(|&value| if value == 0.0 { 0.0 } else { (scale / value) as f32 }).collect();
@@ -333,8 +375,8 @@ fn resume(iterate: &mut BlockIterate<'_, NonBacktracking>, start: &Start) {
         for ((now, before), (&old, &back)) in entries.zip(start.vectors.row(row).iter().zip(&back)) {
             // A little of the random start stays, or a part of the graph that is new would be missed.
             let old = if old.is_finite() { old } else { 0.0 };
-            *now = old + 0.01 * *now;
-            *before = old * back;
+            *now = E::round(old + 0.01 * now.get());
+            *before = E::round(old * back);
         }
     }
 }

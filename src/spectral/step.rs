@@ -4,24 +4,35 @@ use crate::comm::stealing::share_out;
 use crate::graph::csr::{Csr, Segment, take};
 use crate::linalg::block::Block;
 use crate::linalg::gather::{Gather, Halo};
+use crate::linalg::half::{Half, Scalar};
 use crate::linalg::unrolled;
 use crate::model::claim;
 use crate::model::settings::Operator;
 use crate::spectral::gram;
 
 /// A segment, and its rows of the block that a step overwrites.
-type Job<'a> = (&'a Segment, &'a mut [f32]);
+type Job<'a, E = f32> = (&'a Segment, &'a mut [E]);
 
 /// Claims the rows that come a fixed way after this one. Other workers still have them from the step before.
 #[inline(always)]
-fn claim_after<const W: usize>(row: &[f32; W]) {
-    (0..W).step_by(16).for_each(|line| claim(row.as_ptr().wrapping_add(512 + line)));
+fn claim_after<const W: usize, E: Scalar>(row: &[E; W]) {
+    (0..W).step_by(E::LINE).for_each(|line| claim(row.as_ptr().wrapping_add(32 * E::LINE + line)));
+}
+
+/// Overwrites a row of the previous block, which counts `back` times against the sum of the neighbours' rows.
+#[inline(always)]
+fn advance<const W: usize, E: Scalar>(row: &mut [E; W], sum: [f32; W], back: f32, shrink: f32) {
+    claim_after(row);
+    let old = E::get_row(row);
+    for lane in 0..W {
+        row[lane] = E::round((sum[lane] - back * old[lane]) * shrink);
+    }
 }
 
 /// A linear map on a pair of blocks, in which only the current one crosses between workers.
-pub(crate) trait Recurrence {
+pub(crate) trait Recurrence<E = f32> {
     /// Overwrites `previous` with the block that follows `current`, whose rows on all workers are in `halo`.
-    fn step(&mut self, rows: &Csr, halo: &Halo, current: &Block, previous: &mut Block);
+    fn step(&mut self, rows: &Csr, halo: &Halo<E>, current: &Block<E>, previous: &mut Block<E>);
 
     /// Whether a step needs the sums of the current block's columns, weighted by degree.
     fn needs_moments(&self) -> bool {
@@ -64,8 +75,8 @@ impl NonBacktracking {
     }
 
     #[inline(always)]
-    fn reduced<const W: usize>(&self, rows: &Csr, halo: &Halo, jobs: &mut [Job<'_>]) {
-        let gather = Gather::<W>::new(&rows.targets, halo);
+    fn reduced<const W: usize, E: Scalar>(&self, rows: &Csr, halo: &Halo<E>, jobs: &mut [Job<'_, E>]) {
+        let gather = Gather::<W, E>::new(&rows.targets, halo);
         for (segment, previous) in jobs {
             let shrink = self.scale.recip() as f32;
             let (mut previous, mut arc) = (previous.as_chunks_mut::<W>().0, segment.arcs.start);
@@ -77,11 +88,13 @@ impl NonBacktracking {
                     #[inline(always)]
                     |degree| {
                         let back = (degree as i32 - 1) as f32 * shrink;
-                        for (row, sum) in previous.iter_mut().zip(gather.sums(arcs.clone(), degree)) {
-                            claim_after(row);
-                            let old = *row;
-                            *row = std::array::from_fn(|lane| (sum[lane] - back * old[lane]) * shrink);
-                        }
+                        gather.with_sums(
+                            arcs.clone(),
+                            degree,
+                            previous,
+                            #[inline(always)]
+                            |row, sum| advance(row, sum, back, shrink),
+                        );
                     },
                 );
                 arc = arcs.end;
@@ -90,21 +103,35 @@ impl NonBacktracking {
     }
 
     #[inline(always)]
-    fn nearly_reduced<const W: usize>(&self, rows: &Csr, halo: &Halo, square: f32, jobs: &mut [Job<'_>]) {
-        let (gather, shrink) = (Gather::<W>::new(&rows.targets, halo), self.scale.recip() as f32);
+    fn nearly_reduced<const W: usize, E: Scalar>(
+        &self,
+        rows: &Csr,
+        halo: &Halo<E>,
+        square: f32,
+        jobs: &mut [Job<'_, E>],
+    ) {
+        let (gather, shrink) = (Gather::<W, E>::new(&rows.targets, halo), self.scale.recip() as f32);
         for (segment, previous) in jobs {
             for ((_, arcs), row) in rows.of(segment).zip(previous.as_chunks_mut::<W>().0) {
                 let (mut sum, mut squares) = ([0.0; W], 0.0);
                 for (arc, &weight) in arcs.clone().zip(&rows.weights[arcs]) {
-                    let (other, weight) = (gather.row(arc), if self.squared { weight * weight } else { weight });
+                    let (other, weight) =
+                        (E::get_row(gather.row(arc)), if self.squared { weight * weight } else { weight });
                     (0..W).for_each(|lane| sum[lane] += weight * other[lane]);
                     squares += weight * weight;
                 }
-                claim_after(row);
-                let (old, back) = (*row, (squares - square) * shrink);
-                *row = std::array::from_fn(|lane| (sum[lane] - back * old[lane]) * shrink);
+                advance(row, sum, (squares - square) * shrink, shrink);
             }
         }
+    }
+
+    /// A step of a form that is not [`Form::Arcs`].
+    fn on_vertices<E: Scalar>(&self, rows: &Csr, halo: &Halo<E>, previous: &mut Block<E>) {
+        let width = previous.width();
+        share_out(&mut rows.split(previous, width), rows.arcs(), |jobs| match self.form {
+            Form::Reduced { square } => with_width!(width, W, self.nearly_reduced::<W, E>(rows, halo, square, jobs)),
+            _ => with_width!(width, W, self.reduced::<W, E>(rows, halo, jobs)),
+        });
     }
 
     /// Each job comes with the incoming and the outgoing values of its arcs.
@@ -137,23 +164,20 @@ impl NonBacktracking {
     }
 }
 
+/// Not for [`Form::Arcs`], which takes a row's own share out of its neighbour's sum, and so needs all digits.
+impl Recurrence<Half> for NonBacktracking {
+    fn step(&mut self, rows: &Csr, halo: &Halo<Half>, _: &Block<Half>, previous: &mut Block<Half>) {
+        self.on_vertices(rows, halo, previous);
+    }
+}
+
 impl Recurrence for NonBacktracking {
     fn step(&mut self, rows: &Csr, halo: &Halo, current: &Block, previous: &mut Block) {
-        let width = current.width();
-        let mut jobs = rows.split(previous, width);
-        match self.form {
-            Form::Plain => {
-                return share_out(&mut jobs, rows.arcs(), |jobs| {
-                    with_width!(width, W, self.reduced::<W>(rows, halo, jobs))
-                });
-            }
-            Form::Reduced { square } => {
-                return share_out(&mut jobs, rows.arcs(), |jobs| {
-                    with_width!(width, W, self.nearly_reduced::<W>(rows, halo, square, jobs))
-                });
-            }
-            Form::Arcs => {}
+        if self.form != Form::Arcs {
+            return self.on_vertices(rows, halo, previous);
         }
+        let width = current.width();
+        let jobs = rows.split(previous, width);
         let mut arcs = std::mem::take(&mut self.arcs);
         if arcs[0].width() != width {
             arcs = [(); 2].map(|()| Block::zeros(rows.weights.len(), width));

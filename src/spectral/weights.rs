@@ -4,20 +4,28 @@ use crate::comm::communicator::Communicator;
 use crate::graph::csr::Csr;
 use crate::graph::shard::Shard;
 use crate::graph::weights::WeightClasses;
-use crate::linalg::exact::Exact;
+use crate::linalg::exact::{Exact, add_all};
 
 /// Describes the weights in terms that scale with them, so that multiplying them all changes no label.
 pub(crate) async fn classes(comm: &Communicator, shard: &Shard) -> WeightClasses {
     /// Logarithms are counted in bins of 1 around their mean, which covers the range of `f32` on both sides.
     const REACH: usize = 200;
-    let logs =
-        || (0..shard.rows() as u32).flat_map(|row| shard.arcs_of(row)).map(|arc| f64::from(shard.weights()[arc]).ln());
-    let mut sums = [Exact::default(); 3];
-    logs().for_each(|log| sums.iter_mut().zip([1.0, log, log * log]).for_each(|(sum, term)| sum.add(term)));
-    let sums = comm.sum(sums.to_vec()).await;
+    // Each edge counts once. A row's sums are taken in the order of its neighbours, whoever holds it.
+    let (mut logs, mut sums) = (Vec::with_capacity(shard.arcs() as usize / 2), vec![Exact::default(); 3]);
+    for row in 0..shard.rows() as u32 {
+        let (vertex, mut partial) = (comm.partition.vertex(row), [0.0; 3]);
+        for (_, weight) in shard.neighbours_of(row).take_while(|&(neighbour, _)| neighbour < vertex) {
+            let log = f64::from(weight).ln();
+            partial = [partial[0] + 1.0, partial[1] + log, partial[2] + log * log];
+            logs.push(log as f32);
+        }
+        add_all(&mut sums, &partial);
+    }
+    let sums = comm.sum(sums).await;
     let (centre, square) = (sums[1] / sums[0].max(1.0), sums[2] / sums[0].max(1.0));
     let mut bins = vec![0; 2 * REACH];
-    logs().for_each(|log| bins[((log - centre + REACH as f64 + 0.5) as usize).min(2 * REACH - 1)] += 1);
+    logs.into_iter()
+        .for_each(|log| bins[((f64::from(log) - centre + REACH as f64 + 0.5) as usize).min(2 * REACH - 1)] += 1);
     let mut left = 0.9 * sums[0];
     let decile = comm.all_reduce(bins).await.into_iter().position(|arcs| {
         left -= arcs as f64;
@@ -35,11 +43,13 @@ pub(crate) async fn tame(comm: &Communicator, rows: &mut Csr, classes: WeightCla
     if !rows.weighted {
         return false;
     }
-    let mut sums = [Exact::default(); 3];
-    for square in rows.weights.iter().map(|&weight| f64::from(weight * weight)) {
-        sums.iter_mut().zip([1.0, square, square * square]).for_each(|(sum, term)| sum.add(term));
+    let mut sums = vec![Exact::default(); 3];
+    for segment in &rows.segments {
+        let squares = rows.weights[segment.arcs.clone()].iter().map(|&weight| f64::from(weight * weight));
+        let add = |sums: [f64; 3], square: f64| [sums[0] + 1.0, sums[1] + square, sums[2] + square * square];
+        add_all(&mut sums, &squares.fold([0.0; 3], add));
     }
-    let sums = comm.sum(sums.to_vec()).await;
+    let sums = comm.sum(sums).await;
     let heavy = sums[0] * sums[2] > HEAVY * sums[1] * sums[1];
     if heavy {
         let scale = (classes.typical.ln() - classes.centre).min(3.0).exp() as f32;
