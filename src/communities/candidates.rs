@@ -25,7 +25,7 @@ const DOUBT: f64 = 0.002;
 
 impl Chooser<'_> {
     async fn choice(&self, source: Source, labels: Vec<u32>, count: usize) -> Choice {
-        let groups = count_groups(self.comm, self.network, &labels, count).await;
+        let groups = count_groups(self.comm, &self.network().await.0, &labels, count).await;
         Choice {
             source,
             evidence: Evidence::default(),
@@ -38,7 +38,7 @@ impl Chooser<'_> {
     }
 
     pub async fn unstructured(&self) -> Choice {
-        let labels = self.network.nodes.sizes.iter().map(|&size| if size > 0 { 0 } else { NONE }).collect();
+        let labels = self.network().await.0.nodes.sizes.iter().map(|&size| if size > 0 { 0 } else { NONE }).collect();
         self.choice(Source::Unstructured, labels, 1).await
     }
 
@@ -47,8 +47,7 @@ impl Chooser<'_> {
         let (found, analysis) = (&solve.eigen.outliers, self.analysis);
         let mut seeds = from_eigenvectors(self.comm, &solve.rows, &solve.eigen, analysis, 0).await;
         self.pin(solve, &mut seeds).await;
-        let labels =
-            replicate(self.comm, &solve.rows, seeds.labelling.groups.into_iter(), self.network.nodes.len()).await;
+        let labels = replicate(self.comm, &solve.rows, seeds.labelling.groups.into_iter(), self.numbers).await;
         let most = analysis.max_groups.unwrap_or(usize::MAX).min(MOST_SPECTRAL_GROUPS);
         let capped = analysis.groups.is_none() && (found.full || found.count > most);
         if seeds.labelling.count <= 1 || labels.iter().all(|&label| label == NONE) {
@@ -58,7 +57,7 @@ impl Chooser<'_> {
     }
 
     pub async fn by_beliefs(&self, solve: &mut Solve, seeds: Seeds) -> Choice {
-        let Self { comm, analysis, shard, classes, network, .. } = *self;
+        let Self { comm, analysis, shard, classes, .. } = *self;
         let count = seeds.labelling.count;
         let capped =
             analysis.groups.is_none() && analysis.max_groups.is_some_and(|most| solve.eigen.outliers.count > most);
@@ -66,7 +65,8 @@ impl Chooser<'_> {
             return Choice { capped, ..self.unstructured().await };
         } else if count > 2 * MOST_SPECTRAL_GROUPS {
             // So many communities are pinned that no model of them would fit.
-            return self.by_moves(maximise(comm, network, &self.judge, self.standing.pins.to_vec(), 1.0).await).await;
+            let (network, judge) = self.network().await;
+            return self.by_moves(maximise(comm, network, judge, self.standing.pins.to_vec(), 1.0).await).await;
         }
         // Memory peaks during the sweeps, which need no eigenvector.
         solve.eigen.vectors = Block::default();
@@ -75,7 +75,8 @@ impl Chooser<'_> {
         drop(seeds);
         comm.begin("counting");
         let groups = solve.rows.homes.iter().map(|&home| beliefs.members[home as usize].group);
-        let mut labels = replicate(comm, &solve.rows, groups, network.nodes.len()).await;
+        let mut labels = replicate(comm, &solve.rows, groups, self.numbers).await;
+        let network = &self.network().await.0;
         let room = analysis.groups.or(analysis.max_groups).map_or(usize::MAX, |most| most.saturating_sub(count));
         let all = set_apart(comm, network, &mut labels, count, room).await;
         let mut confidences = vec![-1.0; shard.rows()];
@@ -91,14 +92,14 @@ impl Chooser<'_> {
         }
         let balance = Balance::of(graph, &beliefs.members, count).await;
         let choice = self.choice(Source::Beliefs(Beliefs { balance, ..beliefs }), labels, all).await;
-        if choice.groups.present().count() <= 1 && network.nodes.pinned.is_empty() {
+        if choice.groups.present().count() <= 1 && !self.has_pins() {
             return self.unstructured().await;
         }
         Choice { evidence, confidences, capped, ..choice }
     }
 
     pub async fn by_moves(&self, found: Found) -> Choice {
-        let Self { comm, analysis, network, judge, .. } = self;
+        let (Self { comm, analysis, .. }, (network, judge)) = (self, self.network().await);
         comm.begin("counting");
         let found = self.counted(found).await;
         let most = analysis.max_groups.filter(|_| analysis.groups.is_none()).unwrap_or(usize::MAX);
@@ -134,7 +135,7 @@ impl Chooser<'_> {
         let doubt = self.comm.total(doubts.sum()).await as f64 / 1e4 / self.size.vertices as f64;
         let kept = choice.mainland();
         let held: u64 = kept.iter().map(|&group| choice.groups.volumes[group as usize]).sum();
-        if doubt < DOUBT || kept.len() > MOST_SPECTRAL_GROUPS || 20 * held < 19 * self.network.total {
+        if doubt < DOUBT || kept.len() > MOST_SPECTRAL_GROUPS || 20 * held < 19 * self.network().await.0.total {
             return choice;
         }
         let mut seeds = from_partition(&solve.rows, &choice.labels, &kept, f64::INFINITY);

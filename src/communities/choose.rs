@@ -3,25 +3,22 @@
 //! A block model's spectrum sees groups that save nothing and are real, so its partition stands unless local moving's
 //! saves more. Any other spectrum only says whether there is structure at all.
 
-use super::initial::{self, counterparts, from_eigenvectors, from_partition, is_complete, replicate, without_cores};
+use std::cell::OnceCell;
 
+use super::initial::{self, counterparts, from_eigenvectors, from_partition, is_complete, replicate, without_cores};
 use super::state::Source;
 use crate::beliefs::fit::Seeds;
-
 use crate::comm::communicator::Communicator;
 use crate::graph::Size;
 use crate::graph::csr::NO_GROUP;
-
 use crate::graph::shard::{Evidence, Shard};
-use crate::graph::weights::WeightClasses;
+use crate::graph::weights::{Quantum, WeightClasses};
 use crate::levels::aggregate::count_groups;
 use crate::levels::count::{divide_until, merge_down, merge_while_saving};
 use crate::levels::description::{Judge, is_made_of_cliques, modularity};
-
 use crate::levels::network::{Network, Nodes};
 use crate::levels::search::{Found, Search, improve, maximise, search};
 use crate::levels::{CLEAR_SAVING, NONE};
-
 use crate::model::settings::{Analysis, MOST_SPECTRAL_GROUPS, Method};
 use crate::spectral::cores::{is_even, localised};
 use crate::spectral::solve::{Solve, widen};
@@ -50,7 +47,7 @@ pub(super) struct Standing<'a> {
     pub given: bool,
     /// Whether so much has changed that all candidates are to be compared again.
     pub is_due: bool,
-    /// By vertex, its pinned community, numbered from 0.
+    /// By vertex, its pinned community, numbered from 0. Empty where nothing is pinned.
     pub pins: &'a [u32],
 }
 
@@ -81,14 +78,35 @@ pub(super) struct Chooser<'a> {
     pub shard: &'a Shard,
     pub classes: WeightClasses,
     pub size: Size,
-    pub network: &'a Network<'a>,
-    pub judge: Judge,
+    /// One more than the highest number of a vertex.
+    pub numbers: usize,
+    /// What [`network`](Self::network) is made with, and its place.
+    pub quantum: Option<Quantum>,
+    pub seed: u32,
+    pub network: OnceCell<(Network<'a>, Judge)>,
     pub standing: Standing<'a>,
 }
 
-impl Chooser<'_> {
+impl<'a> Chooser<'a> {
+    /// The graph as local moving reads it. It is made at its first use, so that it adds nothing to the peak of memory of
+    /// a block model's belief propagation.
+    pub async fn network(&self) -> &(Network<'a>, Judge) {
+        if let Some(made) = self.network.get() {
+            return made;
+        }
+        self.comm.begin("counting");
+        let mut network = Network::of_shard(self.comm, self.shard, self.quantum, self.seed).await;
+        network.nodes.pinned = self.standing.pins.iter().map(|&pin| pin != NONE).collect();
+        let judge = Judge::of(self.comm, &network).await;
+        self.network.get_or_init(|| (network, judge))
+    }
+
+    pub fn has_pins(&self) -> bool {
+        !self.standing.pins.is_empty()
+    }
+
     pub async fn choose(&self, solve: &mut Solve) -> Choice {
-        let Self { comm, analysis, network, judge, standing, .. } = self;
+        let Self { comm, analysis, standing, .. } = self;
         if self.size.edges == 0 {
             return self.unstructured().await;
         }
@@ -102,23 +120,24 @@ impl Chooser<'_> {
         let mut warm = None;
         if let Some(resolution) = resolution {
             let found = self.improved(resolution).await;
-            let has_faded = saved && found.saving < -CLEAR_SAVING * judge.edges || found.groups.len() == 1;
+            let has_faded = saved && found.saving < -CLEAR_SAVING * self.size.edges as f64 || found.groups.len() == 1;
             if analysis.resolution.is_some() || !(standing.is_due || has_faded) {
                 return Choice { reviewed: false, ..self.by_moves(found).await };
             }
             warm = Some(found);
         } else if let Some(resolution) = analysis.resolution {
+            let (network, judge) = self.network().await;
             return self.by_moves(maximise(comm, network, judge, standing.pins.to_vec(), resolution).await).await;
         }
         let (choice, may_hide_groups) = self.review(solve, warm).await;
-        let is_free = analysis.groups.is_none() && network.nodes.pinned.is_empty() && !standing.given;
+        let is_free = analysis.groups.is_none() && !self.has_pins() && !standing.given;
         if may_hide_groups && is_free { self.with_hidden_groups(solve, choice).await } else { choice }
     }
 
     /// Compares the candidates. `warm` is the standing partition of local moving, improved.
     /// Also says whether the graph is a large block model whose parts differ in density.
     async fn review(&self, solve: &mut Solve, warm: Option<Found>) -> (Choice, bool) {
-        let Self { comm, analysis, network, judge, standing, .. } = self;
+        let Self { comm, analysis, standing, .. } = self;
         if weights::tame(comm, &mut solve.rows, self.classes).await && solve.eigen.vectors.width() > 1 {
             solve.eigen = power::solve(comm, &solve.rows, solve.search, None).await;
         }
@@ -141,6 +160,7 @@ impl Chooser<'_> {
             seeds = Some(fresh);
         }
 
+        let (network, judge) = self.network().await;
         let Search { found: moved, has_finer_level } =
             search(comm, network, judge, standing.pins.to_vec(), warm.as_ref().map(|warm| warm.resolution)).await;
         let moved = if seeds.is_some() { merge_while_saving(comm, network, judge, moved).await } else { moved };
@@ -191,8 +211,10 @@ impl Chooser<'_> {
         }
 
         let moved = match warm {
-            Some(warm) if (warm.resolution == 1.0) == (moved.resolution == 1.0) => self.steadier(warm, moved),
-            _ if standing.count > 1 => self.steadier(self.improved(moved.resolution).await, moved),
+            Some(warm) if (warm.resolution == 1.0) == (moved.resolution == 1.0) => {
+                self.steadier(warm, moved, network.total)
+            }
+            _ if standing.count > 1 => self.steadier(self.improved(moved.resolution).await, moved, network.total),
             _ => moved,
         };
         let choice = self.by_moves(moved).await;
@@ -208,7 +230,7 @@ impl Chooser<'_> {
 
     /// The standing partition, improved by local moving.
     async fn improved(&self, resolution: f64) -> Found {
-        let Self { comm, network, judge, standing, .. } = self;
+        let (Self { comm, standing, .. }, (network, judge)) = (self, self.network().await);
         let is_free = self.analysis.resolution.is_none() && self.analysis.groups.is_none();
         let found = improve(comm, network, judge, standing.labels.to_vec(), resolution, is_free).await;
         if self.analysis.groups.is_some_and(|groups| found.groups.len() < groups && standing.count == groups) {
@@ -224,8 +246,8 @@ impl Chooser<'_> {
         found
     }
 
-    fn steadier(&self, warm: Found, cold: Found) -> Found {
-        let quality = |found: &Found| modularity(&found.groups, self.network.total, cold.resolution);
+    fn steadier(&self, warm: Found, cold: Found, total: u64) -> Found {
+        let quality = |found: &Found| modularity(&found.groups, total, cold.resolution);
         if self.standing.given || quality(&warm) + CLEAR_MODULARITY > quality(&cold) { warm } else { cold }
     }
 
@@ -234,7 +256,7 @@ impl Chooser<'_> {
         if !self.analysis.weighted || found.saving > 0.0 {
             return (found.saving, !self.analysis.weighted && is_made_of_cliques(&found.groups));
         }
-        let plain = Network::of_shard(self.comm, self.shard, None, self.network.seed).await;
+        let plain = Network::of_shard(self.comm, self.shard, None, self.seed).await;
         let groups = count_groups(self.comm, &plain, &found.labels, found.groups.len()).await;
         let saving = if self.is_sparse() { Judge::of(self.comm, &plain).await.saving(&groups) } else { found.saving };
         (saving.max(found.saving), is_made_of_cliques(&groups))
@@ -242,8 +264,8 @@ impl Chooser<'_> {
 
     /// Brings a partition to the number of groups that was asked for, if one was.
     pub async fn counted(&self, found: Found) -> Found {
-        let Self { comm, network, judge, .. } = self;
         let Some(groups) = self.analysis.groups else { return found };
+        let (comm, (network, judge)) = (self.comm, self.network().await);
         let found =
             divide_until(comm, network, judge, found, self.standing.pins, |found| found.groups.len() >= groups).await;
         merge_down(comm, network, judge, found, groups).await
@@ -253,7 +275,7 @@ impl Chooser<'_> {
     /// the pins.
     async fn seeded(&self, solve: &Solve, mut seeds: Seeds) -> (Seeds, bool) {
         let Self { comm, standing, .. } = self;
-        let (rows, vertices) = (&solve.rows, self.network.nodes.len());
+        let (rows, vertices) = (&solve.rows, self.numbers);
         let mut is_standing = false;
         if standing.count > 1 && seeds.labelling.count > 1 {
             let labels = replicate(comm, rows, seeds.labelling.groups.iter().copied(), vertices).await;
@@ -273,10 +295,8 @@ impl Chooser<'_> {
     }
 
     pub async fn pin(&self, solve: &Solve, seeds: &mut Seeds) {
-        if !self.network.nodes.pinned.is_empty() {
-            let labels =
-                replicate(self.comm, &solve.rows, seeds.labelling.groups.iter().copied(), self.network.nodes.len())
-                    .await;
+        if self.has_pins() {
+            let labels = replicate(self.comm, &solve.rows, seeds.labelling.groups.iter().copied(), self.numbers).await;
             initial::pin(seeds, &solve.rows, &labels, self.standing.pins);
         }
     }

@@ -21,6 +21,7 @@ impl Chooser<'_> {
     /// Divides the sparsest group, for as long as its own spectrum speaks for that or a division by degree saves more.
     pub async fn with_hidden_groups(&self, solve: &mut Solve, mut choice: Choice) -> Choice {
         let most = self.analysis.max_groups.unwrap_or(usize::MAX).min(MOST_GENERAL_GROUPS);
+        let (network, judge) = self.network().await;
         loop {
             let kept = choice.mainland();
             let degree = |group: u32| {
@@ -33,7 +34,7 @@ impl Chooser<'_> {
             if !is_seen {
                 let (labelling, low) = (&mut seeds.labelling, LOW_DEGREE * degree(kept[host]));
                 for (group, &vertex) in labelling.groups.iter_mut().zip(&solve.rows.vertices) {
-                    if usize::from(*group) == host && (self.network.nodes.volumes[vertex as usize] as f64) < low {
+                    if usize::from(*group) == host && (network.nodes.volumes[vertex as usize] as f64) < low {
                         *group = labelling.count as u16;
                     }
                 }
@@ -43,7 +44,7 @@ impl Chooser<'_> {
                 return choice;
             }
             let trial = self.by_beliefs(solve, seeds).await;
-            let saves = self.judge.saving(&trial.groups) > self.judge.saving(&choice.groups).max(0.0);
+            let saves = judge.saving(&trial.groups) > judge.saving(&choice.groups).max(0.0);
             if trial.mainland().len() <= kept.len() || !(is_seen || saves) {
                 return choice;
             }

@@ -1,6 +1,7 @@
 //! Replaces the standing communities at a full solve.
 
-use std::collections::BTreeMap;
+use std::cell::OnceCell;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::choose::{Chooser, Standing};
 use super::state::{Hierarchy, Hint, Outcome, path};
@@ -10,9 +11,9 @@ use crate::graph::Size;
 use crate::graph::shard::Shard;
 use crate::graph::weights::{Quantum, WeightClasses};
 use crate::levels::NONE;
-use crate::levels::description::Judge;
+
 use crate::levels::level::{Group, Level};
-use crate::levels::network::Network;
+use crate::levels::network::vertex_numbers;
 use crate::linalg::scramble;
 use crate::model::report::Event;
 use crate::model::settings::Analysis;
@@ -66,20 +67,23 @@ impl Hierarchy {
         self.quantum = if analysis.weighted { Quantum::of(&classes) } else { Quantum::ONE };
         // Each solve takes another order, so that a division which one misses is not missed for ever.
         let seed = seed_of(analysis) ^ if self.count > 0 { scramble(size.edges, self.unreviewed) as u32 } else { 0 };
-        let mut network = Network::of_shard(comm, shard, analysis.weighted.then_some(self.quantum), seed).await;
-        let is_present = |vertex: u32| network.nodes.sizes.get(vertex as usize).is_some_and(|&size| size > 0);
+        let has_edges = |&vertex: &u32| {
+            let (owner, row) = comm.partition.locate(vertex);
+            owner == comm.partition.index && shard.degree(row) > 0
+        };
+        let given = hints.iter().map(|hint| hint.vertex).chain(self.pins.keys().copied());
+        let present = comm.all_gather(Vec::from_iter(given.filter(has_edges))).await;
+        let present: foldhash::HashSet<u32> = present.iter().flat_map(|list| list.iter().copied()).collect();
+        let is_present = |vertex: u32| present.contains(&vertex);
         let hints: Vec<Hint> = hints.iter().copied().filter(|hint| is_present(hint.vertex)).collect();
         self.pins.extend(hints.iter().filter(|hint| hint.pinned).map(|hint| (hint.vertex, hint.id)));
         self.pins.retain(|&vertex, _| is_present(vertex));
-        let ids: Vec<u64> =
-            self.pins.values().copied().collect::<std::collections::BTreeSet<_>>().into_iter().collect();
-        let mut pins = vec![NONE; network.nodes.len()];
+        let ids: Vec<u64> = self.pins.values().copied().collect::<BTreeSet<_>>().into_iter().collect();
+        let numbers = vertex_numbers(comm, shard).await;
+        let mut pins = vec![NONE; if ids.is_empty() { 0 } else { numbers }];
         self.pins
             .iter()
             .for_each(|(&vertex, id)| pins[vertex as usize] = ids.partition_point(|other| other < id) as u32);
-        if !ids.is_empty() {
-            network.nodes.pinned = pins.iter().map(|&pin| pin != NONE).collect();
-        }
 
         let hinted = (!hints.is_empty()).then(|| self.with_hints(&hints));
         let old = hinted.as_ref().unwrap_or(&self.levels[0]);
@@ -94,11 +98,11 @@ impl Hierarchy {
             is_due: self.unreviewed as f64 > REVIEW * size.edges as f64,
             pins: &pins,
         };
-        let judge = Judge::of(comm, &network).await;
-        let choice =
-            Chooser { comm, analysis, shard, classes, size, network: &network, judge, standing }.choose(solve).await;
-        self.total = network.total;
-        drop(network);
+        let (quantum, network) = (analysis.weighted.then_some(self.quantum), OnceCell::new());
+        let chooser = Chooser { comm, analysis, shard, classes, size, numbers, quantum, seed, network, standing };
+        let choice = chooser.choose(solve).await;
+        self.total = chooser.network().await.0.total;
+        drop(chooser);
         shard.set_evidence(choice.evidence);
 
         comm.begin("tracking");

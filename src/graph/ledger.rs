@@ -34,7 +34,7 @@ pub(crate) trait Changes {
 pub(crate) struct Remarks {
     /// Deletions of absent arcs: twice the number of such updates, over all workers.
     pub ignored_arcs: u64,
-    /// Csr in which an arc came and went at once. Their vertices may have a number but no edge.
+    /// Rows in which an arc came and went at once. Their vertices may have a number but no edge.
     pub brushed: Vec<u32>,
 }
 

@@ -5,7 +5,6 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use foldhash::HashMap;
 
-use super::csr::take;
 use super::ledger::{Changes, DELETE, Remarks};
 use crate::model::time;
 
@@ -98,13 +97,11 @@ impl Occurrences {
         {
             expired.push(Self::update(row | DELETE, neighbour, (f64::NEG_INFINITY, 0.0)));
         }
-        let (mut sorted, rows) = by_row(updates, expired);
-        let (mut remarks, mut rest, mut history, mut merged) =
-            (Remarks::default(), &mut sorted[..], History::default(), Vec::new());
-        self.rows.resize_with(self.rows.len().max(rows.last().map_or(0, |last| last[0] as usize + 1)), Vec::new);
-        for [row, length] in rows {
-            let updates = take(&mut rest, length as usize);
-            updates.sort_by_key(|update| update.neighbour & !DELETE);
+        let (rows, mut keys) = (by_row(updates, expired), Vec::new());
+        let (mut remarks, mut history, mut merged) = (Remarks::default(), History::default(), Vec::new());
+        self.rows.resize_with(self.rows.len().max(rows.last().map_or(0, |last| last.0 as usize + 1)), Vec::new);
+        for (row, mut updates) in rows {
+            sort_by_neighbour(&mut updates, &mut keys, &mut merged);
             let mut entries = std::mem::take(&mut self.rows[row as usize]);
             let are_new = |pair: &[Entry]| pair[0].neighbour < pair[1].neighbour && pair[1].neighbour < DELETE;
             if entries.is_empty()
@@ -115,7 +112,7 @@ impl Occurrences {
                 // A load is mostly rows of first occurrences, which need no history.
                 changes.push_row(row, &Vec::from_iter(updates.iter().map(|update| update.neighbour)));
                 updates.iter().for_each(|update| changes.weigh(update.weight));
-                self.rows[row as usize] = updates.to_vec();
+                self.rows[row as usize] = updates;
                 continue;
             }
             let mut kept = &entries[..];
@@ -190,9 +187,17 @@ impl Occurrences {
     }
 }
 
-/// The updates by row and otherwise in input order, with the [`DELETE`] flag on the neighbour. With them, each row that
-/// has any, and how many.
-fn by_row(updates: Vec<impl AsRef<[Dated]>>, expired: Vec<Dated>) -> (Vec<Entry>, Vec<[u32; 2]>) {
+/// A stable sort. Sorting plain words is quicker than moving entries. Leaves both scratch lists empty.
+fn sort_by_neighbour(updates: &mut [Entry], keys: &mut Vec<u64>, copies: &mut Vec<Entry>) {
+    keys.extend(updates.iter().zip(0..).map(|(update, at)| u64::from(update.neighbour & !DELETE) << 32 | at));
+    keys.sort_unstable();
+    copies.extend_from_slice(updates);
+    updates.iter_mut().zip(keys.drain(..)).for_each(|(update, key)| *update = copies[key as u32 as usize]);
+    copies.clear();
+}
+
+/// Each row that has updates, in order, with those in input order and the [`DELETE`] flag on the neighbour.
+fn by_row(updates: Vec<impl AsRef<[Dated]>>, expired: Vec<Dated>) -> Vec<(u32, Vec<Entry>)> {
     let all = || updates.iter().flat_map(|run| run.as_ref()).chain(&expired);
     let row_of = |update: &Dated| update[0] & !DELETE;
     let entry = |&[row, neighbour, low, high, weight]: &Dated| Entry {
@@ -204,19 +209,14 @@ fn by_row(updates: Vec<impl AsRef<[Dated]>>, expired: Vec<Dated>) -> (Vec<Entry>
     if total * 8 < rows {
         let mut sorted: Vec<Dated> = all().copied().collect();
         sorted.sort_by_key(row_of);
-        let rows = sorted.chunk_by(|a, b| row_of(a) == row_of(b)).map(|same| [row_of(&same[0]), same.len() as u32]);
-        return (sorted.iter().map(entry).collect(), rows.collect());
+        let rows = sorted.chunk_by(|a, b| row_of(a) == row_of(b));
+        return rows.map(|same| (row_of(&same[0]), same.iter().map(entry).collect())).collect();
     }
-    let mut starts = vec![0u32; rows];
-    all().for_each(|update| starts[row_of(update) as usize] += 1);
-    let lengths = (0..).zip(&starts).filter(|(_, length)| **length > 0).map(|(row, &length)| [row, length]).collect();
-    let mut next = 0;
-    starts.iter_mut().for_each(|start| next += std::mem::replace(start, next));
-    let mut sorted = vec![Entry::default(); total];
-    for update in all() {
-        let start = &mut starts[row_of(update) as usize];
-        sorted[*start as usize] = entry(update);
-        *start += 1;
-    }
-    (sorted, lengths)
+    let mut lengths = vec![0u32; rows];
+    all().for_each(|update| lengths[row_of(update) as usize] += 1);
+    let mut lists: Vec<_> =
+        (0..).zip(lengths).map(|(row, length)| (row, Vec::with_capacity(length as usize))).collect();
+    all().for_each(|update| lists[row_of(update) as usize].1.push(entry(update)));
+    lists.retain(|(_, list)| !list.is_empty());
+    lists
 }

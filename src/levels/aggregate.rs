@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::NONE;
 use super::network::{Arcs, Network, Nodes, Row, hash, packed_rows};
 use crate::comm::communicator::Communicator;
+use crate::model::prefetch;
 
 /// Adds up weights by group. It is a dense array rather than a hash table, as in GVE-Leiden (Sahu et al. 2024).
 #[derive(Debug, Default)]
@@ -22,13 +23,23 @@ impl Accumulator {
         self.listed.resize(self.sums.len() + 1, 0);
     }
 
-    /// Adds a weight above zero. No branch depends on whether the group is new, which a processor cannot guess.
+    /// Adds a weight above zero.
     #[inline(always)]
     pub fn add(&mut self, group: u32, weight: u64) {
-        let sum = &mut self.sums[group as usize];
-        self.listed[self.length] = group;
-        self.length += usize::from(*sum == 0);
-        *sum += weight;
+        add(&mut self.sums, &mut self.listed, &mut self.length, group, weight);
+    }
+
+    /// Adds each arc of a row to the group of its target. Copied out of `self`, the state stays in registers.
+    #[inline(always)]
+    pub fn add_row(&mut self, arcs: &Arcs<'_>, row: &Row, group_of: impl Fn(usize) -> u32) {
+        let (sums, listed, mut length) = (&mut self.sums[..], &mut self.listed[..], self.length);
+        arcs.each(row, |target, weight| add(sums, listed, &mut length, group_of(target as usize), weight));
+        self.length = length;
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, group: u32) {
+        prefetch(self.sums.as_ptr().wrapping_add(group as usize));
     }
 
     #[inline(always)]
@@ -39,10 +50,20 @@ impl Accumulator {
     /// Visits each group with its sum, and forgets them all.
     #[inline(always)]
     pub fn drain(&mut self, mut visit: impl FnMut(u32, u64)) {
+        let sums = &mut self.sums[..];
         for &group in &self.listed[..std::mem::take(&mut self.length)] {
-            visit(group, std::mem::take(&mut self.sums[group as usize]));
+            visit(group, std::mem::take(&mut sums[group as usize]));
         }
     }
+}
+
+/// No branch depends on whether the group is new, which a processor cannot guess.
+#[inline(always)]
+fn add(sums: &mut [u64], listed: &mut [u32], length: &mut usize, group: u32, weight: u64) {
+    let sum = &mut sums[group as usize];
+    listed[*length] = group;
+    *length += usize::from(*sum == 0);
+    *sum += weight;
 }
 
 /// Appends an arc, as several if its weight does not fit one.
@@ -91,7 +112,7 @@ pub(crate) async fn aggregate(
     let mut parts = vec![Vec::new(); workers];
     for (at, row) in rows.iter().enumerate() {
         network.arcs.prefetch(&rows, at, labels);
-        network.arcs.each(row, |target, weight| sums.add(labels[target as usize], weight));
+        sums.add_row(&network.arcs, row, |target| labels[target]);
         let group = labels[row.node as usize];
         if rows.get(at + 1).is_none_or(|next| labels[next.node as usize] != group) {
             let words = &mut parts[group as usize % workers];

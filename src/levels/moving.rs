@@ -5,9 +5,13 @@ use super::description::implied_resolution;
 use super::network::{Network, Row, TURNS, hash, turn_of};
 use super::{NONE, margin};
 use crate::comm::communicator::Communicator;
+use crate::model::prefetch;
 
 /// Bounds the sweeps, which nodes that move at the same time could keep up for ever.
 const MOST_SWEEPS: u32 = 50;
+
+/// The sums and volumes of this many nodes fit the second cache level.
+const CACHED: usize = 1 << 15;
 
 /// Gains are added as integers, with this many steps to a unit of weight.
 const GAIN_STEPS: f64 = 64.0;
@@ -85,6 +89,7 @@ pub(crate) async fn move_nodes(comm: &Communicator, network: &Network<'_>, label
     links.fit(nodes.len());
     let mut awake = vec![u64::MAX; nodes.len().div_ceil(64)];
     let mut resolution = objective.resolution;
+
     let mean = network.total as f64 / nodes.sizes.iter().map(|&size| f64::from(size)).sum::<f64>();
     // By node, its weight into its own group when it was last looked at.
     let mut kept = vec![0u64; if objective.learns { nodes.len() } else { 0 }];
@@ -100,9 +105,20 @@ pub(crate) async fn move_nodes(comm: &Communicator, network: &Network<'_>, label
             rows.extend(network.turn(turn).iter().filter(is_awake).filter(|row| !nodes.is_pinned(row.node)));
             let mut moves: Vec<[u32; 2]> = Vec::new();
             for (at, row) in rows.iter().enumerate() {
-                let Partition { labels, volumes, .. } = &partition;
+                let (labels, volumes) = (&*partition.labels, &partition.volumes[..]);
                 network.arcs.prefetch(&rows, at, labels);
-                network.arcs.each(row, |target, weight| links.add(labels[target as usize], weight));
+                if let Some(&[next, .., far]) = rows.get(at + 1..at + 8).filter(|_| nodes.len() > CACHED) {
+                    let far = far.node as usize;
+                    for words in [&nodes.volumes, volumes, &kept] {
+                        prefetch(words.as_ptr().wrapping_add(far));
+                    }
+                    prefetch(&labels[far]);
+                    for &target in &network.arcs.targets[next.arcs()] {
+                        links.prefetch(labels[target as usize]);
+                        prefetch(volumes.as_ptr().wrapping_add(labels[target as usize] as usize));
+                    }
+                }
+                links.add_row(&network.arcs, row, |target| labels[target]);
                 let (node, own) = (row.node, labels[row.node as usize]);
                 let volume = nodes.volumes[node as usize];
                 let (cost, rest) = (price * volume as f64, volumes[own as usize] - volume);
@@ -181,7 +197,7 @@ pub(super) async fn refine(comm: &Communicator, network: &Network<'_>, groups: &
     for turn in 0..TURNS {
         let (rows, mut moves) = (network.turn(turn), Vec::<[u32; 2]>::new());
         for (at, row) in rows.iter().enumerate() {
-            let Partition { labels, volumes, .. } = &partition;
+            let (labels, volumes) = (&*partition.labels, &partition.volumes[..]);
             let is_alone = |node: u32| volumes[node as usize] == nodes.volumes[node as usize];
             network.arcs.prefetch(rows, at, groups);
             if !is_alone(row.node) {
@@ -189,9 +205,8 @@ pub(super) async fn refine(comm: &Communicator, network: &Network<'_>, groups: &
             }
             let group = groups[row.node as usize];
             // Arcs that leave the group are counted for the node itself, which spares a branch.
-            network.arcs.each(row, |target, weight| {
-                let within = groups[target as usize] == group;
-                links.add(std::hint::select_unpredictable(within, labels[target as usize], row.node), weight);
+            links.add_row(&network.arcs, row, |target| {
+                std::hint::select_unpredictable(groups[target] == group, labels[target], row.node)
             });
             let cost = price * nodes.volumes[row.node as usize] as f64;
             let mut best = Best { group: row.node, score: 0.0 };
@@ -233,7 +248,7 @@ pub(crate) fn confidences(
         if own != NONE {
             // A neighbour without a group counts for none.
             let spare = volumes.len() as u32;
-            network.arcs.each(row, |target, weight| links.add(labels[target as usize].min(spare), weight));
+            links.add_row(&network.arcs, row, |target| labels[target].min(spare));
             let volume = network.nodes.volumes[row.node as usize];
             let cost = resolution * volume as f64 / network.total as f64;
             let volume_of = |group: u32| volumes.get(group as usize).copied();

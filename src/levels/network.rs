@@ -150,11 +150,9 @@ impl<'a> Network<'a> {
             start: shard.arcs_of(row).start,
         };
         let rows: Vec<Row> = (0..shard.rows() as u32).filter(|&at| shard.degree(at) > 0).map(row).collect();
-        let count = comm.all_gather(vec![rows.last().map_or(0, |row| row.node + 1)]).await;
-        let count = count.iter().map(|count| count[0]).max().unwrap_or(0);
         let weights = quantum.iter().flat_map(|quantum| shard.weights().iter().map(|&weight| quantum.count(weight)));
         let arcs = Arcs { rows, targets: shard.neighbours().into(), weights: weights.collect() };
-        Self::of_vertices(comm, count as usize, arcs, false, seed).await
+        Self::of_vertices(comm, vertex_numbers(comm, shard).await, arcs, false, seed).await
     }
 
     /// A graph in which each row is one vertex, numbered below `count`.
@@ -201,6 +199,13 @@ impl<'a> Network<'a> {
     pub fn turn(&self, turn: usize) -> &[Row] {
         &self.arcs.rows[turn.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[turn]]
     }
+}
+
+/// One more than the highest number of a vertex with an edge.
+pub(crate) async fn vertex_numbers(comm: &Communicator, shard: &Shard) -> usize {
+    let last = (0..shard.rows() as u32).rfind(|&row| shard.degree(row) > 0);
+    let counts = comm.all_gather(vec![last.map_or(0, |row| comm.partition.vertex(row) + 1)]).await;
+    counts.iter().map(|count| count[0] as usize).max().unwrap_or(0)
 }
 
 /// The rows of all workers.

@@ -77,6 +77,7 @@ struct Rung {
 /// Merges from `start`, in which a node without a label is alone, down to the resolution `lowest`.
 async fn ladder(comm: &Communicator, base: &Network<'_>, judge: &Judge, mut start: Vec<u32>, lowest: f64) -> Vec<Rung> {
     comm.begin("moving");
+    start.resize(base.nodes.len(), NONE);
     let objective = objective(base, lowest);
     move_nodes(comm, base, &mut start, Objective { learns: true, ..objective }).await;
     let count = compact(&mut start);
@@ -118,11 +119,12 @@ async fn finish(
     comm: &Communicator,
     base: &Network<'_>,
     judge: &Judge,
-    rungs: &[Rung],
+    rungs: Vec<Rung>,
     labels: Vec<u32>,
     objective: Objective,
 ) -> Found {
-    let mut labels = expand(&rungs[0].groups, &descend(comm, rungs, labels, objective).await);
+    let mut labels = expand(&rungs[0].groups, &descend(comm, &rungs, labels, objective).await);
+    drop(rungs);
     for _ in 0..if base.arc_count < THOROUGH { 2 } else { 0 } {
         leiden(comm, base, &mut labels, objective).await;
     }
@@ -147,8 +149,8 @@ pub(crate) async fn maximise(
     resolution: f64,
 ) -> Found {
     let rungs = ladder(comm, base, judge, start, resolution).await;
-    finish(comm, base, judge, &rungs, rungs[rungs.len() - 1].network.nodes.singletons(), objective(base, resolution))
-        .await
+    let labels = rungs[rungs.len() - 1].network.nodes.singletons();
+    finish(comm, base, judge, rungs, labels, objective(base, resolution)).await
 }
 
 /// What a search has seen.
@@ -167,7 +169,7 @@ pub(crate) async fn search(
     start: Vec<u32>,
     standing: Option<f64>,
 ) -> Search {
-    let rungs = ladder(comm, base, judge, start, 1.0).await;
+    let mut rungs = ladder(comm, base, judge, start, 1.0).await;
     let savings: Vec<f64> = rungs.iter().map(|rung| judge.saving(&rung.network.nodes)).collect();
     let (best, last) = (crate::linalg::argmax(&savings), rungs.len() - 1);
     let fine = &rungs[best].network;
@@ -180,20 +182,13 @@ pub(crate) async fn search(
     let favour = standing.map_or(0.0, |resolution| if resolution == 1.0 { 1.0 } else { -1.0 });
     let is_real = judge.saving_above(&fine.nodes, &labels, &coarse) > -favour * fine.nodes.len() as f64 / 2.0
         && lead > CLEAR_MODULARITY * (1.0 - favour / 2.0);
-    let found = if has_finer_level && !is_real {
-        finish(
-            comm,
-            base,
-            judge,
-            &rungs[..=best],
-            fine.nodes.singletons(),
-            Objective { joins_loners: true, ..objective(base, resolution_of(&fine.nodes)) },
-        )
-        .await
+    let (labels, objective) = if has_finer_level && !is_real {
+        (fine.nodes.singletons(), Objective { joins_loners: true, ..objective(base, resolution_of(&fine.nodes)) })
     } else {
-        finish(comm, base, judge, &rungs[..=best], labels, objective(base, 1.0)).await
+        (labels, objective(base, 1.0))
     };
-    Search { found, has_finer_level }
+    rungs.truncate(best + 1);
+    Search { found: finish(comm, base, judge, rungs, labels, objective).await, has_finer_level }
 }
 
 /// Improves a standing partition, in which a node without a label is alone. Every change must gain a margin.
