@@ -39,7 +39,7 @@ pub(crate) fn apply_changes<'scope>(
     analysis: &Analysis,
     partition: &Partition,
 ) -> (Stream<'scope, u64, Vec<Work>>, Home) {
-    let Graph { adjacency, degrees, ticks, occurrences } = graph;
+    let Graph { adjacency, ledger_trace, degrees, ticks, occurrences } = graph;
     let scope = ticks.scope();
     let mut builder = OperatorBuilder::new("Apply".to_owned(), scope);
     let mut ticks = builder.new_input(ticks, Pipeline);
@@ -67,6 +67,7 @@ pub(crate) fn apply_changes<'scope>(
             });
             compact(&mut adjacency, None);
             compact(&mut degrees, None);
+            ledger_trace.borrow_mut().iter_mut().for_each(|trace| _ = compact(trace, None));
 
             let complete = |time: &u64| frontiers.iter().all(|frontier| !frontier.less_equal(time));
             let Some(entry) = inbound.first_entry().filter(|entry| complete(entry.key())) else { return };
@@ -79,7 +80,8 @@ pub(crate) fn apply_changes<'scope>(
             state.pending.ignored_arcs += remarks.ignored_arcs;
             state.pending.emptied.extend(remarks.brushed);
 
-            let mut reply = Reply { oldest: occurrences.borrow().oldest(), ..Reply::default() };
+            let mut reply =
+                Reply { arcs: state.shard.arcs(), oldest: occurrences.borrow().oldest(), ..Reply::default() };
             match &command {
                 Command::Save(folder) => {
                     let State { epoch, shard, spectral, hierarchy, .. } = &*state;

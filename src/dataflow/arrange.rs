@@ -42,7 +42,7 @@ use crate::model::settings::Analysis;
 type Offsets = Paged<OffsetList>;
 type Times = Paged<Vec<u64>>;
 
-/// Vertex to neighbour, with a [`ArcDiff`].
+/// Vertex to neighbour, with an [`ArcDiff`].
 pub(crate) type Adjacency = TraceAgent<Spine<Rc<AdjacencyBatch>>>;
 type ArcLayout = (Vec<u32>, Vec<u32>, Times, Vec<ArcDiff>, Offsets);
 pub(crate) type AdjacencyBatch = OrdValBatch<ArcLayout>;
@@ -54,12 +54,14 @@ pub(crate) type DegreeBatch = OrdKeyBatch<DegreeLayout>;
 
 pub(crate) struct Graph<'scope> {
     pub adjacency: Arranged<'scope, Adjacency>,
+    /// The ledger's handle on the adjacency. Until that is compacted too, merging a batch is left to the next epoch.
+    pub ledger_trace: Rc<RefCell<Option<Adjacency>>>,
     pub degrees: Arranged<'scope, Degrees>,
     pub ticks: Stream<'scope, u64, Vec<Tick>>,
     pub occurrences: Rc<RefCell<Occurrences>>,
 }
 
-/// An command whose updates have gone into the arrangements.
+/// A command whose updates have gone into the arrangements.
 pub(crate) struct Tick {
     pub command: Command,
     pub remarks: Remarks,
@@ -142,7 +144,7 @@ pub(crate) fn arrange_graph<'scope>(
     let adjacency: Arranged<Adjacency> = arrange_core(arcs, Pipeline, "Adjacency", |_, _| Sealed(None));
     let degrees = arrange_core(degrees, Pipeline, "Degrees", |_, _| Sealed(None));
     *trace.borrow_mut() = Some(adjacency.trace.clone());
-    Graph { adjacency, degrees, ticks, occurrences }
+    Graph { adjacency, ledger_trace: trace, degrees, ticks, occurrences }
 }
 
 /// Lets a trace forget its history, if it has caught up with `time`, and says whether it has.

@@ -126,7 +126,10 @@ impl Sorter {
 
     pub fn messages(&mut self) -> impl Iterator<Item = Message> {
         let filled = self.words.iter_mut().enumerate().filter(|(_, words)| !words.is_empty());
-        filled.map(|(to, words)| Message::new(to, ARCS, Arc::new(std::mem::take(words))))
+        filled.map(|(to, words)| {
+            words.shrink_to_fit();
+            Message::new(to, ARCS, Arc::new(std::mem::take(words)))
+        })
     }
 }
 
@@ -139,6 +142,8 @@ pub(crate) struct Reply {
     pub labels: LabelRows,
     /// Vertices without an edge, whose numbers are free again.
     pub departed: Vec<u32>,
+    /// The arcs that the worker holds.
+    pub arcs: u64,
     /// The time of the oldest occurrence that may yet expire.
     pub oldest: Option<f64>,
     pub sample: Option<Sample>,

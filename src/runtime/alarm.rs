@@ -35,7 +35,7 @@ impl Alarm {
         self.sleepers.lock().unwrap_or_else(PoisonError::into_inner).push(std::thread::current());
     }
 
-    /// Records a failure, unless there has been one. Communicator are told before anything here can see it and exit, so they
+    /// Records a failure, unless there has been one. Peers are told before anything here can see it and exit, so they
     /// learn the cause before they see this process leave.
     pub fn raise(&self, failure: Failure) {
         self.failure.get_or_init(|| {

@@ -14,7 +14,7 @@ use crate::model::names::MOST_VERTICES;
 use crate::model::update::Update;
 
 /// Updates in one round of messages to the workers: enough that each message lies on huge pages.
-const LETTER: usize = 1 << 20;
+const ROUND: usize = 1 << 20;
 
 /// Updates that may wait at the workers before they are folded into the graph. A long epoch of repeats would
 /// otherwise take memory by its length.
@@ -110,7 +110,7 @@ impl Pipeline {
     pub(super) fn expect(&mut self, updates: usize) -> Result<()> {
         self.make_room(updates)?;
         // A full chunk is likely to be followed by many more.
-        let expected = if updates < 4096 { updates } else { LETTER + updates - self.unsent };
+        let expected = if updates < 4096 { updates } else { ROUND + updates - self.unsent };
         let bytes = if self.analysis.keeps_occurrences() { size_of::<Dated>() } else { size_of::<Plain>() };
         self.sorter.reserve(expected * bytes / size_of::<u32>());
         Ok(())
@@ -157,8 +157,9 @@ impl Pipeline {
     pub(super) fn sent(&mut self, updates: usize) -> Result<()> {
         self.updates += updates as u64;
         self.unsent += updates;
-        if self.unsent >= LETTER {
+        if self.unsent >= ROUND {
             self.flush()?;
+            self.check_memory()?;
         }
         if self.unabsorbed + self.unsent >= self.most_unabsorbed {
             self.absorb(Command::Absorb)?;

@@ -5,6 +5,7 @@ pub(crate) mod columns;
 
 mod given;
 mod intake;
+mod memory;
 mod profiles;
 pub(crate) mod progress;
 mod saved;
@@ -67,6 +68,9 @@ pub struct Pipeline {
     /// Updates in the sorter, and updates at the workers.
     unsent: usize,
     unabsorbed: usize,
+    /// The edges that the workers have taken in, and the bytes that this process can get.
+    edges: u64,
+    memory_limit: Option<u64>,
     /// What reports should hold.
     pub(crate) with_labels: bool,
     pub(crate) with_samples: bool,
@@ -109,6 +113,8 @@ impl Pipeline {
             ignored: 0,
             unsent: 0,
             unabsorbed: 0,
+            edges: 0,
+            memory_limit: memory::limit(),
             with_labels: true,
             with_samples: false,
             next_survey: None,
@@ -125,6 +131,7 @@ impl Pipeline {
         self.flush()?;
         self.unabsorbed = 0;
         let replies = self.pool.ask(order)?;
+        self.edges = replies.iter().map(|reply| reply.arcs).sum::<u64>() / 2;
         self.clock.oldest = replies.iter().filter_map(|reply| reply.oldest).reduce(f64::min);
         Ok(replies)
     }
@@ -132,6 +139,9 @@ impl Pipeline {
     /// Ends the epoch. With a window, it ends at the latest time of any update.
     ///
     /// The cost follows the size of the change, but for a full solve whenever 5% of the edges have changed.
+    ///
+    /// # Errors
+    /// If the graph is certain not to fit in memory, which an update can report too. The updates stay queued.
     pub fn commit(&mut self) -> Result<Report> {
         self.close(false).map(Option::unwrap_or_default)
     }
@@ -167,6 +177,7 @@ impl Pipeline {
 
     fn close(&mut self, only_if_changed: bool) -> Result<Option<Report>> {
         let start = Instant::now();
+        self.check_memory()?;
         let horizon = self
             .clock
             .latest
