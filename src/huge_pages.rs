@@ -202,10 +202,10 @@ unsafe impl GlobalAlloc for HugePages {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
 
     #[test]
     fn spare_ranges_join_their_neighbours_and_the_best_fit_is_taken() {
+        use super::{MOST_SPARE, Spare};
         let mut spare = Spare([(0, 0); 64]);
         for range in [(100, 10), (130, 10), (200, 25), (110, 20)] {
             assert_eq!(spare.put(range).1, 0);
@@ -216,6 +216,7 @@ mod tests {
 
     #[test]
     fn contents_survive_growing_and_shrinking_across_the_thresholds() {
+        use super::{HUGE, LARGE, REGION};
         let mut bytes = vec![0u8; LARGE - 1];
         for length in [LARGE, 3 * HUGE + 1, REGION + 1, 2 * REGION, REGION, HUGE, LARGE - 1, 10] {
             bytes.iter_mut().zip((0..=250).cycle()).for_each(|(byte, value)| *byte = value);

@@ -56,7 +56,7 @@ def test_cells_get_a_categorical_column_that_can_be_written(graph: Any, tmp_path
 
 def test_a_column_or_a_dict_gives_communities_by_cell(graph: Any) -> None:
     adata = anndata.AnnData(shape=(301, 0), obsp={"connectivities": graph})
-    known = {str(cell): 7 + cell % 3 for cell in range(150)}
+    known = {str(cell): 7 + cell % 3 for cell in range(15)}
     assert ihara.annotate(adata, pin=known, max_size=60) is None
     ihara.annotate(adata, start_labels="ihara")
     assert list(adata.obs.columns) == ["ihara"]

@@ -26,9 +26,9 @@ def test_the_views_of_a_result_agree(edges: Any) -> None:
 
 
 def test_levels_divide_the_same_communities_down_to_the_size_limit(edges: Any) -> None:
-    result = ihara.communities(edges, max_size=50)
+    result = ihara.communities(edges, max_size=20)
     assert result.labels == ihara.communities(edges).labels
-    assert max(Counter(path[-1] for path in result.paths.values()).values()) <= 50
+    assert max(Counter(path[-1] for path in result.paths.values()).values()) <= 20
     table = result.to_pandas()
     assert table["level_1"].equals(table["community"])
     assert table.iloc[:, -1].tolist() == [path[-1] for path in result.paths.values()]

@@ -56,7 +56,7 @@ impl Scalar for f32 {
     }
 }
 
-/// A sign, 6 bits of exponent and 9 of mantissa: three digits, from 2⁻³¹ to 2³³, and zero below that.
+/// A sign, 6 bits of exponent and 9 of mantissa: three digits, from 2⁻³¹ to 2³², and zero below that.
 ///
 /// IEEE's half has too little range for a power iteration, and bfloat16 too few digits.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
@@ -150,6 +150,6 @@ mod tests {
             assert_eq!(Half::round(rounded).get(), rounded);
         }
         assert_eq!([0.0, 1e-12, -1.0, 513.0].map(|value| Half::round(value).get()), [0.0, 0.0, -1.0, 513.0]);
-        assert_eq!(Half::round(f32::NEG_INFINITY).get(), -2f32.powi(33) * (1.0 - 2f32.powi(-10)));
+        assert_eq!(Half::round(f32::NEG_INFINITY).get(), -2f32.powi(32) * (1.0 - 2f32.powi(-10)));
     }
 }

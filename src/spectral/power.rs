@@ -201,7 +201,7 @@ impl<'a> Solver<'a> {
         self.settle(iterate, Leg { steps: 3, width, expected: 30 }, warm).await
     }
 
-    /// Iterates at one width, and then at a greater one if that proves too narrow.
+    /// Iterates a block, and hands over to another if it proves too narrow or its entries too coarse.
     async fn settle<E: Scalar>(
         &self,
         mut iterate: BlockIterate<'a, NonBacktracking, E>,
@@ -229,11 +229,13 @@ impl<'a> Solver<'a> {
             let scale = outliers.bulk_radius.clamp(0.01, 1e12);
             iterate.transform(&matrix, scale / iterate.operator.scale);
             iterate.operator.scale = scale;
-            if next.width > leg.width {
-                return if self.may_halve(next.width, outliers.values[0].re.max(1.0)) {
-                    Box::pin(self.settle::<Half>(iterate.widened(next.width, search.seed), next, false)).await
+            let halves = self.may_halve(next.width, outliers.values[0].re.max(1.0));
+            if next.width > leg.width || !halves && size_of::<E>() < size_of::<f32>() {
+                let warm = warm && next.width == leg.width;
+                return if halves {
+                    Box::pin(self.settle::<Half>(iterate.widened(next.width, search.seed), next, warm)).await
                 } else {
-                    Box::pin(self.settle::<f32>(iterate.widened(next.width, search.seed), next, false)).await
+                    Box::pin(self.settle::<f32>(iterate.widened(next.width, search.seed), next, warm)).await
                 };
             }
             leg = next;

@@ -192,6 +192,7 @@ impl<'a> Session<'a> {
             }
             self.progress.begin("reading");
             self.pipeline.feed(chunk, start..end, undated)?;
+            self.pipeline.check_memory()?;
             if self.checkpoints.is_some() {
                 self.position.current = self.position.current.max(at);
                 self.position.inputs[at].add(chunk, start..end);

@@ -159,7 +159,6 @@ impl Pipeline {
         self.unsent += updates;
         if self.unsent >= ROUND {
             self.flush()?;
-            self.check_memory()?;
         }
         if self.unabsorbed + self.unsent >= self.most_unabsorbed {
             self.absorb(Command::Absorb)?;

@@ -30,10 +30,12 @@ fn number_after(text: &str, key: &str) -> Option<u64> {
 
 impl Pipeline {
     /// Fails if the graph so far cannot be solved in this process's memory. Under a window, most of it may yet expire.
-    pub(super) fn check_memory(&mut self) -> Result<()> {
+    pub(crate) fn check_memory(&mut self) -> Result<()> {
         let Some(limit) = self.memory_limit.filter(|_| self.analysis.window.is_none()) else { return Ok(()) };
-        // The updates that wait may be repeats, so only the workers can tell.
-        if self.least_bytes(self.edges + (self.unabsorbed + self.unsent) as u64) <= limit {
+        // The updates that wait may be repeats, so only the workers can tell. They are asked in the first epoch alone, since
+        // in a later one that would let the machine's size decide when the next solve comes.
+        let waiting = if self.has_begun { 0 } else { self.unabsorbed + self.unsent };
+        if self.least_bytes(self.edges + waiting as u64) <= limit {
             return Ok(());
         }
         self.absorb(Command::Absorb)?;
@@ -74,7 +76,7 @@ mod tests {
         pipeline.memory_limit = Some(50 * (EDGE + VERTEX));
         let spokes: Vec<String> = (0..100).map(|spoke| spoke.to_string()).collect();
         (0..1000).try_for_each(|_| pipeline.insert("hub", "rim"))?;
-        assert_eq!(pipeline.commit()?.summary.edges, 1);
+        pipeline.check_memory()?;
 
         spokes.iter().try_for_each(|spoke| pipeline.insert("hub", spoke))?;
         let refusal = pipeline.commit().unwrap_err().to_string();

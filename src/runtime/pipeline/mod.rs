@@ -141,7 +141,7 @@ impl Pipeline {
     /// The cost follows the size of the change, but for a full solve whenever 5% of the edges have changed.
     ///
     /// # Errors
-    /// If the graph is certain not to fit in memory, which an update can report too. The updates stay queued.
+    /// If the graph is certain not to fit in memory. The epoch then stays open, with all its updates.
     pub fn commit(&mut self) -> Result<Report> {
         self.close(false).map(Option::unwrap_or_default)
     }
