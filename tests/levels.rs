@@ -243,3 +243,48 @@ fn one_pin_names_a_whole_community() {
         assert!((0..3).all(|vertex| found[&(vertex + groups)] == Some(100 + vertex as u64)));
     }
 }
+
+/// The first report on a graph with some pins.
+fn pinned(edges: &[Edge], pins: &[(usize, u64)], settings: Settings) -> ihara::Report {
+    let mut pipeline = Pipeline::new(settings).unwrap();
+    pins.iter().for_each(|(vertex, id)| pipeline.pin(&vertex.to_string(), *id).unwrap());
+    insert(&mut pipeline, edges);
+    pipeline.commit().unwrap()
+}
+
+#[test]
+fn pins_work_where_some_workers_have_no_vertex() {
+    let [alone, together] =
+        [1, 4].map(|workers| pinned(&clique(0..12), &[(0, 7), (1, 9)], Settings::default().workers(workers)));
+    assert!(alone.summary.communities == 2 && alone.labels == together.labels);
+}
+
+#[test]
+fn pins_leave_other_communities_and_the_cap_alone() {
+    let triangles: Vec<Edge> = (0..20).flat_map(|at| clique(3 * at..3 * at + 3)).collect();
+    let summary = pinned(&triangles, &[(0, 7), (1, 9), (2, 7)], Settings::default()).summary;
+    assert_eq!((summary.communities, summary.sizes.values().sum::<u64>()), (21, 60));
+    // Both pins lie in one planted group.
+    let report = pinned(&planted(300, 2, 12.0, 0.9, 9), &[(0, 7), (2, 9)], Settings::default().max_groups(2));
+    assert_eq!(Vec::from_iter(report.summary.sizes.into_keys()), [7, 9]);
+}
+
+#[test]
+fn a_few_start_labels_make_no_communities_in_noise() {
+    let mut pipeline = Pipeline::new(Settings::default()).unwrap();
+    (0..3).for_each(|vertex| pipeline.start_label(&vertex.to_string(), vertex).unwrap());
+    insert(&mut pipeline, &planted(2000, 1, 5.0, 1.0, 3));
+    assert_eq!(pipeline.commit().unwrap().summary.communities, 1);
+}
+
+#[test]
+fn a_given_number_of_groups_keeps_its_own_answer() {
+    let (edges, settings) = (planted(1600, 40, 12.0, 0.8, 5), Settings::default().groups(5));
+    let first = communities(&mut cluster(&edges, settings.clone()).0);
+    let mut pipeline = Pipeline::new(settings).unwrap();
+    first.iter().for_each(|(vertex, id)| pipeline.start_label(&vertex.to_string(), id.unwrap()).unwrap());
+    insert(&mut pipeline, &edges);
+    pipeline.commit().unwrap();
+    let moved = communities(&mut pipeline).iter().filter(|(vertex, id)| first[vertex] != **id).count();
+    assert!(moved < 32, "{moved} vertices moved");
+}

@@ -35,8 +35,8 @@ pub(crate) struct Seeds {
     pub labelling: Labelling,
     /// The most [`Affinity::contrast`] to start with. Hard labels on a sparse graph overstate it.
     pub contrast: f64,
-    /// By row, whether its group is fixed. Empty where nothing is pinned.
-    pub pinned: Vec<bool>,
+    /// By row, whether its group is fixed. `None` if no worker has a pin.
+    pub pinned: Option<Vec<bool>>,
 }
 
 /// Fits the general model to a few groups, and the planted-partition model to more. Returns the evidence too, which the
@@ -56,7 +56,7 @@ pub(crate) async fn fit(graph: Graph<'_>, rows: &Csr, seeds: &Seeds, keep_all: b
         );
     }
     let fitted = propagate(graph, rows, seeds, &by_class, true).await;
-    if rows.weighted || !seeds.pinned.is_empty() || by_class[0].total > RELIABLE {
+    if rows.weighted || seeds.pinned.is_some() || by_class[0].total > RELIABLE {
         if !(keep_all && fitted.0.balance.volumes.contains(&0)) {
             return fitted;
         }
@@ -87,7 +87,8 @@ async fn propagate(
     let volumes: Vec<f64> = (0..count).map(|group| by_class.iter().map(|class| class.volumes[group]).sum()).collect();
     let mut members = vec![Member::default(); graph.shard.rows()];
     for (row, (&home, &group)) in rows.homes.iter().zip(&seeds.labelling.groups).enumerate() {
-        members[home as usize] = Member { group, pinned: seeds.pinned.get(row) == Some(&true), ..Member::default() };
+        let pinned = seeds.pinned.as_ref().is_some_and(|pinned| pinned[row]);
+        members[home as usize] = Member { group, pinned, ..Member::default() };
     }
     let (model, evidence) = if count <= MOST_GENERAL_GROUPS {
         let lanes = Affinity::lanes_for(count);

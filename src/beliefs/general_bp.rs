@@ -88,7 +88,7 @@ pub(crate) async fn propagate(
                 BeliefBlocks { own: &beliefs[index], halo: &beliefs },
                 &mut fresh,
             );
-            if !pinned.is_empty() {
+            if let Some(pinned) = pinned {
                 let updated = sweeper.turns[turn].stretches.iter().flat_map(|stretch| stretch.rows.clone());
                 for (row, belief) in updated.zip(fresh.chunks_mut(lanes)).filter(|(row, _)| pinned[*row]) {
                     // The sign of a belief tells in which sweep it was updated.

@@ -82,8 +82,8 @@ impl OutputArgs {
                 &["csv", "tsv", "parquet"],
                 "JSON Lines; for a table of communities, use --labels",
             ),
-            misnamed(self.labels.as_ref(), &["json", "jsonl", "xlsx"], "tab-separated text"),
-            misnamed(self.communities.as_ref(), &["json", "jsonl", "xlsx"], "tab-separated text"),
+            misnamed(self.labels.as_ref(), &["json", "jsonl", "xlsx", "gz", "zst"], "plain tab-separated text"),
+            misnamed(self.communities.as_ref(), &["json", "jsonl", "xlsx", "gz", "zst"], "plain tab-separated text"),
             misnamed(self.report.as_ref(), &["pdf", "png", "svg", "md", "txt"], "HTML"),
         ];
         warnings.iter().flatten().for_each(|warning| super::note(warning));
@@ -179,7 +179,7 @@ impl Outputs {
         self.sink.write(&report, &self.selection).map_err(|error| Error::owing(error, owed))?;
         if report.summary.capped && !std::mem::replace(&mut self.warned_of_cap, true) {
             self.progress.note(&format!(
-                "warning: epoch {} may have more communities than --max-groups allows",
+                "warning: epoch {} might have had more communities without --max-groups",
                 report.summary.epoch
             ));
         }

@@ -56,7 +56,8 @@ impl Chooser<'_> {
         Choice { capped, ..self.choice(Source::Eigenvectors, labels, seeds.labelling.count).await }
     }
 
-    pub async fn by_beliefs(&self, solve: &mut Solve, seeds: Seeds) -> Choice {
+    pub async fn by_beliefs(&self, solve: &mut Solve, mut seeds: Seeds) -> Choice {
+        self.pin(solve, &mut seeds).await;
         let Self { comm, analysis, shard, classes, .. } = *self;
         let count = seeds.labelling.count;
         let capped =
@@ -138,8 +139,7 @@ impl Chooser<'_> {
         if doubt < DOUBT || kept.len() > MOST_SPECTRAL_GROUPS || 20 * held < 19 * self.network().await.0.total {
             return choice;
         }
-        let mut seeds = from_partition(&solve.rows, &choice.labels, &kept, f64::INFINITY);
-        self.pin(solve, &mut seeds).await;
+        let seeds = from_partition(&solve.rows, &choice.labels, &kept, f64::INFINITY);
         let polished = self.by_beliefs(solve, seeds).await;
         if polished.groups.present().count() >= kept.len() {
             Choice { capped: choice.capped, ..polished }

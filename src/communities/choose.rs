@@ -43,7 +43,7 @@ pub(super) struct Standing<'a> {
     pub labels: &'a [u32],
     pub count: usize,
     pub source: &'a Source,
-    /// Whether the user has just given some of the labels.
+    /// Whether the user has just given labels, and most vertices have one.
     pub given: bool,
     /// Whether so much has changed that all candidates are to be compared again.
     pub is_due: bool,
@@ -198,11 +198,15 @@ impl<'a> Chooser<'a> {
         if let Some(seeds) = seeds {
             // One eigenvalue that was asked for may lie just inside the bulk.
             let is_block_model = analysis.groups.is_none_or(|groups| groups <= found.count + 1);
+            // Groups that only pins have made are no evidence.
+            let is_divided = seeds.labelling.count > 1;
             let choice = self.by_beliefs(solve, seeds).await;
             let rival = judge.saving(&choice.groups);
             let has_groups = choice.groups.present().count() > 1;
             let is_short = analysis.groups.is_some_and(|groups| choice.groups.present().count() < groups);
-            let loses = (saves || !is_block_model) && (!has_groups || moved.saving > rival + handicap) || is_short;
+            let has_rival = saves || !is_block_model || is_divided && has_groups && warm.is_some();
+            let loses =
+                has_rival && (!has_groups || !is_divided && saves || moved.saving > rival + handicap) || is_short;
             if !loses && (has_groups || !standing.given) {
                 return (choice, is_uneven);
             }
@@ -232,8 +236,10 @@ impl<'a> Chooser<'a> {
     async fn improved(&self, resolution: f64) -> Found {
         let (Self { comm, standing, .. }, (network, judge)) = (self, self.network().await);
         let is_free = self.analysis.resolution.is_none() && self.analysis.groups.is_none();
-        let found = improve(comm, network, judge, standing.labels.to_vec(), resolution, is_free).await;
-        if self.analysis.groups.is_some_and(|groups| found.groups.len() < groups && standing.count == groups) {
+        // Groups that were divided would be merged again to meet the count, and not as they were.
+        let regroups = self.analysis.groups != Some(standing.count);
+        let found = improve(comm, network, judge, standing.labels.to_vec(), resolution, is_free, regroups).await;
+        if !regroups && found.groups.len() < standing.count {
             let mut labels = standing.labels.to_vec();
             labels.resize(network.nodes.len(), NONE);
             labels
@@ -271,8 +277,7 @@ impl<'a> Chooser<'a> {
         merge_down(comm, network, judge, found, groups).await
     }
 
-    /// Takes the standing communities in place of fresh seeds that are much the same, and says whether it did. Then adds
-    /// the pins.
+    /// Takes the standing communities in place of fresh seeds that are much the same, and says whether it did.
     async fn seeded(&self, solve: &Solve, mut seeds: Seeds) -> (Seeds, bool) {
         let Self { comm, standing, .. } = self;
         let (rows, vertices) = (&solve.rows, self.numbers);
@@ -290,14 +295,14 @@ impl<'a> Chooser<'a> {
                 }
             }
         }
-        self.pin(solve, &mut seeds).await;
         (seeds, is_standing)
     }
 
     pub async fn pin(&self, solve: &Solve, seeds: &mut Seeds) {
         if self.has_pins() {
             let labels = replicate(self.comm, &solve.rows, seeds.labelling.groups.iter().copied(), self.numbers).await;
-            initial::pin(seeds, &solve.rows, &labels, self.standing.pins);
+            let most = self.analysis.groups.or(self.analysis.max_groups).unwrap_or(usize::MAX);
+            initial::pin(seeds, &solve.rows, &labels, self.standing.pins, most);
         }
     }
 
@@ -309,11 +314,7 @@ impl<'a> Chooser<'a> {
     async fn unpinned_or(&self, solve: &mut Solve, moved: Found) -> Choice {
         match self.pinned_communities() {
             0 | 1 => self.unstructured().await,
-            2..=MOST_SPECTRAL_GROUPS => {
-                let mut seeds = from_partition(&solve.rows, &[], &[0], f64::MAX);
-                self.pin(solve, &mut seeds).await;
-                self.by_beliefs(solve, seeds).await
-            }
+            2..=MOST_SPECTRAL_GROUPS => self.by_beliefs(solve, from_partition(&solve.rows, &[], &[0], f64::MAX)).await,
             _ => self.by_moves(moved).await,
         }
     }

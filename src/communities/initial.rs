@@ -67,7 +67,7 @@ pub(super) async fn from_eigenvectors(
     let squares = columns.iter().skip(1).map(|&at| (found.values[at].re / found.values[0].re).powi(2));
     let is_implied = cores == 0 && labelling.count == columns.len();
     let contrast = if is_implied { squares.sum::<f64>().sqrt() } else { f64::MAX };
-    Seeds { labelling, contrast, pinned: Vec::new() }
+    Seeds { labelling, contrast, pinned: None }
 }
 
 /// The labels of a graph that is a block model once a few cliques and hubs are set aside, if it is one. `localised`
@@ -115,7 +115,7 @@ pub(super) fn from_partition(rows: &Csr, labels: &[u32], kept: &[u32], contrast:
     };
     let groups = rows.vertices.iter().map(number).collect();
     let labelling = Labelling { count: kept.len(), groups, confidences: vec![CONFIDENCE; rows.len()] };
-    Seeds { labelling, contrast, pinned: Vec::new() }
+    Seeds { labelling, contrast, pinned: None }
 }
 
 /// If each group of `fresh` is most of a group of `standing` and the other way round, those groups of `standing` in
@@ -136,9 +136,10 @@ pub(super) fn counterparts(standing: &[u32], fresh: &[u32], count: usize) -> Opt
     (groups.len() == count && covers_most && 50 * matched >= 49 * all).then_some(groups)
 }
 
-/// Puts each pinned community into the group of `labels` that holds most of it and is still free, or into a new one.
-/// `pins` gives the pinned vertices' communities, numbered from 0. Seeds without a division say nothing of the rest.
-pub(super) fn pin(seeds: &mut Seeds, rows: &Csr, labels: &[u32], pins: &[u32]) {
+/// Puts each pinned community into the group of `labels` that holds most of it and is still free, or into a new one
+/// while there are fewer than `most`. `pins` gives the pinned vertices' communities, numbered from 0.
+/// Seeds without a division say nothing of the rest.
+pub(super) fn pin(seeds: &mut Seeds, rows: &Csr, labels: &[u32], pins: &[u32], most: usize) {
     let communities = pins.iter().map(|pin| pin.wrapping_add(1) as usize).max().unwrap_or(0);
     let labelling = &mut seeds.labelling;
     if communities == 0 {
@@ -155,12 +156,14 @@ pub(super) fn pin(seeds: &mut Seeds, rows: &Csr, labels: &[u32], pins: &[u32]) {
             groups[flow.old as usize] = flow.new as u16;
         }
     }
+    let mut free = (0..taken.len()).filter(|&group| !taken[group]);
     for group in groups.iter_mut().filter(|group| **group == NO_GROUP) {
-        *group = labelling.count as u16;
-        labelling.count += 1;
+        let place = if labelling.count < most { None } else { free.next() }.unwrap_or(labelling.count);
+        *group = place as u16;
+        labelling.count = labelling.count.max(place + 1);
     }
-    seeds.pinned = rows.vertices.iter().map(|&vertex| pins[vertex as usize] != NONE).collect();
-    for (row, &vertex) in rows.vertices.iter().enumerate().filter(|(row, _)| seeds.pinned[*row]) {
+    let pinned = seeds.pinned.insert(rows.vertices.iter().map(|&vertex| pins[vertex as usize] != NONE).collect());
+    for (row, &vertex) in rows.vertices.iter().enumerate().filter(|(row, _)| pinned[*row]) {
         labelling.groups[row] = groups[pins[vertex as usize] as usize];
         labelling.confidences[row] = 1.0;
     }

@@ -87,8 +87,10 @@ impl Hierarchy {
 
         let hinted = (!hints.is_empty()).then(|| self.with_hints(&hints));
         let old = hinted.as_ref().unwrap_or(&self.levels[0]);
-        // Pins alone are no partition to start from.
-        let has_starts = hints.iter().any(|hint| !hint.pinned);
+        // Neither pins alone nor a few labels are a partition to start from.
+        let labelled =
+            if self.count > 1 { old.labels.iter().filter(|&&label| label != NONE).count() } else { hints.len() };
+        let has_starts = hints.iter().any(|hint| !hint.pinned) && 2 * labelled as u64 >= size.vertices;
         let count = self.count + if has_starts { old.groups.len() - self.levels[0].groups.len() } else { 0 };
         let standing = Standing {
             labels: &old.labels,

@@ -136,7 +136,7 @@ async fn judged(comm: &Communicator, network: &Network<'_>, parent: &Parent, mut
             let next = numbers.len() as u32;
             *label = *numbers.entry(*label).or_insert(next);
         }
-        let found = improve(comm, network, &judge, standing, resolution, !parent.forced).await;
+        let found = improve(comm, network, &judge, standing, resolution, !parent.forced, true).await;
         if found.groups.len() > 1 && (found.saving > -clear || parent.forced && is_even(&found)) {
             return Some(found);
         }

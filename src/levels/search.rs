@@ -192,6 +192,7 @@ pub(crate) async fn search(
 }
 
 /// Improves a standing partition, in which a node without a label is alone. Every change must gain a margin.
+/// Unless it `regroups`, only single nodes move.
 pub(crate) async fn improve(
     comm: &Communicator,
     base: &Network<'_>,
@@ -199,10 +200,16 @@ pub(crate) async fn improve(
     mut labels: Vec<u32>,
     resolution: f64,
     joins_loners: bool,
+    regroups: bool,
 ) -> Found {
     comm.begin("moving");
     labels.resize(base.nodes.len(), NONE);
     labels.iter_mut().zip(&base.nodes.sizes).filter(|(_, size)| **size == 0).for_each(|(label, _)| *label = NONE);
-    leiden(comm, base, &mut labels, Objective { is_steady: true, joins_loners, ..objective(base, resolution) }).await;
+    let objective = Objective { is_steady: true, joins_loners, ..objective(base, resolution) };
+    if regroups {
+        leiden(comm, base, &mut labels, objective).await;
+    } else {
+        move_nodes(comm, base, &mut labels, objective).await;
+    }
     Found::of(comm, base, judge, connected(comm, base, &labels).await, resolution).await
 }

@@ -188,7 +188,7 @@ impl Settings {
         {
             format!("the {name} must be at least 1, not 0")
         } else if let Some(resolution) = resolution.filter(|resolution| !(1e-9..=1e9).contains(resolution)) {
-            format!("the resolution must be from 1e-9 to 1e9, not {resolution}")
+            format!("the resolution must be from 1e-9 to 1e9, not {resolution:?}")
         } else if resolution.is_some() && (groups.is_some() || method == Method::Spectral) {
             "a resolution decides the number of groups by modularity, so it cannot go with a given number or with the spectral method".to_owned()
         } else if !(1e-6..=0.5).contains(&tolerance) {

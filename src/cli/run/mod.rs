@@ -91,6 +91,11 @@ fn lead(
     let outcome = Session::new(pipeline, &mut outputs, cutting, position, checkpoints, progress, gauges)
         .run(&inputs, &feed, stop);
     outcome.inspect_err(|_| drop(outputs.idle()))?;
+    if is_fresh && pipeline.given_in_vain() {
+        progress.note(
+            "warning: no vertex of --pin or --start-labels is in the graph; check that the ids are spelled alike",
+        );
+    }
     progress.begin("writing");
     outputs.finish(pipeline).map(|()| outputs)
 }
@@ -101,10 +106,6 @@ fn pins_term(pins: &[(String, u64)]) -> (String, String) {
     let checksum = hashes.fold(0, u32::wrapping_add);
     (
         "pins".to_owned(),
-        if pins.is_empty() {
-            "none".to_owned()
-        } else {
-            format!("for {} vertices (checksum {checksum:08x})", pins.len())
-        },
+        if pins.is_empty() { "none".to_owned() } else { format!("{} (checksum {checksum:08x})", pins.len()) },
     )
 }

@@ -13,6 +13,8 @@ pub(super) struct Given {
     /// By vertex, its community and whether it is pinned. A start is used once, and a pin whenever its vertex returns.
     communities: HashMap<Box<str>, (u64, bool)>,
     pub first_free_id: u64,
+    /// Whether any of the vertices has arrived since the pipeline was started or loaded.
+    is_used: bool,
 }
 
 impl Given {
@@ -31,6 +33,7 @@ impl Given {
         for vertex in added.take(if self.communities.is_empty() { 0 } else { usize::MAX }) {
             if let Some(&(id, pinned)) = self.communities.get(names.name(vertex)) {
                 hints.push(Hint { vertex, id, pinned });
+                self.is_used = true;
                 if !pinned {
                     self.communities.remove(names.name(vertex));
                 }
@@ -69,6 +72,11 @@ impl Pipeline {
     /// As for [`start_label`](Self::start_label).
     pub fn pin(&mut self, vertex: &str, community: u64) -> Result<()> {
         self.give(vertex, community, true)
+    }
+
+    /// Whether communities were given, and none of their vertices has had an edge.
+    pub(crate) fn given_in_vain(&self) -> bool {
+        !self.given.communities.is_empty() && !self.given.is_used
     }
 
     fn give(&mut self, vertex: &str, id: u64, pinned: bool) -> Result<()> {

@@ -134,12 +134,8 @@ impl ColumnText {
             ColumnReader::BoolColumnReader(reader) => {
                 batch.fill(reader, rows, |value, text| _ = write!(text, "{value}"))
             }
-            ColumnReader::FloatColumnReader(reader) => {
-                batch.fill(reader, rows, |value, text| _ = write!(text, "{value}"))
-            }
-            ColumnReader::DoubleColumnReader(reader) => {
-                batch.fill(reader, rows, |value, text| _ = write!(text, "{value}"))
-            }
+            ColumnReader::FloatColumnReader(reader) => batch.fill(reader, rows, write_float),
+            ColumnReader::DoubleColumnReader(reader) => batch.fill(reader, rows, write_float),
             ColumnReader::Int32ColumnReader(reader) => batch.fill(reader, rows, |&value, text| {
                 meaning.write_integer(value.into(), value.cast_unsigned().into(), text)
             }),
@@ -185,6 +181,13 @@ impl Batch {
             self.bounds.push(self.text.len());
         }
         Ok(found)
+    }
+}
+
+/// Data frames write NaN for a missing number, so it is read as a null.
+fn write_float<T: Copy + Into<f64> + std::fmt::Display>(value: &T, text: &mut String) {
+    if !(*value).into().is_nan() {
+        _ = write!(text, "{value}");
     }
 }
 
