@@ -72,10 +72,9 @@ def compare(title: str, path: str, groups: int, folder: Path) -> None:
     ours = [IHARA, "run", path, "--emit", "epoch", "--output", os.devnull, "--labels", str(folder / "labels.tsv")]
     commands = {"ihara": ours}
     if groups:
-        commands = {"ihara, groups given": [*ours, "--groups", str(groups)], "ihara": ours}
-        commands["ihara, groups given, 1 worker"] = [*ours, "--groups", str(groups), "--workers", "1"]
+        commands["ihara, 1 worker"] = [*ours, "--workers", "1"]
     for name in PEERS:
-        if groups or name != "SciPy":
+        if name != ("igraph" if groups else "SciPy"):
             commands[name] = [sys.executable, __file__, "--peer", name, path, str(groups)]
     print(f"\n| {title} | Seconds | Ratio | MB |\n|---|---|---|---|")
     first = 0.0
@@ -94,10 +93,10 @@ def main() -> None:
         return
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for groups, model in MODELS.items():
-            compare(model, str(generate(folder, model)[0]), groups, folder)
         for path in sys.argv[1:]:
             compare(Path(path).name, path, 0, folder)
+        for groups, model in MODELS.items():
+            compare(model, str(generate(folder, model)[0]), groups, folder)
 
 
 if __name__ == "__main__":
