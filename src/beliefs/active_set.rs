@@ -65,7 +65,7 @@ impl Balance {
 }
 
 impl Beliefs {
-    /// Brings beliefs up to date around some changes, and returns the rows that it looked at. `pinned` lists the rows
+    /// Brings beliefs up to date around some changes, and returns the rows that changed group. `pinned` lists the rows
     /// of pinned vertices that have just arrived, each with its group.
     pub async fn follow(
         &mut self,
@@ -96,6 +96,8 @@ pub(super) struct ActiveSet<'a> {
     pub evidence: &'a mut Evidence,
     pub members: &'a mut [Member],
     pub balance: &'a mut Balance,
+    /// A row for each time that it has changed group.
+    regrouped: Vec<u32>,
     /// The messages for each worker: a row there, the sender, and the evidence, two numbers to a word.
     outbox: Vec<Vec<u32>>,
 }
@@ -107,7 +109,7 @@ impl<'a> ActiveSet<'a> {
         members: &'a mut [Member],
         balance: &'a mut Balance,
     ) -> Self {
-        Self { graph, evidence, members, balance, outbox: vec![Vec::new(); graph.comm.count()] }
+        Self { graph, evidence, members, balance, regrouped: Vec::new(), outbox: vec![Vec::new(); graph.comm.count()] }
     }
 
     async fn follow(&mut self, mut rule: impl Rule, changes: &[Change]) -> Vec<u32> {
@@ -117,32 +119,32 @@ impl<'a> ActiveSet<'a> {
         let mut arcs: Vec<[u32; 2]> = changes.iter().map(|change| [change.row, change.neighbour]).collect();
         arcs.sort_unstable();
         arcs.dedup();
-        let mut touched = Vec::new();
-        for (at, own) in arcs.chunk_by(|a, b| a[0] == b[0]).enumerate() {
+        let mut at = 0;
+        for own in arcs.chunk_by(|a, b| a[0] == b[0]) {
             let row = own[0][0];
-            arcs.get(at + AHEAD).inspect(|ahead| self.prefetch(ahead[0]));
+            self.prefetch(|ahead| Some(arcs.get(at + ahead)?[0]));
+            at += own.len();
             if shard.degree(row) == 0 {
                 self.members[row as usize] = Member::default();
                 continue;
             }
-            touched.push(row);
             // A new edge needs its first message even if the vertex has no news for its other neighbours.
             if !self.visit(&mut rule, row) {
                 self.send(&rule, row, own.iter().filter_map(|arc| shard.find(row, arc[1])));
             }
         }
-        self.propagate(&mut rule, LOCAL_ROUNDS, |active| touched.extend_from_slice(active)).await;
-        touched
+        self.propagate(&mut rule, LOCAL_ROUNDS).await;
+        std::mem::take(&mut self.regrouped)
     }
 
-    /// Delivers the messages and lets their effects travel for at most `rounds` rounds. `on_round` sees each active set.
-    pub async fn propagate(&mut self, rule: &mut impl Rule, rounds: usize, mut on_round: impl FnMut(&[u32])) {
+    /// Delivers the messages and lets their effects travel for at most `rounds` rounds.
+    pub async fn propagate<R: Rule>(&mut self, rule: &mut R, rounds: usize) {
         for round in 1..=rounds {
-            let Some(active) = self.deliver().await else { break };
+            let Some(active) = self.deliver::<R>().await else { break };
             self.balance.agree(self.graph.comm).await;
             rule.set_field(&self.balance.shifts());
             for (at, &row) in active.iter().enumerate() {
-                active.get(at + AHEAD).inspect(|&&ahead| self.prefetch(ahead));
+                self.prefetch(|ahead| active.get(at + ahead).copied());
                 if round < rounds {
                     self.visit(rule, row);
                 } else {
@@ -150,32 +152,36 @@ impl<'a> ActiveSet<'a> {
                     self.weigh(rule, row);
                 }
             }
-            on_round(&active);
         }
         self.balance.agree(self.graph.comm).await;
     }
 
-    #[inline]
-    fn prefetch(&self, row: u32) {
-        self.graph.shard.prefetch_arcs(row);
-        self.evidence.prefetch(self.graph.shard.arcs_of(row));
-        prefetch(self.members.as_ptr().wrapping_add(row as usize));
+    /// Asks for what later rows will need, given the row that comes so many places after the current one.
+    #[inline(always)]
+    fn prefetch(&self, row_after: impl Fn(usize) -> Option<u32>) {
+        if let Some(far) = row_after(2 * AHEAD) {
+            self.graph.shard.prefetch_extent(far);
+            prefetch(self.members.as_ptr().wrapping_add(far as usize));
+        }
+        if let Some(near) = row_after(AHEAD) {
+            self.graph.shard.prefetch_arcs(near);
+            self.evidence.prefetch(self.graph.shard.arcs_of(near));
+        }
     }
 
     /// Stores the evidence that all workers sent to this one, and returns the rows that got any. `None` if nobody sent.
-    pub async fn deliver(&mut self) -> Option<Vec<u32>> {
+    pub async fn deliver<R: Rule>(&mut self) -> Option<Vec<u32>> {
         let Graph { comm, shard, .. } = self.graph;
-        let length = 2 + self.evidence.stride / 2;
-        let lists = comm.post(std::mem::replace(&mut self.outbox, vec![Vec::new(); comm.count()])).await?;
+        let room = self.outbox.iter().map(|list| Vec::with_capacity(list.len().min(1 << 15))).collect();
+        let lists = comm.post(std::mem::replace(&mut self.outbox, room)).await?;
+        let length = 2 + R::STRIDE / 2;
         let mut active = Vec::with_capacity(lists.iter().map(|list| list.len() / length).sum());
         for list in &lists {
             for (at, message) in list.chunks_exact(length).enumerate() {
-                if let Some(&[row, _]) = list.get((at + 2 * AHEAD) * length..).and_then(|rest| rest.first_chunk()) {
-                    shard.prefetch_extent(row);
-                    self.prefetch(list[(at + AHEAD) * length]);
-                }
+                self.prefetch(|ahead| Some(list.get((at + ahead) * length..)?.first_chunk::<2>()?[0]));
                 let arc = shard.find(message[0], message[1]).expect("both ends hold an edge");
-                self.evidence.on_mut(arc..arc + 1).copy_from_slice(bytemuck::cast_slice(&message[2..]));
+                self.evidence.values[arc * R::STRIDE..][..R::STRIDE]
+                    .copy_from_slice(bytemuck::cast_slice(&message[2..]));
                 active.push(message[0]);
             }
         }
@@ -205,6 +211,7 @@ impl<'a> ActiveSet<'a> {
         if member.group != before {
             self.balance.add(before, -(arcs.len() as i64));
             self.balance.add(member.group, arcs.len() as i64);
+            self.regrouped.push(row);
         }
         best
     }
@@ -224,10 +231,10 @@ impl<'a> ActiveSet<'a> {
 
     /// Writes the belief that the rule holds to the neighbours at the ends of some of a row's arcs.
     #[inline]
-    pub fn send(&mut self, rule: &impl Rule, row: u32, arcs: impl Iterator<Item = usize>) {
+    pub fn send<R: Rule>(&mut self, rule: &R, row: u32, arcs: impl Iterator<Item = usize>) {
         let Graph { comm, shard, classes } = self.graph;
         let (mut message, mut sent) = ([0, comm.partition.vertex(row), 0, 0, 0, 0, 0, 0, 0, 0], 0);
-        let message = &mut message[..2 + self.evidence.stride / 2];
+        let message = &mut message[..2 + R::STRIDE / 2];
         for arc in arcs {
             let class = classes.of(shard.weight(arc));
             rule.message(self.evidence.on(arc..arc + 1), class, bytemuck::cast_slice_mut(&mut message[2..]));

@@ -106,6 +106,8 @@ impl<'a, const Q: usize> GeneralRule<'a, Q> {
 }
 
 impl<const Q: usize> Rule for GeneralRule<'_, Q> {
+    const STRIDE: usize = Q;
+
     fn assume(&mut self, (group, chance): Guess) {
         self.belief = [((1.0 - chance) / (Q - 1) as f32).max(FLOOR); Q];
         self.belief[usize::from(group)] = chance;

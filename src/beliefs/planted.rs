@@ -111,6 +111,8 @@ fn pairs(evidence: &[i16]) -> impl Iterator<Item = (usize, &[i16; 2])> {
 }
 
 impl Rule for PlantedRule<'_> {
+    const STRIDE: usize = STRIDE;
+
     fn assume(&mut self, guess: Guess) {
         self.shortlist = [NO_GUESS; SHORTLIST];
         self.shortlist[0] = guess;

@@ -37,7 +37,7 @@ pub(crate) async fn propagate(
         }
     }
     if !effort {
-        set.deliver().await;
+        set.deliver::<PlantedRule<'_>>().await;
         for (row, arcs) in rows.iter() {
             let best = rule.weigh(set.evidence.on(arcs));
             set.members[rows.homes[row] as usize].conclude(best, |group| rule.chance(group), false);
@@ -48,7 +48,7 @@ pub(crate) async fn propagate(
         comm.progress("beliefs", fit - 1, FITS);
         *set.balance = Balance::of(graph, set.members, start.count).await;
         let mut rule = PlantedRule::new(&model);
-        set.propagate(&mut rule, ROUNDS, |_| {}).await;
+        set.propagate(&mut rule, ROUNDS).await;
         let mut sums = vec![Exact::default(); start.count * (1 + arcs.len())];
         let (volumes, inside) = sums.split_at_mut(start.count);
         for (row, own) in rows.iter() {

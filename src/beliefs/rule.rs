@@ -66,6 +66,9 @@ impl Member {
 
 /// The update of one vertex: [`Rule::weigh`] forms its belief, and the other methods read that.
 pub(crate) trait Rule {
+    /// The numbers of evidence on an arc.
+    const STRIDE: usize;
+
     /// Takes a guess as the belief, whatever the evidence.
     fn assume(&mut self, guess: Guess);
 

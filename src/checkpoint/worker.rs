@@ -78,7 +78,7 @@ impl Contents<'_> {
             section.vertices.push(vertex);
             section.degrees.push(shard.degree(row));
             section.labels.extend(hierarchy.levels.iter().map(|level| level.label(vertex)));
-            section.confidences.push(hierarchy.confidences.get(row as usize).copied().unwrap_or(-1.0));
+            section.confidences.push(hierarchy.confidence(row));
             section.changes.push(spectral.changes[row as usize]);
             if let Source::Beliefs(beliefs) = &hierarchy.source {
                 section.told.push(beliefs.members[row as usize].told);

@@ -2,21 +2,21 @@
 
 use super::choose::{Choice, Chooser};
 use super::initial::{from_eigenvectors, from_partition, replicate};
-use super::islands::set_apart;
 use super::state::Source;
 use crate::beliefs::active_set::Balance;
 use crate::beliefs::fit::{self, Beliefs, Seeds};
 use crate::beliefs::rule::Member;
-use crate::graph::csr::NO_GROUP;
+use crate::graph::csr::{Csr, NO_GROUP};
 use crate::graph::shard::Evidence;
 use crate::levels::NONE;
 use crate::levels::aggregate::{count_groups, group_nodes};
 use crate::levels::count::merge_down;
 use crate::levels::description::is_made_of_cliques;
 use crate::levels::moving::confidences;
-use crate::levels::network::expand;
+use crate::levels::network::{Nodes, expand};
 use crate::levels::search::{Found, maximise};
 use crate::linalg::block::Block;
+use crate::model::prefetch;
 use crate::model::settings::MOST_SPECTRAL_GROUPS;
 use crate::spectral::solve::Solve;
 
@@ -77,26 +77,47 @@ impl Chooser<'_> {
         comm.begin("counting");
         let groups = solve.rows.homes.iter().map(|&home| beliefs.members[home as usize].group);
         let mut labels = replicate(comm, &solve.rows, groups, self.numbers).await;
-        let network = &self.network().await.0;
         let room = analysis.groups.or(analysis.max_groups).map_or(usize::MAX, |most| most.saturating_sub(count));
-        let all = set_apart(comm, network, &mut labels, count, room).await;
+        let all = self.set_apart(&solve.rows, &mut labels, count, room).await;
         let mut confidences = vec![-1.0; shard.rows()];
         for (row, member) in (0..).zip(&mut beliefs.members).filter(|(row, _)| shard.degree(*row) > 0) {
             let label = labels[comm.partition.vertex(row) as usize];
-            if member.group != NO_GROUP && label == u32::from(member.group) {
-                confidences[row as usize] = member.confidence;
-            } else {
+            if member.group == NO_GROUP || label != u32::from(member.group) {
                 *member = Member::default();
                 evidence.on_mut(shard.arcs_of(row)).fill(0);
                 confidences[row as usize] = 1.0;
             }
         }
         let balance = Balance::of(graph, &beliefs.members, count).await;
-        let choice = self.choice(Source::Beliefs(Beliefs { balance, ..beliefs }), labels, all).await;
-        if choice.groups.present().count() <= 1 && !self.has_pins() {
+        let groups = self.count_frozen(&solve.rows, &labels, all).await;
+        if groups.present().count() <= 1 && !self.has_pins() {
             return self.unstructured().await;
         }
-        Choice { evidence, confidences, capped, ..choice }
+        let source = Source::Beliefs(Beliefs { balance, ..beliefs });
+        Choice { source, evidence, labels, groups, confidences, capped, reviewed: true }
+    }
+
+    /// As [`count_groups`], from the frozen rows. Their arcs lie in order, and no network has to be made.
+    async fn count_frozen(&self, rows: &Csr, labels: &[u32], count: usize) -> Nodes {
+        let (neighbours, mut sums) = (self.shard.neighbours(), vec![[0; 3]; count]);
+        let ask = |vertex: Option<&u32>| _ = vertex.inspect(|&&at| prefetch(labels.as_ptr().wrapping_add(at as usize)));
+        for (row, arcs) in rows.iter() {
+            ask(rows.vertices.get(row + 16));
+            let (label, mut volume, mut inside) = (labels[rows.vertices[row] as usize], 0, 0);
+            for arc in arcs {
+                ask(neighbours.get(arc + 64));
+                let weight = self.quantum.map_or(1, |quantum| quantum.count(self.shard.weight(arc)).into());
+                volume += weight;
+                inside += weight * u64::from(labels[neighbours[arc] as usize] == label);
+            }
+            if let Some(sums) = sums.get_mut(label as usize) {
+                *sums = [sums[0] + 1, sums[1] + volume, sums[2] + inside];
+            }
+        }
+        let sums = self.comm.all_reduce(sums.into_flattened()).await;
+        let column = |at: usize| sums.iter().skip(at).step_by(3).copied();
+        let sizes = column(0).map(|size| size as u32).collect();
+        Nodes { sizes, volumes: column(1).collect(), inside: column(2).collect(), pinned: Vec::new() }
     }
 
     pub async fn by_moves(&self, found: Found) -> Choice {

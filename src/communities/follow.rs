@@ -53,13 +53,13 @@ impl Hierarchy {
         }
         shard.set_evidence(evidence);
         let (shard, reserved, mut moves) = (&*shard, self.source.reserved() as u32, Vec::new());
-        for &row in &rows {
+        for (at, &row) in rows.iter().enumerate() {
+            rows.get(at + 16).inspect(|&&ahead| shard.prefetch_extent(ahead));
             let vertex = comm.partition.vertex(row);
             let from = self.levels[0].label(vertex);
             let to = match &self.source {
                 _ if shard.degree(row) == 0 => NONE,
                 Source::Beliefs(beliefs) if beliefs.members[row as usize].group != NO_GROUP => {
-                    self.confidences[row as usize] = beliefs.members[row as usize].confidence;
                     beliefs.members[row as usize].group.into()
                 }
                 Source::Beliefs(_) if from < reserved => NONE,
@@ -67,7 +67,10 @@ impl Hierarchy {
                 Source::Moves { .. } if from == NONE => given.get(&row).copied().unwrap_or(ALONE),
                 _ => from,
             };
-            moves.extend((to != from).then(|| Move { vertex, to, volume: shard.volume(row, self.quantum) }));
+            if to != from {
+                moves.push(Move { vertex, to, volume: shard.volume(row, self.quantum) });
+                self.confidences[row as usize] = -1.0;
+            }
         }
         let top = &mut self.levels[0];
         top.apply(comm, moves, None).await;
@@ -121,6 +124,7 @@ impl Hierarchy {
         let edges: Vec<EdgeChange> =
             comm.all_gather(own).await.iter().flat_map(|edges| edges.iter().copied()).collect();
         for (depth, level) in self.levels.iter_mut().enumerate() {
+            edges.iter().flat_map(|edge| edge.ends).for_each(|vertex| level.prefetch(vertex));
             for edge in &edges {
                 let [a, b] = edge.ends.map(|vertex| level.label(vertex));
                 level.grow(a, edge.growth());
@@ -164,9 +168,15 @@ impl Hierarchy {
         if top.journal.vertices.is_empty() {
             return;
         }
-        for (&vertex, &before) in &top.journal.vertices {
-            let ((owner, row), after) = (comm.partition.locate(vertex), top.label(vertex));
-            for (other, weight) in shard.neighbours_of(row).take_while(|_| owner == comm.partition.index) {
+        let own = top.journal.vertices.iter().map(|(&vertex, &before)| (comm.partition.locate(vertex), vertex, before));
+        let own: Vec<_> = own.filter(|((owner, _), ..)| *owner == comm.partition.index).collect();
+        for (at, &((_, row), vertex, before)) in own.iter().enumerate() {
+            if let Some(&[((_, near), ..), .., ((_, far), ..)]) = own.get(at + 4..at + 12) {
+                shard.prefetch_arcs(far);
+                shard.neighbours_of(near).for_each(|(other, _)| top.prefetch(other));
+            }
+            let after = top.label(vertex);
+            for (other, weight) in shard.neighbours_of(row) {
                 let moved = top.journal.vertices.get(&other);
                 let was = before != NONE && before == moved.copied().unwrap_or(top.label(other));
                 let is = after != NONE && after == top.label(other);

@@ -103,8 +103,8 @@ impl Hierarchy {
         let (quantum, network) = (analysis.weighted.then_some(self.quantum), OnceCell::new());
         let chooser = Chooser { comm, analysis, shard, classes, size, numbers, quantum, seed, network, standing };
         let choice = chooser.choose(solve).await;
-        self.total = chooser.network().await.0.total;
         drop(chooser);
+        self.total = comm.total((0..shard.rows() as u32).map(|row| shard.volume(row, self.quantum)).sum()).await;
         shard.set_evidence(choice.evidence);
 
         comm.begin("tracking");

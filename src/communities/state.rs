@@ -6,6 +6,7 @@ use foldhash::HashMap;
 
 use crate::beliefs::fit::Beliefs;
 use crate::comm::communicator::Communicator;
+use crate::graph::csr::NO_GROUP;
 use crate::graph::shard::Shard;
 use crate::graph::weights::Quantum;
 use crate::levels::NONE;
@@ -73,7 +74,7 @@ pub(crate) struct Hierarchy {
     pub unreviewed: u64,
     /// Whether the cap on groups bound at the last solve.
     pub capped: bool,
-    /// By row of the shard, the probability of its community, or below zero where the method has none.
+    /// By row of the shard, its [`confidence`](Self::confidence) unless it has a belief.
     pub confidences: Vec<f32>,
     /// Scratch that an ordinary epoch must not pay to allocate.
     pub links: Accumulator,
@@ -114,12 +115,20 @@ pub(super) fn path(levels: &[Level], vertex: u32) -> impl Iterator<Item = u64> {
 }
 
 impl Hierarchy {
+    /// The probability of a row's community, or below zero where the method has none.
+    pub fn confidence(&self, row: u32) -> f32 {
+        let members = if let Source::Beliefs(beliefs) = &self.source { &beliefs.members[..] } else { &[] };
+        match members.get(row as usize) {
+            Some(member) if member.group != NO_GROUP => member.confidence,
+            _ => self.confidences.get(row as usize).copied().unwrap_or(-1.0),
+        }
+    }
+
     /// The labels of some of this worker's vertices.
     pub fn labels_of(&self, comm: &Communicator, vertices: impl Iterator<Item = u32>) -> LabelRows {
         let mut labels = LabelRows { depth: self.levels.len(), ..LabelRows::default() };
         for vertex in vertices {
-            let confidence = self.confidences.get(comm.partition.locate(vertex).1 as usize).copied().unwrap_or(-1.0);
-            labels.rows.push(LabelRow { vertex, confidence });
+            labels.rows.push(LabelRow { vertex, confidence: self.confidence(comm.partition.locate(vertex).1) });
             labels.paths.extend(path(&self.levels, vertex).chain(std::iter::repeat(NO_ID)).take(labels.depth));
         }
         labels

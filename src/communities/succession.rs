@@ -17,9 +17,18 @@ pub(super) struct Flow {
 
 /// Adds up the flows of some vertices, given the old and the new group of each.
 pub(super) fn flows(pairs: impl Iterator<Item = (u32, u32)>) -> Vec<Flow> {
-    let mut counts: HashMap<(u32, u32), u64> = HashMap::default();
+    /// A block model's groups are counted without hashing.
+    const FEW: u32 = 16;
+    let (mut counts, mut few) = (HashMap::<(u32, u32), u64>::default(), [0; (FEW * FEW) as usize]);
     let both = |pair: &(u32, u32)| pair.0 != crate::levels::NONE && pair.1 != crate::levels::NONE;
-    pairs.filter(both).for_each(|pair| *counts.entry(pair).or_default() += 1);
+    for (old, new) in pairs.filter(both) {
+        *if old.max(new) < FEW {
+            &mut few[(old * FEW + new) as usize]
+        } else {
+            counts.entry((old, new)).or_default()
+        } += 1;
+    }
+    counts.extend((0..).zip(few).filter(|&(_, count)| count > 0).map(|(at, count)| ((at / FEW, at % FEW), count)));
     counts.into_iter().map(|((old, new), vertices)| Flow { old, new, vertices }).collect()
 }
 

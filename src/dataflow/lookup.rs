@@ -112,7 +112,7 @@ fn search(batch: &AdjacencyBatch, vertices: &[u32]) -> [Range<usize>; ABREAST] {
     while length > 1 {
         let half = length / 2;
         for (place, &vertex) in places.iter_mut().zip(vertices.iter().rev()) {
-            *place += half * usize::from(keys[*place + half] <= vertex);
+            *place = std::hint::select_unpredictable(keys[*place + half] <= vertex, *place + half, *place);
         }
         length -= half;
     }

@@ -5,6 +5,12 @@ use std::sync::Arc;
 use super::NONE;
 use super::network::Network;
 use crate::comm::communicator::Communicator;
+use crate::graph::csr::Csr;
+use crate::graph::shard::Shard;
+use crate::model::prefetch;
+
+/// The unions between asking for a member and reading it.
+const AHEAD: usize = 32;
 
 /// Disjoint sets, each named after its least member whatever the order of the unions.
 pub(crate) struct Forest(Vec<u32>);
@@ -42,11 +48,59 @@ impl Forest {
         (0..self.0.len()).for_each(|member| self.0[member] = self.0[self.0[member] as usize]);
         self.0
     }
+
+    /// Each member's set after the unions of all workers. The forests are merged in pairs up to worker 0.
+    async fn merged(self, comm: &Communicator) -> Vec<u32> {
+        let (mut roots, index, mut distance) = (self.flattened(), comm.partition.index, 1);
+        while distance < comm.count() {
+            let receiver = (index % (2 * distance) == distance).then(|| index - distance);
+            let payload = |to| Arc::new(if Some(to) == receiver { std::mem::take(&mut roots) } else { Vec::new() });
+            let payloads: Vec<_> = (0..comm.count()).map(payload).collect();
+            for theirs in comm.exchange(payloads).await.iter().filter(|theirs| !theirs.is_empty()) {
+                let mut forest = Forest(roots);
+                for (&root, member) in theirs.iter().zip(0..) {
+                    theirs.get(member as usize + AHEAD).inspect(|&&ahead| forest.prefetch(ahead));
+                    forest.union(member, root);
+                }
+                roots = forest.flattened();
+            }
+            distance *= 2;
+        }
+        Arc::unwrap_or_clone(comm.all_gather(roots).await.swap_remove(0))
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, member: u32) {
+        prefetch(self.0.as_ptr().wrapping_add(member as usize));
+    }
+}
+
+/// For each vertex number below `numbers`, the least vertex of its component. `rows` is the frozen `shard`.
+pub(crate) async fn components_of(comm: &Communicator, rows: &Csr, shard: &Shard, numbers: usize) -> Vec<u32> {
+    let (mut forest, neighbours, mut edges) = (Forest::new(numbers), shard.neighbours(), Vec::new());
+    for segment in &rows.segments {
+        // The other end holds the same edge, so each needs to look only downwards.
+        edges.resize(segment.arcs.len() + 1, [0; 2]);
+        let mut count = 0;
+        for (row, arcs) in rows.of(segment) {
+            for &neighbour in &neighbours[arcs] {
+                edges[count] = [rows.vertices[row], neighbour];
+                count += usize::from(neighbour < rows.vertices[row]);
+            }
+        }
+        for (at, &[u, v]) in edges[..count].iter().enumerate() {
+            if let Some(&[near, .., far]) = edges.get(at + AHEAD / 2..at + AHEAD) {
+                far.into_iter()
+                    .chain(near.map(|end| forest.0[end as usize]))
+                    .for_each(|member| forest.prefetch(member));
+            }
+            forest.union(u, v);
+        }
+    }
+    forest.merged(comm).await
 }
 
 /// For each node, the least node that it reaches over arcs for which `joins` holds.
-///
-/// Each worker joins the ends of its own arcs, and the forests are merged in pairs up to worker 0.
 pub(crate) async fn components(
     comm: &Communicator,
     network: &Network<'_>,
@@ -63,22 +117,7 @@ pub(crate) async fn components(
             }
         }
     }
-    let mut roots = forest.flattened();
-    if !network.whole {
-        let (index, mut distance) = (comm.partition.index, 1);
-        while distance < comm.count() {
-            let receiver = (index % (2 * distance) == distance).then(|| index - distance);
-            let payload = |to| Arc::new(if Some(to) == receiver { std::mem::take(&mut roots) } else { Vec::new() });
-            let payloads: Vec<_> = (0..comm.count()).map(payload).collect();
-            for theirs in comm.exchange(payloads).await.iter().filter(|theirs| !theirs.is_empty()) {
-                let mut forest = Forest(roots);
-                theirs.iter().zip(0..).for_each(|(&root, node)| _ = forest.union(node, root));
-                roots = forest.flattened();
-            }
-            distance *= 2;
-        }
-        roots = Arc::unwrap_or_clone(comm.all_gather(roots).await.swap_remove(0));
-    }
+    let mut roots = if network.whole { forest.flattened() } else { forest.merged(comm).await };
     roots.iter_mut().zip(&network.nodes.sizes).filter(|(_, size)| **size == 0).for_each(|(root, _)| *root = NONE);
     roots
 }

@@ -4,6 +4,7 @@ use foldhash::HashMap;
 
 use super::NONE;
 use crate::comm::communicator::Communicator;
+use crate::model::prefetch;
 
 /// The id of a group that has not been reported yet.
 pub(crate) const UNNAMED: u64 = u64::MAX;
@@ -75,6 +76,11 @@ impl Level {
     }
 
     #[inline(always)]
+    pub fn prefetch(&self, vertex: u32) {
+        prefetch(self.labels.as_ptr().wrapping_add(vertex as usize));
+    }
+
+    #[inline(always)]
     pub fn group_of(&self, vertex: u32) -> Option<&Group> {
         self.groups.get(self.label(vertex) as usize)
     }
@@ -142,6 +148,7 @@ impl Level {
     pub async fn apply(&mut self, comm: &Communicator, own: Vec<Move>, upper: Option<&Level>) {
         let mut moves: Vec<Move> = comm.all_gather(own).await.iter().flat_map(|moves| moves.iter().copied()).collect();
         moves.sort_unstable_by_key(|step| step.vertex);
+        moves.iter().for_each(|step| self.prefetch(step.vertex));
         for Move { vertex, to, volume } in moves {
             let to = if to == ALONE { self.found(upper.map_or(NONE, |upper| upper.label(vertex))) } else { to };
             self.relabel(vertex, to, volume);
