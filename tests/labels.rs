@@ -35,6 +35,20 @@ fn a_faint_group_is_not_lost_beside_a_strong_one() {
 }
 
 #[test]
+fn a_block_that_widens_keeps_the_trace_of_a_faint_group() {
+    // Five strong groups, the first of which has two halves with an eigenvalue of 1.3 times the bulk's radius.
+    let mut edges = planted(20_000, 5, 10.0, 0.68, 1);
+    let mut rng = rng(1);
+    for (u, v) in edges.iter_mut().filter(|(u, v)| u % 5 == 0 && v % 5 == 0) {
+        if *u % 10 != *v % 10 && rand::RngExt::random_bool(&mut rng, 0.61) && *u != *v / 10 * 10 + *u % 10 {
+            *v = *v / 10 * 10 + *u % 10;
+        }
+    }
+    let summary = cluster(&edges, Settings::default()).1.summary;
+    assert_eq!((summary.eigenvalues.len(), summary.communities), (6, 6), "{:?}", summary.eigenvalues);
+}
+
+#[test]
 fn refinement_improves_on_the_eigenvectors() {
     let edges = planted(12_000, 3, 3.0, 0.84, 2);
     let [spectral, refined] =

@@ -7,6 +7,7 @@ pub(crate) mod chebyshev;
 pub(crate) mod cores;
 pub(crate) mod cycles;
 pub(crate) mod embedding;
+mod emergence;
 pub(crate) mod gram;
 pub(crate) mod iterate;
 pub(crate) mod labelling;

@@ -14,9 +14,10 @@ use crate::linalg::block::Block;
 use crate::linalg::exact::{Exact, add_all};
 use crate::linalg::half::{Half, Scalar};
 use crate::linalg::ritz;
+use crate::spectral::emergence::{Emergence, HeadStart};
 use crate::spectral::gram::products;
 use crate::spectral::iterate::{BlockIterate, random_block};
-use crate::spectral::outliers::{Context, Outliers, margin, sort_out};
+use crate::spectral::outliers::{Context, Outliers, sort_out};
 use crate::spectral::step::{Form, NonBacktracking, Recurrence};
 
 /// The squared length that columns get at each check. It leaves the sums as much room to grow as to shrink.
@@ -119,6 +120,7 @@ struct Leg {
     width: usize,
     /// The steps at this width that the solve is now expected to take.
     expected: usize,
+    head_start: Option<HeadStart>,
 }
 
 /// A graph of more arcs is worth approximating. A weighted one is then iterated on its vertices, if that moves the leading eigenvalue by less than this
@@ -198,7 +200,7 @@ impl<'a> Solver<'a> {
         let operator = NonBacktracking::new(self.branching.sqrt(), self.form, self.squared);
         let mut iterate = BlockIterate::new(comm, rows, operator, random_block::<E>(rows, width, search.seed));
         let warm = start.map(|start| resume(&mut iterate, &start)).is_some();
-        self.settle(iterate, Leg { steps: 3, width, expected: 30 }, warm).await
+        self.settle(iterate, Leg { steps: 3, width, expected: 30, head_start: None }, warm).await
     }
 
     /// Iterates a block, and hands over to another if it proves too narrow or its entries too coarse.
@@ -231,11 +233,14 @@ impl<'a> Solver<'a> {
             iterate.operator.scale = scale;
             let halves = self.may_halve(next.width, outliers.values[0].re.max(1.0));
             if next.width > leg.width || !halves && size_of::<E>() < size_of::<f32>() {
-                let warm = warm && next.width == leg.width;
+                let (warm, informed) =
+                    (warm && next.width == leg.width, next.width > leg.width && next.head_start.is_some());
                 return if halves {
-                    Box::pin(self.settle::<Half>(iterate.widened(next.width, search.seed), next, warm)).await
+                    let wide = iterate.widened(next.width, search.seed, informed).await;
+                    Box::pin(self.settle::<Half>(wide, next, warm)).await
                 } else {
-                    Box::pin(self.settle::<f32>(iterate.widened(next.width, search.seed), next, warm)).await
+                    let wide = iterate.widened(next.width, search.seed, informed).await;
+                    Box::pin(self.settle::<f32>(wide, next, warm)).await
                 };
             }
             leg = next;
@@ -274,7 +279,10 @@ impl<'a> Solver<'a> {
         found.slowest = rate(width - 1);
         // It takes two free columns to hold a conjugate pair, and close pairs never settle but do outgrow the bulk.
         found.full = outside + 2 > width || steps >= 20 && found.is_crowded();
-        let (remaining, wider) = self.steps_left(&mut found, steps, warm);
+        let emergence =
+            Emergence { vertices: self.vertices, is_large: self.arcs > MANY_ARCS, warm, head_start: leg.head_start };
+        let least = emergence.steps(&found, steps);
+        let (remaining, wider) = self.steps_left(&mut found, steps, least, warm);
         let is_resumable = warm && self.search.goal == Goal::Survey && found.has_hubs();
         let remaining =
             remaining.min(if is_resumable { WARM_STEPS } else { self.most_steps(width) }.saturating_sub(steps));
@@ -289,9 +297,18 @@ impl<'a> Solver<'a> {
         // A clique's eigenvalue only shows after some steps, so legs lengthen no faster than the evidence does.
         let stride = ((room.ln() / spread.max(1.01).ln()) as usize).min(steps / 2 + 2).clamp(2, 16);
         let next = match remaining {
-            _ if grow > width => Some(Leg { steps: stride.min(5), width: grow, expected: 30 }),
+            _ if grow > width => {
+                let may_inform = width == 4 && self.search.may_approximate && self.form != Form::Arcs;
+                let head_start = emergence.head_start(&found, steps).filter(|_| may_inform);
+                // An informed block's columns are far from orthogonal, so its first check comes early.
+                let steps = if head_start.is_some() { 2 } else { stride.min(5) };
+                Some(Leg { steps, width: grow, expected: 30, head_start })
+            }
             0 => None,
-            _ => Some(Leg { steps: remaining.clamp(2, stride), width, expected: steps + remaining }),
+            _ => {
+                let head_start = leg.head_start.map(|start| start.after(&found));
+                Some(Leg { steps: remaining.clamp(2, stride), width, expected: steps + remaining, head_start })
+            }
         };
         let matrix = match next {
             None => ritz::extractor(&pairs, &nn, self.vertices),
@@ -306,35 +323,9 @@ impl<'a> Solver<'a> {
         if width > 32 && !matches!(goal, Goal::Largest(_)) { steps / 12 } else { steps }
     }
 
-    /// The steps after which an eigenvalue outside the bulk would have shown.
-    fn emergence(&self, vertices: f64, found: &Outliers, steps: usize, warm: bool) -> usize {
-        // A random start holds 1/√n of an eigenvector, which gains on the bulk by its ratio to the radius each step.
-        let needed = |gap: f64| ((3.0 * vertices.sqrt()).ln() / gap.ln_1p() / if warm { 2.0 } else { 1.0 }) as usize;
-        // Once there is structure, a large graph does not wait for the very faintest further group. Few free columns
-        // show less of one, and their steps are cheap.
-        let hurried = found.count > 1 && self.arcs > 1e5;
-        let few = !warm && found.values.len() <= 4;
-        let usual = needed(if !hurried {
-            margin(vertices)
-        } else if few {
-            0.3
-        } else {
-            0.4
-        });
-        if found.is_rising() {
-            (steps + 2).clamp(usual, 3 * usual)
-        } else if hurried && !warm && found.is_stirring() {
-            // Columns that are kept from an earlier solve have gathered at the bulk's edge, and would always seem to stir.
-            (steps + 6).clamp(usual, 2 * usual)
-        } else {
-            usual
-        }
-    }
-
     /// The steps still to take, and whether a wider block is needed. Sets the residual.
-    fn steps_left(&self, found: &mut Outliers, steps: usize, warm: bool) -> (usize, bool) {
-        let (vertices, Search { goal, tolerance, .. }) = (self.vertices, self.search);
-        let emergence = self.emergence(vertices, found, steps, warm);
+    fn steps_left(&self, found: &mut Outliers, steps: usize, emergence: usize, warm: bool) -> (usize, bool) {
+        let Search { goal, tolerance, .. } = self.search;
         let (wanted, least, wider) = match goal {
             Goal::Survey if found.values.len() >= SURVEYED && found.count >= ENOUGH && found.is_crowded() => {
                 found.full = true;
