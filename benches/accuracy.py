@@ -27,6 +27,7 @@ MODELS = {
     "4 groups, heavy-tailed degrees": "--vertices 30000 --groups 4 --c-in 18 --c-out 2 --degree-exponent 4",
     "Shares 5:3:2": "--vertices 30000 --groups 3 --c-in 14 --c-out 1.5 --shares 5,3,2",
     "Shares 6:3:1": "--vertices 30000 --groups 3 --c-in 30 --c-out 3 --shares 6,3,1",
+    "32 groups, mean degree 20": "--vertices 120000 --groups 32 --c-in 299 --c-out 11",
     "100 groups, mean degree 20": "--vertices 30000 --groups 100 --c-in 1200 --c-out 8",
 }
 

@@ -288,3 +288,52 @@ fn a_given_number_of_groups_keeps_its_own_answer() {
     let moved = communities(&mut pipeline).iter().filter(|(vertex, id)| first[vertex] != **id).count();
     assert!(moved < 32, "{moved} vertices moved");
 }
+
+#[test]
+fn large_groups_with_half_of_their_edges_outside_are_not_joined() {
+    for (vertices, groups, inside, least) in [(24_000, 150, 0.45, 0.85), (24_000, 40, 0.5, 0.85)] {
+        let edges = planted(vertices, groups, 10.0, inside, 1);
+        let found = accuracy(&communities(&mut cluster(&edges, Settings::default()).0), |vertex| vertex % groups);
+        assert!(found > least, "{groups} groups: {found}");
+    }
+}
+
+/// Packages of 30 files with 9 symbols each, and a few calls that mostly stay in their package.
+#[test]
+fn the_branches_of_a_graph_that_is_nearly_a_tree_stay_whole() {
+    const PACKAGE: usize = 301;
+    const VERTICES: usize = 40 * PACKAGE;
+    let parent = |vertex: usize| match vertex % PACKAGE {
+        0 => VERTICES,
+        place @ 1..=30 => vertex - place,
+        place => vertex - place + 1 + place % 30,
+    };
+    for seed in 0..3 {
+        let (mut rng, mut edges) = (rng(seed), Vec::from_iter((0..VERTICES).map(|vertex| (vertex, parent(vertex)))));
+        for _ in 0..3 * VERTICES / 10 {
+            let caller = rng.random_range(0..40);
+            let callee = if rng.random_bool(0.9) { caller } else { rng.random_range(0..40) };
+            let [u, v] = [caller, callee].map(|package| package * PACKAGE + rng.random_range(31..PACKAGE));
+            edges.extend((u != v).then_some((u, v)));
+        }
+        rand::seq::SliceRandom::shuffle(&mut edges[..], &mut rng);
+        let found = accuracy(&communities(&mut cluster(&edges, Settings::default()).0), |vertex| vertex / PACKAGE % 40);
+        assert!(found > 0.95, "seed {seed}: {found}");
+    }
+}
+
+#[test]
+fn splinters_that_save_nothing_stay_in_their_camp_through_later_solves() {
+    let mut edges = planted(1000, 2, 24.0, 0.92, 1);
+    // Hubs keep the spectrum from deciding, and modularity gains by cutting off each pair.
+    edges
+        .extend((0..1000).flat_map(|vertex| (0..1 + vertex % 3).map(move |hub| (1000 + 2 * hub + vertex % 2, vertex))));
+    rand::seq::SliceRandom::shuffle(&mut edges[..], &mut rng(1));
+    let later = edges.split_off(edges.len() - 1500);
+    edges.extend((0..4).flat_map(|pair| [(2000 + 2 * pair, 2001 + 2 * pair), (2000 + 2 * pair, pair)]));
+    let (mut pipeline, first) = cluster(&edges, Settings::default());
+    insert(&mut pipeline, &later);
+    let second = pipeline.commit().unwrap();
+    assert_eq!((first.summary.communities, first.summary.evidence), (2, Evidence::DescriptionLength));
+    assert_eq!((second.summary.solved_at, kinds(&second)), (1, vec![]));
+}

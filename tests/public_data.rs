@@ -20,8 +20,7 @@ fn ami(arguments: &str, input: &str, truth: &str) -> f64 {
 fn labelled_networks_are_recovered() {
     for (name, flags, least) in [
         ("paper/dolphins", "", 0.8),
-        // Unaided, polblogs gets local moving's partition and Leiden's score. Belief propagation does better.
-        ("paper/polblogs", "", 0.62),
+        ("paper/polblogs", "", 0.68),
         ("paper/polblogs", "--groups 2", 0.68),
         ("labelled/cora", "", 0.4),
         ("labelled/lastfm-asia", "", 0.58),

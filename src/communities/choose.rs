@@ -17,7 +17,7 @@ use crate::levels::aggregate::count_groups;
 use crate::levels::count::{divide_until, merge_down, merge_while_saving};
 use crate::levels::description::{Judge, is_made_of_cliques, modularity};
 use crate::levels::network::{Network, Nodes};
-use crate::levels::search::{Found, Search, improve, maximise, search};
+use crate::levels::search::{Found, Search, TIED_MODULARITY, improve, maximise, search};
 use crate::levels::{CLEAR_SAVING, NONE};
 use crate::model::settings::{Analysis, MOST_SPECTRAL_GROUPS, Method};
 use crate::spectral::cores::{is_even, localised};
@@ -67,8 +67,7 @@ pub(super) struct Choice {
 impl Choice {
     /// The groups that have an edge to another.
     pub fn mainland(&self) -> Vec<u32> {
-        let is_linked = |&group: &u32| self.groups.inside[group as usize] < self.groups.volumes[group as usize];
-        (0..self.groups.len() as u32).filter(is_linked).collect()
+        self.groups.linked().collect()
     }
 }
 
@@ -161,9 +160,10 @@ impl<'a> Chooser<'a> {
         }
 
         let (network, judge) = self.network().await;
-        let Search { found: moved, has_finer_level } =
+        let Search { found: moved, has_finer_level, is_confirmed } =
             search(comm, network, judge, standing.pins.to_vec(), warm.as_ref().map(|warm| warm.resolution)).await;
-        let moved = if seeds.is_some() { merge_while_saving(comm, network, judge, moved).await } else { moved };
+        let loss = if seeds.is_some() { f64::INFINITY } else { TIED_MODULARITY };
+        let moved = merge_while_saving(comm, network, judge, moved, loss, 1).await;
         let moved = self.counted(moved).await;
         let (saving, are_cliques) = self.evidence_for(&moved).await;
         // A change of method needs a clear gain.
@@ -173,7 +173,10 @@ impl<'a> Chooser<'a> {
             _ => 0.0,
         };
         let saves = saving > handicap.min(0.0) && moved.groups.len() > 1 || are_cliques;
-        if seeds.is_none() && !(saves && (found.full || warm.is_some())) {
+        // Near the threshold, local moving joins groups that a block with room for them all can tell apart.
+        let is_block_model = is_spread && found.strays == 0 && !has_finer_level;
+        let may_widen = is_block_model && !is_confirmed && moved.groups.linked().count() < WIDEST;
+        if seeds.is_none() && !(saves && (found.full && !may_widen || warm.is_some())) {
             let mut fresh = None;
             if !cores.is_empty() {
                 fresh = without_cores(comm, solve, self.shard, analysis, cores).await;
@@ -197,14 +200,14 @@ impl<'a> Chooser<'a> {
 
         if let Some(seeds) = seeds {
             // One eigenvalue that was asked for may lie just inside the bulk.
-            let is_block_model = analysis.groups.is_none_or(|groups| groups <= found.count + 1);
+            let is_credible = analysis.groups.is_none_or(|groups| groups <= found.count + 1);
             // Groups that only pins have made are no evidence.
             let is_divided = seeds.labelling.count > 1;
             let choice = self.by_beliefs(solve, seeds).await;
             let rival = judge.saving(&choice.groups);
             let has_groups = choice.groups.present().count() > 1;
             let is_short = analysis.groups.is_some_and(|groups| choice.groups.present().count() < groups);
-            let has_rival = saves || !is_block_model || is_divided && has_groups && warm.is_some();
+            let has_rival = saves || !is_credible || is_divided && has_groups && warm.is_some();
             let loses =
                 has_rival && (!has_groups || !is_divided && saves || moved.saving > rival + handicap) || is_short;
             if !loses && (has_groups || !standing.given) {
@@ -222,8 +225,8 @@ impl<'a> Chooser<'a> {
             _ => moved,
         };
         let choice = self.by_moves(moved).await;
-        let is_block_model = is_spread && found.strays == 0 && !has_finer_level && saving > 0.0 && handicap >= 0.0;
-        (if is_block_model { self.polished(solve, choice).await } else { choice }, is_uneven && !has_finer_level)
+        let may_polish = is_block_model && saving > 0.0 && handicap >= 0.0;
+        (if may_polish { self.polished(solve, choice).await } else { choice }, is_uneven && !has_finer_level)
     }
 
     /// In a dense graph the mean weight sets the bulk's radius and hides groups that are plain to see, while the mere
@@ -249,7 +252,12 @@ impl<'a> Chooser<'a> {
                 .for_each(|(label, _)| *label = NONE);
             return Found::of(comm, network, judge, labels, resolution).await;
         }
-        found
+        // What a search has merged for its saving must not split off again for a little modularity.
+        if is_free {
+            merge_while_saving(comm, network, judge, found, TIED_MODULARITY, standing.count).await
+        } else {
+            found
+        }
     }
 
     fn steadier(&self, warm: Found, cold: Found, total: u64) -> Found {

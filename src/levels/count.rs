@@ -6,8 +6,8 @@ use std::collections::{BTreeMap, BinaryHeap};
 use super::NONE;
 use super::aggregate::{aggregate, group_nodes};
 use super::components::Forest;
-use super::description::Judge;
-use super::network::{Network, expand};
+use super::description::{Judge, modularity};
+use super::network::{Network, Nodes, expand};
 use super::search::{Found, maximise};
 use crate::comm::communicator::Communicator;
 
@@ -94,19 +94,22 @@ async fn links_between(comm: &Communicator, network: &Network<'_>, found: &Found
     links
 }
 
-/// Merges pairs of neighbouring groups for as long as that saves more, if the result saves anything.
+/// Merges pairs of neighbouring groups, down to the `fewest`, for as long as that saves more and costs at most `loss` of
+/// modularity in all, if the result saves anything.
 ///
-/// Modularity cuts up a group that holds most of the edges, however random it is inside. Each step tries every pair, so
-/// this is for a block model's few groups only.
+/// Modularity cuts up a group that holds most of the edges, however random it is inside, and cuts splinters off it. Each
+/// step tries every pair, so this is for a few groups only.
 pub(crate) async fn merge_while_saving(
     comm: &Communicator,
     network: &Network<'_>,
     judge: &Judge,
     found: Found,
+    loss: f64,
+    fewest: usize,
 ) -> Found {
     /// Beyond this many groups, none is large enough to be cut up.
     const FEW: usize = 40;
-    if found.groups.len() > FEW || !found.groups.pinned.is_empty() {
+    if found.groups.len() > FEW || found.groups.len() <= fewest || !found.groups.pinned.is_empty() {
         return found;
     }
     let links = links_between(comm, network, &found).await;
@@ -119,15 +122,21 @@ pub(crate) async fn merge_while_saving(
         }
         groups
     };
+    let quality = |groups: &Nodes| modularity(groups, network.total, found.resolution);
+    let least = quality(&found.groups) - loss;
+    let judged = |trial: Vec<u32>| {
+        let groups = merged(&trial);
+        (quality(&groups) >= least).then(|| (judge.saving(&groups), trial))
+    };
     let (mut labels, mut saving) = (found.groups.singletons(), found.saving);
-    loop {
+    for _ in fewest..found.groups.len() {
         let pairs = links.iter().zip(&labels).flat_map(|(links, &a)| links.keys().map(move |&other| (a, other)));
         let pairs: std::collections::BTreeSet<_> =
             pairs.map(|(a, other)| (a, labels[other as usize])).filter(|(a, b)| a < b).collect();
         let trials = pairs
             .into_iter()
             .map(|(a, b)| Vec::from_iter(labels.iter().map(|&label| if label == b { a } else { label })));
-        match trials.map(|trial| (judge.saving(&merged(&trial)), trial)).max_by(|a, b| a.0.total_cmp(&b.0)) {
+        match trials.filter_map(judged).max_by(|a, b| a.0.total_cmp(&b.0)) {
             Some(best) if best.0 > saving => (saving, labels) = best,
             _ => break,
         }

@@ -107,6 +107,11 @@ impl Nodes {
         (0..self.len()).filter(|&node| self.sizes[node] > 0)
     }
 
+    /// The groups that have an edge to another.
+    pub fn linked(&self) -> impl Iterator<Item = u32> {
+        (0..self.len() as u32).filter(|&group| self.inside[group as usize] < self.volumes[group as usize])
+    }
+
     /// Each node in a group of its own.
     pub fn singletons(&self) -> Vec<u32> {
         self.sizes.iter().zip(0..).map(|(&size, node)| if size > 0 { node } else { NONE }).collect()

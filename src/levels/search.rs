@@ -13,8 +13,8 @@ use super::moving::{Objective, move_nodes};
 use super::network::{Network, Nodes, compact, expand};
 use crate::comm::communicator::Communicator;
 
-/// The coarse level must pass the fine one's modularity by this much: about what two runs of Leiden differ by.
-const CLEAR_MODULARITY: f64 = 0.015;
+/// Two runs of Leiden differ by up to this much modularity. Between partitions that lie so close, the saving decides.
+pub(crate) const TIED_MODULARITY: f64 = 0.015;
 
 /// Once a step merges fewer than half of the groups, the resolution falls by this factor at each further one.
 const STEP: f64 = 3.0;
@@ -119,11 +119,11 @@ async fn finish(
     comm: &Communicator,
     base: &Network<'_>,
     judge: &Judge,
-    rungs: Vec<Rung>,
+    rungs: impl AsRef<[Rung]>,
     labels: Vec<u32>,
     objective: Objective,
 ) -> Found {
-    let mut labels = expand(&rungs[0].groups, &descend(comm, &rungs, labels, objective).await);
+    let mut labels = expand(&rungs.as_ref()[0].groups, &descend(comm, rungs.as_ref(), labels, objective).await);
     drop(rungs);
     for _ in 0..if base.arc_count < THOROUGH { 2 } else { 0 } {
         leiden(comm, base, &mut labels, objective).await;
@@ -158,11 +158,52 @@ pub(crate) struct Search {
     pub found: Found,
     /// Whether smaller groups save more than the coarse level does.
     pub has_finer_level: bool,
+    /// Whether a run at a higher resolution has saved about as much, so that no groups seem joined by mistake.
+    pub is_confirmed: bool,
 }
 
 /// The top level of a graph. `start` holds the pinned nodes' labels. The level of the `standing` resolution is
 /// favoured, so that a stream does not flicker between the two.
 pub(crate) async fn search(
+    comm: &Communicator,
+    base: &Network<'_>,
+    judge: &Judge,
+    start: Vec<u32>,
+    standing: Option<f64>,
+) -> Search {
+    let first = search_once(comm, base, judge, start.clone(), standing).await;
+    // A small graph that saves nothing is the usual end of a search for lower levels, and hides no large groups.
+    if first.has_finer_level || first.found.saving <= 0.0 && base.whole {
+        return first;
+    }
+    // Large groups with many edges between them form only once their vertices have moved again. The ladder has by then
+    // joined some of them for good, and passed no fine level.
+    let fine = settle(comm, base, judge, start, resolution_of(&first.found.groups)).await;
+    if fine.saving <= first.found.saving.max(0.0) {
+        return Search { is_confirmed: fine.saving > ((1.0 - PAST) * first.found.saving).max(0.0), ..first };
+    }
+    Search { is_confirmed: true, ..search_once(comm, base, judge, fine.labels, standing).await }
+}
+
+/// Maximises modularity at a resolution, and then at the one that the groups imply, while the saving rises clearly.
+async fn settle(comm: &Communicator, base: &Network<'_>, judge: &Judge, start: Vec<u32>, resolution: f64) -> Found {
+    /// Block models of up to a thousand groups took two.
+    const MOST_ROUNDS: usize = 4;
+    let (mut found, mut before) = (maximise(comm, base, judge, start, resolution).await, 0.0);
+    for _ in 0..MOST_ROUNDS {
+        if found.saving <= (1.0 + PAST) * before {
+            break;
+        }
+        let (mut labels, resolution) = (found.labels, resolution_of(&found.groups));
+        leiden(comm, base, &mut labels, objective(base, resolution)).await;
+        before = found.saving;
+        found = Found::of(comm, base, judge, labels, resolution).await;
+    }
+    found
+}
+
+/// One run up the ladder and down again.
+async fn search_once(
     comm: &Communicator,
     base: &Network<'_>,
     judge: &Judge,
@@ -177,18 +218,29 @@ pub(crate) async fn search(
     let count = compact(&mut labels);
     let coarse = count_groups(comm, fine, &labels, count).await;
 
-    let has_finer_level = savings[best] > judge.saving(&coarse).max(0.0);
-    let lead = modularity(&coarse, base.total, 1.0) - modularity(&fine.nodes, base.total, 1.0);
+    let mut has_finer_level = savings[best] > judge.saving(&coarse).max(0.0);
     let favour = standing.map_or(0.0, |resolution| if resolution == 1.0 { 1.0 } else { -1.0 });
-    let is_real = judge.saving_above(&fine.nodes, &labels, &coarse) > -favour * fine.nodes.len() as f64 / 2.0
-        && lead > CLEAR_MODULARITY * (1.0 - favour / 2.0);
-    let (labels, objective) = if has_finer_level && !is_real {
-        (fine.nodes.singletons(), Objective { joins_loners: true, ..objective(base, resolution_of(&fine.nodes)) })
-    } else {
-        (labels, objective(base, 1.0))
+    let is_real = judge.saving_above(&fine.nodes, &labels, &coarse) > -favour * fine.nodes.len() as f64 / 2.0;
+    let leads = |coarse: &Nodes, fine: &Nodes| {
+        modularity(coarse, base.total, 1.0) - modularity(fine, base.total, 1.0) > TIED_MODULARITY * (1.0 - favour / 2.0)
     };
+    let is_coarse = !has_finer_level || is_real && leads(&coarse, &fine.nodes);
+    let is_close = judge.saving(&coarse) > (1.0 - PAST) * savings[best];
+    let (alone, finely) =
+        (fine.nodes.singletons(), Objective { joins_loners: true, ..objective(base, resolution_of(&fine.nodes)) });
     rungs.truncate(best + 1);
-    Search { found: finish(comm, base, judge, rungs, labels, objective).await, has_finer_level }
+    let found = if is_coarse {
+        finish(comm, base, judge, rungs, labels, objective(base, 1.0)).await
+    } else if !is_real && !is_close {
+        finish(comm, base, judge, rungs, alone, finely).await
+    } else {
+        // The moves of vertices may still turn the verdict.
+        let fine = finish(comm, base, judge, &rungs, alone, finely).await;
+        let coarse = finish(comm, base, judge, rungs, labels, objective(base, 1.0)).await;
+        has_finer_level = fine.saving > coarse.saving;
+        if !has_finer_level || is_real && leads(&coarse.groups, &fine.groups) { coarse } else { fine }
+    };
+    Search { found, has_finer_level, is_confirmed: false }
 }
 
 /// Improves a standing partition, in which a node without a label is alone. Every change must gain a margin.
