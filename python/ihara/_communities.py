@@ -25,6 +25,8 @@ def communities(
     groups: int | None = None,
     levels: bool = False,
     max_size: int | None = None,
+    min_size: int | None = None,
+    islands: bool = False,
     resolution: float | None = None,
     start_labels: Any = None,
     pin: Any = None,
@@ -48,6 +50,8 @@ def communities(
         groups: The number of communities. By default the evidence decides.
         levels: Also find the groups within communities.
         max_size: Implies `levels`, and divides until no last group has more vertices, whatever the evidence.
+        min_size: On every level, a group of fewer vertices joins a neighbour, unless it is a whole component.
+        islands: Make every component a community, or several, whatever the evidence.
         resolution: Maximise modularity at this resolution, whatever the evidence, as Leiden would.
         start_labels: Start from these communities, and keep their ids. An earlier `Result`, a dict from vertex to
             id, a list of sets, or an id for each vertex in order. `None` and -1 stand for no community.
@@ -62,7 +66,7 @@ def communities(
         OSError: If the file cannot be read.
         RuntimeError: If a worker fails.
     """
-    options = Options(groups, levels, max_size, resolution, seed, workers)
+    options = Options(groups, levels, max_size, min_size, islands, resolution, seed, workers)
     meter = Meter(progress)
     with meter, closing(Engine(options, is_given(weights), meter)) as engine:
         given = {"start_labels": start_labels, "pin": pin}

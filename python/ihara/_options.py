@@ -22,6 +22,8 @@ class Options:
     groups: int | None
     levels: bool
     max_size: int | None
+    min_size: int | None
+    islands: bool
     resolution: float | None
     seed: int | None
     workers: int | None
@@ -30,12 +32,12 @@ class Options:
     def __post_init__(self) -> None:
         self.groups = whole("groups", self.groups, least=1)
         self.max_size = whole("max_size", self.max_size, least=1)
+        self.min_size = whole("min_size", self.min_size, least=1)
         self.seed = whole("seed", self.seed, least=0)
         self.workers = whole("workers", self.workers, least=1)
         self.resolution = _real("resolution", self.resolution)
-        if not isinstance(self.levels, bool | np.bool_):
-            raise TypeError(f"levels must be True or False, not {self.levels!r}")
-        self.levels = bool(self.levels) or self.max_size is not None
+        self.levels = _switch("levels", self.levels) or self.max_size is not None
+        self.islands = _switch("islands", self.islands)
         if isinstance(self.window, timedelta | np.timedelta64):
             self.window = self.window / np.timedelta64(1, "s")
         self.window = _real("window", self.window)
@@ -51,6 +53,12 @@ def whole(name: str, value: Any, least: int, most: int = 2**64 - 1) -> int | Non
         bound = f"at least {least}" if number < least else f"at most {most}"
         raise ValueError(f"{name} must be {bound}, not {number}")
     return number
+
+
+def _switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def _real(name: str, value: Any) -> float | None:

@@ -52,6 +52,8 @@ class Pipeline:
         groups: int | None = None,
         levels: bool = False,
         max_size: int | None = None,
+        min_size: int | None = None,
+        islands: bool = False,
         resolution: float | None = None,
         start_labels: Any = None,
         pin: Any = None,
@@ -62,7 +64,7 @@ class Pipeline:
     ) -> None:
         if not (weights is None or isinstance(weights, bool | str)):
             raise TypeError("a pipeline's weights must be True or a name; give the values to insert()")
-        options = Options(groups, levels, max_size, resolution, seed, workers, window)
+        options = Options(groups, levels, max_size, min_size, islands, resolution, seed, workers, window)
         self._prepare(progress)
         self._weights = weights or False
         self._with_levels = options.levels

@@ -20,6 +20,8 @@ struct Options {
     groups: Option<usize>,
     levels: bool,
     max_size: Option<usize>,
+    min_size: Option<usize>,
+    islands: bool,
     resolution: Option<f64>,
     seed: Option<u64>,
     window: Option<f64>,
@@ -28,9 +30,10 @@ struct Options {
 
 impl Options {
     fn settings(&self) -> Settings {
-        let mut settings = Settings::default().levels(self.levels);
+        let mut settings = Settings::default().levels(self.levels).islands(self.islands);
         settings = self.groups.into_iter().fold(settings, Settings::groups);
         settings = self.max_size.into_iter().fold(settings, Settings::max_size);
+        settings = self.min_size.into_iter().fold(settings, Settings::min_size);
         settings = self.resolution.into_iter().fold(settings, Settings::resolution);
         settings = self.seed.into_iter().fold(settings, Settings::seed);
         settings = self.window.into_iter().fold(settings, Settings::window);

@@ -13,7 +13,7 @@ use crate::io::kafka::{self, Topic};
 use crate::io::profiles::write_profiles;
 use crate::io::records::{Kind, Selection};
 use crate::io::tables::write_labels;
-use crate::view::{Progress, ViewState, listening_place, verdict};
+use crate::view::{Progress, ViewState, hints, listening_place, verdict};
 use crate::{Error, Pipeline, Report, Result, Summary};
 
 #[derive(clap::Args)]
@@ -249,6 +249,7 @@ impl Outputs {
                 self.progress.note("To see who is in which, add --labels FILE.csv or --report FILE.html.");
             }
         }
+        hints(pipeline)?.iter().for_each(|hint| self.progress.note(hint));
         Ok(())
     }
 

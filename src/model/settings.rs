@@ -61,6 +61,8 @@ pub(crate) struct Analysis {
     pub max_groups: Option<usize>,
     pub levels: bool,
     pub max_size: Option<usize>,
+    pub min_size: Option<usize>,
+    pub islands: bool,
     pub resolution: Option<f64>,
     pub method: Method,
     pub operator: Operator,
@@ -77,6 +79,8 @@ impl Default for Settings {
             max_groups: None,
             levels: false,
             max_size: None,
+            min_size: None,
+            islands: false,
             resolution: None,
             method: Method::default(),
             operator: Operator::default(),
@@ -119,6 +123,18 @@ impl Settings {
     pub fn max_size(mut self, vertices: usize) -> Self {
         self.analysis.max_size = Some(vertices);
         self.levels(true)
+    }
+
+    /// On every level, lets a group of fewer vertices than this join a neighbour, unless it is a whole component.
+    pub fn min_size(mut self, vertices: usize) -> Self {
+        self.analysis.min_size = Some(vertices);
+        self
+    }
+
+    /// Makes every component a community, or several, whatever the evidence. No vertex is then left without one.
+    pub fn islands(mut self, islands: bool) -> Self {
+        self.analysis.islands = islands;
+        self
     }
 
     /// Maximises modularity at this resolution, whatever the evidence, as Leiden would. A higher one gives smaller
@@ -222,6 +238,8 @@ impl Analysis {
             ("levels", if self.levels { "on" } else { "off" }.to_owned()),
             ("max-size", or_none(self.max_size)),
             ("resolution", or_none(self.resolution)),
+            ("min-size", or_none(self.min_size)),
+            ("islands", if self.islands { "on" } else { "off" }.to_owned()),
         ];
         terms.map(|(name, value)| (name.to_owned(), value)).into()
     }
@@ -245,6 +263,8 @@ impl Analysis {
             max_groups: value(terms, "max-groups"),
             levels: is("levels", "on".into()),
             max_size: value(terms, "max-size"),
+            min_size: value(terms, "min-size"),
+            islands: is("islands", "on".into()),
             resolution: value(terms, "resolution"),
             method: if is("method", format!("{:?}", Method::Spectral)) { Method::Spectral } else { default.method },
             operator: operators

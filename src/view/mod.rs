@@ -8,6 +8,7 @@ mod atlas;
 mod directory;
 #[cfg(test)]
 mod fixtures;
+mod hints;
 mod history;
 mod http;
 mod metrics;
@@ -20,6 +21,7 @@ mod table;
 mod verdict;
 mod words;
 
+pub(crate) use hints::hints;
 pub(crate) use http::listening_place;
 pub(crate) use progress::Progress;
 pub(crate) use state::ViewState;

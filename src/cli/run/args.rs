@@ -57,6 +57,12 @@ pub(in crate::cli) struct Args {
     /// Imply --levels, and divide until no last group has more than N vertices, whatever the evidence
     #[arg(long, value_name = "N", help_heading = "Method")]
     max_size: Option<usize>,
+    /// On every level, let a group of fewer than N vertices join a neighbour, unless it is a whole component
+    #[arg(long, value_name = "N", help_heading = "Method")]
+    min_size: Option<usize>,
+    /// Make every component a community, or several, whatever the evidence, so that no vertex is left without one
+    #[arg(long, help_heading = "Method")]
+    islands: bool,
     /// Maximise modularity at this resolution, whatever the evidence; 1 is Leiden's, and more gives smaller communities
     #[arg(long, value_name = "G", help_heading = "Method")]
     resolution: Option<f64>,
@@ -132,6 +138,8 @@ impl Args {
         settings.analysis.groups = self.groups.0;
         settings.analysis.max_groups = self.max_groups;
         settings.analysis.max_size = self.max_size;
+        settings.analysis.min_size = self.min_size;
+        settings.analysis.islands = self.islands;
         settings.analysis.resolution = self.resolution;
         settings.analysis.window = self.window.map(|window| window.length);
         settings.levels(self.levels)
