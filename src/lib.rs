@@ -58,6 +58,8 @@ mod comm;
 mod communities;
 mod runtime;
 mod spectral;
+#[cfg(test)]
+mod testing;
 #[cfg(feature = "cli")]
 mod view;
 
@@ -85,5 +87,7 @@ pub mod internal {
     #[cfg(feature = "cli")]
     pub use crate::cli::main;
     pub use crate::model::prefetch;
+    pub use crate::model::settings::tuned;
+    pub use crate::model::tuning::{Limits, Special, Tuning};
     pub use crate::runtime::pipeline::{absorb_every, audit};
 }

@@ -10,6 +10,7 @@ mod common;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use common::*;
+use ihara::internal::{Limits, Tuning, tuned};
 use ihara::{Pipeline, Report, Settings, Update};
 use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
@@ -94,25 +95,36 @@ impl Model {
     }
 }
 
+/// The kinds of settings, which the seeds take in turn.
+const KINDS: u64 = 10;
+
 fn simulate(seed: u64) {
     let mut rng = rng(seed);
     let vertices = [60, 700, 2400][rng.random_range(0..3)];
     let window = rng.random_bool(0.4).then(|| (vertices * rng.random_range(3..9)) as f64);
     let settings = Settings::default().weighted(rng.random_bool(0.3)).seed(seed);
     let settings = window.map_or(settings.clone(), |window| settings.window(window));
-    let settings = match seed % 8 {
+    let settings = match seed % KINDS {
         1 => settings.levels(true),
         2 => settings.max_size(rng.random_range(1..40)),
         3 => settings.groups(rng.random_range(1..30)),
         4 => settings.resolution(rng.random_range(0.3..3.0)).levels(true),
         5 => settings.max_groups(rng.random_range(1..30)),
+        7 => settings.islands(true),
+        8 => settings.min_size(rng.random_range(2..30)).levels(true).islands(rng.random_bool(0.5)),
+        9 => settings.min_size(rng.random_range(2..8)).max_size(rng.random_range(8..40)),
         _ => settings,
     };
+    // Lower limits take these graphs through the paths of large ones, where work is divided among the workers.
+    let lowered = Limits { small: 100, large: 400, huge: 1500 };
+    let tuning =
+        Tuning { limits: if seed / KINDS % 2 == seed % 2 { lowered } else { Limits::default() }, without: None };
+    let settings = tuned(settings, tuning);
     let [mut pipeline, mut twin] = [2, 1].map(|workers| Pipeline::new(settings.clone().workers(workers)).unwrap());
     // An edge that changes twice in an epoch then counts twice towards the next solve, so the twin may differ.
     let by_parts = seed.is_multiple_of(3);
     ihara::internal::absorb_every(&mut pipeline, if by_parts { 50 } else { usize::MAX });
-    let given = if seed % 8 == 6 || seed % 5 == 4 { rng.random_range(1..25) } else { 0 };
+    let given = if seed % KINDS == 6 || seed % 7 == 4 { rng.random_range(1..25) } else { 0 };
     let mut pins = BTreeMap::new();
     for vertex in (0..vertices).filter(|_| given > 0).step_by(3) {
         let (id, is_pinned) = (rng.random_range(0..given), seed.is_multiple_of(2) && vertex % 5 == 0);
@@ -133,7 +145,11 @@ fn simulate(seed: u64) {
     let window = window.unwrap_or(f64::INFINITY);
     while !rest.is_empty() {
         // A small graph is solved at every epoch, so larger steps cost nothing in coverage there.
-        let most = if model.edges.len() <= 2000 { vertices } else { vertices / [30, 7, 7, 1][rng.random_range(0..4)] };
+        let most = if model.edges.len() as u64 <= tuning.limits.small.max(vertices as u64) {
+            vertices
+        } else {
+            vertices / [30, 7, 7, 1][rng.random_range(0..4)]
+        };
         for &((u, v), delete) in rest.split_off(..rng.random_range(1..=most).min(rest.len())).unwrap() {
             clock += 1.0;
             model.apply((u, v), delete, clock, window);
@@ -159,15 +175,15 @@ fn simulate(seed: u64) {
         if rng.random_bool(0.05) {
             let folder = tempfile::tempdir().unwrap();
             pipeline.save(&folder).unwrap();
-            pipeline =
-                Pipeline::load(&folder, Settings::saved_in(&folder).unwrap().workers(rng.random_range(1..4))).unwrap();
+            let saved = tuned(Settings::saved_in(&folder).unwrap(), tuning);
+            pipeline = Pipeline::load(&folder, saved.workers(rng.random_range(1..4))).unwrap();
         }
     }
 }
 
 #[test]
 fn any_stream_keeps_the_invariants_and_gives_the_same_reports_after_a_resume() {
-    let seeds = std::env::var("IHARA_SEEDS").unwrap_or_else(|_| "0..8".to_owned());
+    let seeds = std::env::var("IHARA_SEEDS").unwrap_or_else(|_| format!("0..{KINDS}"));
     let (first, end) = seeds.split_once("..").expect("IHARA_SEEDS is a range, such as 100..2000");
     let has_failed = |&seed: &u64| {
         std::panic::catch_unwind(|| simulate(seed)).inspect_err(|_| eprintln!("seed {seed} failed")).is_err()

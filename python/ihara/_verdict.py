@@ -25,6 +25,10 @@ def verdict(summary: Summary, vertices: int, depth: int) -> list[str]:
         ]
     else:
         lines = [f"No community structure in {graph}.", "To divide it all the same, as Leiden would, use resolution=1."]
+    if summary.communities == 1 and summary.vertices > summary.edges + 1:
+        lines.append("The graph is not connected. To make each component a community, use islands=True.")
+    elif sum(summary.sizes.values()) < summary.vertices:
+        lines.append("To give every vertex with an edge a community, use islands=True.")
     if depth > 1:
         lines.append(f"There are {depth} levels.")
     if not summary.converged and summary.eigenvalues:

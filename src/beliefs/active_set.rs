@@ -4,96 +4,25 @@
 //! its neighbours, and they are the next round's active set. An arc gets at most one message a round, so the order of
 //! arrival does not matter.
 
-use super::fit::{Beliefs, Graph};
-use super::general::GeneralRule;
-use super::planted::PlantedRule;
-use super::rule::{Guess, Member, Model, Rule};
-use crate::comm::communicator::Communicator;
+use super::balance::Balance;
+use super::input::Graph;
+use super::rule::{Guess, Member, Rule};
 use crate::graph::changes::Change;
-use crate::graph::shard::Evidence;
+use crate::graph::shard::Messages;
 use crate::model::prefetch;
 
 /// The rounds that a change may travel in an ordinary epoch.
 const LOCAL_ROUNDS: usize = 8;
 
+/// The most words that an outbox reserves for the next round: 128 kB, which an ordinary epoch does not pass.
+const RESERVED: usize = 1 << 15;
+
 /// How far ahead of its use a row is prefetched.
 const AHEAD: usize = 16;
 
-/// The arcs of each group's members, now and when the model was fitted.
-///
-/// Without a field that answers to these, a change could start an avalanche in which one group swallows another.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Balance {
-    pub fitted: Vec<u64>,
-    pub volumes: Vec<u64>,
-    /// What this worker has yet to tell the others, as wrapping differences. Zero between epochs.
-    moves: Vec<u64>,
-}
-
-impl Balance {
-    pub fn new(fitted: Vec<u64>, volumes: Vec<u64>) -> Self {
-        Self { moves: vec![0; volumes.len()], fitted, volumes }
-    }
-
-    /// The balance of `count` groups that have just been fitted.
-    pub async fn of(graph: Graph<'_>, members: &[Member], count: usize) -> Self {
-        let mut balance = Self::new(Vec::new(), vec![0; count]);
-        members.iter().zip(0..).for_each(|(member, row)| balance.add(member.group, graph.shard.degree(row).into()));
-        balance.agree(graph.comm).await;
-        Self { fitted: balance.volumes.clone(), ..balance }
-    }
-
-    #[inline]
-    fn add(&mut self, group: u16, arcs: i64) {
-        self.moves.get_mut(usize::from(group)).into_iter().for_each(|sum| *sum = sum.wrapping_add_signed(arcs));
-    }
-
-    async fn agree(&mut self, comm: &Communicator) {
-        let moves = comm.all_reduce(std::mem::replace(&mut self.moves, vec![0; self.volumes.len()])).await;
-        self.volumes.iter_mut().zip(moves).for_each(|(volume, moved)| *volume = volume.wrapping_add(moved));
-    }
-
-    /// How far each group's share of the arcs has moved.
-    fn shifts(&self) -> Vec<f32> {
-        let [then, now] = [&self.fitted, &self.volumes].map(|volumes| volumes.iter().sum::<u64>().max(1) as f64);
-        self.fitted
-            .iter()
-            .zip(&self.volumes)
-            .map(|(&old, &new)| (new as f64 / now - old as f64 / then) as f32)
-            .collect()
-    }
-}
-
-impl Beliefs {
-    /// Brings beliefs up to date around some changes, and returns the rows that changed group. `pinned` lists the rows
-    /// of pinned vertices that have just arrived, each with its group.
-    pub async fn follow(
-        &mut self,
-        graph: Graph<'_>,
-        evidence: &mut Evidence,
-        changes: &[Change],
-        pinned: &[(u32, u16)],
-    ) -> Vec<u32> {
-        self.members.resize(graph.shard.rows(), Member::default());
-        for &(row, group) in pinned {
-            self.members[row as usize] = Member { group, pinned: true, confidence: 1.0, ..Member::default() };
-        }
-        let mut set = ActiveSet::new(graph, evidence, &mut self.members, &mut self.balance);
-        match &self.model {
-            Model::Planted(model) => set.follow(PlantedRule::new(model), changes).await,
-            Model::General(model) => match model.lanes() {
-                2 => set.follow(GeneralRule::<2>::new(model), changes).await,
-                4 => set.follow(GeneralRule::<4>::new(model), changes).await,
-                8 => set.follow(GeneralRule::<8>::new(model), changes).await,
-                _ => set.follow(GeneralRule::<16>::new(model), changes).await,
-            },
-        }
-    }
-}
-
 pub(super) struct ActiveSet<'a> {
     graph: Graph<'a>,
-    pub evidence: &'a mut Evidence,
+    pub evidence: &'a mut Messages,
     pub members: &'a mut [Member],
     pub balance: &'a mut Balance,
     /// A row for each time that it has changed group.
@@ -105,14 +34,15 @@ pub(super) struct ActiveSet<'a> {
 impl<'a> ActiveSet<'a> {
     pub fn new(
         graph: Graph<'a>,
-        evidence: &'a mut Evidence,
+        evidence: &'a mut Messages,
         members: &'a mut [Member],
         balance: &'a mut Balance,
     ) -> Self {
         Self { graph, evidence, members, balance, regrouped: Vec::new(), outbox: vec![Vec::new(); graph.comm.count()] }
     }
 
-    async fn follow(&mut self, mut rule: impl Rule, changes: &[Change]) -> Vec<u32> {
+    /// Returns a row for each time that it has changed group.
+    pub async fn follow(&mut self, mut rule: impl Rule, changes: &[Change]) -> Vec<u32> {
         let shard = self.graph.shard;
         changes.iter().for_each(|change| self.balance.add(self.members[change.row as usize].group, change.presence()));
         rule.set_field(&self.balance.shifts());
@@ -172,7 +102,7 @@ impl<'a> ActiveSet<'a> {
     /// Stores the evidence that all workers sent to this one, and returns the rows that got any. `None` if nobody sent.
     pub async fn deliver<R: Rule>(&mut self) -> Option<Vec<u32>> {
         let Graph { comm, shard, .. } = self.graph;
-        let room = self.outbox.iter().map(|list| Vec::with_capacity(list.len().min(1 << 15))).collect();
+        let room = self.outbox.iter().map(|list| Vec::with_capacity(list.len().min(RESERVED))).collect();
         let lists = comm.post(std::mem::replace(&mut self.outbox, room)).await?;
         let length = 2 + R::STRIDE / 2;
         let mut active = Vec::with_capacity(lists.iter().map(|list| list.len() / length).sum());

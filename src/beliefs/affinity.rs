@@ -65,16 +65,15 @@ impl Affinity {
         Self { groups, priors: prior.repeat(DEGREE_BANDS), prior, matrices }
     }
 
-    /// Lets a vertex's degree speak for its group, given each group's expected members in each band. Only where a large
-    /// graph's groups clearly differ in mean degree: elsewhere it would fit noise, and label trees that stand alone.
+    /// Lets a vertex's degree speak for its group, given each group's expected members in each band. Only where
+    /// groups clearly differ in mean degree: elsewhere it would fit noise, and label trees that stand alone.
     /// `scatter` is the relative standard error of the mean degree.
     pub fn heed_degrees(&mut self, members: &[f64], scatter: f64) {
         let (lanes, vertices) = (self.lanes(), members.iter().sum::<f64>());
         let share = |group: usize| members.iter().skip(group).step_by(lanes).sum::<f64>() / vertices;
         let difference: f64 = (0..lanes).map(|group| (share(group) - f64::from(self.prior[group])).abs()).sum();
         // By chance the difference is about the root of the groups times the scatter, at most.
-        let clear = (5.0 * (self.groups as f64).sqrt() * scatter).clamp(0.004, 0.05);
-        if vertices < 2000.0 || difference < clear {
+        if difference < (5.0 * (self.groups as f64).sqrt() * scatter).max(0.004) {
             return;
         }
         for (priors, members) in self.priors.chunks_mut(lanes).zip(members.chunks(lanes)) {

@@ -29,7 +29,8 @@ pub(crate) fn frozen(neighbours: &[Vec<u32>]) -> Csr {
     let mut places = vec![0; rows.len()];
     rows.vertices.iter().zip(0..).for_each(|(&vertex, row)| places[vertex as usize] = row);
     let arcs: Vec<_> = rows.vertices.iter().flat_map(|&vertex| &neighbours[vertex as usize]).collect();
-    rows.targets = Targets::new(vec![rows.len()], arcs.into_iter().map(|&neighbour| (0, places[neighbour as usize])));
+    let targets = arcs.into_iter().map(|&neighbour| (0, places[neighbour as usize]));
+    rows.targets = Arc::new(Targets::new(vec![rows.len()], targets));
     rows
 }
 

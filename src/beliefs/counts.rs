@@ -1,5 +1,7 @@
 //! The arcs within and between a few groups.
 
+use libm::log;
+
 use crate::comm::communicator::Communicator;
 use crate::comm::halo::for_each_arc;
 use crate::graph::csr::Csr;
@@ -26,9 +28,10 @@ impl BlockCounts {
     }
 
     /// The log-likelihood per arc of the degree-corrected block model: what one end's group tells of the other's.
+    /// Every worker branches on it, so its logarithm must give the same bits on every machine.
     pub fn information(&self) -> f64 {
         let term = |a: usize, b: usize, arcs: f64| {
-            if arcs > 0.0 { arcs * (arcs * self.total / (self.volumes[a] * self.volumes[b])).ln() } else { 0.0 }
+            if arcs > 0.0 { arcs * log(arcs * self.total / (self.volumes[a] * self.volumes[b])) } else { 0.0 }
         };
         let within: f64 = self.inside.iter().enumerate().map(|(a, &arcs)| term(a, a, arcs)).sum();
         (within + self.between.iter().map(|&(a, b, arcs)| 2.0 * term(a, b, arcs)).sum::<f64>()) / self.total

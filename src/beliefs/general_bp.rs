@@ -3,24 +3,26 @@
 use std::sync::Arc;
 
 use crate::beliefs::affinity::Affinity;
-use crate::beliefs::fit::{Graph, Seeds};
 use crate::beliefs::general::FLOOR;
 use crate::beliefs::general::best_guess;
-use crate::beliefs::kernel::BeliefBlocks;
+use crate::beliefs::input::{Graph, Seeds};
+use crate::beliefs::kernel::{BeliefBlocks, Parity};
 use crate::beliefs::rule::Member;
 use crate::beliefs::sweep::{Sweeper, TURNS, turns_of};
 use crate::comm::halo::{amend, for_each_arc, halo};
 use crate::graph::csr::Csr;
 use crate::graph::csr::NO_GROUP;
-use crate::graph::shard::Evidence;
+use crate::graph::shard::Messages;
 use crate::linalg::block::Block;
 use crate::model::prefetch;
+use crate::model::tuning::Limits;
 use crate::spectral::labelling::Labelling;
 
 const MOST_SWEEPS: usize = 100;
 
-/// With fewer arcs, all rows share one turn, since the exchanges of more would cost more than they save.
-const LARGE: f64 = 2e5;
+/// The mean change of a belief below which labels no longer improve: on a huge graph, and where it costs little to make
+/// sure.
+const SETTLED: [f64; 2] = [0.005, 0.001];
 
 /// Each row's starting belief.
 fn seeds(start: &Labelling, model: &Affinity) -> Block {
@@ -64,8 +66,9 @@ pub(crate) async fn propagate(
     Seeds { labelling: start, pinned, .. }: &Seeds,
     members: &mut [Member],
     mut model: Affinity,
+    limits: Limits,
     effort: bool,
-) -> (Affinity, Evidence) {
+) -> (Affinity, Messages) {
     let comm = graph.comm;
     let (lanes, index) = (model.lanes(), comm.partition.index);
     let squares = rows.degrees.iter().map(|&degree| u64::from(degree).pow(2)).sum();
@@ -73,11 +76,11 @@ pub(crate) async fn propagate(
     let [vertices, arcs, squares] = [0, 1, 2].map(|at| counts[at] as f64);
     // The standard error of the mean degree, as a share of it.
     let scatter = (squares / (arcs * arcs) - 1.0 / vertices).max(0.0).sqrt();
-    let mut sweeper = sweeper(graph, rows, if arcs < LARGE { 1 } else { TURNS }, lanes).await;
+    let turns = if arcs > 2.0 * limits.large as f64 { TURNS } else { 1 };
+    let mut sweeper = sweeper(graph, rows, turns, lanes).await;
     let (mut beliefs, mut fresh) = (halo(comm, rows, &Arc::new(seeds(start, &model))).await, Vec::new());
 
-    // The mean change of a belief below which labels no longer improve. A small graph can afford to make sure.
-    let settled = if vertices < 1e5 { 0.001 } else { 0.005 };
+    let settled = SETTLED[usize::from(arcs <= 2.0 * limits.huge as f64)];
     let (most, mut last_moved) = (if effort { MOST_SWEEPS } else { 1 }, 0.0);
     for sweep in 1..=most {
         for turn in 0..sweeper.turns.len() {
@@ -91,9 +94,8 @@ pub(crate) async fn propagate(
             if let Some(pinned) = pinned {
                 let updated = sweeper.turns[turn].stretches.iter().flat_map(|stretch| stretch.rows.clone());
                 for (row, belief) in updated.zip(fresh.chunks_mut(lanes)).filter(|(row, _)| pinned[*row]) {
-                    // The sign of a belief tells in which sweep it was updated.
-                    belief.fill(FLOOR.copysign(belief[0]));
-                    belief[usize::from(start.groups[row])] = 1f32.copysign(belief[0]);
+                    belief.fill(sweeper.parity.stamp(FLOOR));
+                    belief[usize::from(start.groups[row])] = sweeper.parity.stamp(1.0);
                 }
             }
             amend(comm, rows, &mut beliefs, &sweeper.turns[turn].stretches, &fresh).await;
@@ -123,10 +125,10 @@ pub(crate) async fn propagate(
     }
     let mut belief = vec![0.0; lanes];
     for (row, arcs) in rows.iter() {
-        belief.iter_mut().zip(beliefs[index].row(row)).for_each(|(chance, signed)| *chance = signed.abs());
+        belief.iter_mut().zip(beliefs[index].row(row)).for_each(|(chance, signed)| *chance = Parity::strip(*signed));
         rows.homes.get(row + 16).inspect(|&&home| prefetch(&members[home as usize]));
         let best = best_guess(&belief[..start.count], &sweeper.evidence[arcs.start * lanes..arcs.end * lanes]);
         members[rows.homes[row] as usize].conclude(best, |group| belief[usize::from(group)], effort);
     }
-    (model, Evidence { values: sweeper.evidence, stride: lanes })
+    (model, Messages { values: sweeper.evidence, stride: lanes })
 }

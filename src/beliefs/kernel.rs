@@ -18,6 +18,34 @@ use crate::model::prefetch;
 /// The arcs that are staged at a time, give or take a row. Their scratch stays in the first-level cache.
 const STAGED: usize = 128;
 
+/// Whether a sweep has an even or an odd number. Seeds count as sweep 0.
+///
+/// A row must know in which sweep a neighbour was last updated, and has no time for a second memory access. So a belief
+/// carries that parity as the sign of its entries.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Parity {
+    Even,
+    Odd,
+}
+
+impl Parity {
+    pub fn next(self) -> Self {
+        if self == Self::Even { Self::Odd } else { Self::Even }
+    }
+
+    /// A probability as a sweep of this parity stores it.
+    #[inline(always)]
+    pub fn stamp(self, chance: f32) -> f32 {
+        if self == Self::Even { chance } else { -chance }
+    }
+
+    /// The probability in a stored entry.
+    #[inline(always)]
+    pub fn strip(entry: f32) -> f32 {
+        entry.abs()
+    }
+}
+
 /// The beliefs of this worker's rows, and of their neighbours.
 #[derive(Clone, Copy)]
 pub(crate) struct BeliefBlocks<'a> {
@@ -55,7 +83,7 @@ pub(crate) struct Kernel<'a> {
     pub beliefs: BeliefBlocks<'a>,
     pub model: &'a Affinity,
     pub earlier: &'a [f32],
-    pub sign: f32,
+    pub parity: Parity,
     pub shifts: &'a [f64],
 }
 
@@ -71,9 +99,10 @@ impl Kernel<'_> {
 
     #[inline(always)]
     fn run_at<const Q: usize, const CLASSES: usize>(&self, jobs: &mut [Job<'_>]) {
-        let Self { rows, twins, classes, beliefs, model, earlier, sign, shifts } = *self;
+        let Self { rows, twins, classes, beliefs, model, earlier, parity, shifts } = *self;
         let (now, before): (Diagonals<Q, CLASSES>, _) = (diagonals(&model.matrices), diagonals(earlier));
-        let (by_sign, field) = (if sign > 0.0 { [now, before] } else { [before, now] }, field::<Q>(model, shifts));
+        let by_parity = if parity == Parity::Even { [now, before] } else { [before, now] };
+        let (sign, field) = (parity.stamp(1.0), field::<Q>(model, shifts));
         let (gather, own) = (Gather::<Q>::new(&rows.targets, beliefs.halo), beliefs.own.rows::<Q>());
         let (mut stage, mut runs, mut staged_twins) = (Stage::default(), Vec::new(), Vec::new());
         for job in jobs {
@@ -91,7 +120,9 @@ impl Kernel<'_> {
                         open = *unstaged.next().expect("the runs hold all rows");
                     }
                     let run = Run { rows: open.rows.min((first_arc + STAGED - arc).div_ceil(open.degree)), ..open };
-                    (row, arc, open.rows) = (row + run.rows, arc + run.arcs(), open.rows - run.rows);
+                    row += run.rows;
+                    arc += run.arcs();
+                    open.rows -= run.rows;
                     runs.push(run);
                 }
                 let evidence = &mut evidence[first_arc - start..arc - start];
@@ -111,7 +142,7 @@ impl Kernel<'_> {
                         bits &= bits - 1;
                     }
                 }
-                stage.send(&by_sign);
+                stage.send(&by_parity);
                 for (twin, sent) in staged_twins.drain(..).zip(sent.by_ref()) {
                     std::mem::swap(&mut stage.evidence::<Q>()[twin], sent);
                 }

@@ -54,6 +54,13 @@ impl Planted {
     pub fn groups(&self) -> usize {
         self.groups.len()
     }
+
+    /// For each class of edges, the logarithm of how much more often than by chance one falls between two groups.
+    pub fn log_rates_between(&self) -> Vec<f64> {
+        let excess = |(&[share, ..], ratio): (&[f32; 3], &f32)| f64::from(share * share * (ratio - 1.0));
+        let of_class = |ratios: &[f32]| -self.groups.iter().zip(ratios).map(excess).sum::<f64>().ln_1p();
+        self.ratios.chunks(self.groups()).map(of_class).collect()
+    }
 }
 
 pub(crate) struct PlantedRule<'a> {
@@ -67,6 +74,8 @@ pub(crate) struct PlantedRule<'a> {
     /// The likeliest groups, and the probability of all others together.
     shortlist: [Guess; SHORTLIST],
     rest: f32,
+    /// The sum of all groups' odds, as a logarithm and a factor.
+    odds: (f32, f32),
 }
 
 impl<'a> PlantedRule<'a> {
@@ -78,11 +87,27 @@ impl<'a> PlantedRule<'a> {
             named: Vec::new(),
             shortlist: [NO_GUESS; SHORTLIST],
             rest: 1.0,
+            odds: (0.0, 1.0),
         }
     }
 
     fn ratio(&self, class: usize, group: u16) -> f32 {
         self.model.ratios[class * self.model.groups() + usize::from(group)]
+    }
+
+    /// A row's part of the [free energy](super::free_energy), less the rate of its edges between groups.
+    pub fn log_likelihood(&mut self, evidence: &[i16]) -> f64 {
+        self.weigh(evidence);
+        let of_arc = |message: &[i16]| {
+            let said = |(_, &[group, steps]): (usize, &[i16; 2])| {
+                f64::from(self.chance(group as u16)) * (-f64::from(steps) / f64::from(STEPS)).exp_m1()
+            };
+            pairs(message).map(said).sum::<f64>().max(f64::from(f32::EPSILON) - 1.0).ln_1p()
+        };
+        // The odds charge both ends for each absent edge, and the random graph lacks as many.
+        let absent = (evidence.len() / STRIDE) as f32 * self.model.mean_field;
+        let row = if self.named.is_empty() { 0.0 } else { self.odds.0 + self.odds.1.ln() + absent };
+        f64::from(row) + evidence.chunks(STRIDE).map(of_arc).sum::<f64>() / 2.0
     }
 
     /// Adds the last weighed vertex to the volumes of its groups, and to the arcs expected inside them by class.
@@ -158,6 +183,7 @@ impl Rule for PlantedRule<'_> {
                 }
             }
         }
+        self.odds = (top, sum);
         let listed: f32 = self.shortlist.iter().map(|guess| guess.1).sum();
         self.rest = ((sum - listed) / sum).max(0.0);
         self.shortlist.iter_mut().for_each(|guess| guess.1 /= sum);

@@ -1,11 +1,12 @@
 //! Belief propagation over the whole graph under the planted-partition model.
 
-use super::active_set::{ActiveSet, Balance};
-use super::fit::{Graph, Seeds};
+use super::active_set::ActiveSet;
+use super::balance::Balance;
+use super::input::{Graph, Seeds};
 use super::planted::{Planted, PlantedRule, STRIDE};
 use super::rule::{Member, Rule};
 use crate::graph::csr::{Csr, NO_GROUP};
-use crate::graph::shard::Evidence;
+use crate::graph::shard::Messages;
 use crate::linalg::exact::Exact;
 
 /// The model is fitted this often, and messages travel for so many rounds each time. More gained nothing on block
@@ -23,9 +24,9 @@ pub(crate) async fn propagate(
     mut model: Planted,
     arcs: &[f64],
     effort: bool,
-) -> (Planted, Evidence) {
+) -> (Planted, Messages) {
     let Graph { comm, shard, classes } = graph;
-    let (mut evidence, mut balance) = (shard.blank_evidence(STRIDE), Balance::default());
+    let (mut evidence, mut balance) = (shard.blank_messages(STRIDE), Balance::default());
     let mut set = ActiveSet::new(graph, &mut evidence, members, &mut balance);
     let mut rule = PlantedRule::new(&model);
     for (row, arcs) in rows.iter() {

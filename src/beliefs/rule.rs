@@ -1,7 +1,5 @@
 //! What the two forms of belief propagation share: a vertex's state, and the rule that updates it.
 
-use crate::beliefs::affinity::Affinity;
-use crate::beliefs::planted::Planted;
 use crate::graph::csr::NO_GROUP;
 
 /// A vertex keeps its group until another leads by this much probability, so a borderline one does not flicker.
@@ -82,28 +80,4 @@ pub(crate) trait Rule {
 
     /// The evidence for a neighbour: the belief without what that neighbour sent, carried over an edge of this class.
     fn message(&self, incoming: &[i16], class: usize, outgoing: &mut [i16]);
-}
-
-/// The block model that beliefs are formed under.
-#[derive(Clone, Debug)]
-pub(crate) enum Model {
-    General(Affinity),
-    Planted(Planted),
-}
-
-impl Model {
-    pub fn groups(&self) -> usize {
-        match self {
-            Self::General(model) => model.groups,
-            Self::Planted(model) => model.groups(),
-        }
-    }
-
-    /// The numbers of evidence on an arc. Always even.
-    pub fn stride(&self) -> usize {
-        match self {
-            Self::General(model) => model.lanes(),
-            Self::Planted(_) => super::planted::STRIDE,
-        }
-    }
 }

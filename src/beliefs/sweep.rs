@@ -5,11 +5,11 @@
 //! is exact if the neighbour has been updated since the row was, which holds unless the two share a turn. Such arcs,
 //! the twins, keep what they sent.
 //!
-//! The model changes between sweeps, so a row must know in which sweep a neighbour was last updated. The sign of a belief
-//! says so: seeds are positive, and each update flips it.
+//! The model changes between sweeps, so a row must know in which sweep a neighbour was last updated. Its belief carries
+//! the [`Parity`] of that sweep.
 
 use crate::beliefs::affinity::{Affinity, DEGREE_BANDS};
-use crate::beliefs::kernel::{BeliefBlocks, Job, Kernel, SweepCounts, words};
+use crate::beliefs::kernel::{BeliefBlocks, Job, Kernel, Parity, SweepCounts, words};
 use crate::comm::stealing::share_out;
 use crate::graph::csr::{Csr, Segment, take};
 use crate::graph::weights::WEIGHT_CLASSES;
@@ -37,8 +37,9 @@ pub(crate) struct Sweeper {
     classes: Vec<u8>,
     /// By segment, so that no floating-point sum depends on who holds what.
     tallies: Vec<SweepCounts>,
-    /// The sign of the beliefs that this sweep writes, and the affinities of the sweep before.
-    sign: f32,
+    /// That of this sweep.
+    pub parity: Parity,
+    /// The affinities of the sweep before.
     earlier: Vec<f32>,
     /// How far each group's share of the arcs has moved in this sweep.
     shifts: Vec<f64>,
@@ -84,7 +85,7 @@ impl Sweeper {
         let (evidence, tallies) = (vec![0; rows.arcs() * lanes], vec![tally; rows.segments.len()]);
         // Seeds hold no evidence, as if all affinities had been equal.
         let earlier = vec![1.0; WEIGHT_CLASSES * lanes * lanes];
-        Self { turns, evidence, twins, classes, tallies, sign: -1.0, earlier, shifts: vec![0.0; lanes] }
+        Self { turns, evidence, twins, classes, tallies, parity: Parity::Odd, earlier, shifts: vec![0.0; lanes] }
     }
 
     /// Updates a turn's arcs from the beliefs in `halo`, and puts its rows' new beliefs end to end in `fresh`.
@@ -97,7 +98,7 @@ impl Sweeper {
         beliefs: BeliefBlocks<'_>,
         fresh: &mut Vec<f32>,
     ) -> Vec<Exact> {
-        let Self { turns, evidence, twins, classes, tallies, sign, earlier, shifts } = self;
+        let Self { turns, evidence, twins, classes, tallies, parity, earlier, shifts } = self;
         let (count, lanes, Turn { stretches, sent }) = (turns.len(), model.lanes(), &mut turns[turn]);
         fresh.resize(lanes * stretches.iter().map(|stretch| stretch.rows.len()).sum::<usize>(), 0.0);
         let (mut evidence, mut fresh, mut jobs) = (&mut evidence[..], &mut fresh[..], Vec::new());
@@ -109,7 +110,7 @@ impl Sweeper {
             let fresh = take(&mut fresh, stretch.rows.len() * lanes);
             jobs.push(Job { stretch, evidence: own, sent, tally, fresh, growth: [0.0; LANES] });
         }
-        let update = Kernel { rows, twins, classes, beliefs, model, earlier, sign: *sign, shifts };
+        let update = Kernel { rows, twins, classes, beliefs, model, earlier, parity: *parity, shifts };
         share_out(&mut jobs, rows.arcs() * lanes / count, |jobs| update.run(jobs));
         let mut growths = vec![Exact::default(); lanes];
         jobs.iter().for_each(|job| add_all(&mut growths, &job.growth));
@@ -124,7 +125,8 @@ impl Sweeper {
     /// Ends a sweep. Returns this worker's share of: for each class the expected arcs between groups, less the factor
     /// of their affinity; each group's volume; how far its beliefs moved; and its members by band of degree.
     pub fn end_sweep(&mut self, model: &Affinity) -> Vec<Exact> {
-        (self.sign, self.earlier) = (-self.sign, model.matrices.clone());
+        self.parity = self.parity.next();
+        self.earlier.clone_from(&model.matrices);
         self.shifts.fill(0.0);
         let (lanes, area) = (model.lanes(), model.matrices.len());
         let (mut sums, mut pairs) = (vec![Exact::default(); area + (2 + DEGREE_BANDS) * lanes], vec![0.0; area]);

@@ -1,11 +1,11 @@
 //! Converts between the engine's state and the newest format.
 
 use super::v2::{self, Section, Shared};
-use crate::beliefs::active_set::Balance;
 use crate::beliefs::affinity::Affinity;
-use crate::beliefs::fit::Beliefs;
+use crate::beliefs::balance::Balance;
+use crate::beliefs::model::{Beliefs, Model};
 use crate::beliefs::planted::Planted;
-use crate::beliefs::rule::{Member, Model};
+use crate::beliefs::rule::Member;
 use crate::comm::communicator::Communicator;
 use crate::communities::state::{Hierarchy, Source};
 use crate::graph::csr::NO_GROUP;
@@ -13,10 +13,11 @@ use crate::graph::shard::Shard;
 use crate::graph::weights::{Quantum, WeightClasses};
 use crate::levels::NONE;
 use crate::levels::aggregate::count_groups;
+use crate::levels::description::Sharpness;
 use crate::levels::level::{Group, Level};
-use crate::levels::moving::Sharpness;
-use crate::levels::network::Network;
+use crate::levels::network::{Network, Setup};
 use crate::spectral::state::{Estimates, Schedule, Spectral};
+use crate::spectral::weights::clamped;
 
 /// The stored form of what all workers share.
 pub(crate) fn stored(epoch: u64, spectral: &Spectral, hierarchy: &Hierarchy) -> Shared {
@@ -123,11 +124,12 @@ pub(crate) async fn restore(
         classes: WeightClasses { typical, centre, spread },
         ..Spectral::default()
     };
+    spectral.clamped = clamped(comm, shard, spectral.classes).await;
     spectral.fit_rows(shard.rows());
     let pins: foldhash::HashMap<u32, u64> = shared.pins.iter().copied().collect();
     let (modelled, width) = (source.reserved(), shared.starts.len());
     let mut evidence =
-        shard.blank_evidence(if let Source::Beliefs(beliefs) = &source { beliefs.model.stride() } else { 0 });
+        shard.blank_messages(if let Source::Beliefs(beliefs) = &source { beliefs.model.stride() } else { 0 });
     let (mut confidences, mut own) = (vec![-1.0; shard.rows()], Vec::new());
     for section in sections {
         let mut rest = &section.evidence[..];
@@ -148,10 +150,10 @@ pub(crate) async fn restore(
             }
         }
     }
-    shard.set_evidence(evidence);
+    shard.set_messages(evidence);
 
     let quantum = Quantum { scale: shared.quanta };
-    let network = Network::of_shard(comm, shard, weighted.then_some(quantum), 0).await;
+    let network = Network::of_shard(comm, shard, weighted.then_some(quantum), Setup::default()).await;
     let Shared { next_id, unreviewed, capped, .. } = *shared;
     let (levels, total) = (Vec::new(), network.total);
     let mut hierarchy = Hierarchy {

@@ -84,7 +84,7 @@ impl Contents<'_> {
                 section.told.push(beliefs.members[row as usize].told);
             }
             section.vectors.extend_from_slice(spectral.vector(row));
-            section.evidence.extend_from_slice(shard.evidence().on(arcs.clone()));
+            section.evidence.extend_from_slice(shard.messages().on(arcs.clone()));
             let mut repeats = repeats[repeats.partition_point(|((other, _), _)| *other < vertex)..].iter().peekable();
             for &neighbour in &shard.neighbours()[arcs] {
                 let count = repeats.next_if(|(arc, _)| *arc == (vertex, neighbour));

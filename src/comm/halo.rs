@@ -203,6 +203,6 @@ async fn aim(comm: &Communicator, rows: &mut Csr, neighbours: &[u32], homes: usi
         (worker, places[worker][home as usize])
     };
     let heights = indices.iter().map(|index| index[0] as usize).collect();
-    rows.targets = Targets::new(heights, neighbours.iter().enumerate().map(target));
+    rows.targets = Arc::new(Targets::new(heights, neighbours.iter().enumerate().map(target)));
     rows.exports = exports;
 }

@@ -8,7 +8,7 @@ use crate::levels::NONE;
 use crate::levels::aggregate::count_groups;
 use crate::levels::components::connected;
 use crate::levels::level::UNNAMED;
-use crate::levels::network::{Network, compact};
+use crate::levels::network::{Network, Setup, compact};
 use crate::model::settings::Analysis;
 
 impl Hierarchy {
@@ -16,7 +16,8 @@ impl Hierarchy {
     pub async fn audit(&self, comm: &Communicator, analysis: &Analysis, shard: &Shard) -> Vec<String> {
         let mut faults = Vec::new();
         let mut require = |holds: bool, invariant: &str| faults.extend((!holds).then(|| invariant.to_owned()));
-        let network = Network::of_shard(comm, shard, analysis.weighted.then_some(self.quantum), 0).await;
+        let network =
+            Network::of_shard(comm, shard, analysis.weighted.then_some(self.quantum), Setup::of(analysis)).await;
         require(self.total == network.total, "the total is the graph's volume");
         let mut ids = foldhash::HashSet::default();
         for (depth, level) in self.levels.iter().enumerate() {
@@ -27,6 +28,7 @@ impl Hierarchy {
                 labelled == level.groups.iter().map(|group| group.size).sum::<u64>(),
                 "only vertices with an edge have a label",
             );
+            require(labelled == level.labelled, "the labelled vertices equal a recount");
             require(
                 level.squares == counted.volumes.iter().map(|&volume| u128::from(volume).pow(2)).sum::<u128>(),
                 "squares add up",
@@ -54,8 +56,19 @@ impl Hierarchy {
                 self.pins.iter().all(|(&vertex, &id)| level.group_of(vertex).is_some_and(|group| group.id == id)),
                 "pins hold",
             );
-            let is_free = analysis.groups.or(analysis.max_groups).is_none() && self.pins.is_empty();
-            if matches!(self.source, Source::Moves { .. }) && is_free {
+            let is_free = analysis.most_groups().is_none() && self.pins.is_empty();
+            let is_complete = labelled == network.nodes.present().count() as u64;
+            require(is_complete || !analysis.islands, "with islands, every vertex has a community");
+            let is_too_small =
+                |place: u32| analysis.min_size.is_some_and(|least| (counted.sizes[place as usize] as usize) < least);
+            let holds_least_size = !counted.linked().any(is_too_small);
+            require(
+                holds_least_size || !is_complete || !self.pins.is_empty(),
+                "only components are below the least size",
+            );
+            let is_by_components = matches!(self.source, Source::Unstructured) && analysis.islands;
+            require(!is_by_components || counted.linked().next().is_none(), "no edge joins two islands");
+            if (is_by_components || matches!(self.source, Source::Moves { .. })) && is_free {
                 require(
                     compact(&mut connected(comm, &network, &labels).await) == self.count,
                     "communities are connected",
@@ -73,7 +86,7 @@ impl Hierarchy {
         } else {
             0
         };
-        require(shard.evidence().stride == stride, "the evidence is that of the model");
+        require(shard.messages().stride == stride, "the evidence is that of the model");
         faults.sort();
         faults.dedup();
         faults

@@ -3,17 +3,17 @@
 use std::collections::BTreeMap;
 
 use super::state::{Hierarchy, Hint, Outcome, Source, path};
-use super::succession::{Flow, flows, succeed};
-use crate::beliefs::fit;
+use super::succession::name_groups;
+use crate::beliefs::input::Graph;
 use crate::comm::communicator::Communicator;
-use crate::graph::Size;
 use crate::graph::changes::{Change, EdgeChange};
 use crate::graph::csr::NO_GROUP;
 use crate::graph::shard::Shard;
 use crate::graph::weights::WeightClasses;
 use crate::levels::NONE;
 use crate::levels::frontier::Frontier;
-use crate::levels::level::{ALONE, Group, Level, Move, UNNAMED};
+use crate::levels::level::{ALONE, Level, Move, UNNAMED};
+use crate::levels::live::Live;
 use crate::model::report::Event;
 use crate::model::settings::Analysis;
 
@@ -21,44 +21,92 @@ use crate::model::settings::Analysis;
 /// next solve comes. Hubs would otherwise cost most of an epoch.
 const SETTLED_DEGREE: u32 = 64;
 
+/// An epoch that needs no solve.
+pub(crate) struct Ordinary<'a> {
+    /// This worker's.
+    pub changes: &'a [Change],
+    pub hints: &'a [Hint],
+    /// Those of the graph after the changes, and the classes of its last solve.
+    pub vertices: u64,
+    pub classes: WeightClasses,
+}
+
 impl Hierarchy {
-    /// Follows this worker's `changes`. The `hints` must need no solve.
-    #[expect(clippy::too_many_arguments, reason = "a stage borrows each thing that it reads")]
     pub async fn follow(
         &mut self,
         comm: &Communicator,
         analysis: &Analysis,
         shard: &mut Shard,
-        classes: WeightClasses,
-        size: Size,
-        changes: &[Change],
-        hints: &[Hint],
+        epoch: Ordinary<'_>,
     ) -> Outcome {
+        let Ordinary { changes, hints, vertices, classes } = epoch;
         let edges = self.count_changes(comm, changes).await;
-        let mean_volume = self.total as f64 / size.vertices.max(1) as f64;
-        let mut rows: Vec<u32> = changes.iter().map(|change| change.row).collect();
-        rows.sort_unstable();
-        rows.dedup();
         self.confidences.resize(shard.rows(), -1.0);
         let given = self.admit(comm, shard, hints).await;
+        let mut rows: Vec<u32> = changes.iter().map(|change| change.row).collect();
+        rows.extend(self.follow_beliefs(comm, shard, classes, changes, &given).await);
+        rows.sort_unstable();
+        rows.dedup();
 
-        // The vertices that have left or arrived, and those that beliefs move.
-        let mut evidence = shard.take_evidence();
-        if let Source::Beliefs(beliefs) = &mut self.source {
-            let pinned = given.iter().filter(|(row, _)| self.pins.contains_key(&comm.partition.vertex(**row)));
-            let pinned: Vec<(u32, u16)> = pinned.map(|(&row, &group)| (row, group as u16)).collect();
-            rows.extend(beliefs.follow(fit::Graph { comm, shard, classes }, &mut evidence, changes, &pinned).await);
+        let (graph, mean_volume) = (self.live(comm, shard), self.total as f64 / vertices.max(1) as f64);
+        let names_islands = self.names_islands(analysis, vertices);
+        self.relabel(graph, &rows, &given, names_islands).await;
+        if names_islands {
+            self.follow_islands(graph, &edges, &rows, vertices).await;
+        }
+        rows.extend(self.follow_moves(graph, analysis, &edges, mean_volume).await);
+        if analysis.min_size.is_some() {
+            self.merge_small_communities(graph, analysis, self.levels[0].touched_by(&edges)).await;
+        }
+        if names_islands || analysis.min_size.is_some() {
+            self.overrule_beliefs(Graph { comm, shard, classes }, &[&rows[..], &self.moved_rows(graph)].concat()).await;
+        }
+        if matches!(self.source, Source::Moves { .. }) {
+            rows.retain(|&row| shard.degree(row) <= SETTLED_DEGREE);
+            rows.extend(self.moved_rows(graph));
             rows.sort_unstable();
             rows.dedup();
+            self.refresh_confidences(graph, rows);
         }
-        shard.set_evidence(evidence);
-        let (shard, reserved, mut moves) = (&*shard, self.source.reserved() as u32, Vec::new());
+        self.count_moves(graph).await;
+        if analysis.levels {
+            self.follow_below(graph, analysis, &edges, mean_volume).await;
+        }
+        self.close(comm)
+    }
+
+    /// Under belief propagation, updates the beliefs around the changes, and returns the rows that changed group.
+    async fn follow_beliefs(
+        &mut self,
+        comm: &Communicator,
+        shard: &mut Shard,
+        classes: WeightClasses,
+        changes: &[Change],
+        given: &BTreeMap<u32, u32>,
+    ) -> Vec<u32> {
+        let Source::Beliefs(beliefs) = &mut self.source else { return Vec::new() };
+        let pinned = given.iter().filter(|(row, _)| self.pins.contains_key(&comm.partition.vertex(**row)));
+        let pinned: Vec<(u32, u16)> = pinned.map(|(&row, &group)| (row, group as u16)).collect();
+        let mut messages = shard.take_messages();
+        let regrouped = beliefs.follow(Graph { comm, shard, classes }, &mut messages, changes, &pinned).await;
+        shard.set_messages(messages);
+        regrouped
+    }
+
+    /// Moves those of the `rows` that have left or arrived, or whose belief has changed. Where the hierarchy
+    /// `names_islands`, a new vertex starts as one, and beliefs wait until it is known who is ashore.
+    async fn relabel(&mut self, graph: Live<'_>, rows: &[u32], given: &BTreeMap<u32, u32>, names_islands: bool) {
+        let (Live { comm, shard, .. }, reserved, mut moves) = (graph, self.source.reserved() as u32, Vec::new());
         for (at, &row) in rows.iter().enumerate() {
             rows.get(at + 16).inspect(|&&ahead| shard.prefetch_extent(ahead));
             let vertex = comm.partition.vertex(row);
             let from = self.levels[0].label(vertex);
             let to = match &self.source {
                 _ if shard.degree(row) == 0 => NONE,
+                _ if names_islands && from != NONE => from,
+                _ if names_islands => {
+                    given.get(&row).filter(|_| self.pins.contains_key(&vertex)).copied().unwrap_or(ALONE)
+                }
                 Source::Beliefs(beliefs) if beliefs.members[row as usize].group != NO_GROUP => {
                     beliefs.members[row as usize].group.into()
                 }
@@ -68,7 +116,7 @@ impl Hierarchy {
                 _ => from,
             };
             if to != from {
-                moves.push(Move { vertex, to, volume: shard.volume(row, self.quantum) });
+                moves.push(Move { vertex, to, volume: graph.volume(row) });
                 self.confidences[row as usize] = -1.0;
             }
         }
@@ -80,37 +128,22 @@ impl Hierarchy {
                 .filter(|&&vertex| top.label(vertex) == NONE)
                 .for_each(|vertex| _ = self.pins.remove(vertex));
         }
+    }
 
-        if let Source::Moves { sharpness, .. } = self.source {
-            let most = analysis.groups.or(analysis.max_groups);
-            let price = sharpness.resolution / self.total.max(1) as f64;
-            let frontier = Frontier {
-                comm,
-                shard,
-                quantum: self.quantum,
-                upper: None,
-                price,
-                mean_volume,
-                pins: &self.pins,
-                may_split: most.is_none(),
-            };
-            rows.extend(frontier.follow(top, &edges, &mut self.links).await);
-            most.inspect(|most| dissolve_new_groups(top, most.saturating_sub(self.count)));
-            rows.retain(|&row| shard.degree(row) <= SETTLED_DEGREE);
-            rows.extend(top.moved().into_iter().filter_map(|vertex| frontier.row_of(vertex)));
-            rows.sort_unstable();
-            rows.dedup();
-            for row in rows {
-                let is_pinned = self.pins.contains_key(&comm.partition.vertex(row));
-                let chance = frontier.confidence(top, row, sharpness.contrast, &mut self.links);
-                self.confidences[row as usize] = if is_pinned { 1.0 } else { chance.unwrap_or(-1.0) };
-            }
-        }
-        self.count_moves(comm, shard).await;
-        if analysis.levels {
-            self.follow_below(comm, analysis, shard, &edges, mean_volume).await;
-        }
-        self.close(comm)
+    /// Under local moving, moves the vertices around the changes, and returns the rows that it looked at.
+    async fn follow_moves(
+        &mut self,
+        graph: Live<'_>,
+        analysis: &Analysis,
+        edges: &[EdgeChange],
+        mean_volume: f64,
+    ) -> Vec<u32> {
+        let Source::Moves { sharpness, .. } = self.source else { return Vec::new() };
+        let (price, most) = (sharpness.resolution / self.total.max(1) as f64, analysis.most_groups());
+        let frontier = Frontier { graph, upper: None, price, mean_volume, pins: &self.pins, may_split: most.is_none() };
+        let seen = frontier.follow(&mut self.levels[0], edges, &mut self.links).await;
+        most.inspect(|most| dissolve_new_groups(&mut self.levels[0], most.saturating_sub(self.count)));
+        seen
     }
 
     /// Tells every worker of every changed edge, and adds those to the volumes.
@@ -162,32 +195,6 @@ impl Hierarchy {
         given
     }
 
-    /// Adds the top level's moves to the weight inside communities.
-    async fn count_moves(&mut self, comm: &Communicator, shard: &Shard) {
-        let (top, mut growth) = (&self.levels[0], 0i64);
-        if top.journal.vertices.is_empty() {
-            return;
-        }
-        let own = top.journal.vertices.iter().map(|(&vertex, &before)| (comm.partition.locate(vertex), vertex, before));
-        let own: Vec<_> = own.filter(|((owner, _), ..)| *owner == comm.partition.index).collect();
-        for (at, &((_, row), vertex, before)) in own.iter().enumerate() {
-            if let Some(&[((_, near), ..), .., ((_, far), ..)]) = own.get(at + 4..at + 12) {
-                shard.prefetch_arcs(far);
-                shard.neighbours_of(near).for_each(|(other, _)| top.prefetch(other));
-            }
-            let after = top.label(vertex);
-            for (other, weight) in shard.neighbours_of(row) {
-                let moved = top.journal.vertices.get(&other);
-                let was = before != NONE && before == moved.copied().unwrap_or(top.label(other));
-                let is = after != NONE && after == top.label(other);
-                // A neighbour that has moved counts its own arc.
-                let arcs = if moved.is_some() { 1 } else { 2 };
-                growth += arcs * i64::from(self.quantum.count(weight)) * (i64::from(is) - i64::from(was));
-            }
-        }
-        self.inside = self.inside.wrapping_add(comm.total(growth as u64).await);
-    }
-
     /// Names the new groups on every level, frees the empty ones, and says what changed.
     fn close(&mut self, comm: &Communicator) -> Outcome {
         let moved = self.levels.iter().flat_map(|level| level.journal.vertices.keys().copied());
@@ -219,34 +226,10 @@ impl Hierarchy {
             }
         }
         for (depth, level) in self.levels.iter_mut().enumerate() {
-            let reserved = if depth == 0 { self.source.reserved() as u32 } else { 0 };
-            let mut emptied: Vec<u32> = std::mem::take(&mut level.journal).groups.into_keys().collect();
-            emptied.retain(|&place| level.groups[place as usize].size == 0);
-            emptied.sort_unstable();
-            emptied.iter().for_each(|&place| level.groups[place as usize] = Group::default());
-            level.free.extend(emptied.into_iter().filter(|&place| place >= reserved));
+            level.close_journal(if depth == 0 { self.source.reserved() } else { 0 });
         }
         Outcome { changed, events: events.swap_remove(0), resized }
     }
-}
-
-/// Gives ids to the groups that have formed in this epoch, and returns the events.
-fn name_groups(level: &mut Level, next_id: &mut u64) -> Vec<Event> {
-    let is_event = |(&place, before): (&u32, &Group)| (before.size == 0) != (level.groups[place as usize].size == 0);
-    if !level.journal.groups.iter().any(is_event) {
-        return Vec::new();
-    }
-    let moved = level.moved();
-    let mut flows = flows(moved.iter().map(|&vertex| (level.label_before(vertex), level.label(vertex))));
-    let old: BTreeMap<u32, Group> = level.journal.groups.iter().map(|(&place, &group)| (place, group)).collect();
-    let mut stayed: BTreeMap<u32, u64> = old.iter().map(|(&place, group)| (place, group.size)).collect();
-    for &vertex in &moved {
-        stayed.entry(level.label_before(vertex)).and_modify(|stayed| *stayed -= 1);
-    }
-    let stayed = stayed.into_iter().filter(|&(_, vertices)| vertices > 0);
-    flows.extend(stayed.map(|(place, vertices)| Flow { old: place, new: place, vertices }));
-    let places: Vec<u32> = old.keys().copied().collect();
-    succeed(&old, &mut level.groups, &places, flows, next_id)
 }
 
 /// Leaves the members of new groups without a label, but for the first `room` groups and those that the user has named.

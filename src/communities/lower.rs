@@ -2,15 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use super::replace::{inherit, seed_of};
 use super::state::Hierarchy;
-use crate::comm::communicator::Communicator;
+use super::succession::inherit;
 use crate::graph::changes::EdgeChange;
-use crate::graph::shard::Shard;
 use crate::levels::NONE;
 use crate::levels::divide::{Division, Parent, Partitioned, divide};
 use crate::levels::frontier::Frontier;
+use crate::levels::least_size::{Bounds, enforce};
 use crate::levels::level::{ALONE, Group, Level, Move};
+use crate::levels::live::Live;
+use crate::levels::network::Setup;
 use crate::model::settings::Analysis;
 
 /// No division of fewer vertices can save anything.
@@ -21,16 +22,11 @@ const DEEPEST: usize = 12;
 
 impl Hierarchy {
     /// Builds every lower level at a full solve, from the standing levels `before`.
-    pub(super) async fn divide_all(
-        &mut self,
-        comm: &Communicator,
-        analysis: &Analysis,
-        shard: &Shard,
-        before: &[Level],
-    ) {
+    pub(super) async fn divide_all(&mut self, graph: Live<'_>, analysis: &Analysis, before: &[Level]) {
         let nothing = Level::default();
+        let divisible = DIVISIBLE.max(analysis.min_size.map_or(0, |least| (least as u64).saturating_mul(2)));
         loop {
-            comm.begin("dividing");
+            graph.comm.begin("dividing");
             let depth = self.levels.len();
             let standing = before.get(depth - 1).into_iter().flat_map(|level| &level.groups);
             let standing: foldhash::HashMap<u64, f64> = standing.map(|group| (group.id, group.resolution)).collect();
@@ -38,14 +34,14 @@ impl Hierarchy {
                 let (resolution, forced) = (standing.get(&group.id).copied(), is_too_large(analysis, group));
                 let standing = resolution.filter(|&resolution| resolution > 0.0);
                 let parent = Parent { group: place, standing, was_whole: resolution == Some(0.0), forced };
-                (forced || group.size >= DIVISIBLE && depth < DEEPEST).then_some(parent)
+                (forced || group.size >= divisible && depth < DEEPEST).then_some(parent)
             };
             let parents: Vec<Parent> = self.levels[depth - 1].groups.iter().zip(0..).filter_map(parent).collect();
             let old = before.get(depth).unwrap_or(&nothing);
-            if !self.subdivide(comm, analysis, shard, depth, &parents, &old.labels).await {
+            if !self.subdivide(graph, analysis, depth, &parents, &old.labels).await {
                 return;
             }
-            self.levels[depth].journal = Default::default();
+            self.levels[depth].close_journal(0);
             inherit(old, &mut self.levels[depth], &mut self.next_id);
         }
     }
@@ -53,9 +49,8 @@ impl Hierarchy {
     /// Divides some whole groups of the level above `depth` where that is called for, and says whether any was.
     async fn subdivide(
         &mut self,
-        comm: &Communicator,
+        graph: Live<'_>,
         analysis: &Analysis,
-        shard: &Shard,
         depth: usize,
         parents: &[Parent],
         standing: &[u32],
@@ -63,15 +58,16 @@ impl Hierarchy {
         if parents.is_empty() {
             return false;
         }
-        let (upper, quantum) = (&self.levels[depth - 1], self.quantum);
-        let graph = Partitioned { shard, quantum, labels: &upper.labels, groups: upper.groups.len() };
-        let divisions = divide(comm, graph, parents, standing, seed_of(analysis)).await;
+        let upper = &self.levels[depth - 1];
+        let partitioned = Partitioned { graph, labels: &upper.labels, groups: upper.groups.len() };
+        let divisions = divide(partitioned, parents, standing, Setup::of(analysis)).await;
         if divisions.is_empty() {
             return false;
         }
+        let is_new_level = self.levels.len() == depth;
         self.levels.resize_with(self.levels.len().max(depth + 1), Level::default);
         let [upper, level] = self.levels.get_disjoint_mut([depth - 1, depth]).expect("both levels are there");
-        let mut moves = Vec::new();
+        let (mut moves, mut made) = (Vec::new(), Vec::new());
         for Division { group, resolution, inside, members, pieces } in divisions {
             let parent = &mut upper.groups[group as usize];
             // Between solves, volumes count all of a vertex's arcs, of which only those inside the parent matter here.
@@ -79,23 +75,29 @@ impl Hierarchy {
             parent.resolution = resolution;
             let places: Vec<u32> =
                 (0..=pieces.iter().copied().max().unwrap_or(0)).map(|_| level.found(group)).collect();
-            for (vertex, piece) in members.into_iter().zip(pieces) {
-                let (owner, row) = comm.partition.locate(vertex);
-                if owner == comm.partition.index {
-                    moves.push(Move { vertex, to: places[piece as usize], volume: shard.volume(row, quantum) });
-                }
-            }
+            let step = |(vertex, piece): (u32, u32)| {
+                Some(Move { vertex, to: places[piece as usize], volume: graph.volume(graph.row_of(vertex)?) })
+            };
+            moves.extend(members.into_iter().zip(pieces).filter_map(step));
+            made.extend(places);
         }
-        level.apply(comm, moves, None).await;
-        true
+        level.apply(graph.comm, moves, None).await;
+        if let Some(bounds) = bounds(analysis, upper, &Default::default()) {
+            enforce(graph, level, bounds, self.total, made.clone()).await;
+            undo_void_divisions(upper, level, &made);
+        }
+        let is_divided = made.iter().any(|&place| level.groups[place as usize].size > 0);
+        if is_new_level && !is_divided {
+            self.levels.pop();
+        }
+        is_divided
     }
 
     /// Brings every lower level up to date with the changes, and with the moves on the level above it.
     pub(super) async fn follow_below(
         &mut self,
-        comm: &Communicator,
+        graph: Live<'_>,
         analysis: &Analysis,
-        shard: &Shard,
         changes: &[EdgeChange],
         mean_volume: f64,
     ) {
@@ -104,31 +106,26 @@ impl Hierarchy {
             if let Ok([upper, level]) = self.levels.get_disjoint_mut([depth - 1, depth]) {
                 carry_whole_groups(upper, level);
                 let upper = &*upper;
-                let frontier = Frontier {
-                    comm,
-                    shard,
-                    quantum: self.quantum,
-                    upper: Some(upper),
-                    price: 0.0,
-                    mean_volume,
-                    pins: &pins,
-                    may_split: true,
-                };
+                let frontier =
+                    Frontier { graph, upper: Some(upper), price: 0.0, mean_volume, pins: &pins, may_split: true };
                 let mut moves = Vec::new();
                 for (vertex, row) in
-                    upper.journal.vertices.keys().filter_map(|&vertex| Some((vertex, frontier.row_of(vertex)?)))
+                    upper.journal.vertices.keys().filter_map(|&vertex| Some((vertex, graph.row_of(vertex)?)))
                 {
                     let is_divided = upper.group_of(vertex).is_some_and(|parent| parent.price > 0.0);
                     if level.group_of(vertex).map_or(is_divided, |group| group.parent != upper.label(vertex)) {
                         moves.push(Move {
                             vertex,
                             to: if is_divided { ALONE } else { NONE },
-                            volume: frontier.volume(row),
+                            volume: graph.volume(row),
                         });
                     }
                 }
-                level.apply(comm, moves, Some(upper)).await;
+                level.apply(graph.comm, moves, Some(upper)).await;
                 frontier.follow(level, changes, &mut self.links).await;
+                if let Some(bounds) = bounds(analysis, upper, &pins) {
+                    enforce(graph, level, bounds, self.total, level.touched_by(changes)).await;
+                }
             }
             let upper = &self.levels[depth - 1];
             let mut grown: Vec<u32> = upper.journal.groups.keys().copied().collect();
@@ -137,7 +134,7 @@ impl Hierarchy {
             });
             grown.sort_unstable();
             let parent = |&group: &u32| Parent { group, standing: None, was_whole: false, forced: true };
-            self.subdivide(comm, analysis, shard, depth, &grown.iter().map(parent).collect::<Vec<_>>(), &[]).await;
+            self.subdivide(graph, analysis, depth, &grown.iter().map(parent).collect::<Vec<_>>(), &[]).await;
             depth += 1;
         }
     }
@@ -145,6 +142,26 @@ impl Hierarchy {
 
 fn is_too_large(analysis: &Analysis, group: &Group) -> bool {
     analysis.max_size.is_some_and(|most| group.size > most as u64)
+}
+
+/// The sizes that the groups below `upper` are held to, if there is a least one.
+fn bounds<'a>(analysis: &Analysis, upper: &'a Level, pins: &'a foldhash::HashMap<u32, u64>) -> Option<Bounds<'a>> {
+    let most = analysis.max_size.map_or(u64::MAX, |most| most as u64);
+    analysis.min_size.map(|least| Bounds { least: least as u64, most, upper: Some(upper), pins })
+}
+
+/// Leaves a group whole if the pieces that were `made` of it have all merged again.
+fn undo_void_divisions(upper: &mut Level, level: &mut Level, made: &[u32]) {
+    for &place in made {
+        let piece = level.groups[place as usize];
+        let parent = &mut upper.groups[piece.parent as usize];
+        if piece.size == parent.size {
+            parent.resolution = 0.0;
+            parent.price = 0.0;
+            let members = level.members(place);
+            level.relabel_all(&members, NONE, piece.volume);
+        }
+    }
 }
 
 /// Lets a group whose members have all moved to the same parent go with them, so that it keeps its id.

@@ -1,23 +1,24 @@
 //! Chooses among partitions, keeps ids, and finds events.
 //!
-//! Takes a solve or an epoch's changes, and gives the labels that changed. May use every folder from `model` to
+//! Takes a frozen graph or an epoch's changes, and gives the labels that changed. May use every folder from `model` to
 //! `levels`.
 //!
 //! | | At a full solve | In an ordinary epoch |
 //! |---|---|---|
-//! | The top level | [`choose`] among [`candidates`], with [`initial`], [`islands`] and [`hidden`] | [`follow`] |
+//! | The whole | [`solve`] | [`follow`] |
+//! | The top level | [`choice`] | [`follow`], with [`islands`] |
 //! | Lower levels | [`lower`] | [`lower`] |
-//! | Ids and events | [`replace`], by [`succession`] | [`follow`], by [`succession`] |
+//! | Ids and events | [`succession`] | [`succession`] |
+//!
+//! Both keep the counts and the least size through [`upkeep`].
 
 mod audit;
-mod candidates;
-mod choose;
-mod follow;
-mod hidden;
-mod initial;
+mod choice;
+pub(crate) mod follow;
 mod islands;
 mod lower;
-mod replace;
 pub(crate) mod sample;
+pub(crate) mod solve;
 pub(crate) mod state;
 mod succession;
+mod upkeep;

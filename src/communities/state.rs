@@ -4,22 +4,34 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use crate::beliefs::fit::Beliefs;
+use crate::beliefs::model::Beliefs;
 use crate::comm::communicator::Communicator;
 use crate::graph::csr::NO_GROUP;
 use crate::graph::shard::Shard;
 use crate::graph::weights::Quantum;
 use crate::levels::NONE;
 use crate::levels::aggregate::Accumulator;
-use crate::levels::level::Level;
-use crate::levels::moving::Sharpness;
+use crate::levels::description::Sharpness;
+use crate::levels::level::{Level, UNNAMED};
+use crate::levels::live::Live;
 use crate::model::label_list::{LabelRow, LabelRows, NO_ID};
 use crate::model::report::{Event, Evidence};
+use crate::model::settings::Analysis;
+
+/// Islands that hold over one vertex in so many are part of a graph's structure. Those of a random graph hold fewer at
+/// any mean degree at which groups can be detected.
+const MANY_ISLANDS: u64 = 10;
+
+/// Whether every island of a graph with structure is a community, given the vertices on islands and in all.
+pub(crate) fn names_all_islands(analysis: &Analysis, islanders: u64, vertices: u64) -> bool {
+    analysis.islands || MANY_ISLANDS * islanders > vertices
+}
 
 /// What made the top level, and keeps it up between solves.
 #[derive(Debug, Default)]
 pub(crate) enum Source {
-    /// Nothing speaks for any division, and group 0 holds every vertex.
+    /// Nothing speaks for any division, and group 0 holds every vertex. If the user has asked for islands, each
+    /// component is a group.
     #[default]
     Unstructured,
     /// The eigenvectors alone, at every epoch.
@@ -115,6 +127,11 @@ pub(super) fn path(levels: &[Level], vertex: u32) -> impl Iterator<Item = u64> {
 }
 
 impl Hierarchy {
+    /// The graph as the steps between solves read it.
+    pub(super) fn live<'a>(&self, comm: &'a Communicator, shard: &'a Shard) -> Live<'a> {
+        Live { comm, shard, quantum: self.quantum }
+    }
+
     /// The probability of a row's community, or below zero where the method has none.
     pub fn confidence(&self, row: u32) -> f32 {
         let members = if let Source::Beliefs(beliefs) = &self.source { &beliefs.members[..] } else { &[] };
@@ -165,10 +182,7 @@ impl Hierarchy {
     /// The place on the top level of each id in use. Costs O(communities).
     pub(super) fn places(&self) -> HashMap<u64, u32> {
         let groups = self.levels[0].groups.iter().zip(0..);
-        groups
-            .filter(|(group, _)| group.id != crate::levels::level::UNNAMED)
-            .map(|(group, at)| (group.id, at))
-            .collect()
+        groups.filter(|(group, _)| group.id != UNNAMED).map(|(group, at)| (group.id, at)).collect()
     }
 
     /// Whether only a solve can give these vertices their communities.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use crate::levels::level::{Group, UNNAMED};
+use crate::levels::level::{Group, Level, UNNAMED};
 use crate::model::report::{Event, EventKind};
 
 /// A number of vertices that were in one group of the old partition and are in one of the new.
@@ -30,6 +30,34 @@ pub(super) fn flows(pairs: impl Iterator<Item = (u32, u32)>) -> Vec<Flow> {
     }
     counts.extend((0..).zip(few).filter(|&(_, count)| count > 0).map(|(at, count)| ((at / FEW, at % FEW), count)));
     counts.into_iter().map(|((old, new), vertices)| Flow { old, new, vertices }).collect()
+}
+
+/// Gives the groups of `new` the ids of their predecessors in `old`, and returns the events.
+pub(super) fn inherit(old: &Level, new: &mut Level, next_id: &mut u64) -> Vec<Event> {
+    let named = old.groups.iter().zip(0..).filter(|(group, _)| group.id != UNNAMED);
+    let before: BTreeMap<u32, Group> = named.map(|(group, place)| (place, *group)).collect();
+    let flows = flows(old.labels.iter().copied().zip(new.labels.iter().copied()));
+    let places: Vec<u32> = (0..new.groups.len() as u32).collect();
+    succeed(&before, &mut new.groups, &places, flows, next_id)
+}
+
+/// Gives ids to the groups that have formed in this epoch, and returns the events.
+pub(super) fn name_groups(level: &mut Level, next_id: &mut u64) -> Vec<Event> {
+    let is_event = |(&place, before): (&u32, &Group)| (before.size == 0) != (level.groups[place as usize].size == 0);
+    if !level.journal.groups.iter().any(is_event) {
+        return Vec::new();
+    }
+    let moved = level.moved();
+    let mut flows = flows(moved.iter().map(|&vertex| (level.label_before(vertex), level.label(vertex))));
+    let old: BTreeMap<u32, Group> = level.journal.groups.iter().map(|(&place, &group)| (place, group)).collect();
+    let mut stayed: BTreeMap<u32, u64> = old.iter().map(|(&place, group)| (place, group.size)).collect();
+    for &vertex in &moved {
+        stayed.entry(level.label_before(vertex)).and_modify(|stayed| *stayed -= 1);
+    }
+    let stayed = stayed.into_iter().filter(|&(_, vertices)| vertices > 0);
+    flows.extend(stayed.map(|(place, vertices)| Flow { old: place, new: place, vertices }));
+    let places: Vec<u32> = old.keys().copied().collect();
+    succeed(&old, &mut level.groups, &places, flows, next_id)
 }
 
 /// Gives an id to each group at the `places` in `new` that has members and no id, and returns the events.

@@ -9,9 +9,11 @@ use crate::graph::Size;
 use crate::graph::partition::Partition;
 use crate::graph::shard::Shard;
 use crate::levels::census::census;
+use crate::levels::components::islanders;
 use crate::model::profile::Edge;
 use crate::model::report::Summary;
-use crate::spectral::solve::eigenpairs;
+use crate::spectral::frozen::Frozen;
+use crate::spectral::query::eigenpairs;
 
 async fn size_of(comm: &Communicator, shard: &Shard) -> Size {
     let counts = comm.all_reduce(vec![shard.vertices(), shard.arcs()]).await;
@@ -36,6 +38,7 @@ pub(super) async fn answer_queries(comm: &Communicator, work: &mut Work) {
         &mut Command::Census { cuts } => reply.census = census(&comm.partition, shard, &hierarchy.levels, cuts),
         Command::Edges => reply.edges = edges_of(&comm.partition, shard),
         Command::Audit => reply.faults = hierarchy.audit(comm, analysis, shard).await,
+        Command::Islanders => reply.islanders = islanders(comm, shard).await,
         Command::Recall => {
             let (size, epoch, sizes) = (size_of(comm, shard).await, epoch.saturating_sub(1), hierarchy.sizes());
             reply.closed =
@@ -44,8 +47,10 @@ pub(super) async fn answer_queries(comm: &Communicator, work: &mut Work) {
         &mut Command::Spectrum { count, vectors } => {
             let size = size_of(comm, shard).await;
             if size.edges > 0 {
-                reply.eigenpairs = eigenpairs(comm, shard, analysis, size, count, vectors).await;
-                // The evidence that local updates need is gone.
+                let graph = Frozen::of(comm, std::mem::take(shard), analysis.weighted, size).await;
+                reply.eigenpairs = eigenpairs(comm, &graph, analysis, count, vectors).await;
+                *shard = graph.shard;
+                // The messages that local updates need are gone.
                 pending.overflowed = true;
             }
         }

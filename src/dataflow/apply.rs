@@ -10,10 +10,11 @@ use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use timely::dataflow::operators::{CapabilitySet, Operator};
 use timely::scheduling::Activator;
 
-use super::arrange::{AdjacencyBatch, DegreeBatch, Graph, Tick, compact};
+use super::arrange::{Graph, Tick, compact};
 use super::command::{Command, Reply};
 use super::lookup::{degree, neighbours, repeats};
 use super::state::{State, Work};
+use super::traces::{AdjacencyBatch, DegreeBatch};
 use crate::checkpoint::convert;
 use crate::checkpoint::worker;
 use crate::graph::changes::Change;
@@ -135,7 +136,7 @@ fn apply(
     weights: &[f32],
     degrees: Option<&DegreeBatch>,
 ) {
-    let State { shard, pending, spectral, .. } = state;
+    let State { analysis, shard, pending, spectral, .. } = state;
     let arcs = &arcs.storage;
     let last_row = arcs.keys.last().map_or(0, |&vertex| partition.locate(vertex).1);
     shard.reserve(last_row as usize + 1, arcs.vals.vals.len());
@@ -146,7 +147,7 @@ fn apply(
             batch.storage.keys.iter().enumerate().map(move |(at, &vertex)| (vertex, growth(at)))
         })
         .peekable();
-    let limit = 2 * spectral.schedule.tolerated_drift() as usize;
+    let limit = 2 * spectral.schedule.tolerated_drift(analysis.tuning.limits) as usize;
     let mut changes = Vec::new();
     for (at, &vertex) in arcs.keys.iter().enumerate() {
         let (row, (start, end)) = (partition.locate(vertex).1, arcs.vals.bounds(at));

@@ -10,15 +10,14 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use differential_dataflow::batcher::{Batcher, Extract};
+use differential_dataflow::operators::arrange::Arranged;
 use differential_dataflow::operators::arrange::arrangement::arrange_core;
-use differential_dataflow::operators::arrange::{Arranged, TraceAgent};
 
 use differential_dataflow::trace::TraceReader;
+use differential_dataflow::trace::implementations::BatchContainer;
 use differential_dataflow::trace::implementations::ord_neu::key_batch::OrdKeyStorage;
 use differential_dataflow::trace::implementations::ord_neu::val_batch::OrdValStorage;
 use differential_dataflow::trace::implementations::ord_neu::{OrdKeyBatch, OrdValBatch, Upds, Vals};
-use differential_dataflow::trace::implementations::spine_fueled::Spine;
-use differential_dataflow::trace::implementations::{BatchContainer, OffsetList};
 use timely::dataflow::Stream;
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::CapabilitySet;
@@ -29,7 +28,7 @@ use timely::progress::frontier::AntichainRef;
 use super::command::{ARCS, Command};
 use super::exchange::Exchange;
 use super::lookup::{self, Counter};
-use super::paged::Paged;
+use super::traces::{Adjacency, AdjacencyBatch, ArcLayout, DegreeBatch, DegreeLayout, Degrees, Offsets, Times};
 use crate::checkpoint::v2::Section;
 use crate::checkpoint::worker;
 use crate::comm::message::Message;
@@ -38,19 +37,6 @@ use crate::graph::occurrences::Occurrences;
 use crate::graph::partition::Partition;
 use crate::model::codec::decode;
 use crate::model::settings::Analysis;
-
-type Offsets = Paged<OffsetList>;
-type Times = Paged<Vec<u64>>;
-
-/// Vertex to neighbour, with an [`ArcDiff`].
-pub(crate) type Adjacency = TraceAgent<Spine<Rc<AdjacencyBatch>>>;
-type ArcLayout = (Vec<u32>, Vec<u32>, Times, Vec<ArcDiff>, Offsets);
-pub(crate) type AdjacencyBatch = OrdValBatch<ArcLayout>;
-
-/// Vertices, each as often as its degree.
-pub(crate) type Degrees = TraceAgent<Spine<Rc<DegreeBatch>>>;
-type DegreeLayout = (Vec<u32>, Vec<()>, Times, Vec<i32>, Offsets);
-pub(crate) type DegreeBatch = OrdKeyBatch<DegreeLayout>;
 
 pub(crate) struct Graph<'scope> {
     pub adjacency: Arranged<'scope, Adjacency>,
@@ -183,6 +169,7 @@ impl Ledger {
             Command::Labels
             | Command::Census { .. }
             | Command::Edges
+            | Command::Islanders
             | Command::Audit
             | Command::Recall
             | Command::Lookup(_)

@@ -19,7 +19,7 @@ use crate::model::codec::encode;
 use crate::model::label_list::LabelRows;
 use crate::model::profile::Edge;
 use crate::model::report::{Event, Stats, Summary};
-use crate::spectral::solve::Eigenpairs;
+use crate::spectral::query::Eigenpairs;
 
 /// The marks of the messages on the input.
 pub(crate) const ARCS: u32 = 0;
@@ -44,7 +44,7 @@ pub(crate) enum Command {
     },
     /// Write the state into this folder.
     Save(PathBuf),
-    /// Load the state, as the first order.
+    /// Load the state, as the first command.
     Restore(Box<Saved>),
     /// Check the invariants.
     Audit,
@@ -54,6 +54,8 @@ pub(crate) enum Command {
     },
     /// List every edge.
     Edges,
+    /// Count the vertices outside the largest component.
+    Islanders,
 }
 
 /// Ends an epoch.
@@ -154,6 +156,7 @@ pub(crate) struct Reply {
     pub census: Census,
     /// The edges whose lower end this worker holds.
     pub edges: Vec<Edge>,
+    pub islanders: u64,
     /// Where this worker saved its slices, and on worker 0 the state that all share.
     pub places: Vec<Place>,
     #[serde(skip)]

@@ -1,25 +1,26 @@
-//! The second loop: brings the communities up to date, and reports the epoch.
+//! The second loop: brings the communities up to date unless a solve has, and reports the epoch.
 
 use super::command::{Closed, Command};
 use super::state::{Epoch, State, Work};
 use crate::comm::communicator::Communicator;
+use crate::communities::follow::Ordinary;
 use crate::communities::sample::sample;
 use crate::graph::Size;
+use crate::graph::weights::Quantum;
 use crate::model::report::Summary;
 
 pub(super) async fn label_communities(comm: &Communicator, work: &mut Work) {
-    let (Command::Close(close), Some(Epoch { size, ignored, solve })) = (&work.command, work.epoch.take()) else {
+    let (Command::Close(close), Some(Epoch { size, ignored, solved })) = (&work.command, work.epoch.take()) else {
         return;
     };
     let (State { analysis, shard, pending, spectral, hierarchy, .. }, reply) = (&mut *work.state, &mut work.reply);
     let mut pending = std::mem::take(pending);
-    hierarchy.next_id = hierarchy.next_id.max(close.first_free_id);
-    let is_solve = solve.is_some();
-    let outcome = match solve {
-        Some(mut solve) => {
-            hierarchy.replace(comm, analysis, shard, spectral.classes, size, &mut solve, &close.hints).await
-        }
-        None => hierarchy.follow(comm, analysis, shard, spectral.classes, size, &pending.changes, &close.hints).await,
+    let is_solve = solved.is_some();
+    let epoch =
+        Ordinary { changes: &pending.changes, hints: &close.hints, vertices: size.vertices, classes: spectral.classes };
+    let outcome = match solved {
+        Some(outcome) => outcome,
+        None => hierarchy.follow(comm, analysis, shard, epoch).await,
     };
 
     pending.emptied.sort_unstable();
@@ -60,6 +61,8 @@ pub(super) fn summary(State { analysis, epoch, spectral, hierarchy, .. }: &State
         residual: rounded(estimates.residual),
         converged: estimates.residual <= analysis.tolerance,
         capped: hierarchy.capped,
+        clamped_weights: spectral.clamped,
+        edges_alone: hierarchy.quantum == Quantum::EDGES,
         ..Summary::default()
     }
 }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use differential_dataflow::trace::cursor::cursor_list;
 use differential_dataflow::trace::{Cursor, TraceReader};
 
-use super::arrange::{Adjacency, AdjacencyBatch, Degrees};
+use super::traces::{Adjacency, AdjacencyBatch, Degrees};
 use crate::graph::ledger::ArcDiff;
 use crate::model::prefetch;
 

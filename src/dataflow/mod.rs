@@ -1,9 +1,9 @@
 //! The timely operators and the arrangements, one to a file, and nothing else.
 //!
 //! ```text
-//! messages ─▶ arrange ─▶ apply ─▶ eigenpairs ⟲ ─▶ label ⟲ ─▶ answer ⟲ ─▶ replies
-//!                          ▲                                     │
-//!                          └───────── the worker's state ────────┘
+//! messages ─▶ arrange ─▶ apply ─▶ solve ⟲ ─▶ label ⟲ ─▶ answer ⟲ ─▶ replies
+//!                          ▲                                │
+//!                          └─────── the worker's state ─────┘
 //! ```
 //!
 //! Each tick of the input carries one [`Command`](command::Command). A worker's state travels with it from stage to
@@ -15,14 +15,15 @@ mod apply;
 mod arrange;
 mod collect;
 pub(crate) mod command;
-mod eigenpairs;
 pub(crate) mod embedded;
 mod exchange;
 mod label;
 mod lookup;
 mod paged;
 mod rounds;
+mod solve;
 mod state;
+mod traces;
 
 use std::rc::Rc;
 use std::time::Duration;
@@ -38,7 +39,7 @@ use crate::comm::message::Message;
 use crate::graph::partition::Partition;
 use crate::model::settings::Analysis;
 
-/// Where the replies to an order go.
+/// Where the replies to a command go.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Delivery {
     /// Each worker emits its own.
@@ -58,7 +59,7 @@ pub(crate) struct Hosting {
     pub delivery: Delivery,
 }
 
-/// Builds the whole dataflow on a stream of updates and orders.
+/// Builds the whole dataflow on a stream of updates and commands.
 pub(crate) fn build<'scope>(
     messages: Stream<'scope, u64, Message>,
     analysis: &Analysis,
@@ -72,7 +73,7 @@ pub(crate) fn build<'scope>(
     let finished = outer.iterative::<u64, _, _>(|inner| {
         let works = works
             .enter(inner)
-            .in_rounds("Eigenpairs", &comm, eigenpairs::leading_eigenpairs)
+            .in_rounds("Solve", &comm, solve::solve_if_due)
             .in_rounds("Label", &comm, label::label_communities)
             .in_rounds("Answer", &comm, answer::answer_queries);
         match delivery {

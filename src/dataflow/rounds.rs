@@ -25,7 +25,7 @@ use crate::comm::stealing;
 /// A tick of the input, and a round within it.
 pub(crate) type Round = Product<u64, u64>;
 
-/// Carries each worker's state, with the order that it is working on, from one stage to the next.
+/// Carries each worker's state, with the command that it is working on, from one stage to the next.
 pub(crate) type Works<'scope> = Stream<'scope, Round, Vec<Work>>;
 
 struct Running {

@@ -2,12 +2,11 @@
 
 use super::command::{Command, Reply};
 use crate::checkpoint::v2::Section;
-use crate::communities::state::Hierarchy;
+use crate::communities::state::{Hierarchy, Outcome};
 use crate::graph::Size;
 use crate::graph::changes::Pending;
 use crate::graph::shard::Shard;
 use crate::model::settings::Analysis;
-use crate::spectral::solve::Solve;
 use crate::spectral::state::Spectral;
 
 /// Only the operators see all of this. They lend each stage the parts that it needs.
@@ -50,5 +49,6 @@ pub(crate) struct Work {
 pub(crate) struct Epoch {
     pub size: Size,
     pub ignored: u64,
-    pub solve: Option<Solve>,
+    /// What a full solve has changed, if there was one.
+    pub solved: Option<Outcome>,
 }

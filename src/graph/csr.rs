@@ -4,6 +4,7 @@
 //! the processor predict where each row ends.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The group of a row for which nothing speaks.
 pub(crate) const NO_GROUP: u16 = u16::MAX;
@@ -47,8 +48,7 @@ pub(crate) struct Csr {
     pub vertices: Vec<u32>,
     pub degrees: Vec<u32>,
     pub segments: Vec<Segment>,
-
-    pub targets: Targets,
+    pub targets: Arc<Targets>,
     /// For each arc of a weighted graph, its weight over the typical weight.
     pub weights: Vec<f32>,
     pub weighted: bool,
@@ -123,6 +123,20 @@ impl Csr {
 
     pub fn arcs(&self) -> usize {
         self.segments.last().map_or(0, |segment| segment.arcs.end)
+    }
+
+    /// The same rows without their weights.
+    pub fn unweighted(&self) -> Self {
+        Self {
+            homes: self.homes.clone(),
+            vertices: self.vertices.clone(),
+            degrees: self.degrees.clone(),
+            segments: self.segments.clone(),
+            targets: Arc::clone(&self.targets),
+            weights: Vec::new(),
+            weighted: false,
+            exports: self.exports.clone(),
+        }
     }
 
     /// Appends the rows of one slice, which come in the order of their vertices.

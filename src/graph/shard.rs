@@ -27,12 +27,12 @@ pub(crate) struct ArcChange {
 
 /// For each arc of a shard, `stride` numbers that the neighbour last sent. All zero says nothing.
 #[derive(Debug, Default)]
-pub(crate) struct Evidence {
+pub(crate) struct Messages {
     pub values: Vec<i16>,
     pub stride: usize,
 }
 
-impl Evidence {
+impl Messages {
     #[inline(always)]
     pub fn on(&self, arcs: Range<usize>) -> &[i16] {
         &self.values[arcs.start * self.stride..arcs.end * self.stride]
@@ -56,8 +56,8 @@ pub(crate) struct Shard {
     neighbours: Vec<u32>,
     /// Parallel to `neighbours` in a weighted graph, else empty.
     weights: Vec<f32>,
-    /// It moves with the arcs.
-    evidence: Evidence,
+    /// They move with the arcs.
+    messages: Messages,
     weighted: bool,
     vertices: u64,
     arcs: u64,
@@ -113,6 +113,12 @@ impl Shard {
         }
     }
 
+    /// The weights of all arcs, without the gaps between the rows.
+    pub fn live_weights(&self) -> impl Iterator<Item = f32> {
+        let rows = if self.weighted { self.rows() as u32 } else { 0 };
+        (0..rows).flat_map(|row| self.neighbours_of(row)).map(|(_, weight)| weight)
+    }
+
     /// Where a row's arcs lie.
     #[inline]
     pub fn arcs_of(&self, row: u32) -> Range<usize> {
@@ -157,7 +163,7 @@ impl Shard {
         let length = neighbours.len() as u32;
         self.extents[row as usize] = Extent { start: self.neighbours.len(), length, room: length };
         self.neighbours.extend_from_slice(neighbours);
-        self.evidence.values.resize(self.neighbours.len() * self.evidence.stride, 0);
+        self.messages.values.resize(self.neighbours.len() * self.messages.stride, 0);
         self.vertices += 1;
         self.arcs += u64::from(length);
     }
@@ -187,9 +193,9 @@ impl Shard {
         }
         self.copy_to_end(next..end);
         self.extents[row as usize] = if length <= old.room {
-            let stride = self.evidence.stride;
+            let stride = self.messages.stride;
             self.neighbours.copy_within(start.., old.start);
-            self.evidence.values.copy_within(start * stride.., old.start * stride);
+            self.messages.values.copy_within(start * stride.., old.start * stride);
             if self.weighted {
                 self.weights.copy_within(start.., old.start);
             }
@@ -205,7 +211,7 @@ impl Shard {
     }
 
     fn copy_to_end(&mut self, arcs: Range<usize>) {
-        self.evidence.values.extend_from_within(arcs.start * self.evidence.stride..arcs.end * self.evidence.stride);
+        self.messages.values.extend_from_within(arcs.start * self.messages.stride..arcs.end * self.messages.stride);
         if self.weighted {
             self.weights.extend_from_within(arcs.clone());
         }
@@ -214,36 +220,36 @@ impl Shard {
 
     fn resize(&mut self, arcs: usize) {
         self.neighbours.resize(arcs, 0);
-        self.evidence.values.resize(arcs * self.evidence.stride, 0);
+        self.messages.values.resize(arcs * self.messages.stride, 0);
         if self.weighted {
             self.weights.resize(arcs, 0.0);
         }
     }
 
-    /// Evidence for these arcs that says nothing.
-    pub fn blank_evidence(&self, stride: usize) -> Evidence {
-        Evidence { values: vec![0; self.neighbours.len() * stride], stride }
+    /// Messages for these arcs that say nothing.
+    pub fn blank_messages(&self, stride: usize) -> Messages {
+        Messages { values: vec![0; self.neighbours.len() * stride], stride }
     }
 
-    pub fn evidence(&self) -> &Evidence {
-        &self.evidence
+    pub fn messages(&self) -> &Messages {
+        &self.messages
     }
 
-    /// Lends the evidence out. No arc may change until it is back.
-    pub fn take_evidence(&mut self) -> Evidence {
-        std::mem::take(&mut self.evidence)
+    /// Lends the messages out. No arc may change until they are back.
+    pub fn take_messages(&mut self) -> Messages {
+        std::mem::take(&mut self.messages)
     }
 
     /// # Panics
-    /// If the evidence was made for other arcs.
-    pub fn set_evidence(&mut self, evidence: Evidence) {
-        assert_eq!(evidence.values.len(), self.neighbours.len() * evidence.stride);
-        self.evidence = evidence;
+    /// If the messages were made for other arcs.
+    pub fn set_messages(&mut self, messages: Messages) {
+        assert_eq!(messages.values.len(), self.neighbours.len() * messages.stride);
+        self.messages = messages;
     }
 
-    /// Packs the arena with the given rows, which must be all that have arcs, in that order. Forgets all evidence.
+    /// Packs the arena with the given rows, which must be all that have arcs, in that order. Forgets all messages.
     pub fn lay_out(&mut self, order: &[u32]) {
-        self.evidence = Evidence::default();
+        self.messages = Messages::default();
         let mut neighbours = Vec::with_capacity(self.arcs as usize);
         let mut weights = Vec::with_capacity(if self.weighted { self.arcs as usize } else { 0 });
         for (at, &row) in order.iter().enumerate() {

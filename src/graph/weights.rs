@@ -3,6 +3,10 @@
 /// The classes that unequal weights are sorted into.
 pub(crate) const WEIGHT_CLASSES: usize = 6;
 
+/// The operator holds weights to this many times the typical one. A walk on a heavier edge would amplify the rounding
+/// of `f32` more than itself.
+const HEAVIEST: f64 = 50.0;
+
 /// Sorts edges into classes by weight. Each class has affinities of its own, so beliefs learn what a weight means.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct WeightClasses {
@@ -24,9 +28,14 @@ impl WeightClasses {
         if self.spread > 1e-3 { WEIGHT_CLASSES } else { 1 }
     }
 
-    /// A weight over the typical one. A walk on a far heavier edge would amplify the rounding of `f32` more than itself.
+    /// A weight over the typical one, as the operator takes it.
     pub fn relative(&self, weight: f32) -> f32 {
-        (f64::from(weight) / self.typical).clamp(1e-9, 50.0) as f32
+        (f64::from(weight) / self.typical).clamp(1e-9, HEAVIEST) as f32
+    }
+
+    /// Whether [`relative`](Self::relative) makes a weight lighter than it is.
+    pub fn clamps(&self, weight: f32) -> bool {
+        f64::from(weight) > HEAVIEST * self.typical
     }
 
     /// The class of a weight. Classes are half a standard deviation wide.
@@ -49,6 +58,9 @@ pub(crate) struct Quantum {
 impl Quantum {
     /// That of an unweighted graph.
     pub const ONE: Self = Self { scale: 1.0 };
+
+    /// Counts every edge as 1, whatever it weighs.
+    pub const EDGES: Self = Self { scale: 0.0 };
 
     /// Resolves a typical weight to three digits.
     pub fn of(classes: &WeightClasses) -> Self {

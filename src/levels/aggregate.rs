@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::NONE;
-use super::network::{Arcs, Network, Nodes, Row, hash, packed_rows};
+use super::network::{Arcs, Network, Nodes, Row, Setup, hash, packed_rows};
 use crate::comm::communicator::Communicator;
 use crate::model::prefetch;
 
@@ -148,7 +148,8 @@ pub(crate) async fn aggregate(
     for &[group, weight] in comm.all_gather_unless(network.whole, inside).await.iter().flat_map(|list| list.iter()) {
         nodes.inside[group as usize] += weight;
     }
-    Network::new(comm, nodes, arcs, network.whole, hash(network.seed, 1)).await
+    let setup = Setup { seed: hash(network.setup.seed, 1), ..network.setup };
+    Network::new(comm, nodes, arcs, network.whole, setup).await
 }
 
 /// A counting sort of rows by their labels.

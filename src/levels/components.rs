@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::NONE;
-use super::network::Network;
+use super::network::{Network, Setup};
 use crate::comm::communicator::Communicator;
 use crate::graph::csr::Csr;
 use crate::graph::shard::Shard;
@@ -100,19 +100,18 @@ pub(crate) async fn components_of(comm: &Communicator, rows: &Csr, shard: &Shard
     forest.merged(comm).await
 }
 
-/// For each node, the least node that it reaches over arcs for which `joins` holds.
-pub(crate) async fn components(
-    comm: &Communicator,
-    network: &Network<'_>,
-    joins: impl Fn(u32, u32) -> bool,
-) -> Vec<u32> {
+/// For each node, the least node that it reaches within its group.
+async fn pieces(comm: &Communicator, network: &Network<'_>, labels: &[u32]) -> Vec<u32> {
     let mut forest = Forest::new(network.nodes.len());
     for (at, row) in network.arcs.rows.iter().enumerate() {
         network.arcs.prefetch(&network.arcs.rows, at, &forest.0);
         let mut root = row.node;
         for &target in &network.arcs.targets[row.arcs()] {
             // The other end holds the same edge, so each needs to look only downwards.
-            if target < row.node && forest.0[target as usize] != root && joins(row.node, target) {
+            if target < row.node
+                && forest.0[target as usize] != root
+                && labels[row.node as usize] == labels[target as usize]
+            {
                 root = forest.union(root, target);
             }
         }
@@ -124,7 +123,7 @@ pub(crate) async fn components(
 
 /// Makes each connected piece of a group a group of its own, but for the pieces that pinned nodes tie together.
 pub(crate) async fn connected(comm: &Communicator, network: &Network<'_>, labels: &[u32]) -> Vec<u32> {
-    let mut pieces = components(comm, network, |a, b| labels[a as usize] == labels[b as usize]).await;
+    let mut pieces = pieces(comm, network, labels).await;
     if !network.nodes.pinned.is_empty() {
         let (mut forest, mut anchors) = (Forest::new(pieces.len()), foldhash::HashMap::default());
         for node in network.nodes.present().filter(|&node| network.nodes.is_pinned(node as u32)) {
@@ -133,4 +132,13 @@ pub(crate) async fn connected(comm: &Communicator, network: &Network<'_>, labels
         pieces.iter_mut().filter(|piece| **piece != NONE).for_each(|piece| *piece = forest.find(*piece));
     }
     pieces
+}
+
+/// The vertices outside the largest component.
+pub(crate) async fn islanders(comm: &Communicator, shard: &Shard) -> u64 {
+    let network = Network::of_shard(comm, shard, None, Setup::default()).await;
+    let mut sizes = vec![0; network.nodes.len()];
+    let roots = pieces(comm, &network, &network.nodes.sizes).await;
+    roots.into_iter().filter(|&root| root != NONE).for_each(|root| sizes[root as usize] += 1);
+    sizes.iter().sum::<u64>() - sizes.iter().max().unwrap_or(&0)
 }

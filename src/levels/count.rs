@@ -6,45 +6,36 @@ use std::collections::{BTreeMap, BinaryHeap};
 use super::NONE;
 use super::aggregate::{aggregate, group_nodes};
 use super::components::Forest;
-use super::description::{Judge, modularity};
-use super::network::{Network, Nodes, expand};
-use super::search::{Found, maximise};
-use crate::comm::communicator::Communicator;
+use super::measured::{Measured, Scored, TIED_MODULARITY};
+use super::multilevel::maximise;
+use super::network::{Nodes, expand};
+use crate::model::tuning::Special;
 
-/// Raises the resolution until `is_enough` holds, or every vertex is alone. `start` holds the pinned nodes' labels.
+/// Raises the resolution until `is_enough` holds, or every vertex is alone.
 pub(crate) async fn divide_until(
-    comm: &Communicator,
-    network: &Network<'_>,
-    judge: &Judge,
-    mut found: Found,
-    start: &[u32],
-    is_enough: impl Fn(&Found) -> bool,
-) -> Found {
+    graph: &Measured<'_>,
+    mut scored: Scored,
+    is_enough: impl Fn(&Scored) -> bool,
+) -> Scored {
     // At a resolution of the total volume, no two vertices gain by being together.
     let mut factor = 1.5;
-    while !is_enough(&found) && found.resolution < network.total as f64 {
-        found = maximise(comm, network, judge, start.to_vec(), factor * found.resolution).await;
+    while !is_enough(&scored) && scored.resolution < graph.network.total as f64 {
+        scored = maximise(graph, factor * scored.resolution).await;
         factor *= 1.2;
     }
-    found
+    scored
 }
 
 /// Leaves at most `most` groups, as far as pins allow. The lightest group joins the neighbour that costs least
 /// modularity, again and again. One that has no neighbour is left without a label.
-pub(crate) async fn merge_down(
-    comm: &Communicator,
-    network: &Network<'_>,
-    judge: &Judge,
-    found: Found,
-    most: usize,
-) -> Found {
-    let mut count = found.groups.len();
-    if count <= most || (0..count as u32).all(|group| found.groups.is_pinned(group)) {
-        return found;
+pub(crate) async fn merge_down(graph: &Measured<'_>, scored: Scored, most: usize) -> Scored {
+    let mut count = scored.groups.len();
+    if count <= most || (0..count as u32).all(|group| scored.groups.is_pinned(group)) {
+        return scored;
     }
-    let mut links = links_between(comm, network, &found).await;
-    let (mut volumes, mut forest) = (found.groups.volumes.clone(), Forest::new(count));
-    let mut pinned: Vec<bool> = (0..count as u32).map(|group| found.groups.is_pinned(group)).collect();
+    let mut links = links_between(graph, &scored).await;
+    let (mut volumes, mut forest) = (scored.groups.volumes.clone(), Forest::new(count));
+    let mut pinned: Vec<bool> = (0..count as u32).map(|group| scored.groups.is_pinned(group)).collect();
     let mut lightest: BinaryHeap<_> = volumes.iter().copied().zip(0u32..).map(Reverse).collect();
     while count > most
         && let Some(Reverse((volume, group))) = lightest.pop()
@@ -58,7 +49,7 @@ pub(crate) async fn merge_down(
         }
         neighbours.remove(&group);
         let gain = |&(&other, &weight): &(&u32, &u64)| {
-            weight as f64 - volume as f64 * volumes[other as usize] as f64 / network.total as f64
+            weight as f64 - volume as f64 * volumes[other as usize] as f64 / graph.network.total as f64
         };
         let best = neighbours.iter().max_by(|a, b| gain(a).total_cmp(&gain(b))).map(|(&other, _)| other as usize);
         volumes[group as usize] = 0;
@@ -75,13 +66,13 @@ pub(crate) async fn merge_down(
     }
     let roots = (0..volumes.len() as u32).map(|group| forest.find(group));
     let survivors: Vec<u32> = roots.map(|root| if volumes[root as usize] > 0 { root } else { NONE }).collect();
-    Found::of(comm, network, judge, expand(&found.labels, &survivors), found.resolution).await
+    graph.score(expand(&scored.labels, &survivors), scored.resolution).await
 }
 
 /// For each group, the weight to each neighbouring group.
-async fn links_between(comm: &Communicator, network: &Network<'_>, found: &Found) -> Vec<BTreeMap<u32, u64>> {
-    let count = found.groups.len();
-    let groups = aggregate(comm, network, &found.labels, count).await;
+async fn links_between(Measured { comm, network, .. }: &Measured<'_>, scored: &Scored) -> Vec<BTreeMap<u32, u64>> {
+    let count = scored.groups.len();
+    let groups = aggregate(comm, network, &scored.labels, count).await;
     let mut own = Vec::new();
     for row in &groups.arcs.rows {
         groups.arcs.each(row, |target, weight| own.push([row.node, target, weight as u32]));
@@ -94,55 +85,49 @@ async fn links_between(comm: &Communicator, network: &Network<'_>, found: &Found
     links
 }
 
-/// Merges pairs of neighbouring groups, down to the `fewest`, for as long as that saves more and costs at most `loss` of
-/// modularity in all, if the result saves anything.
+/// Merges pairs of neighbouring groups, down to the `fewest`, for as long as that saves more and costs at most
+/// [`TIED_MODULARITY`] in all, if the result saves anything.
 ///
 /// Modularity cuts up a group that holds most of the edges, however random it is inside, and cuts splinters off it. Each
 /// step tries every pair, so this is for a few groups only.
-pub(crate) async fn merge_while_saving(
-    comm: &Communicator,
-    network: &Network<'_>,
-    judge: &Judge,
-    found: Found,
-    loss: f64,
-    fewest: usize,
-) -> Found {
+pub(crate) async fn merge_while_saving(graph: &Measured<'_>, scored: Scored, fewest: usize) -> Scored {
     /// Beyond this many groups, none is large enough to be cut up.
     const FEW: usize = 40;
-    if found.groups.len() > FEW || found.groups.len() <= fewest || !found.groups.pinned.is_empty() {
-        return found;
+    let is_free = graph.pins.is_empty() && graph.uses(Special::MergeWhileSaving);
+    if scored.groups.len() > FEW || scored.groups.len() <= fewest || !is_free {
+        return scored;
     }
-    let links = links_between(comm, network, &found).await;
-    // The groups that some labels make of those that were found.
+    let links = links_between(graph, &scored).await;
+    // The groups that some labels make of those of the partition.
     let merged = |labels: &[u32]| {
-        let mut groups = group_nodes(&found.groups, labels, labels.len());
+        let mut groups = group_nodes(&scored.groups, labels, labels.len());
         for (links, &label) in links.iter().zip(labels) {
             let inside = links.iter().filter(|(other, _)| labels[**other as usize] == label);
             groups.inside[label as usize] += inside.map(|(_, weight)| weight).sum::<u64>();
         }
         groups
     };
-    let quality = |groups: &Nodes| modularity(groups, network.total, found.resolution);
-    let least = quality(&found.groups) - loss;
-    let judged = |trial: Vec<u32>| {
+    let quality = |groups: &Nodes| graph.modularity(groups, scored.resolution);
+    let least = quality(&scored.groups) - TIED_MODULARITY;
+    let measured = |trial: Vec<u32>| {
         let groups = merged(&trial);
-        (quality(&groups) >= least).then(|| (judge.saving(&groups), trial))
+        (quality(&groups) >= least).then(|| (graph.length.saving(&groups).nats(), trial))
     };
-    let (mut labels, mut saving) = (found.groups.singletons(), found.saving);
-    for _ in fewest..found.groups.len() {
+    let (mut labels, mut saving) = (scored.groups.singletons(), scored.saving.nats());
+    for _ in fewest..scored.groups.len() {
         let pairs = links.iter().zip(&labels).flat_map(|(links, &a)| links.keys().map(move |&other| (a, other)));
         let pairs: std::collections::BTreeSet<_> =
             pairs.map(|(a, other)| (a, labels[other as usize])).filter(|(a, b)| a < b).collect();
         let trials = pairs
             .into_iter()
             .map(|(a, b)| Vec::from_iter(labels.iter().map(|&label| if label == b { a } else { label })));
-        match trials.filter_map(judged).max_by(|a, b| a.0.total_cmp(&b.0)) {
+        match trials.filter_map(measured).max_by(|a, b| a.0.total_cmp(&b.0)) {
             Some(best) if best.0 > saving => (saving, labels) = best,
             _ => break,
         }
     }
-    if saving <= found.saving.max(0.0) {
-        return found;
+    if saving <= scored.saving.nats().max(0.0) {
+        return scored;
     }
-    Found::of(comm, network, judge, expand(&found.labels, &labels), found.resolution).await
+    graph.score(expand(&scored.labels, &labels), scored.resolution).await
 }

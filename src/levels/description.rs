@@ -6,17 +6,59 @@
 use libm::log;
 
 use super::aggregate::group_nodes;
-use super::moving::Sharpness;
 use super::network::{Network, Nodes};
 use crate::comm::communicator::Communicator;
 
-/// Turns weights into evidence.
+/// The share of its gain by which an incumbent is favoured. On the streams of `benches/streams.py` that is worth about
+/// 0.03 of modularity, twice what the margins on moves cost. Random graphs gain at most 0.85 of what their labels cost,
+/// so it keeps no partition of noise alive.
+const BONUS: f64 = 0.1;
+
+/// What a description of the graph gains in log-likelihood over a single group, and what it costs to state. In nats.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Saving {
+    pub gain: f64,
+    pub cost: f64,
+}
+
+impl Saving {
+    pub fn nats(self) -> f64 {
+        self.gain - self.cost
+    }
+
+    /// What this is favoured by once it stands.
+    pub fn bonus(self) -> f64 {
+        BONUS * self.gain.max(0.0)
+    }
+
+    /// Whether this saves anything. A verdict that has been given `before` changes only by more than the bonus.
+    pub fn holds(self, before: Option<bool>) -> bool {
+        match before {
+            Some(true) => self.nats() + self.bonus() > 0.0,
+            Some(false) => self.nats() > self.bonus(),
+            None => self.nats() > 0.0,
+        }
+    }
+
+    pub fn max(self, other: Self) -> Self {
+        if other.nats() > self.nats() { other } else { self }
+    }
+}
+
+/// The parameters of the planted-partition model that a partition is the best fit for.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Sharpness {
+    pub resolution: f64,
+    pub contrast: f64,
+}
+
+/// Measures the partitions of one graph.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Judge {
+pub(crate) struct DescriptionLength {
     /// The variance of the weight between two vertices over its mean, so that a weight of this much counts as one edge
     /// of a sparse unweighted graph would (a quasi-likelihood). It is small for a full matrix of similar weights.
     dispersion: f64,
-    pub edges: f64,
+    edges: f64,
     vertices: f64,
     total: f64,
 }
@@ -26,8 +68,8 @@ fn surprise(x: f64, y: f64) -> f64 {
     if x > 0.0 && y > 0.0 { x * log(x / y) } else { 0.0 }
 }
 
-impl Judge {
-    /// The judge for partitions of a network of vertices.
+impl DescriptionLength {
+    /// That for partitions of a network of vertices.
     pub async fn of(comm: &Communicator, network: &Network<'_>) -> Self {
         let mut squares = 0u128;
         for row in &network.arcs.rows {
@@ -45,16 +87,26 @@ impl Judge {
         Self { dispersion, edges: (network.arc_count / 2).max(1) as f64, vertices, total }
     }
 
-    /// What is left of a gain in log-likelihood, in units of arcs' weight, once the labels of `members` members and a
-    /// rate for each group have been paid for.
-    fn net(&self, gain: f64, sizes: impl Iterator<Item = f64>, members: f64) -> f64 {
+    /// The same with every edge as a Poisson count. In a nearly complete graph, the few absent edges then prove nothing.
+    pub fn of_counts(self) -> Self {
+        Self { dispersion: 1.0, ..self }
+    }
+
+    /// What it costs to state so many fitted numbers.
+    pub fn of_parameters(&self, count: usize) -> f64 {
+        count as f64 * log(self.edges) / 2.0
+    }
+
+    /// Sets a gain in log-likelihood, in units of arcs' weight, against the labels of `members` members and a rate for
+    /// each group.
+    fn net(&self, gain: f64, sizes: impl Iterator<Item = f64>, members: f64) -> Saving {
         let (labels, groups) =
-            sizes.fold((0.0, 0.0), |(sum, count), size| (sum + surprise(size, members), count + 1.0));
-        gain / 2.0 / self.dispersion + labels - (groups - 1.0) * log(self.edges) / 2.0
+            sizes.fold((0.0, 0usize), |(sum, count), size| (sum - surprise(size, members), count + 1));
+        Saving { gain: gain / 2.0 / self.dispersion, cost: labels + self.of_parameters(groups.saturating_sub(1)) }
     }
 
     /// The saving of a partition, given its groups.
-    pub fn saving(&self, groups: &Nodes) -> f64 {
+    pub fn saving(&self, groups: &Nodes) -> Saving {
         let expected = |group: usize| (groups.volumes[group] as f64).powi(2) / self.total;
         let gain =
             gain(groups.present().map(|group| (groups.inside[group] as f64, expected(group))), self.total, self.total);
@@ -63,7 +115,7 @@ impl Judge {
 
     /// The saving of a coarse partition of the `fine` groups, from the edges between those alone. It is below zero
     /// where modularity has merged groups by chance.
-    pub fn saving_above(&self, fine: &Nodes, labels: &[u32], coarse: &Nodes) -> f64 {
+    pub fn saving_above(&self, fine: &Nodes, labels: &[u32], coarse: &Nodes) -> Saving {
         let outer = |group: usize| fine.volumes[group] - fine.inside[group];
         // A group that is a component of its own says nothing either way.
         let between = Nodes {

@@ -3,19 +3,12 @@
 use std::sync::Arc;
 
 use super::count::divide_until;
-use super::description::Judge;
-use super::network::{Arcs, Network, packed_rows};
-use super::search::{Found, improve, search};
-use super::{CLEAR_SAVING, NONE};
-use crate::comm::communicator::Communicator;
-use crate::graph::shard::Shard;
-use crate::graph::weights::Quantum;
-
-/// All workers search a group of more vertices together. Smaller groups are dealt out, each to one worker.
-const LARGE: usize = 1 << 16;
-
-/// A division that the size limit forces leaves at most this share in one piece, which bounds the depth.
-const UNEVEN: f64 = 0.8;
+use super::live::Live;
+use super::measured::{Measured, Scored};
+use super::multilevel::{Freedom, improve};
+use super::network::{Arcs, Network, Setup, packed_rows};
+use super::search::search;
+use super::{NONE, UNEVEN};
 
 /// A group to look into.
 pub(crate) struct Parent {
@@ -42,8 +35,7 @@ pub(crate) struct Division {
 /// The graph, and a partition of it.
 #[derive(Clone, Copy)]
 pub(crate) struct Partitioned<'a> {
-    pub shard: &'a Shard,
-    pub quantum: Quantum,
+    pub graph: Live<'a>,
     pub labels: &'a [u32],
     pub groups: usize,
 }
@@ -51,13 +43,11 @@ pub(crate) struct Partitioned<'a> {
 /// The divisions that the evidence or the size limit calls for, in the order of the `parents`. `standing` gives the
 /// vertices' lower groups so far. Costs O(vertices), and the searches.
 pub(crate) async fn divide(
-    comm: &Communicator,
-    graph: Partitioned<'_>,
+    Partitioned { graph: Live { comm, shard, quantum }, labels, groups }: Partitioned<'_>,
     parents: &[Parent],
     standing: &[u32],
-    seed: u32,
+    setup: Setup,
 ) -> Vec<Division> {
-    let Partitioned { shard, quantum, labels, groups } = graph;
     let mut ranks = vec![NONE; groups];
     parents.iter().zip(0..).for_each(|(parent, rank)| ranks[parent.group as usize] = rank);
     let (mut members, mut places) = (vec![Vec::new(); parents.len()], vec![0; labels.len()]);
@@ -68,9 +58,10 @@ pub(crate) async fn divide(
         }
     }
 
-    // The rows travel group by group. Those of a large group stay where they are.
-    let index = comm.partition.index;
-    let searcher = |rank: usize| if members[rank].len() > LARGE { index } else { rank % comm.count() };
+    // The rows travel group by group. A group of more vertices than a large graph has edges stays where it is, and all
+    // workers search it together. Each other group goes to one worker.
+    let (index, large) = (comm.partition.index, setup.tuning.limits.large as usize);
+    let searcher = |rank: usize| if members[rank].len() > large { index } else { rank % comm.count() };
     let mut parts = vec![Vec::<[u32; 2]>::new(); comm.count()];
     for (rank, members) in members.iter().enumerate() {
         let words = &mut parts[searcher(rank)];
@@ -98,13 +89,14 @@ pub(crate) async fn divide(
                 arcs.push(places[vertex as usize], row.iter().copied());
             }
         }
-        let network = Network::of_vertices(comm, members.len(), arcs, members.len() <= LARGE, seed).await;
+        let network = Network::of_vertices(comm, members.len(), arcs, members.len() <= large, setup).await;
+        let total = network.total;
         let start = members.iter().map(|&vertex| standing.get(vertex as usize).copied().unwrap_or(NONE)).collect();
-        if let Some(found) = judged(comm, &network, parent, start).await
-            && (members.len() <= LARGE || index == 0)
+        if let Some(scored) = division(&Measured::new(comm, network, &[]).await, parent, start).await
+            && (members.len() <= large || index == 0)
         {
-            results.extend([rank as u64, found.resolution.to_bits(), network.total]);
-            results.extend(found.labels.iter().map(|&label| u64::from(label)));
+            results.extend([rank as u64, scored.resolution.to_bits(), total]);
+            results.extend(scored.labels.iter().map(|&label| u64::from(label)));
         }
     }
 
@@ -124,11 +116,9 @@ pub(crate) async fn divide(
 }
 
 /// The division of one group, if it is to have one.
-async fn judged(comm: &Communicator, network: &Network<'_>, parent: &Parent, mut standing: Vec<u32>) -> Option<Found> {
-    let judge = Judge::of(comm, network).await;
-    let clear = CLEAR_SAVING * judge.edges;
-    let size = network.nodes.len();
-    let is_even = |found: &Found| found.groups.sizes.iter().all(|&piece| f64::from(piece) <= UNEVEN * size as f64);
+async fn division(graph: &Measured<'_>, parent: &Parent, mut standing: Vec<u32>) -> Option<Scored> {
+    let size = graph.network.nodes.len() as f64;
+    let is_even = |scored: &Scored| scored.groups.sizes.iter().all(|&piece| f64::from(piece) <= UNEVEN * size);
     if let Some(resolution) = parent.standing {
         // Labels of the whole level may be far higher than this group has members.
         let mut numbers = foldhash::HashMap::default();
@@ -136,16 +126,17 @@ async fn judged(comm: &Communicator, network: &Network<'_>, parent: &Parent, mut
             let next = numbers.len() as u32;
             *label = *numbers.entry(*label).or_insert(next);
         }
-        let found = improve(comm, network, &judge, standing, resolution, !parent.forced, true).await;
-        if found.groups.len() > 1 && (found.saving > -clear || parent.forced && is_even(&found)) {
-            return Some(found);
+        let scored =
+            improve(graph, &standing, resolution, Freedom { joins_loners: !parent.forced, regroups: true }).await;
+        if scored.groups.len() > 1 && (scored.saving.holds(Some(true)) || parent.forced && is_even(&scored)) {
+            return Some(scored);
         }
     }
-    let found = search(comm, network, &judge, vec![NONE; size], None).await.found;
-    if found.groups.len() > 1 && found.saving > if parent.was_whole { clear } else { 0.0 } {
-        Some(found)
+    let scored = search(graph, None).await.scored;
+    if scored.groups.len() > 1 && scored.saving.holds(parent.was_whole.then_some(false)) {
+        Some(scored)
     } else if parent.forced {
-        Some(divide_until(comm, network, &judge, found, &vec![NONE; size], is_even).await)
+        Some(divide_until(graph, scored, is_even).await)
     } else {
         None
     }

@@ -3,7 +3,10 @@
 use foldhash::HashMap;
 
 use super::NONE;
+use super::live::Live;
+use super::members::MemberLists;
 use crate::comm::communicator::Communicator;
+use crate::graph::changes::EdgeChange;
 use crate::model::prefetch;
 
 /// The id of a group that has not been reported yet.
@@ -61,13 +64,18 @@ pub(crate) struct Level {
     pub free: Vec<u32>,
     /// The sum of the groups' squared volumes.
     pub squares: u128,
+    /// The vertices that have a group.
+    pub labelled: u64,
     pub journal: Journal,
+    /// Made when members are first asked for.
+    lists: Option<MemberLists>,
 }
 
 impl Level {
     pub fn new(labels: Vec<u32>, groups: Vec<Group>, free: Vec<u32>) -> Self {
         let squares = groups.iter().map(|group| u128::from(group.volume).pow(2)).sum();
-        Self { labels, groups, free, squares, journal: Journal::default() }
+        let labelled = groups.iter().map(|group| group.size).sum();
+        Self { labels, groups, free, squares, labelled, journal: Journal::default(), lists: None }
     }
 
     #[inline(always)]
@@ -103,6 +111,26 @@ impl Level {
         moved
     }
 
+    /// A group's members in order. The first call costs O(vertices), and each later one O(members).
+    pub fn members(&mut self, group: u32) -> Vec<u32> {
+        self.lists.get_or_insert_with(|| MemberLists::of(&self.labels)).members(group)
+    }
+
+    /// The groups whose members have changed in the open epoch, and those at the ends of its `changes`.
+    pub fn touched_by(&self, changes: &[EdgeChange]) -> Vec<u32> {
+        let ends = changes.iter().flat_map(|change| change.ends).map(|vertex| self.label(vertex));
+        self.journal.groups.keys().copied().chain(ends).collect()
+    }
+
+    /// Starts a new journal, and frees the places of the groups that have emptied, from `reserved` on.
+    pub fn close_journal(&mut self, reserved: usize) {
+        let mut emptied: Vec<u32> = std::mem::take(&mut self.journal).groups.into_keys().collect();
+        emptied.retain(|&place| self.groups[place as usize].size == 0);
+        emptied.sort_unstable();
+        emptied.iter().for_each(|&place| self.groups[place as usize] = Group::default());
+        self.free.extend(emptied.into_iter().filter(|&place| place as usize >= reserved));
+    }
+
     /// Adds to the volume of a group, if it is one.
     pub fn grow(&mut self, group: u32, volume: i64) {
         if let Some(group) = self.groups.get_mut(group as usize) {
@@ -130,6 +158,8 @@ impl Level {
         }
         let from = std::mem::replace(&mut self.labels[vertex as usize], to);
         self.journal.vertices.entry(vertex).or_insert(from);
+        self.lists.iter_mut().for_each(|lists| lists.relabel(vertex, from, to));
+        self.labelled = self.labelled + u64::from(to != NONE) - u64::from(from != NONE);
         for (place, step) in [(from, -1), (to, 1)] {
             if let Some(group) = self.groups.get_mut(place as usize) {
                 self.journal.groups.entry(place).or_insert(*group);
@@ -142,6 +172,20 @@ impl Level {
     /// Moves some vertices of one group, which have this much volume together.
     pub fn relabel_all(&mut self, vertices: &[u32], to: u32, mut volume: u64) {
         vertices.iter().for_each(|&vertex| self.relabel(vertex, to, std::mem::take(&mut volume)));
+    }
+
+    /// Makes each piece of a group a new group under the same parent.
+    pub async fn split_off(&mut self, graph: Live<'_>, pieces: Vec<Vec<u32>>) {
+        if pieces.is_empty() {
+            return;
+        }
+        let mut moves = Vec::new();
+        for piece in pieces {
+            let to = self.found(self.groups[self.label(piece[0]) as usize].parent);
+            let step = |vertex: u32| Some(Move { vertex, to, volume: graph.volume(graph.row_of(vertex)?) });
+            moves.extend(piece.into_iter().filter_map(step));
+        }
+        self.apply(graph.comm, moves, None).await;
     }
 
     /// Makes the moves of all workers, in the order of their vertices.

@@ -9,31 +9,41 @@
 //! | At a full solve | |
 //! |---|---|
 //! | [`network`], [`aggregate`] | The graph, and the graph of a partition's groups |
-//! | [`moving`], [`leiden`] | Modularity at one resolution |
-//! | [`description`] | The saving of a partition, and the resolution that it implies |
+//! | [`moving`], [`leiden`], [`multilevel`] | Modularity at one resolution |
+//! | [`description`], [`measured`], [`confidence`] | The saving of a partition, the resolution that it implies, and how sure its labels are |
 //! | [`search`] | The level that the evidence supports |
 //! | [`components`], [`count`] | Connected pieces, and a given number of groups |
 //! | [`divide`] | Groups within groups |
 //!
 //! | Between solves | |
 //! |---|---|
-//! | [`level`] | A standing partition, with a journal of the epoch's moves |
+//! | [`level`], [`members`] | A standing partition, with a journal of the epoch's moves |
 //! | [`frontier`], [`splits`] | Moves around the changed edges, and groups that fall apart |
+//! | [`merger`], [`least_size`] | Groups that join another as a whole |
 //! | [`census`] | The edges inside and between groups, when a query asks |
 
 pub(crate) mod aggregate;
 pub(crate) mod census;
 pub(crate) mod components;
+pub(crate) mod confidence;
 pub(crate) mod count;
 pub(crate) mod description;
 pub(crate) mod divide;
 pub(crate) mod frontier;
+pub(crate) mod least_size;
 pub(crate) mod leiden;
 pub(crate) mod level;
+pub(crate) mod live;
+pub(crate) mod measured;
+mod members;
+mod merger;
 pub(crate) mod moving;
+pub(crate) mod multilevel;
 pub(crate) mod network;
 pub(crate) mod search;
-mod splits;
+pub(crate) mod splits;
+#[cfg(test)]
+mod tests;
 
 /// The label of a node that is in no group.
 pub(crate) const NONE: u32 = u32::MAX;
@@ -49,6 +59,5 @@ fn margin(vertices: u64, volume: u64, mean_volume: f64) -> f64 {
     (MARGINS[usize::from(vertices > 1)] * mean_volume * vertices as f64).min(volume as f64 / 4.0)
 }
 
-/// A standing verdict changes only once the saving has passed zero by this many nats an edge. Partitions of random
-/// graphs save −0.15 or less, and those of most real graphs 0.1 or more.
-pub(crate) const CLEAR_SAVING: f64 = 0.05;
+/// A division that the size limit forces leaves at most this share in one piece, which bounds the depth.
+const UNEVEN: f64 = 0.8;

@@ -20,8 +20,6 @@ const GAIN_STEPS: f64 = 64.0;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Objective {
     pub resolution: f64,
-    /// Whether each sweep takes the resolution that the groups so far imply, if that is higher.
-    pub learns: bool,
     /// Whether a move must gain a [`margin`].
     pub is_steady: bool,
     /// Whether a single vertex must join a neighbour. At a high resolution one with few edges gains by staying alone, yet
@@ -50,14 +48,16 @@ impl Best {
 }
 
 /// A partition in which every label is a node's number, so that a node which leaves finds its own free.
-struct Partition<'a> {
+pub(super) struct Assignment<'a> {
     network: &'a Network<'a>,
-    labels: &'a mut [u32],
-    volumes: Vec<u64>,
+    pub labels: &'a mut [u32],
+    pub volumes: Vec<u64>,
+    /// This worker's moves in the open turn: a node and its new group.
+    moves: Vec<[u32; 2]>,
 }
 
-impl<'a> Partition<'a> {
-    fn new(network: &'a Network<'a>, labels: &'a mut [u32]) -> Self {
+impl<'a> Assignment<'a> {
+    pub fn new(network: &'a Network<'a>, labels: &'a mut [u32]) -> Self {
         let limit = labels.iter().map(|label| label.wrapping_add(1)).max().unwrap_or(0);
         let (mut firsts, mut volumes) = (vec![NONE; limit as usize], vec![0; labels.len()]);
         for node in network.nodes.present() {
@@ -68,7 +68,21 @@ impl<'a> Partition<'a> {
             });
             volumes[labels[node] as usize] += network.nodes.volumes[node];
         }
-        Self { network, labels, volumes }
+        Self { network, labels, volumes, moves: Vec::new() }
+    }
+
+    /// Moves a node: at once in a whole network, and otherwise when the turn [ends](Self::end_turn).
+    #[inline(always)]
+    pub fn assign(&mut self, node: u32, to: u32) {
+        if self.network.whole { self.relabel(node, to) } else { self.moves.push([node, to]) }
+    }
+
+    pub async fn end_turn(&mut self, comm: &Communicator) {
+        if !self.network.whole {
+            for moves in comm.all_gather(std::mem::take(&mut self.moves)).await {
+                moves.iter().for_each(|&[node, to]| self.relabel(node, to));
+            }
+        }
     }
 
     #[inline(always)]
@@ -83,205 +97,196 @@ impl<'a> Partition<'a> {
 ///
 /// After the first sweep, only the neighbours of nodes that moved are looked at again.
 pub(crate) async fn move_nodes(comm: &Communicator, network: &Network<'_>, labels: &mut [u32], objective: Objective) {
-    let (nodes, seed) = (&network.nodes, network.seed);
-    let mut partition = Partition::new(network, labels);
-    let mut links = Accumulator::default();
-    links.fit(nodes.len());
-    let mut awake = vec![u64::MAX; nodes.len().div_ceil(64)];
-    let mut resolution = objective.resolution;
+    let mut mover = Mover::new(network, labels, objective);
+    while mover.sweep(comm, Wake::Neighbours).await {}
+}
 
-    let mean = network.total as f64 / nodes.sizes.iter().map(|&size| f64::from(size)).sum::<f64>();
-    // By node, its weight into its own group when it was last looked at.
-    let mut kept = vec![0u64; if objective.learns { nodes.len() } else { 0 }];
-    let mut rows: Vec<Row> = Vec::new();
-    for sweep in 0..MOST_SWEEPS {
-        let price = resolution / network.total.max(1) as f64;
-        // From single vertices nearly every node moves at first, so there is no need to find out whose neighbours did.
-        let wakes_all = objective.learns && sweep == 0;
-        let (mut woken, mut gain) = (vec![if wakes_all { u64::MAX } else { 0 }; awake.len()], 0);
-        for turn in 0..TURNS {
-            let is_awake = |row: &&Row| awake[row.node as usize / 64] >> (row.node % 64) & 1 == 1;
-            rows.clear();
-            rows.extend(network.turn(turn).iter().filter(is_awake).filter(|row| !nodes.is_pinned(row.node)));
-            let mut moves: Vec<[u32; 2]> = Vec::new();
-            for (at, row) in rows.iter().enumerate() {
-                let (labels, volumes) = (&*partition.labels, &partition.volumes[..]);
-                network.arcs.prefetch(&rows, at, labels);
-                if let Some(&[next, .., far]) = rows.get(at + 1..at + 8).filter(|_| nodes.len() > CACHED) {
-                    let far = far.node as usize;
-                    for words in [&nodes.volumes, volumes, &kept] {
-                        prefetch(words.as_ptr().wrapping_add(far));
-                    }
-                    prefetch(&labels[far]);
-                    for &target in &network.arcs.targets[next.arcs()] {
-                        links.prefetch(labels[target as usize]);
-                        prefetch(volumes.as_ptr().wrapping_add(labels[target as usize] as usize));
-                    }
-                }
-                links.add_row(&network.arcs, row, |target| labels[target]);
-                let (node, own) = (row.node, labels[row.node as usize]);
-                let volume = nodes.volumes[node as usize];
-                let (cost, rest) = (price * volume as f64, volumes[own as usize] - volume);
-                let must_join = objective.joins_loners && nodes.sizes[node as usize] == 1;
-                let stay = links.get(own) as f64 - cost * rest as f64;
-                if let Some(kept) = kept.get_mut(node as usize) {
-                    *kept = links.get(own);
-                }
-                let alone = if volumes[node as usize] == 0 && !must_join { 0.0 } else { f64::NEG_INFINITY };
-                let mut best = Best { group: node, score: alone };
-                links.drain(|group, weight| {
-                    best.offer(group, weight as i64 as f64 - cost * volumes[group as usize] as i64 as f64, seed);
-                });
-                let least =
-                    if objective.is_steady { margin(nodes.sizes[node as usize].into(), volume, mean) } else { 0.0 };
-                let is_loner = must_join && rest == 0 && row.degree > 0;
-                if best.group == own || best.score <= stay + least && !is_loner {
-                    continue;
-                }
-                // Two neighbours in one turn would swap groups for ever, unless one of them waits.
-                let waits = !network.whole
-                    && if sweep == 0 {
-                        rest == 0 && best.group > node && turn_of(best.group, seed) == turn
-                    } else {
-                        sweep > 2 && hash(node, seed ^ sweep) >> 30 == 0
-                    };
-                if waits {
-                    woken[node as usize / 64] |= 1 << (node % 64);
-                    continue;
-                }
-                for &target in network.arcs.targets[row.arcs()].iter().take_while(|_| !wakes_all) {
-                    woken[target as usize / 64] |= u64::from(labels[target as usize] != best.group) << (target % 64);
-                }
-                if let Some(kept) = kept.get_mut(node as usize) {
-                    *kept = (best.score + cost * volumes[best.group as usize] as f64).round() as u64;
-                }
-                gain = u64::saturating_add(gain, ((best.score - stay) * GAIN_STEPS).ceil() as u64);
-                if network.whole {
-                    partition.relabel(node, best.group);
-                } else {
-                    moves.push([node, best.group]);
-                }
-            }
-            if !network.whole {
-                for moves in comm.all_gather(moves).await {
-                    moves.iter().for_each(|&[node, to]| partition.relabel(node, to));
-                }
-            }
-        }
-        woken.extend([gain, kept.iter().sum()]);
-        let (mut gain, mut inside) = (0, 0);
-        awake.fill(0);
-        for words in comm.all_gather_unless(network.whole, woken).await {
-            awake.iter_mut().zip(words.iter()).for_each(|(awake, woken)| *awake |= woken);
-            gain = u64::saturating_add(gain, words[awake.len()]);
-            inside += words[awake.len() + 1];
-        }
-        if 2.0 * gain as f64 / GAIN_STEPS <= objective.tolerance * network.total as f64 {
-            break;
-        }
-        if objective.learns {
-            inside += nodes.inside.iter().sum::<u64>();
-            resolution = implied_resolution(inside, &partition.volumes).max(objective.resolution);
-        }
+/// The same from single vertices, where each sweep takes the resolution that the groups so far imply, if that is higher.
+pub(crate) async fn move_vertices(
+    comm: &Communicator,
+    network: &Network<'_>,
+    labels: &mut [u32],
+    objective: Objective,
+) {
+    let mut mover = Mover { inside: vec![0; labels.len()], ..Mover::new(network, labels, objective) };
+    // Nearly every vertex moves at first, so there is no need to find out whose neighbours did.
+    let mut wake = Wake::All;
+    while mover.sweep(comm, std::mem::replace(&mut wake, Wake::Neighbours)).await {
+        let inside = comm.all_gather_unless(network.whole, vec![mover.inside.iter().sum::<u64>()]).await;
+        let implied = implied_resolution(inside.iter().map(|sum| sum[0]).sum(), &mover.assignment.volumes);
+        mover.objective.resolution = implied.max(objective.resolution);
     }
 }
 
-/// Leiden's refinement (Traag et al. 2019): within each group, every node that is still alone joins the piece that
-/// raises modularity most. Returns each node's piece, which is connected.
-pub(super) async fn refine(comm: &Communicator, network: &Network<'_>, groups: &[u32], resolution: f64) -> Vec<u32> {
-    let (nodes, seed, price) = (&network.nodes, network.seed, resolution / network.total.max(1) as f64);
-    let mut pieces = nodes.singletons();
-    let mut partition = Partition { network, labels: &mut pieces, volumes: nodes.volumes.clone() };
-    let mut links = Accumulator::default();
-    links.fit(nodes.len());
-    for turn in 0..TURNS {
-        let (rows, mut moves) = (network.turn(turn), Vec::<[u32; 2]>::new());
+/// The nodes that a sweep leaves for the next one to look at.
+#[derive(Clone, Copy, PartialEq)]
+enum Wake {
+    All,
+    Neighbours,
+}
+
+/// A bit for each node.
+struct NodeSet(Vec<u64>);
+
+impl NodeSet {
+    fn new(nodes: usize, is_full: bool) -> Self {
+        Self(vec![if is_full { u64::MAX } else { 0 }; nodes.div_ceil(64)])
+    }
+
+    #[inline(always)]
+    fn contains(&self, node: u32) -> bool {
+        self.0[node as usize / 64] >> (node % 64) & 1 == 1
+    }
+
+    #[inline(always)]
+    fn insert_if(&mut self, node: u32, condition: bool) {
+        self.0[node as usize / 64] |= u64::from(condition) << (node % 64);
+    }
+}
+
+/// A move that a node would gain by.
+struct Step {
+    to: u32,
+    gain: f64,
+    /// The node's weight into that group.
+    weight: u64,
+    is_alone: bool,
+}
+
+struct Mover<'a> {
+    network: &'a Network<'a>,
+    objective: Objective,
+    assignment: Assignment<'a>,
+    links: Accumulator,
+    /// That of a vertex.
+    mean_volume: f64,
+    /// The sweeps so far, and the nodes that the next one looks at.
+    sweeps: u32,
+    awake: NodeSet,
+    /// By node, its weight into its own group when it was last looked at. Empty where that is not needed.
+    inside: Vec<u64>,
+}
+
+impl<'a> Mover<'a> {
+    fn new(network: &'a Network<'a>, labels: &'a mut [u32], objective: Objective) -> Self {
+        let (nodes, mut links) = (&network.nodes, Accumulator::default());
+        links.fit(nodes.len());
+        Self {
+            network,
+            objective,
+            assignment: Assignment::new(network, labels),
+            links,
+            mean_volume: network.total as f64 / nodes.sizes.iter().map(|&size| f64::from(size)).sum::<f64>(),
+            sweeps: 0,
+            awake: NodeSet::new(nodes.len(), true),
+            inside: Vec::new(),
+        }
+    }
+
+    /// Lets each node that is awake move once, and says whether another sweep is worth its time.
+    async fn sweep(&mut self, comm: &Communicator, wake: Wake) -> bool {
+        let network = self.network;
+        let (mut woken, mut gain) = (NodeSet::new(network.nodes.len(), wake == Wake::All), 0u64);
+        let mut rows: Vec<Row> = Vec::new();
+        for turn in 0..TURNS {
+            let may_move = |row: &&Row| self.awake.contains(row.node) && !network.nodes.is_pinned(row.node);
+            rows.clear();
+            rows.extend(network.turn(turn).iter().filter(may_move));
+            gain = gain.saturating_add(self.take_turn(&rows, turn, wake, &mut woken));
+            self.assignment.end_turn(comm).await;
+        }
+        self.sweeps += 1;
+        self.awake.0.fill(0);
+        for woken in comm.all_gather_unless(network.whole, woken.0).await {
+            self.awake.0.iter_mut().zip(woken.iter()).for_each(|(awake, woken)| *awake |= woken);
+        }
+        let gains = comm.all_gather_unless(network.whole, vec![gain]).await;
+        let gain = gains.iter().fold(0u64, |sum, gain| sum.saturating_add(gain[0])) as f64 / GAIN_STEPS;
+        2.0 * gain > self.objective.tolerance * network.total as f64 && self.sweeps < MOST_SWEEPS
+    }
+
+    /// Moves some of this worker's nodes, and returns their gain in [`GAIN_STEPS`].
+    fn take_turn(&mut self, rows: &[Row], turn: usize, wake: Wake, woken: &mut NodeSet) -> u64 {
+        let (price, mut gain) = (self.objective.resolution / self.network.total.max(1) as f64, 0u64);
         for (at, row) in rows.iter().enumerate() {
-            let (labels, volumes) = (&*partition.labels, &partition.volumes[..]);
-            let is_alone = |node: u32| volumes[node as usize] == nodes.volumes[node as usize];
-            network.arcs.prefetch(rows, at, groups);
-            if !is_alone(row.node) {
+            self.prefetch(rows, at);
+            let Some(step) = self.best_step(row, price) else { continue };
+            if self.must_wait(row.node, &step, turn) {
+                woken.insert_if(row.node, true);
                 continue;
             }
-            let group = groups[row.node as usize];
-            // Arcs that leave the group are counted for the node itself, which spares a branch.
-            links.add_row(&network.arcs, row, |target| {
-                std::hint::select_unpredictable(groups[target] == group, labels[target], row.node)
-            });
-            let cost = price * nodes.volumes[row.node as usize] as f64;
-            let mut best = Best { group: row.node, score: 0.0 };
-            links.drain(|piece, weight| {
-                let may_leave = !network.whole && turn_of(piece, seed) == turn && is_alone(piece);
-                if piece != row.node && !may_leave {
-                    best.offer(piece, weight as f64 - cost * volumes[piece as usize] as f64, seed);
+            if wake == Wake::Neighbours {
+                for &target in &self.network.arcs.targets[row.arcs()] {
+                    woken.insert_if(target, self.assignment.labels[target as usize] != step.to);
                 }
-            });
-            if network.whole {
-                partition.relabel(row.node, best.group);
-            } else if best.group != row.node {
-                moves.push([row.node, best.group]);
             }
+            self.note_inside(row.node, step.weight);
+            gain = gain.saturating_add((step.gain * GAIN_STEPS).ceil() as u64);
+            self.assignment.assign(row.node, step.to);
         }
-        if !network.whole {
-            for moves in comm.all_gather(moves).await {
-                moves.iter().for_each(|&[node, to]| partition.relabel(node, to));
+        gain
+    }
+
+    #[inline(always)]
+    fn best_step(&mut self, row: &Row, price: f64) -> Option<Step> {
+        let (Network { nodes, arcs, setup, .. }, node) = (self.network, row.node);
+        let (labels, volumes) = (&*self.assignment.labels, &self.assignment.volumes[..]);
+        self.links.add_row(arcs, row, |target| labels[target]);
+        let (own, size, volume) = (labels[node as usize], nodes.sizes[node as usize], nodes.volumes[node as usize]);
+        let (cost, rest, inside) = (price * volume as f64, volumes[own as usize] - volume, self.links.get(own));
+        let stay = inside as f64 - cost * rest as f64;
+
+        let must_join = self.objective.joins_loners && size == 1;
+        let may_be_alone = volumes[node as usize] == 0 && !must_join;
+        let mut best = Best { group: node, score: if may_be_alone { 0.0 } else { f64::NEG_INFINITY } };
+        self.links.drain(|group, weight| {
+            best.offer(group, weight as i64 as f64 - cost * volumes[group as usize] as i64 as f64, setup.seed);
+        });
+        let least = if self.objective.is_steady { margin(size.into(), volume, self.mean_volume) } else { 0.0 };
+        let moves = best.group != own && (best.score > stay + least || must_join && rest == 0 && row.degree > 0);
+        let step = moves.then(|| {
+            let weight = (best.score + cost * volumes[best.group as usize] as f64).round() as u64;
+            Step { to: best.group, gain: best.score - stay, weight, is_alone: rest == 0 }
+        });
+        self.note_inside(node, inside);
+        step
+    }
+
+    /// Two neighbours in one turn would swap groups for ever, unless one of them waits. At first that is the lower of two
+    /// that are alone. Once a few sweeps have not ended it, it is a random quarter of all nodes.
+    #[inline(always)]
+    fn must_wait(&self, node: u32, step: &Step, turn: usize) -> bool {
+        let seed = self.network.setup.seed;
+        match self.sweeps {
+            _ if self.network.whole => false,
+            0 => step.is_alone && step.to > node && turn_of(step.to, seed) == turn,
+            1 | 2 => false,
+            sweep => hash(node, seed ^ sweep) < u32::MAX / 4,
+        }
+    }
+
+    #[inline(always)]
+    fn note_inside(&mut self, node: u32, weight: u64) {
+        if let Some(inside) = self.inside.get_mut(node as usize) {
+            *inside = weight;
+        }
+    }
+
+    /// Asks for what the rows after the one `at` hand will read.
+    #[inline(always)]
+    fn prefetch(&self, rows: &[Row], at: usize) {
+        let (Network { nodes, arcs, .. }, Assignment { labels, volumes, .. }) = (self.network, &self.assignment);
+        arcs.prefetch(rows, at, labels);
+        if let Some(&[next, .., far]) = rows.get(at + 1..at + 8).filter(|_| nodes.len() > CACHED) {
+            let far = far.node as usize;
+            for words in [&nodes.volumes, volumes, &self.inside] {
+                prefetch(words.as_ptr().wrapping_add(far));
+            }
+            prefetch(&labels[far]);
+            for &target in &arcs.targets[next.arcs()] {
+                self.links.prefetch(labels[target as usize]);
+                prefetch(volumes.as_ptr().wrapping_add(labels[target as usize] as usize));
             }
         }
     }
-    pieces
-}
-
-/// By node, the probability of its group under the planted-partition model, given its neighbours' groups. `contrast`
-/// is the log-odds that one unit of weight into a group adds. Only this worker's rows are visited.
-pub(crate) fn confidences(
-    network: &Network<'_>,
-    labels: &[u32],
-    volumes: &[u64],
-    Sharpness { resolution, contrast }: Sharpness,
-    mut visit: impl FnMut(u32, f32),
-) {
-    let mut links = Accumulator::default();
-    links.fit(volumes.len() + 1);
-    for (at, row) in network.arcs.rows.iter().enumerate() {
-        network.arcs.prefetch(&network.arcs.rows, at, labels);
-        let own = labels[row.node as usize];
-        if own != NONE {
-            // A neighbour without a group counts for none.
-            let spare = volumes.len() as u32;
-            links.add_row(&network.arcs, row, |target| labels[target].min(spare));
-            let volume = network.nodes.volumes[row.node as usize];
-            let cost = resolution * volume as f64 / network.total as f64;
-            let volume_of = |group: u32| volumes.get(group as usize).copied();
-            visit(row.node, chance(&mut links, own, volume, cost, contrast, volume_of));
-        }
-    }
-}
-
-/// The parameters of the planted-partition model that a partition is the best fit for.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Sharpness {
-    pub resolution: f64,
-    pub contrast: f64,
-}
-
-/// The probability of a node's own group among those in `links`, which it drains.
-#[inline(always)]
-pub(super) fn chance(
-    links: &mut Accumulator,
-    own: u32,
-    volume: u64,
-    cost: f64,
-    contrast: f64,
-    volume_of: impl Fn(u32) -> Option<u64>,
-) -> f32 {
-    let stay = links.get(own) as f64 - cost * volume_of(own).unwrap_or(0).saturating_sub(volume) as f64;
-    // The odds are added as integers, so that the order of the arcs does not matter.
-    let mut odds = 0;
-    links.drain(|group, weight| {
-        if let Some(volume) = volume_of(group).filter(|_| group != own) {
-            let lead = (contrast * (weight as f64 - cost * volume as f64 - stay)) as f32;
-            odds += if lead > -12.0 { (lead.min(8.0).exp() * 65_536.0) as u64 } else { 0 };
-        }
-    });
-    65_536.0 / (odds + 65_536) as f32
 }

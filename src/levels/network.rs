@@ -7,14 +7,27 @@ use super::NONE;
 use crate::comm::communicator::Communicator;
 use crate::graph::shard::Shard;
 use crate::graph::weights::Quantum;
+use crate::linalg::scramble;
 use crate::model::prefetch;
+use crate::model::settings::Analysis;
+use crate::model::tuning::Tuning;
 
 /// The nodes move in this many turns. An eighth of a node's neighbours then move at the same time as it does.
 pub(super) const TURNS: usize = 8;
 
-/// A network of at most this many arcs is gathered on every worker: a sweep of it takes about as long as the exchanges
-/// of its turns would.
-const SMALL: u64 = 1 << 16;
+/// What a network passes on to those that are contracted from it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Setup {
+    /// That of the order in which nodes move.
+    pub seed: u32,
+    pub tuning: Tuning,
+}
+
+impl Setup {
+    pub fn of(analysis: &Analysis) -> Self {
+        Self { seed: scramble(analysis.seed, 1) as u32, tuning: analysis.tuning }
+    }
+}
 
 /// A node, and where its arcs lie.
 #[derive(Clone, Copy, Debug, Default)]
@@ -131,7 +144,7 @@ pub(crate) struct Network<'a> {
     pub total: u64,
     /// Where each turn's rows end.
     ends: [usize; TURNS],
-    pub seed: u32,
+    pub setup: Setup,
 }
 
 /// Bits that depend on a number and a seed alone, of which the high ones are the better mixed.
@@ -148,7 +161,7 @@ pub(super) fn turn_of(node: u32, seed: u32) -> usize {
 
 impl<'a> Network<'a> {
     /// The graph itself, with a node for each vertex number. Without a `quantum` every arc weighs 1.
-    pub async fn of_shard(comm: &Communicator, shard: &'a Shard, quantum: Option<Quantum>, seed: u32) -> Self {
+    pub async fn of_shard(comm: &Communicator, shard: &'a Shard, quantum: Option<Quantum>, setup: Setup) -> Self {
         let row = |row: u32| Row {
             node: comm.partition.vertex(row),
             degree: shard.degree(row),
@@ -157,11 +170,11 @@ impl<'a> Network<'a> {
         let rows: Vec<Row> = (0..shard.rows() as u32).filter(|&at| shard.degree(at) > 0).map(row).collect();
         let weights = quantum.iter().flat_map(|quantum| shard.weights().iter().map(|&weight| quantum.count(weight)));
         let arcs = Arcs { rows, targets: shard.neighbours().into(), weights: weights.collect() };
-        Self::of_vertices(comm, vertex_numbers(comm, shard).await, arcs, false, seed).await
+        Self::of_vertices(comm, vertex_numbers(comm, shard).await, arcs, false, setup).await
     }
 
     /// A graph in which each row is one vertex, numbered below `count`.
-    pub async fn of_vertices(comm: &Communicator, count: usize, arcs: Arcs<'a>, whole: bool, seed: u32) -> Self {
+    pub async fn of_vertices(comm: &Communicator, count: usize, arcs: Arcs<'a>, whole: bool, setup: Setup) -> Self {
         let strength = |row: &Row| match arcs.weights.get(row.arcs()) {
             Some(weights) => weights.iter().map(|&weight| u64::from(weight)).sum(),
             None => u64::from(row.degree),
@@ -172,14 +185,16 @@ impl<'a> Network<'a> {
             nodes.sizes[node as usize] = 1;
             nodes.volumes[node as usize] = strength;
         }
-        Self::new(comm, nodes, arcs, whole, seed).await
+        Self::new(comm, nodes, arcs, whole, setup).await
     }
 
-    /// Gathers the rows if they are few, and sorts them into turns.
-    pub async fn new(comm: &Communicator, nodes: Nodes, mut arcs: Arcs<'a>, mut whole: bool, seed: u32) -> Self {
+    /// Sorts the rows into turns. Unless the network is large, every worker gets them all: a sweep then takes less time
+    /// than the exchanges of its turns would.
+    pub async fn new(comm: &Communicator, nodes: Nodes, mut arcs: Arcs<'a>, mut whole: bool, setup: Setup) -> Self {
+        let Setup { seed, tuning } = setup;
         let own = arcs.rows.iter().map(|row| u64::from(row.degree)).sum();
         let arc_count = if whole { own } else { comm.total(own).await };
-        if !whole && arc_count <= SMALL {
+        if !whole && arc_count <= 2 * tuning.limits.large {
             arcs = gathered(comm, &arcs).await;
             whole = true;
         }
@@ -197,7 +212,11 @@ impl<'a> Network<'a> {
             *end += 1;
         }
         arcs.rows = rows;
-        Self { total: nodes.volumes.iter().sum(), nodes, arcs, whole, arc_count, ends, seed }
+        Self { total: nodes.volumes.iter().sum(), nodes, arcs, whole, arc_count, ends, setup }
+    }
+
+    pub fn is_huge(&self) -> bool {
+        self.arc_count > 2 * self.setup.tuning.limits.huge
     }
 
     /// The rows that move in a turn.

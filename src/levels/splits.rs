@@ -8,129 +8,141 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use super::NONE;
 use super::components::Forest;
-use super::frontier::Frontier;
-use super::level::{Level, Move};
-use crate::graph::changes::EdgeChange;
+use super::live::Live;
 
-/// Searches that have not met after this many steps leave their group to the next solve.
-const MOST_STEPS: usize = 400;
-
-/// What is known of one group's searches.
-#[derive(Default)]
-struct Progress {
-    /// The searches that go on.
-    open: usize,
-    /// The open one that has reached most, as that number and the search.
-    leader: (u64, usize),
-    /// The vertices that the finished ones have reached: in all, and in the largest piece.
-    finished: u64,
-    largest: u64,
-}
-
-/// Gives each loose piece a new group, and leaves the old one to the largest. `left` holds this worker's vertices that
-/// have left a group, each with that group.
-pub(super) async fn split_off(frontier: &Frontier<'_>, level: &mut Level, changes: &[EdgeChange], left: Vec<[u32; 2]>) {
-    let Frontier { comm, shard, .. } = *frontier;
-    let mut own = Vec::new();
-    for [vertex, from] in left {
-        let neighbours = frontier.row_of(vertex).into_iter().flat_map(|row| shard.neighbours_of(row));
-        own.extend(neighbours.map(|(other, _)| other).filter(|&other| level.label(other) == from));
-        // It may have joined a neighbour that was leaving in the same turn.
-        own.extend((level.label(vertex) != NONE && level.is_new(level.label(vertex))).then_some(vertex));
-    }
-    let mut starts: Vec<u32> = comm.all_gather(own).await.iter().flat_map(|starts| starts.iter().copied()).collect();
-    let was_inside = |change: &&EdgeChange| level.label_before(change.ends[0]) == level.label_before(change.ends[1]);
-    let ends = changes.iter().filter(|change| change.is_deletion()).filter(was_inside).flat_map(|change| change.ends);
-    starts.extend(ends.filter(|&vertex| level.label(vertex) != NONE));
-    starts.sort_unstable();
-    starts.dedup();
-
-    let mut searches = Forest::new(starts.len());
-    let mut reached: HashMap<u32, u32> = starts.iter().copied().zip(0..).collect();
-    let mut counts = vec![1u64; starts.len()];
-    // The vertices whose neighbours have not been looked at, and for each group that is done whether a search was open.
-    let (mut front, mut done) = (starts.clone(), HashMap::<u32, bool>::default());
-    let mut is_open = vec![false; starts.len()];
-    for _ in 0..MOST_STEPS {
-        let mut progress: HashMap<u32, Progress> = HashMap::default();
-        let mut sizes = vec![0; starts.len()];
-        (0..starts.len()).for_each(|search| sizes[searches.find(search as u32) as usize] += counts[search]);
-        front.iter().for_each(|vertex| is_open[searches.find(reached[vertex]) as usize] = true);
-        for (search, &size) in sizes.iter().enumerate().filter(|(_, size)| **size > 0) {
-            let group = level.label(starts[search]);
-            if !done.contains_key(&group) {
-                let progress = progress.entry(group).or_default();
-                if is_open[search] {
-                    progress.open += 1;
-                    progress.leader = progress.leader.max((size, search));
-                } else {
-                    progress.finished += size;
-                    progress.largest = progress.largest.max(size);
-                }
-            }
-        }
-        // The leader waits for the others to reach it, so it never explores the rest of its group.
-        let mut waits = vec![false; starts.len()];
-        for (group, Progress { open, leader, finished, largest }) in progress {
-            waits[leader.1] |= open > 1;
-            if open == 0 || open == 1 && largest <= level.groups[group as usize].size - finished {
-                done.insert(group, open == 1);
-            }
-        }
-        front.retain(|&vertex| !done.contains_key(&level.label(vertex)));
-        if front.is_empty() {
-            break;
+/// The pieces that have come loose from their groups, each in order. A group's largest piece is not among them.
+///
+/// `starts` are in order and the same on every worker. `group_of` and `size_of` describe the groups, each of which was
+/// connected before the epoch.
+pub(crate) async fn loose_pieces(
+    graph: Live<'_>,
+    starts: &[u32],
+    group_of: impl Fn(u32) -> u32,
+    size_of: impl Fn(u32) -> u64,
+) -> Vec<Vec<u32>> {
+    let mut searches = Searches::new(starts, &group_of);
+    loop {
+        let movers = searches.next_movers(&size_of);
+        if movers.is_empty() {
+            return searches.into_loose_pieces();
         }
         let mut steps: Vec<[u32; 2]> = Vec::new();
-        for vertex in std::mem::take(&mut front) {
-            let (search, group) = (searches.find(reached[&vertex]), level.label(vertex));
-            is_open[search as usize] = false;
-            if waits[search as usize] {
-                front.push(vertex);
-                continue;
-            }
-            for (other, _) in frontier.row_of(vertex).into_iter().flat_map(|row| shard.neighbours_of(row)) {
-                if level.label(other) == group
-                    && reached.get(&other).is_none_or(|&theirs| searches.find(theirs) != search)
-                {
+        for search in movers {
+            let Search { group, front, .. } = &mut searches.all[search as usize];
+            let (group, front) = (*group, std::mem::take(front));
+            for (other, _) in front.into_iter().flat_map(|vertex| graph.arcs_of(vertex)) {
+                if group_of(other) == group && searches.finder(other) != Some(search) {
                     steps.push([other, search]);
                 }
             }
         }
-        for &[vertex, search] in comm.all_gather(steps).await.iter().flat_map(|steps| steps.iter()) {
-            let first = *reached.entry(vertex).or_insert_with(|| {
-                front.push(vertex);
-                counts[search as usize] += 1;
-                search
-            });
-            searches.union(first, search);
+        for &[vertex, search] in graph.comm.all_gather(steps).await.iter().flat_map(|steps| steps.iter()) {
+            searches.reach(vertex, search);
+        }
+    }
+}
+
+#[derive(Default)]
+struct Search {
+    group: u32,
+    /// The vertices reached, and those of them whose neighbours have not been looked at.
+    size: u64,
+    front: Vec<u32>,
+}
+
+/// The searches of one group.
+#[derive(Default)]
+struct Progress {
+    open: Vec<u32>,
+    /// The size and the number of each that has run out.
+    finished: Vec<(u64, u32)>,
+}
+
+/// Searches that have met go on under the lowest of their numbers.
+struct Searches {
+    all: Vec<Search>,
+    united: Forest,
+    /// The search that first reached each vertex.
+    reached: HashMap<u32, u32>,
+    /// The groups that are not done.
+    progress: BTreeMap<u32, Progress>,
+    /// The searches that have found a loose piece.
+    loose: Vec<u32>,
+}
+
+impl Searches {
+    fn new(starts: &[u32], group_of: impl Fn(u32) -> u32) -> Self {
+        let search = |&vertex: &u32| Search { group: group_of(vertex), size: 1, front: vec![vertex] };
+        let all: Vec<Search> = starts.iter().map(search).collect();
+        let mut progress = BTreeMap::<u32, Progress>::new();
+        all.iter().zip(0..).for_each(|(search, number)| progress.entry(search.group).or_default().open.push(number));
+        let reached = starts.iter().copied().zip(0..).collect();
+        Self { all, united: Forest::new(starts.len()), reached, progress, loose: Vec::new() }
+    }
+
+    fn finder(&mut self, vertex: u32) -> Option<u32> {
+        self.reached.get(&vertex).map(|&search| self.united.find(search))
+    }
+
+    fn reach(&mut self, vertex: u32, search: u32) {
+        let search = self.united.find(search);
+        match self.finder(vertex) {
+            None => {
+                self.reached.insert(vertex, search);
+                self.all[search as usize].size += 1;
+                self.all[search as usize].front.push(vertex);
+            }
+            Some(other) if other != search => {
+                let mut ended = std::mem::take(&mut self.all[search.max(other) as usize]);
+                let kept = &mut self.all[self.united.union(search, other) as usize];
+                if ended.front.len() > kept.front.len() {
+                    std::mem::swap(&mut ended.front, &mut kept.front);
+                }
+                kept.front.append(&mut ended.front);
+                kept.size += ended.size;
+            }
+            Some(_) => {}
         }
     }
 
-    let mut pieces: BTreeMap<u32, BTreeMap<u32, Vec<u32>>> = BTreeMap::new();
-    for (&vertex, &search) in &reached {
-        let (search, group) = (searches.find(search), level.label(vertex));
-        if done.contains_key(&group) && !is_open[search as usize] {
-            pieces.entry(group).or_default().entry(search).or_default().push(vertex);
-        }
+    /// Closes the groups that are done, and returns the searches of the others that take the next step.
+    fn next_movers(&mut self, size_of: impl Fn(u32) -> u64) -> Vec<u32> {
+        let (Self { all, united, progress, loose, .. }, mut movers) = (self, Vec::new());
+        let size = |search: u32| all[search as usize].size;
+        progress.retain(|&group, Progress { open, finished }| {
+            open.retain(|&search| united.find(search) == search);
+            let ran_out = open.extract_if(.., |search| all[*search as usize].front.is_empty());
+            finished.extend(ran_out.map(|search| (size(search), search)));
+            if open.len() > 1 {
+                // The leader waits for the others to reach it, so it never explores the rest of its group.
+                let leader = open.iter().copied().max_by_key(|&search| (size(search), search));
+                movers.extend(open.iter().filter(|&&search| Some(search) != leader));
+                return true;
+            }
+            finished.sort_unstable();
+            let rest = size_of(group) - finished.iter().map(|piece| piece.0).sum::<u64>();
+            if open.is_empty() {
+                finished.pop();
+            } else if finished.last().is_some_and(|largest| largest.0 > rest) {
+                // The open search is in a smaller piece than one that has been found.
+                movers.push(open[0]);
+                return true;
+            }
+            loose.extend(finished.iter().map(|piece| piece.1));
+            false
+        });
+        movers
     }
-    if pieces.is_empty() {
-        return;
-    }
-    let mut moves = Vec::new();
-    for (group, pieces) in pieces {
-        let mut pieces: Vec<Vec<u32>> = pieces.into_values().collect();
-        if !done[&group] {
-            pieces.sort_by_key(Vec::len);
-            pieces.pop();
+
+    fn into_loose_pieces(mut self) -> Vec<Vec<u32>> {
+        let mut pieces: BTreeMap<u32, Vec<u32>> = self.loose.iter().map(|&search| (search, Vec::new())).collect();
+        if !pieces.is_empty() {
+            for (vertex, search) in self.reached {
+                pieces.entry(self.united.find(search)).and_modify(|piece| piece.push(vertex));
+            }
         }
-        for piece in pieces.iter().filter(|piece| !piece.iter().any(|vertex| frontier.pins.contains_key(vertex))) {
-            let to = level.found(level.groups[group as usize].parent);
-            let step = |&vertex: &u32| Some(Move { vertex, to, volume: frontier.volume(frontier.row_of(vertex)?) });
-            moves.extend(piece.iter().filter_map(step));
-        }
+        pieces.values_mut().for_each(|piece| piece.sort_unstable());
+        pieces.into_values().collect()
     }
-    level.apply(comm, moves, frontier.upper).await;
 }

@@ -2,7 +2,7 @@
 
 use std::ops::{Deref, DerefMut};
 
-use super::half::Scalar;
+use bytemuck::Pod;
 
 /// A row-major matrix that starts on a cache line.
 #[derive(Debug, Default)]
@@ -14,10 +14,11 @@ pub(crate) struct Block<E = f32> {
     width: usize,
 }
 
-impl<E: Scalar> Block<E> {
+impl<E: Pod> Block<E> {
     pub fn zeros(height: usize, width: usize) -> Self {
-        let memory: Vec<E> = bytemuck::zeroed_vec(height * width + E::LINE);
-        Self { start: memory.as_ptr().align_offset(64).min(E::LINE), memory, height, width }
+        let line = 64 / size_of::<E>();
+        let memory: Vec<E> = bytemuck::zeroed_vec(height * width + line);
+        Self { start: memory.as_ptr().align_offset(64).min(line), memory, height, width }
     }
 
     pub fn height(&self) -> usize {
@@ -75,7 +76,7 @@ impl Block {
     }
 }
 
-impl<E: Scalar> Clone for Block<E> {
+impl<E: Pod> Clone for Block<E> {
     fn clone(&self) -> Self {
         let mut block = Self::zeros(self.height, self.width);
         block.copy_from_slice(self);
@@ -83,7 +84,7 @@ impl<E: Scalar> Clone for Block<E> {
     }
 }
 
-impl<E: Scalar> Deref for Block<E> {
+impl<E: Pod> Deref for Block<E> {
     type Target = [E];
 
     #[inline(always)]
@@ -92,7 +93,7 @@ impl<E: Scalar> Deref for Block<E> {
     }
 }
 
-impl<E: Scalar> DerefMut for Block<E> {
+impl<E: Pod> DerefMut for Block<E> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [E] {
         &mut self.memory[self.start..self.start + self.height * self.width]

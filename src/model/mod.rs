@@ -11,6 +11,7 @@ pub(crate) mod report;
 pub(crate) mod settings;
 pub(crate) mod spectrum;
 pub(crate) mod time;
+pub(crate) mod tuning;
 pub(crate) mod update;
 
 /// Asks for a cache line that will soon be read. Any address will do.

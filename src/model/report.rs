@@ -171,6 +171,14 @@ pub struct Summary {
     pub converged: bool,
     /// Whether the cap on the number of communities kept that solve from finding more.
     pub capped: bool,
+    /// The edges that weigh over 50 times the top decile of the weights. The eigenvalues count them at that weight, and
+    /// the modularity counts none at more than a million times it. The record leaves out a zero.
+    #[serde(skip_serializing_if = "is_default")]
+    pub clamped_weights: u64,
+    /// Whether the weights hid the communities, so that those and the modularity rest on the edges alone. The record
+    /// leaves out a `false`.
+    #[serde(skip_serializing_if = "is_default")]
+    pub edges_alone: bool,
     /// What the epoch cost. The only part that differs between runs.
     pub stats: Stats,
 }
@@ -180,7 +188,7 @@ pub struct Summary {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Evidence {
-    /// Nothing does, and there is at most one community.
+    /// Nothing does. There is at most one community, or one for each component where the settings ask for that.
     #[default]
     None,
     /// Eigenvalues of B outside its bulk, as a block model has.
@@ -220,6 +228,10 @@ pub(crate) struct Point {
     pub community: Option<u64>,
     pub x: f32,
     pub y: f32,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 /// Writes `86400` rather than `86400.0`, which readers with an integer field refuse.

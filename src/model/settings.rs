@@ -1,6 +1,7 @@
 //! What to compute, and with how many threads.
 
 use crate::model::error::{Error, Result};
+use crate::model::tuning::Tuning;
 
 /// The most groups that eigenvectors are clustered into. Local moving has no limit.
 pub(crate) const MOST_SPECTRAL_GROUPS: usize = 256;
@@ -70,6 +71,7 @@ pub(crate) struct Analysis {
     pub seed: u64,
     pub weighted: bool,
     pub window: Option<f64>,
+    pub tuning: Tuning,
 }
 
 impl Default for Settings {
@@ -88,6 +90,7 @@ impl Default for Settings {
             seed: 1,
             weighted: false,
             window: None,
+            tuning: Tuning::default(),
         };
         Self {
             analysis,
@@ -126,12 +129,14 @@ impl Settings {
     }
 
     /// On every level, lets a group of fewer vertices than this join a neighbour, unless it is a whole component.
+    /// Where that would pass [`max_size`](Self::max_size), groups that hang on the same neighbour are bundled instead.
     pub fn min_size(mut self, vertices: usize) -> Self {
         self.analysis.min_size = Some(vertices);
         self
     }
 
     /// Makes every component a community, or several, whatever the evidence. No vertex is then left without one.
+    /// It cannot go with [`groups`](Self::groups) or [`max_groups`](Self::max_groups).
     pub fn islands(mut self, islands: bool) -> Self {
         self.analysis.islands = islands;
         self
@@ -194,15 +199,25 @@ impl Settings {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        let Analysis { groups, max_groups, max_size, resolution, method, tolerance, window, .. } = self.analysis;
+        let Analysis { groups, max_groups, max_size, min_size, resolution, method, tolerance, window, .. } =
+            self.analysis;
         let fault = if !(1..=MOST_WORKERS).contains(&self.workers) {
             format!("the number of workers must be from 1 to {MOST_WORKERS}, not {}", self.workers)
-        } else if let Some((name, _)) =
-            [("number of groups", groups), ("cap on groups", max_groups), ("size limit", max_size)]
-                .iter()
-                .find(|(_, value)| *value == Some(0))
+        } else if let Some((name, _)) = [
+            ("number of groups", groups),
+            ("cap on groups", max_groups),
+            ("size limit", max_size),
+            ("least size", min_size),
+        ]
+        .iter()
+        .find(|(_, value)| *value == Some(0))
         {
             format!("the {name} must be at least 1, not 0")
+        } else if let Some((least, most)) = min_size.zip(max_size).filter(|(least, most)| least > most) {
+            format!("the least size, {least}, is above the size limit, {most}")
+        } else if self.analysis.islands && groups.or(max_groups).is_some() {
+            "a graph may have any number of islands, so they cannot go with a given number of groups or a cap"
+                .to_owned()
         } else if let Some(resolution) = resolution.filter(|resolution| !(1e-9..=1e9).contains(resolution)) {
             format!("the resolution must be from 1e-9 to 1e9, not {resolution:?}")
         } else if resolution.is_some() && (groups.is_some() || method == Method::Spectral) {
@@ -216,6 +231,12 @@ impl Settings {
         };
         Err(Error::Settings(fault))
     }
+}
+
+/// Changes what users cannot.
+pub fn tuned(mut settings: Settings, tuning: Tuning) -> Settings {
+    settings.analysis.tuning = tuning;
+    settings
 }
 
 /// The term for a setting that may be absent.
@@ -275,7 +296,13 @@ impl Analysis {
             seed: value(terms, "seed").unwrap_or(default.seed),
             weighted: is("weights", "on".into()),
             window: value(terms, "window"),
+            tuning: default.tuning,
         }
+    }
+
+    /// The most communities that there may be.
+    pub fn most_groups(&self) -> Option<usize> {
+        self.groups.or(self.max_groups)
     }
 
     /// Whether each occurrence of an edge has a time or weight to remember.

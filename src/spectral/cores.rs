@@ -8,13 +8,19 @@ use std::sync::Arc;
 
 use crate::comm::communicator::Communicator;
 use crate::comm::halo::{cut, for_each_arc};
-use crate::graph::csr::Csr;
-use crate::graph::csr::NO_GROUP;
+use crate::graph::csr::{Csr, NO_GROUP};
 use crate::graph::shard::Shard;
+use crate::linalg::block::Block;
 use crate::spectral::gram::column_sums;
 use crate::spectral::labelling::Labelling;
-use crate::spectral::power::{self, Eigen, Goal, Search};
-use crate::spectral::solve::Solve;
+use crate::spectral::power;
+use crate::spectral::request::{Eigen, Goal, Request};
+
+/// Cores hold at most one vertex in so many. A vector on more is a community's, and a graph with more is made of them.
+const FEW: u64 = 25;
+
+/// Each try takes out all cores that show, and block models with dozens of cliques needed three.
+const TRIES: usize = 4;
 
 /// The columns outside the bulk whose vectors sit on few vertices, each with the square that marks an entry as one.
 pub(crate) async fn localised(comm: &Communicator, rows: &Csr, eigen: &Eigen) -> Vec<(usize, f32)> {
@@ -22,7 +28,7 @@ pub(crate) async fn localised(comm: &Communicator, rows: &Csr, eigen: &Eigen) ->
     let fourths = comm.sum(column_sums(rows, &eigen.vectors, |entry, _| (entry * entry) * (entry * entry))).await;
     // A vector that is even on k vertices and zero elsewhere has participation k, and squares of n/k.
     // The groups of a block model with many of them are small too, but its leading vector covers them all.
-    let few = |column: usize| (vertices / 25.0).min(if column == 0 { vertices } else { 1.5 * vertices.sqrt() });
+    let few = |column: usize| (vertices / FEW as f64).min(if column == 0 { vertices } else { 1.5 * vertices.sqrt() });
     let columns = fourths.into_iter().enumerate().take(eigen.outliers.count);
     columns
         .filter(|&(at, fourth)| vertices * vertices / fourth < few(at))
@@ -64,14 +70,16 @@ pub(crate) struct Peeled {
 /// are what the graph is made of, and their vectors make good seeds.
 pub(crate) async fn peel(
     comm: &Communicator,
-    solve: &Solve,
+    whole: &Csr,
     shard: &Shard,
+    request: Request,
+    vectors: &Block,
     mut columns: Vec<(usize, f32)>,
 ) -> Option<Peeled> {
-    let (mut parts, mut last) = (vec![0; solve.rows.len()], None::<Peeled>);
-    let search = Search { held: [0, 0], ..solve.search };
-    for _ in 0..4 {
-        let vectors = last.as_ref().map_or(&solve.eigen.vectors, |last| &last.eigen.vectors);
+    let (mut parts, mut last) = (vec![0; whole.len()], None::<Peeled>);
+    let request = Request { held: [0, 0], ..request };
+    for _ in 0..TRIES {
+        let vectors = last.as_ref().map_or(vectors, |last| &last.eigen.vectors);
         for row in 0..vectors.height() {
             if columns.iter().any(|&(column, square)| vectors.row(row)[column].powi(2) > square) {
                 parts[last.as_ref().map_or(row, |last| last.origins[row] as usize)] = NO_GROUP;
@@ -79,16 +87,16 @@ pub(crate) async fn peel(
         }
         let taken = parts.iter().filter(|&&part| part == NO_GROUP).count();
         let counts = comm.all_reduce(vec![taken as u64, parts.len() as u64]).await;
-        if counts[0] * 25 > counts[1] {
+        if counts[0] * FEW > counts[1] {
             return None;
         }
-        let (rows, origins) = cut(comm, &solve.rows, shard, &parts).await;
+        let (rows, origins) = cut(comm, whole, shard, &parts).await;
         // The leading vector alone is quick to find, and usually shows that there are more cores.
-        let probe = Search { goal: Goal::Real(1), width: 4, widest: 4, steps: 30, tolerance: 0.05, ..search };
+        let probe = Request { goal: Goal::Real(1), width: 4, widest: 4, steps: 30, tolerance: 0.05, ..request };
         let mut eigen = power::solve(comm, &rows, probe, None).await;
         columns = localised(comm, &rows, &eigen).await;
         if columns.is_empty() {
-            eigen = power::solve(comm, &rows, search, None).await;
+            eigen = power::solve(comm, &rows, request, None).await;
             columns = localised(comm, &rows, &eigen).await;
         }
         last = Some(Peeled { rows, origins, eigen, parts: parts.clone() });

@@ -9,21 +9,29 @@ use super::outliers::{Outliers, margin};
 const GAP: f64 = 0.4;
 const GAP_OF_FEW: f64 = 0.3;
 
-/// What a block carries over from the narrower one that [informed](super::iterate::BlockIterate::widened) it.
+/// An eigenvalue below this share of another is a different one, and not a better estimate of the same.
+const FAINTER: f64 = 0.9;
+
+/// A [`trace`] that moves by this share of the bulk's radius between two checks has an eigenvector gaining on the bulk.
+/// The test `a_block_that_widens_keeps_the_trace_of_a_faint_group` holds it from above, and the time for eight groups
+/// from below.
+const DRIFT: f64 = 0.04;
+
+/// What a block carries over from the narrower one that [enriched](super::iterate::BlockIterate::widened) it.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct HeadStart {
     /// The steps that the narrower block took, and the faintest eigenvalue that it found.
     steps: usize,
     faintest: f64,
-    /// At the last check, the number of outliers and the [`pull`].
+    /// At the last check, the number of outliers and the [`trace`].
     count: usize,
-    pull: f64,
+    trace: f64,
 }
 
 impl HeadStart {
     /// Takes note of a check.
     pub fn after(self, found: &Outliers) -> Self {
-        Self { count: found.count, pull: pull(found), ..self }
+        Self { count: found.count, trace: trace(found), ..self }
     }
 }
 
@@ -31,9 +39,9 @@ fn faintest(found: &Outliers) -> f64 {
     found.values[found.count - 1].modulus()
 }
 
-/// The sum of the free columns' estimates. Those of an informed block do not lie near zero, but they stay where they are
+/// The trace of B on the free columns: the sum of their estimates. Those of an enriched block do not lie near zero, but they stay where they are
 /// unless an eigenvector gains on the bulk.
-fn pull(found: &Outliers) -> f64 {
+fn trace(found: &Outliers) -> f64 {
     found.values[found.count..].iter().map(|value| value.re).sum()
 }
 
@@ -55,34 +63,34 @@ impl Emergence {
     /// What a wider block would gain from a cold one of so many steps, if anything. A real graph fills a block at once.
     pub fn head_start(&self, found: &Outliers, steps: usize) -> Option<HeadStart> {
         let is_ahead = self.is_large && !self.warm && self.steps_for(GAP_OF_FEW) < steps + self.steps_for(GAP);
-        is_ahead.then(|| HeadStart { steps, faintest: faintest(found), count: 0, pull: 0.0 })
+        is_ahead.then(|| HeadStart { steps, faintest: faintest(found), count: 0, trace: 0.0 })
     }
 
     /// The steps after which any further eigenvalue would have shown, as far as can be said after `steps`.
     pub fn steps(&self, found: &Outliers, steps: usize) -> usize {
-        let hurried = found.count > 1 && self.is_large;
+        let skips_faint_ones = found.count > 1 && self.is_large;
         let few = !self.warm && found.values.len() <= 4;
-        let usual = self.steps_for(if !hurried {
+        let usual = self.steps_for(if !skips_faint_ones {
             margin(self.vertices)
         } else if few {
             GAP_OF_FEW
         } else {
             GAP
         });
-        let (least, is_unsettled, is_stirring) = match self.head_start.filter(|_| hurried) {
+        let (least, is_unsettled, has_faint_outlier) = match self.head_start.filter(|_| skips_faint_ones) {
             Some(start) => {
                 // The columns with a head start are few, and free no longer once they have found something fainter.
-                let gained = if faintest(found) > 0.9 * start.faintest { start.steps } else { 0 };
-                let has_moved = (pull(found) - start.pull).abs() > 0.04 * found.bulk_radius;
+                let gained = if faintest(found) > FAINTER * start.faintest { start.steps } else { 0 };
+                let has_moved = (trace(found) - start.trace).abs() > DRIFT * found.bulk_radius;
                 let least = usual.min(self.steps_for(GAP_OF_FEW).saturating_sub(gained));
                 (least, found.count != start.count, has_moved)
             }
-            // Columns that are kept from an earlier solve have gathered at the bulk's edge, and would always seem to stir.
-            None => (usual, false, hurried && !self.warm && found.is_stirring()),
+            // Columns that are kept from an earlier solve have gathered at the bulk's edge, and would always seem to hold one.
+            None => (usual, false, skips_faint_ones && !self.warm && found.has_faint_outlier()),
         };
         if found.is_rising() || is_unsettled {
             (steps + 2).clamp(least, 3 * usual)
-        } else if is_stirring {
+        } else if has_faint_outlier {
             (steps + 6).clamp(least, 2 * usual)
         } else {
             least

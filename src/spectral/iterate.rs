@@ -49,9 +49,10 @@ impl<'a, R: Recurrence<E>, E: Scalar> BlockIterate<'a, R, E> {
 
     /// Adds random columns, and changes the kind of entry.
     ///
-    /// If `informed`, the columns but the first are kept as they were a step ago too. The span then holds their residuals,
-    /// in which a faint eigenvector has grown for as long as they have. The random columns also get [`add_waves`].
-    pub async fn widened<T: Scalar>(mut self, width: usize, seed: u64, informed: bool) -> BlockIterate<'a, R, T> {
+    /// If it `enriches`, the columns but the first are kept as they were a step ago too (Krylov enrichment).
+    /// The span then holds their residuals, in which a faint eigenvector has grown for as long as they have.
+    /// The random columns also get [`add_random_features`].
+    pub async fn widened<T: Scalar>(mut self, width: usize, seed: u64, enriches: bool) -> BlockIterate<'a, R, T> {
         let narrow = self.current.width();
         let mut blocks = [random_block::<T>(self.rows, width, seed), Block::zeros(self.rows.len(), width)];
         let mut copy = |from: &Self, skipped: usize, at: usize| {
@@ -61,13 +62,13 @@ impl<'a, R: Recurrence<E>, E: Scalar> BlockIterate<'a, R, E> {
                 }
             }
         };
-        if informed {
+        if enriches {
             copy(&self, 1, narrow);
             self.step().await;
         }
         copy(&self, 0, 0);
-        if informed {
-            with_width!(width, [8, 16], W, add_waves::<W, T>(blocks[0].as_chunks_mut().0, seed));
+        if enriches {
+            with_width!(width, [8, 16], W, add_random_features::<W, T>(blocks[0].as_chunks_mut().0, seed));
         }
         let ([current, previous], Self { comm, rows, operator, .. }) = (blocks.map(Arc::new), self);
         BlockIterate { comm, rows, operator, current, previous }
@@ -97,18 +98,19 @@ pub(crate) fn random_block<E: Scalar>(rows: &Csr, width: usize, seed: u64) -> Bl
     block
 }
 
-/// Adds to each column from the eighth on a wave of its own, in the direction that columns 1 to 3 give the row.
+/// Adds to each column from the eighth on a random feature: a triangle wave of the direction
+/// that columns 1 to 3 give the row.
 ///
 /// The vertices of a group share that direction, so any function of it is much the same on all of them. It therefore holds
 /// a good part of the groups' other eigenvectors, of which a random column holds only 1/√n.
 #[inline(always)]
-fn add_waves<const W: usize, E: Scalar>(rows: &mut [[E; W]], seed: u64) {
+fn add_random_features<const W: usize, E: Scalar>(rows: &mut [[E; W]], seed: u64) {
     let uniform = |key: usize| f32::from(scramble(!seed, key as u64) as i16) / 65_536.0;
     let [x, y, z, phase]: [[f32; W]; 4] = [0, 1, 2, 3].map(|term| std::array::from_fn(|lane| uniform(4 * lane + term)));
     let gains: [f32; W] = std::array::from_fn(|lane| if lane < 7 { 0.0 } else { 16.0 });
     for row in rows {
         let old = E::get_row(row);
-        let scale = WAVES / (old[1] * old[1] + old[2] * old[2] + old[3] * old[3] + 1e-30).sqrt();
+        let scale = PERIODS / (old[1] * old[1] + old[2] * old[2] + old[3] * old[3] + 1e-30).sqrt();
         for lane in 0..W {
             let turns = phase[lane] + scale * (x[lane] * old[1] + y[lane] * old[2] + z[lane] * old[3]);
             row[lane] = E::round(old[lane] + gains[lane] * ((turns - turns.floor() - 0.5).abs() - 0.25));
@@ -116,5 +118,5 @@ fn add_waves<const W: usize, E: Scalar>(rows: &mut [[E; W]], seed: u64) {
     }
 }
 
-/// About the number of periods of a wave, from one direction to the opposite one.
-const WAVES: f32 = 1.2;
+/// About the number of periods of a feature, from one direction to the opposite one. It is a first guess that worked.
+const PERIODS: f32 = 1.2;

@@ -11,6 +11,9 @@ const CREDIBLE: f64 = 0.35;
 /// A handful of cycles that happen to meet give real eigenvalues up to about this, in a graph that is nearly a forest.
 const FEW_CYCLES: f64 = 1.35;
 
+/// What grows this many times as fast as the bulk's radius is no part of the bulk, however frayed that is.
+const BEYOND_DOUBT: f64 = 1.2;
+
 /// How far beyond the bulk's radius, as a share of it, a positive eigenvalue must lie in a graph of this size.
 ///
 /// The bulk of a finite random graph frays by about n^(−1/4).
@@ -41,8 +44,6 @@ pub(crate) struct Outliers {
 /// What is known of a graph beside its Ritz pairs.
 pub(crate) struct Context {
     pub vertices: f64,
-    /// How fast the positive vector grows: the leading eigenvalue while no Ritz value is credible as that.
-    pub growth: f64,
     /// The bulk's radius, where that is not the root of the leading eigenvalue.
     pub bulk_radius: Option<f64>,
     /// How many positive and negative ones counted at the last solve, the leading one included. So many keep their
@@ -50,16 +51,17 @@ pub(crate) struct Context {
     pub held: [usize; 2],
 }
 
-/// Brings the pairs, which come by falling modulus, into the order of [`Outliers::values`].
-pub(crate) fn sort_out(pairs: &mut [Pair], context: &Context) -> Outliers {
+/// Brings the pairs, which come by falling modulus, into the order of [`Outliers::values`]. `growth` is that of the
+/// positive vector, which stands for the leading eigenvalue while no Ritz value is credible as that.
+pub(crate) fn sort_out(pairs: &mut [Pair], growth: f64, context: &Context) -> Outliers {
     let credible = |value: &Eigenvalue| value.residual < CREDIBLE;
-    let leads = |pair: &Pair| pair.value.im == 0.0 && pair.value.re > 0.8 * context.growth && credible(&pair.value);
+    let leads = |pair: &Pair| pair.value.im == 0.0 && pair.value.re > 0.8 * growth && credible(&pair.value);
     let leading = match pairs.iter().position(leads) {
         Some(at) => {
             pairs[..=at].rotate_right(1);
             pairs[0].value
         }
-        None => Eigenvalue { re: context.growth, im: 0.0, residual: 1.0 },
+        None => Eigenvalue { re: growth, im: 0.0, residual: 1.0 },
     };
     let bulk_radius = context.bulk_radius.unwrap_or(leading.re.sqrt());
     let (mut count, mut sides, mut strays) = (1, [1, 0], 0);
@@ -95,6 +97,11 @@ pub(crate) fn sort_out(pairs: &mut [Pair], context: &Context) -> Outliers {
 }
 
 impl Outliers {
+    /// The values outside the bulk, complex ones too.
+    pub fn outside(&self) -> usize {
+        self.count + self.strays
+    }
+
     /// Whether the eigenvalues outside the bulk speak mainly for groups that hold together. A bipartite graph's come
     /// in pairs of opposite sign, and there the positive ones group the vertices of both sides together.
     pub fn is_assortative(&self) -> bool {
@@ -105,15 +112,16 @@ impl Outliers {
 
     /// Whether a value beyond the bulk is not credible yet, and may be about to become so.
     pub fn is_rising(&self) -> bool {
-        let rises = |value: &Eigenvalue| value.residual < 1.0 && value.im == 0.0 && value.re > 1.2 * self.bulk_radius;
+        let rises =
+            |value: &Eigenvalue| value.residual < 1.0 && value.im == 0.0 && value.re > BEYOND_DOUBT * self.bulk_radius;
         self.values[self.count..].iter().any(rises)
     }
 
-    /// Whether the free columns hold the first trace of a further eigenvector.
+    /// Whether the free columns hold the first sign of a further eigenvector.
     ///
     /// The bulk turns a vector at every step, so its estimates stay near zero, on all sides alike. An eigenvector pulls
     /// one of them along the real axis, by its share of the vector, long before it outweighs the rest.
-    pub fn is_stirring(&self) -> bool {
+    pub fn has_faint_outlier(&self) -> bool {
         let free = &self.values[self.count..];
         let pulls = |sign: f64| {
             let reach = |along: bool| {
@@ -127,7 +135,7 @@ impl Outliers {
 
     /// Whether even the block's last column grows faster than the bulk, so that more lies outside than it holds.
     pub fn is_crowded(&self) -> bool {
-        self.full || self.slowest > 1.2 * self.bulk_radius
+        self.full || self.slowest > BEYOND_DOUBT * self.bulk_radius
     }
 
     /// Whether more complex eigenvalues lie outside the bulk than the one pair that a single hub makes. A block model has

@@ -8,6 +8,8 @@
 
 use std::sync::Arc;
 
+use bytemuck::{Pod, Zeroable};
+
 use crate::comm::communicator::Communicator;
 use crate::comm::halo::halo;
 use crate::graph::changes::Change;
@@ -17,7 +19,7 @@ use crate::linalg::block::Block;
 use crate::linalg::exact::{Exact, add_all};
 use crate::linalg::gather::Gather;
 use crate::spectral::gram::column_sums;
-use crate::spectral::power::ENOUGH;
+use crate::spectral::request::ENOUGH;
 use crate::spectral::state::Spectral;
 
 /// The sensitivity of each eigenvalue, whose vector is the column in its place.
@@ -77,15 +79,56 @@ const ALARMING: u64 = 36;
 /// First order is trusted until it has moved an eigenvalue by this share.
 const TRUSTED_SHIFT: f64 = 0.2;
 
-/// Adds the effect of some changes to the estimates, and says whether only a solve can now be trusted. Unless labels
-/// `need_solves` to notice a new group, one too small to show among the eigenvalues is no reason for that.
-/// Costs O(changes · eigenvalues).
+/// How far the changes since the last solve have piled up at a vertex. An edge is concentrated if both its ends are
+/// renewed, or one is a new hub.
+#[derive(Clone, Copy, PartialEq)]
+enum Concentration {
+    Ordinary,
+    /// Most of its edges have changed.
+    Renewed,
+    /// So many have that it could show in the spectrum on its own.
+    NewHub,
+}
+
+impl Concentration {
+    /// Fewer changes than this make most of a vertex's edges by chance.
+    const SEVERAL: u32 = 4;
+
+    fn of(spectral: &Spectral, shard: &Shard, row: u32) -> Self {
+        let changes = u32::from(spectral.changes[row as usize]);
+        // A hub of degree d has eigenvalues of about √d.
+        let hub = spectral.estimates.values.first().map_or(0.0, |leading| 4.0 * leading * leading) + 50.0;
+        if changes < Self::SEVERAL || 2 * changes < shard.degree(row) {
+            Self::Ordinary
+        } else if f64::from(changes) > hub {
+            Self::NewHub
+        } else {
+            Self::Renewed
+        }
+    }
+}
+
+/// A changed edge on its way to the worker of its higher end. The lower end's entries in the eigenvectors follow it.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Notice {
+    /// That of the higher end.
+    row: u32,
+    before: f32,
+    after: f32,
+    /// The lower end's [`Concentration`].
+    concentration: u32,
+}
+
+const NOTICE: usize = size_of::<Notice>() / size_of::<u32>();
+
+/// Adds the effect of some changes to the estimates and to the schedule. Costs O(changes · eigenvalues).
+/// Says whether any worker had a change.
 pub(crate) async fn shift_eigenvalues(
     comm: &Communicator,
     shard: &Shard,
     changes: &[Change],
     spectral: &mut Spectral,
-    need_solves: bool,
 ) -> bool {
     comm.begin("following");
     for change in changes {
@@ -93,42 +136,48 @@ pub(crate) async fn shift_eigenvalues(
         *count = count.saturating_add(1);
     }
     let count = spectral.estimates.values.len();
-    let hub = spectral.estimates.values.first().map_or(0.0, |leading| 4.0 * leading * leading) + 50.0;
-    // 1 for a vertex that has mostly changed, and 2 if that makes it a hub. An edge is concentrated if its ends add to 2.
-    let heat = |row: u32| {
-        let changes = u32::from(spectral.changes[row as usize]);
-        u32::from(changes >= 4 && 2 * changes >= shard.degree(row)) << u32::from(f64::from(changes) > hub)
-    };
-    let mut lists = vec![Vec::new(); comm.count()];
+    let mut lists = vec![Vec::<u32>::new(); comm.count()];
     for change in changes.iter().filter(|change| comm.partition.vertex(change.row) < change.neighbour) {
         let (owner, row) = comm.partition.locate(change.neighbour);
-        let growth = change.after - change.before;
-        lists[owner].extend([row, growth.to_bits(), heat(change.row) << 1 | u32::from(change.presence() < 0)]);
-        lists[owner].extend(spectral.vector(change.row)[..count].iter().map(|entry| entry.to_bits()));
+        let concentration = Concentration::of(spectral, shard, change.row) as u32;
+        let notice = Notice { row, before: change.before, after: change.after, concentration };
+        lists[owner].extend(bytemuck::cast::<_, [u32; NOTICE]>(notice));
+        lists[owner].extend_from_slice(bytemuck::cast_slice(&spectral.vector(change.row)[..count]));
     }
     let Some(lists) = comm.post(lists).await else { return false };
-    let (estimates, mut shifts) = (&spectral.estimates, vec![Exact::default(); count + 1]);
-    for record in lists.iter().flat_map(|list| list.chunks_exact(3 + count)) {
-        let weight = f32::from_bits(record[1]);
-        let weight = f64::from(spectral.classes.relative(weight.abs()).copysign(weight));
-        shifts[count].add(f64::from((record[2] >> 1) + heat(record[0]) >= 2));
-        for (at, shift) in shifts[..count].iter_mut().enumerate() {
-            let ends = [f32::from_bits(record[3 + at]), spectral.vector(record[0])[at]].map(f64::from);
-            let [u, v] = if record[2] & 1 == 1 { without_edge(ends, estimates.starts[at], -weight) } else { ends };
-            shift.add(2.0 * weight * u * v * estimates.sensitivities[at]);
+
+    let Spectral { estimates, classes, .. } = &*spectral;
+    let (mut shifts, mut concentrated, mut clamped) = (vec![Exact::default(); count], 0.0, 0.0);
+    for record in lists.iter().flat_map(|list| list.chunks_exact(NOTICE + count)) {
+        let (notice, entries) = record.split_at(NOTICE);
+        let Notice { row, before, after, concentration } = bytemuck::cast_slice(notice)[0];
+        let both = concentration + Concentration::of(spectral, shard, row) as u32;
+        concentrated += f64::from(both >= Concentration::NewHub as u32);
+        clamped += f64::from(classes.clamps(after)) - f64::from(classes.clamps(before));
+        let growth = f64::from(classes.relative((after - before).abs()).copysign(after - before));
+        for (at, shift) in shifts.iter_mut().enumerate() {
+            let ends = [f32::from_bits(entries[at]), spectral.vector(row)[at]].map(f64::from);
+            let [u, v] = if after == 0.0 { without_edge(ends, estimates.starts[at], -growth) } else { ends };
+            shift.add(2.0 * growth * u * v * estimates.sensitivities[at]);
         }
     }
-    let shifts = comm.sum(shifts).await;
-    let Spectral { estimates, schedule, .. } = spectral;
-    estimates.values.iter_mut().zip(&shifts).for_each(|(value, shift)| *value += shift);
-    schedule.concentrated += shifts[count] as u64;
+    let sums = comm.sum([shifts, vec![concentrated.into(), clamped.into()]].concat()).await;
+    let (shifts, counts) = sums.split_at(count);
+    spectral.estimates.values.iter_mut().zip(shifts).for_each(|(value, shift)| *value += shift);
+    spectral.schedule.concentrated += counts[0] as u64;
+    spectral.clamped = spectral.clamped.saturating_add_signed(counts[1] as i64);
+    true
+}
 
+/// Whether only a solve can now be trusted. Unless labels `need_solves` to notice a new group, one too small to show
+/// among the eigenvalues is no reason for that.
+pub(crate) fn calls_for_solve(Spectral { estimates, schedule, .. }: &mut Spectral, need_solves: bool) -> bool {
     // A clique of k vertices has an eigenvalue of about k.
-    let least = if count >= ENOUGH { estimates.values[ENOUGH - 1] } else { estimates.bulk_radius };
+    let least = estimates.values.get(ENOUGH - 1).copied().unwrap_or(estimates.bulk_radius);
     let alarming = if need_solves { ALARMING } else { ALARMING.max((least * least / 2.0) as u64) };
     // Some streams are concentrated all the time, so each such solve raises the bar until regular ones lower it again.
-    let alarmed = schedule.concentrated >> schedule.doublings.min(40) >= alarming;
+    let alarmed = schedule.concentrated.checked_shr(schedule.doublings).unwrap_or(0) >= alarming;
     schedule.doublings += u32::from(alarmed);
-    alarmed
-        || estimates.values.iter().zip(&estimates.starts).any(|(now, then)| (now / then - 1.0).abs() > TRUSTED_SHIFT)
+    let has_moved = |(now, then): (&f64, &f64)| (now / then - 1.0).abs() > TRUSTED_SHIFT;
+    alarmed || estimates.values.iter().zip(&estimates.starts).any(has_moved)
 }

@@ -1,9 +1,10 @@
 //! What a worker keeps of the spectrum from one solve to the next.
 
 use crate::graph::weights::WeightClasses;
+use crate::model::tuning::Limits;
 
-/// A graph with no more edges than this is solved at every change. That costs little, and first-order updates are poor.
-pub(crate) const SMALL: u64 = 2000;
+/// A solve is due once one edge in so many has changed. First-order updates are good to 0.3% until then.
+const DRIFT: u64 = 20;
 
 /// The spectrum at the last solve, carried forward. Weights count relative to the typical one.
 #[derive(Clone, Debug, Default)]
@@ -33,8 +34,8 @@ pub(crate) struct Schedule {
 
 impl Schedule {
     /// How many edges may change before the next solve.
-    pub fn tolerated_drift(&self) -> u64 {
-        if self.solved_edges <= SMALL { 0 } else { self.solved_edges / 20 }
+    pub fn tolerated_drift(&self, limits: Limits) -> u64 {
+        if self.solved_edges <= limits.small { 0 } else { self.solved_edges / DRIFT }
     }
 }
 
@@ -43,6 +44,8 @@ pub(crate) struct Spectral {
     pub estimates: Estimates,
     pub schedule: Schedule,
     pub classes: WeightClasses,
+    /// The edges whose weight the operator [clamps](WeightClasses::clamps).
+    pub clamped: u64,
     /// By row of the shard, its entries in the vectors of [`Estimates::starts`].
     pub vectors: Vec<f32>,
     /// By row of the shard, the changes to its arcs since the last solve.

@@ -1,7 +1,6 @@
-//! Takes the measure of a graph's weights, and tames those with a heavy tail.
+//! Takes the measure of a graph's weights.
 
 use crate::comm::communicator::Communicator;
-use crate::graph::csr::Csr;
 use crate::graph::shard::Shard;
 use crate::graph::weights::WeightClasses;
 use crate::linalg::exact::{Exact, add_all};
@@ -31,29 +30,11 @@ pub(crate) async fn classes(comm: &Communicator, shard: &Shard) -> WeightClasses
         left -= arcs as f64;
         left < 0.0
     });
-    let typical = (centre + decile.unwrap_or(REACH) as f64 - REACH as f64).exp();
+    let typical = libm::exp(centre + decile.unwrap_or(REACH) as f64 - REACH as f64);
     WeightClasses { typical, centre, spread: (square - centre * centre).max(0.0).sqrt() }
 }
 
-/// Replaces the rows' weights by about their logarithms if a few of them carry most of the squares, and says whether it
-/// did. Those few would set the bulk of the weighted operator, and hide every community in it.
-pub(crate) async fn tame(comm: &Communicator, rows: &mut Csr, classes: WeightClasses) -> bool {
-    /// The mean fourth power over the squared mean square: 1 for equal weights, and 6 for exponential ones.
-    const HEAVY: f64 = 8.0;
-    if !rows.weighted {
-        return false;
-    }
-    let mut sums = vec![Exact::default(); 3];
-    for segment in &rows.segments {
-        let squares = rows.weights[segment.arcs.clone()].iter().map(|&weight| f64::from(weight * weight));
-        let add = |sums: [f64; 3], square: f64| [sums[0] + 1.0, sums[1] + square, sums[2] + square * square];
-        add_all(&mut sums, &squares.fold([0.0; 3], add));
-    }
-    let sums = comm.sum(sums).await;
-    let heavy = sums[0] * sums[2] > HEAVY * sums[1] * sums[1];
-    if heavy {
-        let scale = (classes.typical.ln() - classes.centre).min(3.0).exp() as f32;
-        rows.weights.iter_mut().for_each(|weight| *weight = (*weight * scale).ln_1p());
-    }
-    heavy
+/// The edges of the whole graph whose weight the operator [clamps](WeightClasses::clamps).
+pub(crate) async fn clamped(comm: &Communicator, shard: &Shard, classes: WeightClasses) -> u64 {
+    comm.total(shard.live_weights().filter(|&weight| classes.clamps(weight)).count() as u64).await / 2
 }

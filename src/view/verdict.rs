@@ -107,6 +107,9 @@ fn evidence(summary: &Summary, analysis: &Analysis) -> Vec<String> {
     let modularity = format!("Their modularity is {:.3}.", summary.modularity);
     let reason = match (summary.evidence, analysis.resolution) {
         (_, Some(resolution)) => format!("They maximise modularity at resolution {resolution}, whatever the evidence."),
+        (Evidence::None, _) if analysis.islands => {
+            "They are its components, as --islands asks. Nothing else speaks for them.".into()
+        }
         (Evidence::DescriptionLength, _) => {
             "The evidence is description length: the graph has a shorter description with them than without, which \
              is not so for a random graph."

@@ -23,7 +23,7 @@ use crate::model::report::{EmbeddingSample, Labels, Point, Report, Stats};
 use crate::model::settings::{Analysis, Settings};
 use crate::model::spectrum::Spectrum;
 use crate::model::time::horizon;
-use crate::spectral::solve::Eigenpairs;
+use crate::spectral::query::Eigenpairs;
 
 /// Follows the communities of a graph through its updates.
 ///

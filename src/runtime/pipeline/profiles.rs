@@ -24,6 +24,11 @@ enum Detail {
 }
 
 impl Pipeline {
+    /// The vertices outside the largest component. Costs O(edges).
+    pub(crate) fn islanders(&mut self) -> Result<u64> {
+        Ok(self.pool.ask(Command::Islanders)?[0].islanders)
+    }
+
     /// A profile of each community, largest first. With [levels](crate::Settings::levels) the groups within them
     /// follow, level by level. Costs O(edges · levels).
     ///

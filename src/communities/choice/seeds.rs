@@ -1,26 +1,29 @@
-//! Reads a spectrum for whether it is a block model's, and draws the labels that belief propagation starts from.
+//! The labels that belief propagation starts from.
 
 use std::collections::BTreeMap;
 
-use super::succession::flows;
-use crate::beliefs::fit::Seeds;
+use super::problem::Problem;
+use crate::beliefs::input::Seeds;
 use crate::comm::communicator::Communicator;
+use crate::communities::state::Source;
+use crate::communities::succession::flows;
 use crate::graph::csr::{Csr, NO_GROUP};
-use crate::graph::shard::Shard;
 use crate::levels::NONE;
 use crate::model::settings::{Analysis, MOST_SPECTRAL_GROUPS, Method, Operator};
+use crate::model::tuning::Special;
 use crate::spectral::chebyshev;
 use crate::spectral::cores::peel;
 use crate::spectral::embedding::cluster;
 use crate::spectral::labelling::Labelling;
 use crate::spectral::outliers::Outliers;
-use crate::spectral::power::Eigen;
-use crate::spectral::solve::Solve;
+use crate::spectral::request::Eigen;
+use crate::spectral::solve::Solved;
 
 /// The columns that speak for communities, the leading one included. The two sides of a bipartite graph are none: its
 /// positive eigenvalues give users together with their items.
-fn informative(found: &Outliers, analysis: &Analysis) -> Vec<usize> {
-    let both_sides = analysis.method == Method::Refined && found.is_bipartite();
+pub(super) fn informative(found: &Outliers, analysis: &Analysis) -> Vec<usize> {
+    let both_sides =
+        analysis.method == Method::Refined && analysis.tuning.uses(Special::Bipartite) && found.is_bipartite();
     let positive = found.positive();
     if both_sides && analysis.groups.is_none_or(|groups| groups <= positive.len()) {
         positive
@@ -73,32 +76,28 @@ pub(super) async fn from_eigenvectors(
 /// The labels of a graph that is a block model once a few cliques and hubs are set aside, if it is one. `localised`
 /// lists the columns that show those.
 pub(super) async fn without_cores(
-    comm: &Communicator,
-    solve: &Solve,
-    shard: &Shard,
-    analysis: &Analysis,
+    Problem { comm, analysis, graph, .. }: &Problem<'_>,
+    rows: &Csr,
+    solved: &Solved,
     localised: Vec<(usize, f32)>,
 ) -> Option<Seeds> {
-    let peeled = peel(comm, solve, shard, localised).await?;
+    let peeled = peel(comm, rows, &graph.shard, solved.request, &solved.eigen.vectors, localised).await?;
     let found = &peeled.eigen.outliers;
-    let most = analysis.groups.or(analysis.max_groups).unwrap_or(usize::MAX).min(MOST_SPECTRAL_GROUPS);
-    let cores = peeled.cores(comm, &solve.rows, shard, most.saturating_sub(found.count)).await;
+    let most = analysis.most_groups().unwrap_or(usize::MAX).min(MOST_SPECTRAL_GROUPS);
+    let cores = peeled.cores(comm, rows, &graph.shard, most.saturating_sub(found.count)).await;
     if found.count > 1 && (found.strays > 0 || !is_complete(found, analysis, cores.len())) {
         return None;
     }
     let seeds = from_eigenvectors(comm, &peeled.rows, &peeled.eigen, analysis, cores.len()).await;
-    Some(Seeds { labelling: peeled.lift(&solve.rows, &seeds.labelling, &cores), ..seeds })
+    Some(Seeds { labelling: peeled.lift(rows, &seeds.labelling, &cores), ..seeds })
 }
 
-/// Every vertex's group, on every worker.
-pub(super) async fn replicate(
-    comm: &Communicator,
-    rows: &Csr,
-    groups: impl Iterator<Item = u16>,
-    vertices: usize,
-) -> Vec<u32> {
-    let own: Vec<[u32; 2]> = rows.vertices.iter().zip(groups).map(|(&vertex, group)| [vertex, group.into()]).collect();
-    let mut labels = vec![NONE; vertices];
+/// Every vertex's group on every worker, given that of each frozen row.
+pub(super) async fn replicate(problem: &Problem<'_>, groups: impl Iterator<Item = u16>) -> Vec<u32> {
+    let Problem { comm, graph, numbers, .. } = problem;
+    let own: Vec<[u32; 2]> =
+        graph.rows.vertices.iter().zip(groups).map(|(&vertex, group)| [vertex, group.into()]).collect();
+    let mut labels = vec![NONE; *numbers];
     for &[vertex, group] in comm.all_gather(own).await.iter().flat_map(|pairs| pairs.iter()) {
         labels[vertex as usize] = if group == u32::from(NO_GROUP) { NONE } else { group };
     }
@@ -118,9 +117,27 @@ pub(super) fn from_partition(rows: &Csr, labels: &[u32], kept: &[u32], contrast:
     Seeds { labelling, contrast, pinned: None }
 }
 
+/// Takes the incumbent's groups in place of fresh seeds that are much the same, and says whether it did.
+pub(super) async fn prefer_the_incumbent(problem: &Problem<'_>, seeds: &mut Seeds) -> bool {
+    let (incumbent, rows) = (&problem.incumbent, &problem.graph.rows);
+    if incumbent.count <= 1 || seeds.labelling.count <= 1 {
+        return false;
+    }
+    let fresh = replicate(problem, seeds.labelling.groups.iter().copied()).await;
+    let Some(kept) = counterparts(incumbent.labels, &fresh, seeds.labelling.count) else { return false };
+    *seeds = from_partition(rows, incumbent.labels, &kept, seeds.contrast);
+    if let Source::Beliefs(beliefs) = incumbent.source {
+        for (confidence, &home) in seeds.labelling.confidences.iter_mut().zip(&rows.homes) {
+            let member = beliefs.members.get(home as usize).filter(|member| member.group != NO_GROUP);
+            *confidence = member.map_or(*confidence, |member| member.confidence);
+        }
+    }
+    true
+}
+
 /// If each group of `fresh` is most of a group of `standing` and the other way round, those groups of `standing` in
 /// order. Groups of `standing` that `fresh` leaves without a label do not count.
-pub(super) fn counterparts(standing: &[u32], fresh: &[u32], count: usize) -> Option<Vec<u32>> {
+fn counterparts(standing: &[u32], fresh: &[u32], count: usize) -> Option<Vec<u32>> {
     let flows = flows(standing.iter().copied().zip(fresh.iter().copied()));
     let (mut stayed, mut came) = (BTreeMap::<u32, u64>::new(), vec![0; count]);
     for flow in &flows {
@@ -136,15 +153,17 @@ pub(super) fn counterparts(standing: &[u32], fresh: &[u32], count: usize) -> Opt
     (groups.len() == count && covers_most && 50 * matched >= 49 * all).then_some(groups)
 }
 
-/// Puts each pinned community into the group of `labels` that holds most of it and is still free, or into a new one
-/// while there are fewer than `most`. `pins` gives the pinned vertices' communities, numbered from 0.
-/// Seeds without a division say nothing of the rest.
-pub(super) fn pin(seeds: &mut Seeds, rows: &Csr, labels: &[u32], pins: &[u32], most: usize) {
+/// Puts each pinned community into the group that holds most of it and is still free, or into a new one while the user
+/// allows more. Seeds without a division say nothing of the rest.
+pub(super) async fn pin(problem: &Problem<'_>, seeds: &mut Seeds) {
+    let (pins, rows, most) = (problem.pins, &problem.graph.rows, problem.analysis.most_groups().unwrap_or(usize::MAX));
     let communities = pins.iter().map(|pin| pin.wrapping_add(1) as usize).max().unwrap_or(0);
-    let labelling = &mut seeds.labelling;
     if communities == 0 {
         return;
-    } else if labelling.count == 1 && communities > 1 {
+    }
+    let labelling = &mut seeds.labelling;
+    let labels = replicate(problem, labelling.groups.iter().copied()).await;
+    if labelling.count == 1 && communities > 1 {
         labelling.count = 0;
         labelling.groups.fill(NO_GROUP);
     }

@@ -1,0 +1,74 @@
+//! A partition that could become the top level.
+
+use crate::comm::communicator::Communicator;
+use crate::communities::state::Source;
+use crate::graph::shard::Messages;
+use crate::graph::weights::Quantum;
+use crate::levels::network::Nodes;
+use crate::linalg::exact::Exact;
+
+/// What the spectrum says for a candidate's groups.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Support {
+    None,
+    /// Eigenvalues outside the bulk, which a few heavy edges could have made too.
+    Weighted,
+    /// Eigenvalues that noise does not make.
+    Outliers,
+}
+
+pub(crate) struct Candidate {
+    /// What would keep it up between solves.
+    pub source: Source,
+    pub labels: Vec<u32>,
+    /// Their weights count in the `quantum`.
+    pub groups: Nodes,
+    pub quantum: Quantum,
+    /// By row of the shard, for the vertices without a belief. Below zero, or missing, where there is none.
+    pub confidences: Vec<f32>,
+    /// Whether the cap on groups has kept it from having more.
+    pub capped: bool,
+    /// Whether it continues the incumbent, and so gets the bonus.
+    pub is_favoured: bool,
+    pub support: Support,
+    /// Those of belief propagation, and whether they are at a fixed point.
+    pub messages: Messages,
+    pub is_propagated: bool,
+}
+
+impl Candidate {
+    pub fn new(source: Source, labels: Vec<u32>, groups: Nodes, quantum: Quantum) -> Self {
+        Self {
+            source,
+            labels,
+            groups,
+            quantum,
+            confidences: Vec::new(),
+            capped: false,
+            is_favoured: false,
+            support: Support::None,
+            messages: Messages::default(),
+            is_propagated: false,
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.groups.present().count()
+    }
+
+    /// The groups that have an edge to another.
+    pub fn mainland(&self) -> Vec<u32> {
+        self.groups.linked().collect()
+    }
+
+    pub fn is_of_beliefs(&self) -> bool {
+        matches!(self.source, Source::Beliefs(_))
+    }
+
+    /// The number of labels that its confidences expect to be wrong.
+    pub async fn doubt(&self, comm: &Communicator) -> f64 {
+        let mut doubt = Exact::default();
+        self.confidences.iter().filter(|&&chance| chance >= 0.0).for_each(|&chance| doubt.add((1.0 - chance).into()));
+        comm.sum(vec![doubt]).await[0]
+    }
+}

@@ -1,0 +1,97 @@
+//! Keeps a block model's groups from spanning components.
+//!
+//! The eigenvectors are all but zero on a small component, so its beliefs are arbitrary. Each group is at home in the
+//! component that holds most of it. A component that is home to none is an island.
+
+use std::collections::BTreeMap;
+
+use super::problem::Problem;
+use crate::communities::state::names_all_islands;
+use crate::communities::succession::flows;
+use crate::levels::NONE;
+use crate::levels::components::components_of;
+use crate::linalg::argmax;
+
+pub(super) struct Islands<'a, 'b> {
+    problem: &'a Problem<'b>,
+    /// By vertex, the least vertex of its component, which stands for it. By that vertex, the component's size.
+    roots: Vec<u32>,
+    sizes: Vec<u32>,
+    /// By group, the component that it is at home in.
+    homes: Vec<u32>,
+    /// Each component that is no island, with its largest group.
+    mainland: foldhash::HashMap<u32, u32>,
+    /// The components with a pin. They belong to the model, wherever their groups are at home.
+    anchored: foldhash::HashSet<u32>,
+}
+
+impl<'a, 'b> Islands<'a, 'b> {
+    /// Those of a labelling with `count` groups.
+    pub async fn of(problem: &'a Problem<'b>, labels: &[u32], count: usize) -> Self {
+        let roots = components_of(problem.comm, &problem.graph.rows, &problem.graph.shard, problem.numbers).await;
+        let mut sizes = vec![0u32; roots.len()];
+        roots.iter().for_each(|&root| sizes[root as usize] += 1);
+        // Nearly all vertices lie in one component, which is counted without a hash table.
+        let giant = argmax(&sizes) as u32;
+        let (mut homes, mut elsewhere) = (vec![(0, giant); count], Vec::new());
+        for (&label, &root) in labels.iter().zip(&roots).filter(|(label, _)| **label != NONE) {
+            if root == giant { homes[label as usize].0 += 1 } else { elsewhere.push((label, root)) }
+        }
+        for flow in flows(elsewhere.into_iter()) {
+            homes[flow.old as usize] = homes[flow.old as usize].max((flow.vertices, flow.new));
+        }
+        let pinned = (0..problem.pins.len()).filter(|&vertex| problem.pins[vertex] != NONE);
+        let mut mainland: foldhash::HashMap<u32, u32> = pinned.map(|vertex| (roots[vertex], labels[vertex])).collect();
+        let anchored = mainland.keys().copied().collect();
+        let mut by_size: Vec<usize> = (0..count).filter(|&group| homes[group].0 > 0).collect();
+        by_size.sort_by_key(|&group| homes[group].0);
+        mainland.extend(by_size.into_iter().map(|group| (homes[group].1, group as u32)));
+        Self { problem, roots, sizes, homes: homes.into_iter().map(|home| home.1).collect(), mainland, anchored }
+    }
+
+    /// Whether every island is to be a community.
+    pub fn are_all_named(&self) -> bool {
+        let (vertices, ashore) =
+            (self.problem.graph.size.vertices, self.mainland.keys().map(|&root| self.sizes[root as usize]));
+        names_all_islands(self.problem.analysis, vertices - ashore.map(u64::from).sum::<u64>(), vertices)
+    }
+
+    /// Takes the vertices that are not at home out of their groups, and gives islands groups of their own as far as the
+    /// user allows more. Returns the number of groups then.
+    pub async fn set_apart(&self, labels: &mut [u32]) -> usize {
+        let (count, names_all) = (self.homes.len(), self.are_all_named());
+        let room = self.problem.analysis.most_groups().map_or(usize::MAX, |most| most.saturating_sub(count));
+        let named = if names_all { self.all() } else { self.with_two_cycles().await };
+        let groups: foldhash::HashMap<u32, u32> = named.into_iter().take(room).zip(count as u32..).collect();
+        for (label, root) in labels.iter_mut().zip(&self.roots) {
+            let stays =
+                self.homes.get(*label as usize).is_some_and(|home| home == root || self.anchored.contains(root));
+            if !stays {
+                *label = groups.get(root).or(self.mainland.get(root).filter(|_| names_all)).copied().unwrap_or(NONE);
+            }
+        }
+        count + groups.len()
+    }
+
+    fn is_island(&self, root: u32) -> bool {
+        self.sizes[root as usize] > 1 && !self.mainland.contains_key(&root)
+    }
+
+    fn all(&self) -> Vec<u32> {
+        (0..self.roots.len() as u32).filter(|&root| self.is_island(root)).collect()
+    }
+
+    /// The islands with more than one cycle, which chance hardly ever makes.
+    async fn with_two_cycles(&self) -> Vec<u32> {
+        let rows = &self.problem.graph.rows;
+        let own =
+            rows.vertices.iter().zip(&rows.degrees).map(|(&vertex, &degree)| [self.roots[vertex as usize], degree]);
+        let own: Vec<[u32; 2]> = own.filter(|&[root, _]| self.is_island(root)).collect();
+        let mut arcs: BTreeMap<u32, u64> = BTreeMap::new();
+        for &[root, degree] in self.problem.comm.all_gather(own).await.iter().flat_map(|rows| rows.iter()) {
+            *arcs.entry(root).or_default() += u64::from(degree);
+        }
+        arcs.retain(|&root, arcs| *arcs > 2 * u64::from(self.sizes[root as usize]));
+        arcs.into_keys().collect()
+    }
+}

@@ -1,0 +1,116 @@
+//! The candidates of local moving.
+
+use super::candidate::Candidate;
+use super::contest::evidence;
+use super::problem::{Problem, Reading};
+use crate::communities::state::Source;
+use crate::levels::aggregate::group_nodes;
+use crate::levels::confidence::confidences;
+use crate::levels::count::{divide_until, merge_down, merge_while_saving};
+use crate::levels::measured::Scored;
+use crate::levels::multilevel::{Freedom, improve, maximise};
+use crate::levels::network::{Nodes, expand};
+use crate::levels::search::search;
+use crate::model::tuning::Special;
+
+/// What a search from single vertices has found. Labels that the user has given take the place of that.
+pub(super) async fn fresh(problem: &Problem<'_>, reading: Reading, searched: &Scored) -> Option<Candidate> {
+    if problem.incumbent.is_given {
+        return None;
+    }
+    let scored = merge_while_saving(problem.measured(reading).await, searched.clone(), 1).await;
+    Some(candidate(problem, reading, scored).await)
+}
+
+/// What a search that ignores the weights finds, if that saves anything.
+pub(super) async fn on_edges_alone(problem: &Problem<'_>) -> Option<Candidate> {
+    let scored = search(problem.measured(Reading::Edges).await, None).await.scored;
+    if scored.saving.holds(None) { fresh(problem, Reading::Edges, &scored).await } else { None }
+}
+
+/// The groups of the backbone if they save anything, with each vertex then placed by its weights.
+pub(super) async fn from_backbone(problem: &Problem<'_>) -> Option<Candidate> {
+    // A pinned vertex need not lie on the backbone.
+    if !problem.uses(Special::Backbone) || problem.incumbent.is_given || !problem.pins.is_empty() {
+        return None;
+    }
+    let found = search(problem.measured(Reading::Backbone).await, None).await.scored;
+    if !found.saving.holds(None) {
+        return None;
+    }
+    let (graph, freedom) = (problem.measured(Reading::Weights).await, Freedom { joins_loners: true, regroups: false });
+    let scored = improve(graph, &found.labels, found.resolution, freedom).await;
+    Some(candidate(problem, Reading::Weights, scored).await)
+}
+
+/// The incumbent, improved on the level that a search has found. It goes back to the weights once those show groups.
+pub(super) async fn incumbent(problem: &Problem<'_>, searched: &Scored) -> Option<Candidate> {
+    let reading = if searched.saving.holds(None) { Reading::Weights } else { problem.incumbent.reading() };
+    let resolution = match *problem.incumbent.source {
+        Source::Moves { sharpness, .. } if reading == Reading::Edges => sharpness.resolution,
+        _ => searched.resolution,
+    };
+    if problem.incumbent.count > 1 { Some(improved(problem, reading, resolution).await) } else { None }
+}
+
+/// The only candidate where the user has given a resolution.
+pub(super) async fn at_resolution(problem: &Problem<'_>, resolution: f64) -> Candidate {
+    let mut candidate = if problem.incumbent.count > 1 {
+        improved(problem, Reading::Weights, resolution).await
+    } else {
+        candidate(problem, Reading::Weights, maximise(problem.measured(Reading::Weights).await, resolution).await).await
+    };
+    evidence(problem, &mut candidate).await;
+    candidate
+}
+
+/// The incumbent, improved at a resolution.
+pub(super) async fn improved(problem: &Problem<'_>, reading: Reading, resolution: f64) -> Candidate {
+    let (Problem { analysis, incumbent, .. }, graph) = (problem, problem.measured(reading).await);
+    let is_free = analysis.resolution.is_none() && analysis.groups.is_none();
+    // Groups that were divided would be merged again to meet the count, and not as they were.
+    let regroups = analysis.groups != Some(incumbent.count);
+    let mut scored = improve(graph, incumbent.labels, resolution, Freedom { joins_loners: is_free, regroups }).await;
+    if is_free {
+        // What a search has merged for its saving must not split off again for a little modularity.
+        scored = merge_while_saving(graph, scored, incumbent.count).await;
+    } else if !regroups && scored.groups.len() < incumbent.count {
+        scored = graph.score(graph.fitted(incumbent.labels), resolution).await;
+    }
+    Candidate { is_favoured: true, ..candidate(problem, reading, scored).await }
+}
+
+/// Brings a partition to the number of groups that the user allows, and fits its model.
+pub(super) async fn candidate(problem: &Problem<'_>, reading: Reading, mut scored: Scored) -> Candidate {
+    let (Problem { comm, analysis, .. }, graph) = (problem, problem.measured(reading).await);
+    comm.begin("counting");
+    if let Some(groups) = analysis.groups {
+        scored = divide_until(graph, scored, |scored| scored.groups.len() >= groups).await;
+    }
+    let most = analysis.most_groups().unwrap_or(usize::MAX);
+    let capped = analysis.groups.is_none() && scored.groups.len() > most;
+    let scored = merge_down(graph, scored, most).await;
+    let is_free = analysis.resolution.is_none() && analysis.groups.is_none();
+    let resolution = if is_free { scored.next_resolution() } else { scored.resolution };
+    let sharpness = graph.length.sharpness(&scored.groups, resolution);
+
+    let (labels, groups) = largest_first(&scored);
+    let mut own = vec![-1.0; problem.graph.shard.rows()];
+    confidences(&graph.network, &labels, &groups.volumes, sharpness, |vertex, chance| {
+        let (owner, row) = comm.partition.locate(vertex);
+        if owner == comm.partition.index {
+            own[row as usize] = if graph.network.nodes.is_pinned(vertex) { 1.0 } else { chance };
+        }
+    });
+    let source = Source::Moves { sharpness, saves: false };
+    Candidate { confidences: own, capped, ..Candidate::new(source, labels, groups, problem.quantum(reading)) }
+}
+
+/// The labels and the groups in order of size, so that the largest community gets the lowest id.
+pub(super) fn largest_first(scored: &Scored) -> (Vec<u32>, Nodes) {
+    let mut order: Vec<usize> = (0..scored.groups.len()).collect();
+    order.sort_by_key(|&group| std::cmp::Reverse(scored.groups.sizes[group]));
+    let mut ranks = vec![0; order.len()];
+    order.iter().zip(0..).for_each(|(&group, rank)| ranks[group] = rank);
+    (expand(&scored.labels, &ranks), group_nodes(&scored.groups, &ranks, ranks.len()))
+}

@@ -1,0 +1,187 @@
+//! A full solve, as one function of a frozen graph, the incumbent and the settings.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use foldhash::HashMap;
+
+use super::choice::{Candidate, Choice, Incumbent, Problem, choose};
+use super::state::{Hierarchy, Hint, Outcome, Source, path};
+use super::succession::inherit;
+use crate::beliefs::input::Graph;
+use crate::comm::communicator::Communicator;
+use crate::graph::shard::{Messages, Shard};
+use crate::levels::NONE;
+use crate::levels::level::{Group, Level};
+use crate::levels::live::Live;
+use crate::levels::network::{Setup, vertex_numbers};
+use crate::linalg::scramble;
+use crate::model::settings::Analysis;
+use crate::spectral::frozen::Frozen;
+use crate::spectral::solve::Solved;
+use crate::spectral::state::Spectral;
+
+/// All candidates are compared again once one edge in so many has changed. Other solves only improve the incumbent.
+const REVIEW: u64 = 4;
+
+/// A spectrum and a hierarchy. The default is that of a graph that has never been solved.
+#[derive(Default)]
+pub(crate) struct Solution {
+    pub spectral: Spectral,
+    pub hierarchy: Hierarchy,
+}
+
+/// A solution, and what it takes to adopt it.
+pub(crate) struct Adoption {
+    pub solution: Solution,
+    /// For the arcs of the frozen shard.
+    pub messages: Messages,
+    /// How it differs from the incumbent.
+    pub outcome: Outcome,
+}
+
+/// Solves a graph, starting from the `incumbent` and from the communities that the user has given to new vertices.
+///
+/// It reads nothing else and changes nothing else, so the same arguments give the same bytes whenever it runs.
+pub(crate) async fn solve(
+    comm: &Communicator,
+    graph: &Frozen,
+    incumbent: Solution,
+    hints: &[Hint],
+    analysis: &Analysis,
+) -> Adoption {
+    let solved = Solved::of(comm, graph, analysis, incumbent.spectral).await;
+    let spectral = solved.to_keep(comm, graph).await;
+
+    comm.begin("counting");
+    let before = incumbent.hierarchy;
+    let given = Given::of(comm, &graph.shard, &before, hints).await;
+    let numbers = vertex_numbers(comm, &graph.shard).await;
+    let hinted = (!given.hints.is_empty()).then(|| with_hints(&before, &given.hints));
+    let old = hinted.as_ref().unwrap_or(&before.levels[0]);
+    let Choice { mut winner, is_reviewed, widened } = {
+        // Each solve takes another order of moves, so that a division which one misses is not missed for ever.
+        let salt = if before.count > 0 { scramble(graph.size.edges, before.unreviewed) as u32 } else { 0 };
+        let setup = Setup { seed: Setup::of(analysis).seed ^ salt, ..Setup::of(analysis) };
+        let is_bipartite = solved.eigen.outliers.is_bipartite();
+        let (incumbent, pins) = (incumbent_of(&before, old, &given.hints, graph), &given.numbered_pins(numbers));
+        choose(
+            &Problem {
+                comm,
+                analysis,
+                graph,
+                numbers,
+                setup,
+                is_bipartite,
+                incumbent,
+                pins,
+                readings: Default::default(),
+            },
+            solved,
+        )
+        .await
+    };
+
+    comm.begin("tracking");
+    let messages = std::mem::take(&mut winner.messages);
+    let mut hierarchy = top_level(comm, &graph.shard, winner).await;
+    hierarchy.next_id = before.next_id;
+    hierarchy.unreviewed = if is_reviewed { 0 } else { before.unreviewed };
+    hierarchy.pins = given.pins;
+    hierarchy.hold_to_least_size(Graph { comm, shard: &graph.shard, classes: graph.classes }, analysis).await;
+    let top = &mut hierarchy.levels[0];
+    hierarchy.pins.iter().for_each(|(&vertex, &id)| top.groups[top.labels[vertex as usize] as usize].id = id);
+    let events = inherit(old, top, &mut hierarchy.next_id);
+    if analysis.levels {
+        hierarchy.divide_all(hierarchy.live(comm, &graph.shard), analysis, &before.levels).await;
+    }
+
+    let vertices = (0..graph.shard.rows() as u32).map(|row| comm.partition.vertex(row));
+    let changed =
+        vertices.filter(|&vertex| !path(&before.levels, vertex).eq(path(&hierarchy.levels, vertex))).collect();
+    let outcome = Outcome { changed, events, resized: resized(before.sizes(), hierarchy.sizes()) };
+    Adoption { solution: Solution { spectral: widened.unwrap_or(spectral), hierarchy }, messages, outcome }
+}
+
+/// What the user has said of the vertices that are in the graph.
+struct Given {
+    hints: Vec<Hint>,
+    pins: HashMap<u32, u64>,
+}
+
+impl Given {
+    async fn of(comm: &Communicator, shard: &Shard, before: &Hierarchy, hints: &[Hint]) -> Self {
+        let has_edges =
+            |&vertex: &u32| before.live(comm, shard).row_of(vertex).is_some_and(|row| shard.degree(row) > 0);
+        let named = hints.iter().map(|hint| hint.vertex).chain(before.pins.keys().copied());
+        let present = comm.all_gather(Vec::from_iter(named.filter(has_edges))).await;
+        let present: foldhash::HashSet<u32> = present.iter().flat_map(|list| list.iter().copied()).collect();
+        let hints: Vec<Hint> = hints.iter().copied().filter(|hint| present.contains(&hint.vertex)).collect();
+        let mut pins = before.pins.clone();
+        pins.retain(|vertex, _| present.contains(vertex));
+        pins.extend(hints.iter().filter(|hint| hint.pinned).map(|hint| (hint.vertex, hint.id)));
+        Self { hints, pins }
+    }
+
+    /// See [`Problem::pins`].
+    fn numbered_pins(&self, numbers: usize) -> Vec<u32> {
+        let ids: Vec<u64> = self.pins.values().copied().collect::<BTreeSet<_>>().into_iter().collect();
+        let mut pins = vec![NONE; if ids.is_empty() { 0 } else { numbers }];
+        self.pins
+            .iter()
+            .for_each(|(&vertex, id)| pins[vertex as usize] = ids.partition_point(|other| other < id) as u32);
+        pins
+    }
+}
+
+/// The standing top level, with the vertices that have just arrived in the communities that the user has given them.
+fn with_hints(before: &Hierarchy, hints: &[Hint]) -> Level {
+    let (mut level, mut places) = (before.levels[0].clone(), before.places());
+    for hint in hints {
+        let place = *places.entry(hint.id).or_insert_with(|| {
+            level.groups.push(Group { id: hint.id, ..Group::default() });
+            level.groups.len() as u32 - 1
+        });
+        level.labels.resize(level.labels.len().max(hint.vertex as usize + 1), NONE);
+        level.labels[hint.vertex as usize] = place;
+    }
+    level
+}
+
+/// `top` is the top level of `before` with the `hints`.
+fn incumbent_of<'a>(before: &'a Hierarchy, top: &'a Level, hints: &[Hint], graph: &Frozen) -> Incumbent<'a> {
+    let standing = if matches!(before.source, Source::Unstructured) { before.count.min(1) } else { before.count };
+    // Neither pins alone nor a few labels are a partition to start from.
+    let labelled = if standing > 1 { top.labels.iter().filter(|&&label| label != NONE).count() } else { hints.len() };
+    let has_starts = hints.iter().any(|hint| !hint.pinned) && 2 * labelled as u64 >= graph.size.vertices;
+    let count = standing + if has_starts { top.groups.len() - before.levels[0].groups.len() } else { 0 };
+    Incumbent {
+        labels: &top.labels,
+        count,
+        source: &before.source,
+        quantum: before.quantum,
+        is_given: count > 1 && has_starts,
+        is_due: REVIEW * before.unreviewed > graph.size.edges,
+    }
+}
+
+/// The winner as a hierarchy of one level, whose groups have no ids yet.
+async fn top_level(comm: &Communicator, shard: &Shard, winner: Candidate) -> Hierarchy {
+    let (count, Candidate { source, labels, groups, quantum, confidences, capped, .. }) = (winner.count(), winner);
+    let group = |(&size, &volume): (&u32, &u64)| Group { size: size.into(), volume, ..Group::default() };
+    let free = (source.reserved()..groups.len()).filter(|&at| groups.sizes[at] == 0).map(|at| at as u32).collect();
+    let top = Level::new(labels, groups.sizes.iter().zip(&groups.volumes).map(group).collect(), free);
+    let graph = Live { comm, shard, quantum };
+    let total = comm.total((0..shard.rows() as u32).map(|row| graph.volume(row)).sum()).await;
+    let inside = groups.inside.iter().sum();
+    Hierarchy { source, levels: vec![top], quantum, total, inside, count, capped, confidences, ..Hierarchy::default() }
+}
+
+/// The communities whose size differs, with zero for one that has ended.
+fn resized(before: BTreeMap<u64, u64>, mut after: BTreeMap<u64, u64>) -> BTreeMap<u64, u64> {
+    for (id, size) in before {
+        if *after.entry(id).or_insert(0) == size {
+            after.remove(&id);
+        }
+    }
+    after
+}

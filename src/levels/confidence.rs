@@ -1,0 +1,54 @@
+//! The probability of a vertex's group, given the groups of its neighbours.
+
+use super::NONE;
+use super::aggregate::Accumulator;
+use super::description::Sharpness;
+use super::network::Network;
+
+/// By node, the probability of its group under the planted-partition model, given its neighbours' groups. `contrast`
+/// is the log-odds that one unit of weight into a group adds. Only this worker's rows are visited.
+pub(crate) fn confidences(
+    network: &Network<'_>,
+    labels: &[u32],
+    volumes: &[u64],
+    Sharpness { resolution, contrast }: Sharpness,
+    mut visit: impl FnMut(u32, f32),
+) {
+    let mut links = Accumulator::default();
+    links.fit(volumes.len() + 1);
+    for (at, row) in network.arcs.rows.iter().enumerate() {
+        network.arcs.prefetch(&network.arcs.rows, at, labels);
+        let own = labels[row.node as usize];
+        if own != NONE {
+            // A neighbour without a group counts for none.
+            let spare = volumes.len() as u32;
+            links.add_row(&network.arcs, row, |target| labels[target].min(spare));
+            let volume = network.nodes.volumes[row.node as usize];
+            let cost = resolution * volume as f64 / network.total as f64;
+            let volume_of = |group: u32| volumes.get(group as usize).copied();
+            visit(row.node, chance(&mut links, own, volume, cost, contrast, volume_of));
+        }
+    }
+}
+
+/// The probability of a node's own group among those in `links`, which it drains.
+#[inline(always)]
+pub(super) fn chance(
+    links: &mut Accumulator,
+    own: u32,
+    volume: u64,
+    cost: f64,
+    contrast: f64,
+    volume_of: impl Fn(u32) -> Option<u64>,
+) -> f32 {
+    let stay = links.get(own) as f64 - cost * volume_of(own).unwrap_or(0).saturating_sub(volume) as f64;
+    // The odds are added as integers, so that the order of the arcs does not matter.
+    let mut odds = 0;
+    links.drain(|group, weight| {
+        if let Some(volume) = volume_of(group).filter(|_| group != own) {
+            let lead = (contrast * (weight as f64 - cost * volume as f64 - stay)) as f32;
+            odds += if lead > -12.0 { (lead.min(8.0).exp() * 65_536.0) as u64 } else { 0 };
+        }
+    });
+    65_536.0 / (odds + 65_536) as f32
+}

@@ -1,0 +1,31 @@
+//! The graph as the steps between solves read it.
+
+use crate::comm::communicator::Communicator;
+use crate::graph::shard::Shard;
+use crate::graph::weights::Quantum;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Live<'a> {
+    pub comm: &'a Communicator,
+    pub shard: &'a Shard,
+    pub quantum: Quantum,
+}
+
+impl Live<'_> {
+    /// A vertex's row, if this worker holds it.
+    pub fn row_of(&self, vertex: u32) -> Option<u32> {
+        let (owner, row) = self.comm.partition.locate(vertex);
+        (owner == self.comm.partition.index).then_some(row)
+    }
+
+    /// The weight of a row's arcs.
+    pub fn volume(&self, row: u32) -> u64 {
+        self.shard.volume(row, self.quantum)
+    }
+
+    /// A vertex's neighbours, each with the weight of its arc, if this worker holds it.
+    pub fn arcs_of(&self, vertex: u32) -> impl Iterator<Item = (u32, u64)> {
+        let arcs = self.row_of(vertex).into_iter().flat_map(|row| self.shard.neighbours_of(row));
+        arcs.map(|(neighbour, weight)| (neighbour, self.quantum.count(weight).into()))
+    }
+}
