@@ -12,5 +12,6 @@ pub(crate) mod position;
 pub(crate) mod store;
 mod v1;
 pub(crate) mod v2;
+pub(crate) mod v3;
 mod validate;
 pub(crate) mod worker;

@@ -25,7 +25,7 @@ struct TakenV1 {
     bookmarks: BTreeMap<i32, (i64, u32)>,
 }
 
-/// Format 2.
+/// Formats 2 and 3.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Position {
     pub epochs: u64,

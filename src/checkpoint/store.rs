@@ -8,22 +8,27 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::position::Position;
-use super::v1;
 use super::v2::{Manifest, Pipeline};
 use super::validate::Validator;
+use super::{v1, v3};
 use crate::model::codec::{decode, encode};
 use crate::model::error::{Error, Result};
 
 pub(super) const MAGIC: &[u8; 8] = b"IHARACKP";
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 pub(super) const MANIFEST: &str = "manifest.bin";
 const PARTIAL: &str = "snapshot.partial";
+
+/// The terms that a released version did not write, each with the value that its runs had.
+const LATER_TERMS: [(&str, &str); 4] =
+    [("min-size", "none"), ("islands", "off"), ("min-weight", "none"), ("key-col", "none")];
 
 /// A whole snapshot, migrated to the newest format but for its sections.
 pub(crate) struct Snapshot {
     pub folder: PathBuf,
     pub version: u32,
     pub manifest: Manifest,
+    pub keys: v3::Keys,
 }
 
 pub(crate) struct Checkpoints {
@@ -97,8 +102,10 @@ impl Checkpoints {
                     ));
                 }
             };
-            for (name, then) in &snapshot.manifest.terms {
-                if let Some((_, now)) = self.terms.iter().find(|(other, now)| other == name && now != then) {
+            for (name, now) in &self.terms {
+                let saved = snapshot.manifest.terms.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+                let then = saved.chain(LATER_TERMS).find(|(other, _)| other == name);
+                if let Some((_, then)) = then.filter(|(_, then)| then != now) {
                     let advice = "resume with the same settings, or name an empty folder";
                     return Err(fault(
                         &self.folder,
@@ -119,7 +126,11 @@ impl Checkpoints {
 
     /// Adds a snapshot, whose sections `write_sections` puts into the folder that it is given. A failure leaves the
     /// earlier snapshots as they were.
-    pub fn save(&mut self, position: Position, write_sections: impl FnOnce(&Path) -> Result<Pipeline>) -> Result<()> {
+    pub fn save(
+        &mut self,
+        position: Position,
+        write_sections: impl FnOnce(&Path) -> Result<(Pipeline, v3::Keys)>,
+    ) -> Result<()> {
         let partial = self.folder.join(PARTIAL);
         let io = |error| Error::io(partial.display(), error);
         remove_snapshot(&partial);
@@ -128,8 +139,9 @@ impl Checkpoints {
         let serial = (next..u64::MAX).find(|&serial| self.path(serial).symlink_metadata().is_err()).unwrap_or(u64::MAX);
         let write = || {
             fs::create_dir(&partial).map_err(io)?;
+            let (pipeline, keys) = write_sections(&partial)?;
             let payload =
-                encode(&Manifest { terms: self.terms.clone(), position, pipeline: write_sections(&partial)? });
+                encode(&v3::Manifest { base: Manifest { terms: self.terms.clone(), position, pipeline }, keys });
             let mut file = File::create(partial.join(MANIFEST)).map_err(io)?;
             let parts = [&MAGIC[..], &VERSION.to_le_bytes(), &checksum(VERSION, &payload).to_le_bytes(), &payload];
             parts.iter().try_for_each(|part| file.write_all(part)).and_then(|()| file.sync_all()).map_err(io)?;
@@ -202,7 +214,8 @@ fn read(snapshot: &Path) -> Result<Snapshot, Unusable> {
     if !(1..=VERSION).contains(&version) {
         return Err(Unusable::Newer(version));
     }
-    let manifest = decode_manifest(version, payload).map_err(Unusable::Damaged)?;
+    let v3::Manifest { base: manifest, keys } = decode_manifest(version, payload).map_err(Unusable::Damaged)?;
+    keys.validate().map_err(Unusable::Damaged)?;
     let mut validator = Validator::new(&manifest).map_err(Unusable::Damaged)?;
     for place in &manifest.pipeline.places {
         let section = place.section(snapshot, version, &manifest.pipeline.shared);
@@ -210,10 +223,14 @@ fn read(snapshot: &Path) -> Result<Snapshot, Unusable> {
         validator.section(place.slice, &section).map_err(Unusable::Damaged)?;
     }
     validator.finish().map_err(Unusable::Damaged)?;
-    Ok(Snapshot { folder: snapshot.to_owned(), version, manifest })
+    Ok(Snapshot { folder: snapshot.to_owned(), version, manifest, keys })
 }
 
 /// A manifest's payload in a format that this version reads.
-pub(super) fn decode_manifest(version: u32, payload: &[u8]) -> Result<Manifest, String> {
-    if version == 1 { decode(payload).and_then(v1::Manifest::migrate) } else { decode(payload) }
+pub(super) fn decode_manifest(version: u32, payload: &[u8]) -> Result<v3::Manifest, String> {
+    match version {
+        1 => decode(payload).and_then(v1::Manifest::migrate).map(v3::Manifest::from),
+        2 => decode::<Manifest>(payload).map(v3::Manifest::from),
+        _ => decode(payload),
+    }
 }

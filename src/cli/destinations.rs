@@ -22,6 +22,12 @@ pub(super) fn check<'a>(inputs: &[&Path], outputs: impl IntoIterator<Item = &'a 
         if taken.contains(&full) && (full.is_file() || !full.exists()) {
             return Err(Error::Settings(format!("{} is named twice, and would be overwritten", path.display())));
         }
+        if let Some(input) = taken.iter().find(|input| input.is_dir() && folder.starts_with(input)) {
+            let (path, input) = (path.display(), input.display());
+            return Err(Error::Settings(format!(
+                "{path} lies in the input {input}, and would be read as a part of it"
+            )));
+        }
         if full.is_file() {
             File::options().write(true).open(&full).map_err(refused)?;
         }

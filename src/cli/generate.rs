@@ -1,10 +1,10 @@
 //! `ihara generate`: graphs with known groups.
 
-use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 
 use super::theory::MixingArgs;
+use crate::io::replace::replace;
 use crate::lab::generate::{BlockModel, Scenario};
 use crate::{Error, Result};
 
@@ -63,12 +63,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     if let Some(scenario) = args.scenario {
         scenario.check(&model, args.epochs)?;
     }
-    // Opened once the arguments are known to be good, and before the long part.
     super::destinations::check(&[], &args.truth)?;
-    let truth_file = match &args.truth {
-        Some(path) => Some((path, File::create(path).map_err(|error| Error::io(path.display(), error))?)),
-        None => None,
-    };
 
     let mut out = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
     let refused = |error| Error::stdout(error).owing(args.truth.as_ref());
@@ -83,9 +78,9 @@ pub(super) fn run(args: Args) -> Result<()> {
     };
     out.flush().map_err(refused)?;
 
-    let Some((path, file)) = truth_file else { return Ok(()) };
+    let Some(path) = &args.truth else { return Ok(()) };
     let separator = if path.extension().is_some_and(|end| end.eq_ignore_ascii_case("csv")) { "," } else { "\t" };
-    write_truth(BufWriter::new(file), separator, &truth).map_err(|error| Error::io(path.display(), error))
+    replace(path, |file| write_truth(BufWriter::new(file), separator, &truth))
 }
 
 fn write_truth(mut out: impl Write, separator: &str, truth: &[u32]) -> std::io::Result<()> {

@@ -18,12 +18,14 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser, Subcommand};
 use serde::Serialize;
 
 use crate::io::feed::Listener;
+use crate::io::stall;
 use crate::view::Progress;
 use crate::{Error, Result};
 
@@ -162,7 +164,25 @@ fn stop_on_signals(stop: &Arc<AtomicBool>) -> Result<()> {
         register(signal, Arc::clone(&signalled))?;
         register(signal, Arc::clone(stop)).map(drop)
     };
-    [SIGINT, SIGTERM].into_iter().try_for_each(watch).map_err(|error| Error::io("the signal handlers", error))
+    let stop = Arc::clone(stop);
+    let watched = [SIGINT, SIGTERM].into_iter().try_for_each(watch);
+    let watched = watched.and_then(|()| std::thread::Builder::new().spawn(move || exit_on_stall(&stop)));
+    watched.map(drop).map_err(|error| Error::io("the signal handlers", error))
+}
+
+/// Ends the process if it has been asked to stop, and is blocked on a pipe. That is no worse than a crash.
+fn exit_on_stall(stop: &AtomicBool) {
+    /// The time for the last message. Standard error may be the very pipe that has stalled.
+    const LAST_WORDS: Duration = Duration::from_millis(200);
+    stall::await_stall(stop);
+    let silence = stall::SILENCE.as_secs();
+    std::thread::spawn(move || {
+        note(&format!(
+            "error: stopped with its outputs unfinished: the other end of a pipe has stalled for {silence} s"
+        ));
+    });
+    std::thread::sleep(LAST_WORDS);
+    signal_hook::low_level::exit(1);
 }
 
 impl Listener for Progress {

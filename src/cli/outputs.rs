@@ -12,7 +12,8 @@ use crate::io::input::Declared;
 use crate::io::kafka::{self, Topic};
 use crate::io::profiles::write_profiles;
 use crate::io::records::{Kind, Selection};
-use crate::io::tables::write_labels;
+use crate::io::tables::{kind_of_ids, write_labels};
+use crate::io::writer;
 use crate::view::{Progress, ViewState, hints, listening_place, verdict};
 use crate::{Error, Pipeline, Report, Result, Summary};
 
@@ -35,6 +36,9 @@ pub(super) struct OutputArgs {
     /// At the end, write each community's size, edges, conductance and best-linked members, as .tsv, .csv or .parquet
     #[arg(long, value_name = "FILE")]
     communities: Option<PathBuf>,
+    /// The type of the vertex ids in a .parquet output; auto writes integers where every id is one
+    #[arg(long, value_enum, value_name = "TYPE", default_value = "text")]
+    id_type: IdType,
     /// At the end, write the graph with its communities as .graphml or .gexf, for Gephi, igraph or networkx
     #[arg(long, value_name = "FILE")]
     export: Option<PathBuf>,
@@ -51,6 +55,12 @@ pub(super) struct OutputArgs {
 pub(super) enum Sizes {
     All,
     Changed,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum IdType {
+    Text,
+    Auto,
 }
 
 impl OutputArgs {
@@ -217,12 +227,15 @@ impl Outputs {
         if let Some((board, last)) = self.board.as_ref().zip(self.last.as_ref()) {
             board.replace_survey(last.epoch, pipeline.survey()?);
         }
+        let ids = match self.args.id_type {
+            IdType::Text => writer::Kind::Text,
+            IdType::Auto => kind_of_ids(&pipeline.label_list()?, &self.declared),
+        };
         if self.args.labels.is_some() || self.board.is_some() {
             let (threads, label_list) = (pipeline.threads(), pipeline.label_list()?);
-            self.args
-                .labels
-                .iter()
-                .try_for_each(|path| write_labels(path, &label_list, &self.declared, self.selection.paths, threads))?;
+            self.args.labels.iter().try_for_each(|path| {
+                write_labels(path, &label_list, &self.declared, self.selection.paths, ids, threads)
+            })?;
             if let Some(board) = &self.board {
                 board.replace_labels(&label_list.labels());
                 board.finish();
@@ -236,7 +249,7 @@ impl Outputs {
         }
         let mut profiles = None;
         if let Some(path) = &self.args.communities {
-            write_profiles(path, profiles.insert(pipeline.profiles()?))?;
+            write_profiles(path, profiles.insert(pipeline.profiles()?), ids)?;
         }
         if let Some(path) = &self.args.export {
             self.export(path, pipeline)?;

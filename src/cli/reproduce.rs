@@ -9,6 +9,7 @@ use clap::ValueEnum;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::io::input::{ReadOptions, Sink, read, read_classes};
+use crate::io::replace::replace;
 use crate::lab::figures::{Drawing, Figure, Network, Plan};
 use crate::model::chunk::Chunk;
 use crate::{Error, Result};
@@ -81,13 +82,12 @@ pub(super) fn run(args: Args) -> Result<()> {
 
 fn save(drawing: &Drawing, stem: &Path) -> Result<()> {
     let (picture, table) = (stem.with_extension("svg"), stem.with_extension("csv"));
-    fs::write(&picture, &drawing.svg).map_err(|error| Error::io(picture.display(), error))?;
-    let write_table = || {
-        let mut writer = csv::Writer::from_path(&table)?;
+    replace(&picture, |file| file.write_all(drawing.svg.as_bytes()))?;
+    replace(&table, |file| {
+        let mut writer = csv::Writer::from_writer(file);
         drawing.table.iter().try_for_each(|row| writer.write_record(row))?;
         writer.flush()
-    };
-    write_table().map_err(|error| Error::io(table.display(), error))
+    })
 }
 
 /// The folder's networks in order of name. An edge list with labels is preferred to a GML file of the same name.

@@ -7,13 +7,16 @@ use std::path::{Path, PathBuf};
 use crate::checkpoint::store::sync_folder;
 use crate::io::kafka::{self, Publisher, Topic};
 use crate::io::records::{Selection, each_record};
+use crate::io::stall::{self, Watched};
 use crate::view::Table;
 use crate::{Error, Report, Result};
 
 pub(super) enum Sink {
     Terminal(Table),
-    Stdout(BufWriter<io::Stdout>),
+    Stdout(BufWriter<Watched<io::Stdout>>),
     File(RecordFile),
+    /// A named pipe or a device.
+    Pipe(PathBuf, BufWriter<Watched<File>>),
     Kafka(Publisher),
 }
 
@@ -33,9 +36,14 @@ impl Sink {
     pub fn open(output: Option<&Path>, client: &kafka::Options, length: Option<u64>) -> Result<Self> {
         Ok(match output.filter(|path| *path != Path::new("-")) {
             None if output.is_none() && io::stdout().is_terminal() => Self::Terminal(Table::new()),
-            None => Self::Stdout(BufWriter::with_capacity(1 << 16, io::stdout())),
+            None => Self::Stdout(BufWriter::with_capacity(1 << 16, Watched(io::stdout()))),
             Some(path) => match Topic::parse(path)? {
                 Some(topic) => Self::Kafka(Publisher::open(&topic, client)?),
+                None if path.metadata().is_ok_and(|metadata| !metadata.is_file()) => {
+                    let pipe = stall::watch(|| File::options().write(true).open(path));
+                    let pipe = pipe.map_err(|error| Error::io(path.display(), error))?;
+                    Self::Pipe(path.to_owned(), BufWriter::with_capacity(1 << 16, Watched(pipe)))
+                }
                 None => Self::File(RecordFile::open(path, length)?),
             },
         })
@@ -44,10 +52,13 @@ impl Sink {
     /// Writes an epoch's records, and flushes them.
     pub fn write(&mut self, report: &Report, selection: &Selection) -> Result<()> {
         match self {
-            Self::Terminal(table) => table.epoch(report, &mut io::stdout().lock()).map_err(Error::stdout),
+            Self::Terminal(table) => table.epoch(report, &mut Watched(io::stdout().lock())).map_err(Error::stdout),
             Self::Stdout(out) => each_record(report, selection, |_, line| out.write_all(line))
                 .and_then(|()| out.flush())
                 .map_err(Error::stdout),
+            Self::Pipe(path, out) => each_record(report, selection, |_, line| out.write_all(line))
+                .and_then(|()| out.flush())
+                .map_err(|error| Error::io(path.display(), error)),
             Self::File(file) => file.write(report, selection).map_err(|error| Error::io(file.path.display(), error)),
             Self::Kafka(publisher) => {
                 // The labels land before the records that close their epoch, which may be on another partition.
@@ -66,7 +77,7 @@ impl Sink {
     /// Shows what the terminal's table has held back.
     pub fn show_held(&mut self) -> Result<()> {
         let Self::Terminal(table) = self else { return Ok(()) };
-        table.show_held(&mut io::stdout().lock()).map_err(Error::stdout)
+        table.show_held(&mut Watched(io::stdout().lock())).map_err(Error::stdout)
     }
 
     /// Leaves a file with the run's records and no more, even if there were none.
@@ -114,7 +125,7 @@ impl RecordFile {
 
     fn cut(&mut self) -> io::Result<()> {
         let file = self.out.get_mut();
-        if !std::mem::replace(&mut self.cut, true) && file.metadata().is_ok_and(|metadata| metadata.is_file()) {
+        if !std::mem::replace(&mut self.cut, true) {
             file.set_len(self.length)?;
             file.seek(SeekFrom::End(0))?;
         }

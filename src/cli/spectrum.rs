@@ -10,6 +10,7 @@ use serde_json::json;
 use super::analysis::SolverArgs;
 use crate::io::feed::{self, Input, Item};
 use crate::io::input::ReadOptions;
+use crate::io::replace::replace;
 use crate::io::tables::write_vectors;
 use crate::lab::dense::SmallGraph;
 use crate::lab::plot;
@@ -52,6 +53,9 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<()> {
     super::destinations::check(&[&args.input], [&args.plot, &args.vectors, &args.embedding].into_iter().flatten())?;
+    if args.all && !args.read.key_col.is_empty() {
+        return Err(Error::Settings("--all does not work with --key-col; use --count".to_owned()));
+    }
     let (spectrum, operator) = (solve(&args)?, args.solver.operator());
     export(&args, &spectrum)?;
     let Spectrum { values, bulk_radius, bulk_edge, .. } = &spectrum;
@@ -77,7 +81,7 @@ fn solve(args: &Args) -> Result<Spectrum> {
                 pipeline.feed(&chunk, 0..chunk.rows.len(), 0.0)?;
                 args.all.then(|| small.apply(&chunk));
             }
-            Item::Opened(_) | Item::Declared(_) => {}
+            Item::Assigned(_) | Item::Declared(_) => {}
             Item::End(outcome) => outcome?,
         }
     }
@@ -108,7 +112,7 @@ fn export(args: &Args, spectrum: &Spectrum) -> Result<()> {
             Operator::NonBacktracking => plot::spectrum(&title, &values, spectrum.bulk_radius),
             _ => plot::histogram(&title, &values.iter().map(|value| value.re).collect::<Vec<_>>()),
         };
-        std::fs::write(path, picture).map_err(|error| Error::io(path.display(), error))?;
+        replace(path, |file| file.write_all(picture.as_bytes()))?;
     }
     let export = |path: &Option<PathBuf>, columns: Vec<usize>, unit| {
         path.iter().try_for_each(|path: &PathBuf| write_vectors(path, spectrum, &columns, unit))

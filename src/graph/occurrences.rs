@@ -165,6 +165,11 @@ impl Occurrences {
                 if self.window.is_some() && time >= horizon && time != UNDATED {
                     self.expiries.push(Reverse((sortable(time.to_bits() as i64), row, neighbour)));
                 }
+            } else if weight < 0.0 {
+                // The deletion of a keyed row names the occurrence that goes, with its weight negated.
+                let first = history.0.partition_point(|other| other.0 < time);
+                let found = history.0.range(first..).position(|&other| other == (time, -weight));
+                remarks.ignored_arcs += u64::from(found.and_then(|at| history.0.remove(first + at)).is_none());
             } else if time.is_finite() {
                 // What had expired by the deletion's time is not there to delete, however epochs are cut.
                 self.window.inspect(|&window| history.expire(time::horizon(time, window)));

@@ -1,10 +1,10 @@
 //! Writes the graph with its communities as GraphML or GEXF, for Gephi, igraph and networkx.
 
 use std::fmt::{self, Display, Formatter};
-use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
+use super::replace::replace;
 use crate::model::error::{Error, Result};
 use crate::model::label_list::LabelList;
 use crate::model::profile::Edge;
@@ -91,16 +91,15 @@ impl LabelledGraph<'_> {
     /// Writes the file, and returns the number of ids that had to be escaped in a way that no reader undoes.
     pub fn export(&self, path: &Path) -> Result<usize> {
         let format = ExportFormat::of(path)?;
-        let write = || {
-            let mut out = BufWriter::with_capacity(1 << 16, File::create(path)?);
+        replace(path, |file| {
+            let mut out = BufWriter::with_capacity(1 << 16, file);
             writeln!(out, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
             match format {
                 ExportFormat::GraphMl => self.write_graphml(&mut out)?,
                 ExportFormat::Gexf => self.write_gexf(&mut out)?,
             }
             out.flush()
-        };
-        write().map_err(|error| Error::io(path.display(), error))?;
+        })?;
         let mut altered = 0;
         self.labels.each(0..self.labels.limit(), |vertex, _, _| {
             let id = self.labels.names.name(vertex);

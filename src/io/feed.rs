@@ -7,7 +7,7 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
 use super::initial;
 use super::input::{self, Declared, ReadOptions, Sink};
-use super::kafka::{self, Bookmarks, Mark, Opened, Topic};
+use super::kafka::{self, Assigned, Bookmarks, Mark, Topic};
 use crate::model::chunk::Chunk;
 use crate::model::error::Result;
 
@@ -18,7 +18,7 @@ const AHEAD: usize = 8;
 pub(crate) enum Input {
     /// A stored graph, which may lack the columns that the updates have.
     Initial(PathBuf),
-    /// A file, or `-` for standard input.
+    /// A file, a folder of parts, or `-` for standard input.
     File(PathBuf),
     Kafka(Topic),
 }
@@ -33,17 +33,27 @@ impl Input {
         match self {
             Self::Initial(path) | Self::File(path) => {
                 let path = if path == Path::new("-") { Path::new("/dev/stdin") } else { path };
-                path.metadata().map_or(path == Path::new("/dev/stdin"), |metadata| !metadata.is_file())
+                path.metadata()
+                    .map_or(path == Path::new("/dev/stdin"), |metadata| !metadata.is_file() && !metadata.is_dir())
             }
             Self::Kafka(_) => true,
         }
+    }
+
+    pub fn is_stdin(&self) -> bool {
+        matches!(self, Self::Initial(path) | Self::File(path) if path == Path::new("-"))
+    }
+
+    /// Whether an update that has been read, and is not taken, is lost.
+    pub fn is_pipe(&self) -> bool {
+        self.is_live() && !matches!(self, Self::Kafka(_))
     }
 }
 
 impl fmt::Display for Input {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Initial(path) | Self::File(path) if path == Path::new("-") => formatter.write_str("stdin"),
+            _ if self.is_stdin() => formatter.write_str("stdin"),
             Self::Initial(path) | Self::File(path) => path.display().fmt(formatter),
             Self::Kafka(topic) => topic.fmt(formatter),
         }
@@ -53,7 +63,7 @@ impl fmt::Display for Input {
 pub(crate) enum Item {
     /// A topic has been found, and checked against the places to go on from.
     #[cfg_attr(not(feature = "kafka"), expect(dead_code, reason = "only the consumer sends it"))]
-    Opened(Opened),
+    Assigned(Assigned),
     /// Updates, and for a topic the places among them, in order.
     Updates(Chunk, Vec<Mark>),
     Declared(Declared),

@@ -24,7 +24,7 @@ pub struct GraphFile {
 }
 
 impl GraphFile {
-    /// The file at this path, or standard input for `-`.
+    /// The file or the folder of parts at this path, or standard input for `-`.
     pub fn new(path: impl Into<PathBuf>) -> Self {
         Self { path: path.into(), time_column: None, weight_column: None }
     }
@@ -37,6 +37,13 @@ impl GraphFile {
     /// Takes the weights from this column or attribute, for a [weighted](crate::Settings::weighted) graph.
     pub fn weights(self, column: &str) -> Self {
         Self { weight_column: Some(column.to_owned()), ..self }
+    }
+
+    /// For the Python package, which reads a table as a file would be read. Gives the columns that their names mark as
+    /// an edge's ends, and says whether the first column is an index. Not part of the API.
+    #[doc(hidden)]
+    pub fn usual_columns(names: &[String]) -> (Option<[usize; 2]>, bool) {
+        (input::find_ends(names), input::has_index(names))
     }
 
     fn options(&self) -> Result<ReadOptions> {

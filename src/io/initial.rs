@@ -46,18 +46,26 @@ impl Sink for Attempt<'_> {
     }
 }
 
-/// The ways to read a file that lacks some of the named columns, each with the weights and then without.
+/// The ways to read a file that lacks some of the named columns, each with the weights and the keys and then without.
 fn fallbacks(options: &ReadOptions) -> impl Iterator<Item = ReadOptions> {
     let ends = || options.source_col.iter().chain(&options.target_col);
     let untimed = ReadOptions { time_col: None, op_col: None, ..options.clone() };
     // Positions mean nothing in a file with other columns, but a header that has the ends' names is beyond doubt.
     let named =
         (ends().next().is_some() && ends().all(|column| matches!(column, Column::Name(_)))).then(|| untimed.clone());
-    let ReadOptions { on_error, encoding, keep_ids, weight_col, .. } = options.clone();
-    let detected = ReadOptions { on_error, encoding, keep_ids, weight_col, ..ReadOptions::default() };
+    let ReadOptions { on_error, encoding, keep_ids, weight_col, min_weight, mut key_col, .. } = options.clone();
+    key_col.retain(|column| matches!(column, Column::Name(_)));
+    let detected =
+        ReadOptions { on_error, encoding, keep_ids, weight_col, min_weight, key_col, ..ReadOptions::default() };
     let same_syntax = ReadOptions { source_col: None, target_col: None, ..untimed };
+    // A file that lacks only the keys still has its times.
+    let unkeyed =
+        |keyed: &ReadOptions| (!keyed.key_col.is_empty()).then(|| ReadOptions { key_col: Vec::new(), ..keyed.clone() });
     let ways = named.into_iter().chain([detected, same_syntax]);
-    ways.flat_map(|weighted| [weighted.clone(), ReadOptions { weight_col: None, ..weighted }])
+    let ways =
+        ways.flat_map(|weighted| [weighted.clone(), ReadOptions { weight_col: None, min_weight: None, ..weighted }]);
+    let ways = ways.flat_map(move |keyed| [Some(keyed.clone()), unkeyed(&keyed)]);
+    [unkeyed(options)].into_iter().chain(ways).flatten()
 }
 
 /// Reads a file with as many of the named columns as it has.

@@ -9,5 +9,7 @@ pub(crate) mod input;
 pub(crate) mod kafka;
 pub(crate) mod profiles;
 pub(crate) mod records;
+pub(crate) mod replace;
+pub(crate) mod stall;
 pub(crate) mod tables;
 pub(crate) mod writer;

@@ -7,11 +7,11 @@ use crate::model::error::Result;
 use crate::model::profile::{Profile, TOP_MEMBERS};
 
 /// Writes the profiles in their order. A community has no parent, and a small group leaves its last members empty.
-pub(crate) fn write_profiles(path: &Path, profiles: &[Profile]) -> Result<()> {
+pub(crate) fn write_profiles(path: &Path, profiles: &[Profile], ids: Kind) -> Result<()> {
     let counts = ["community", "parent", "size", "inside_edges", "outside_edges"];
     let mut columns = Vec::from(counts.map(|name| Column::new(name, Kind::Integer)));
     columns.push(Column::new("conductance", Kind::Float));
-    columns.extend((1..=TOP_MEMBERS).map(|rank| Column::new(format!("top_{rank}"), Kind::Text)));
+    columns.extend((1..=TOP_MEMBERS).map(|rank| Column::new(format!("top_{rank}"), ids)));
     write_table(path, &columns, profiles.len(), 1, |page, rows| {
         for profile in &profiles[rows] {
             page.integer(Some(profile.community));

@@ -10,6 +10,19 @@ use super::writer::{Column, Kind, write_table};
 use crate::model::error::Result;
 use crate::model::label_list::LabelList;
 use crate::model::spectrum::Spectrum;
+use crate::runtime::pipeline::columns::integer;
+
+/// The kind of a column of these vertices' ids: numerals if each spells an integer that gives the id back.
+pub(crate) fn kind_of_ids(labels: &LabelList<'_>, declared: &[Declared]) -> Kind {
+    let mut are_integers = declared.iter().all(|part| match part {
+        Declared::Named(names) => names.iter().all(|name| integer(name).is_some()),
+        Declared::Numbered { prefix, count } => prefix.is_empty() || *count == 0,
+    });
+    labels.each(0..labels.limit(), |vertex, _, _| {
+        are_integers = are_integers && integer(labels.names.name(vertex)).is_some();
+    });
+    if are_integers { Kind::Numeral } else { Kind::Text }
+}
 
 /// Writes every vertex's community and confidence. With `levels`, a column follows for each level from the top down, in
 /// which a path that has ended repeats its last id. The `declared` vertices that have no edge come last.
@@ -18,11 +31,12 @@ pub(crate) fn write_labels(
     labels: &LabelList<'_>,
     declared: &[Declared],
     levels: bool,
+    ids: Kind,
     threads: usize,
 ) -> Result<()> {
     let depth = if levels { labels.depth().max(1) } else { 0 };
     let mut columns = vec![
-        Column::new("vertex", Kind::Text),
+        Column::new("vertex", ids),
         Column::new("community", Kind::Integer),
         Column::new("confidence", Kind::Float),
     ];

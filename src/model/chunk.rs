@@ -15,6 +15,21 @@ pub(crate) struct Row {
     pub delete: bool,
 }
 
+/// The time of a keyed deletion that does not say when it happened. It sorts before every other.
+pub(crate) const NO_TIME: f64 = f64::MIN;
+
+/// What a row with a key does. All but the first are deletions, whose ends are empty where they are not known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Change {
+    /// Replaces the row with this key.
+    Put,
+    Delete,
+    /// Tells what the row held before the `Put` that follows, in case its key is not known.
+    Former,
+    /// Deletes the row if its key is known, and otherwise is no update at all. One follows each of Debezium's deletions.
+    Tombstone,
+}
+
 /// Updates in input order.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Chunk {
@@ -25,6 +40,8 @@ pub(crate) struct Chunk {
     pub times: Vec<f64>,
     /// A finite weight above zero for each row, or none at all when no weight column is named.
     pub weights: Vec<f64>,
+    /// The rows' keys, up to the last row that has one.
+    pub keys: Vec<Option<(Span, Change)>>,
     /// A `#commit` follows the last row.
     pub commit: bool,
 }
@@ -34,6 +51,51 @@ impl Chunk {
     pub fn push(&mut self, source: &str, target: &str, delete: bool) {
         let (source, target) = (self.store(source), self.store(target));
         self.rows.push(Row { source, target, delete });
+    }
+
+    /// Gives the last row a key.
+    pub fn set_key(&mut self, key: &str, change: Change) {
+        let key = self.store(key);
+        self.keys.resize(self.rows.len() - 1, None);
+        self.keys.push(Some((key, change)));
+    }
+
+    pub fn key(&self, row: usize) -> Option<(&str, Change)> {
+        self.keys.get(row).copied().flatten().map(|(key, change)| (self.id(key), change))
+    }
+
+    /// Appends a row of another chunk, with all that belongs to it.
+    pub fn copy_row(&mut self, other: &Self, at: usize) {
+        let row = other.rows[at];
+        self.copy_row_as([other.id(row.source), other.id(row.target)], other, at);
+    }
+
+    /// The same, under other ids.
+    pub fn copy_row_as(&mut self, [source, target]: [&str; 2], other: &Self, at: usize) {
+        self.push(source, target, other.rows[at].delete);
+        self.times.extend(other.times.get(at));
+        self.weights.extend(other.weights.get(at));
+        if let Some((key, change)) = other.key(at) {
+            self.set_key(key, change);
+        }
+    }
+
+    /// Turns the insertions from row `first` on that weigh `least` or less into self-loops, which count as ignored.
+    /// They thus keep their place in a batch, and one with a key still replaces the earlier row.
+    pub fn leave_out_light(&mut self, first: usize, least: f64) {
+        for (row, weight) in self.rows.iter_mut().zip(&mut self.weights).skip(first) {
+            if !row.delete && *weight <= least {
+                (row.target, *weight) = (row.source, 1.0);
+            }
+        }
+    }
+
+    /// Keeps the first rows.
+    pub fn truncate(&mut self, rows: usize) {
+        self.rows.truncate(rows);
+        self.times.truncate(rows);
+        self.weights.truncate(rows);
+        self.keys.truncate(rows);
     }
 
     fn store(&mut self, id: &str) -> Span {
@@ -49,9 +111,7 @@ impl Chunk {
     /// Empties the chunk and keeps its memory.
     pub fn clear(&mut self) {
         self.text.clear();
-        self.rows.clear();
-        self.times.clear();
-        self.weights.clear();
+        self.truncate(0);
         self.commit = false;
     }
 }

@@ -23,6 +23,12 @@ pub(crate) fn horizon(time: f64, window: f64) -> f64 {
     snapped(time - window, time.abs().max(window))
 }
 
+/// An integer that orders as the time does. A float's bits do, once those of a negative one are flipped.
+pub(crate) fn ordered(time: f64) -> i64 {
+    let bits = (time + 0.0).to_bits().cast_signed();
+    if bits < 0 { bits ^ i64::MAX } else { bits }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use sha2::{Digest, Sha256};
 
 use super::state::View;
@@ -40,8 +41,8 @@ pub(super) fn policy() -> &'static str {
         format!(
             "default-src 'none'; script-src 'sha256-{}'; style-src 'sha256-{}'; connect-src 'self'; img-src data:; \
              base-uri 'none'; form-action 'none'",
-            base64(&Sha256::digest(SCRIPT.as_bytes())),
-            base64(&Sha256::digest(STYLE.as_bytes())),
+            BASE64_STANDARD.encode(Sha256::digest(SCRIPT.as_bytes())),
+            BASE64_STANDARD.encode(Sha256::digest(STYLE.as_bytes())),
         )
     });
     &POLICY
@@ -79,26 +80,11 @@ pub(super) fn data_in(html: &str) -> Option<serde_json::Value> {
     serde_json::from_str(html.split_once(DATA_TAG)?.1.split_once("</script>")?.0).ok()
 }
 
-fn base64(bytes: &[u8]) -> String {
-    const DIGITS: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-    let mut text = String::new();
-    for group in bytes.chunks(3) {
-        let bits = (0..3).fold(0, |bits, at| bits << 8 | usize::from(group.get(at).copied().unwrap_or(0)));
-        text.extend((0..4).map(|at| if at > group.len() { '=' } else { DIGITS[bits >> (18 - 6 * at) & 63].into() }));
-    }
-    text
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::view::ViewState;
     use crate::view::fixtures::{HOSTILE, labels};
-
-    #[test]
-    fn base64_pads_every_length() {
-        assert_eq!([&b"i"[..], b"ih", b"iha", b"\xff\xef\xfe!"].map(base64), ["aQ==", "aWg=", "aWhh", "/+/+IQ=="]);
-    }
 
     #[test]
     fn ids_and_titles_cannot_leave_the_embedded_data() {

@@ -15,9 +15,10 @@ use super::directory::{Directory, Excerpt, Member, Members};
 use super::history::{History, Timeline, Totals};
 use super::{http, page, routes};
 use crate::io::kafka::Gauges;
+use crate::io::replace::replace;
 use crate::model::profile::Survey;
 use crate::model::report::EmbeddingSample;
-use crate::{Error, Labels, Report, Result, Summary};
+use crate::{Labels, Report, Result, Summary};
 
 /// The most vertices, and bytes of their ids, that a report embeds beside those of its embedding and its map.
 const REPORT_VERTICES: usize = 200_000;
@@ -173,8 +174,7 @@ impl ViewState {
         let labels = self.lock().directory.excerpt(REPORT_VERTICES, REPORT_ID_BYTES, sample.chain(named));
         view.labels = Some(labels);
         view.groups = self.atlas().map(|atlas| atlas.excerpt()).unwrap_or_default();
-        let written = page::render(&view).map_err(std::io::Error::from).and_then(|html| std::fs::write(path, html));
-        written.map_err(|error| Error::io(path.display(), error))
+        replace(path, |file| file.write_all(page::render(&view)?.as_bytes()))
     }
 
     pub(super) fn status(&self) -> Status {

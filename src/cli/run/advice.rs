@@ -1,16 +1,20 @@
-//! Warnings about times that are probably not being read as their owner meant.
+//! Warnings about a run that is probably not doing what its owner meant.
 
 use std::ops::Range;
 
 use super::session::Cutting;
-use crate::Summary;
 use crate::io::feed::Input;
+use crate::{Pipeline, Summary};
 
 /// From 1995 to 2065.
 const UNIX_SECONDS: Range<f64> = 8e8..3e9;
 
-/// So many seconds lie three thousand years ahead, and as many milliseconds in 1973.
-const NOT_SECONDS: f64 = 1e11;
+/// The finer units, each with its count in a second, the finest first.
+const FINE_UNITS: [(&str, f64); 3] = [("nanoseconds", 1e9), ("microseconds", 1e6), ("milliseconds", 1e3)];
+
+/// Early 1973. A time is taken to have the finest unit in which it lies beyond that: in the next coarser one it would
+/// lie three thousand years ahead.
+const EARLIEST_SECONDS: f64 = 1e8;
 
 #[derive(Default)]
 pub(super) struct Advice {
@@ -19,6 +23,7 @@ pub(super) struct Advice {
     late: u64,
     updates: u64,
     warned_of_order: bool,
+    warned_of_keys: bool,
 }
 
 impl Advice {
@@ -29,6 +34,24 @@ impl Advice {
         (cutting.window? < every).then(|| warning.to_owned())
     }
 
+    /// Warns of an input that comes after one without an end.
+    pub fn on_inputs(cutting: &Cutting, inputs: &[Input]) -> Option<String> {
+        let pair = inputs.windows(2).find(|pair| matches!(pair[0], Input::Kafka(_)) && !cutting.until_end)?;
+        let advice = "pass --until-end to read them one after the other";
+        Some(format!("warning: {} is never reached, since {} is followed for ever; {advice}", pair[1], pair[0]))
+    }
+
+    /// Warns if a signal has left an input unfinished that has an end. A stream has no other way to stop.
+    pub fn on_stop(cutting: &Cutting, unfinished: &[Input]) -> Option<String> {
+        let has_end = |input: &&Input| match input {
+            Input::Initial(_) => true,
+            Input::File(_) => !input.is_live(),
+            Input::Kafka(_) => cutting.until_end,
+        };
+        let input = unfinished.iter().find(has_end)?;
+        Some(format!("warning: the run stopped before the end of {input}, so its results cover only what was read"))
+    }
+
     /// Compares the run's first time with the lengths that were given.
     pub fn on_time(&mut self, cutting: &Cutting, input: &Input, time: f64) -> Option<String> {
         if std::mem::replace(&mut self.seen_a_time, true) {
@@ -37,8 +60,9 @@ impl Advice {
         let (flag, length) = [("--every", cutting.interval), ("--window", cutting.window)]
             .into_iter()
             .find_map(|(flag, length)| Some((flag, length?)))?;
-        if let Some((flag, length)) = cutting.in_seconds.filter(|_| time > NOT_SECONDS) {
-            let advice = format!("if it counts milliseconds, give lengths in those, as in {flag} {}", length * 1e3);
+        let finer = FINE_UNITS.into_iter().find(|(_, count)| time > EARLIEST_SECONDS * count);
+        if let Some(((flag, length), (unit, count))) = cutting.in_seconds.zip(finer) {
+            let advice = format!("if it counts {unit}, give lengths in those, as in {flag} {}", length * count);
             Some(format!("warning: {input}: the time {time} is taken as seconds; {advice}"))
         } else if cutting.in_seconds.is_none() && UNIX_SECONDS.contains(&time) && length < 60.0 {
             let advice = format!("for days, write {flag} {length}d");
@@ -61,9 +85,30 @@ impl Advice {
         })
     }
 
+    pub fn on_keys(&mut self, input: &Input, pipeline: &Pipeline) -> Option<String> {
+        (pipeline.has_blind_change() && !std::mem::replace(&mut self.warned_of_keys, true)).then(|| {
+            format!(
+                "warning: {input}: a change has a key that is not known, and does not say which edge its row held; if \
+                 that edge came without a key, it stays"
+            )
+        })
+    }
+
     pub fn at_end(&self) -> Option<String> {
         let Self { late, updates, .. } = self;
         self.warned_of_order
             .then(|| format!("warning: {late} of {updates} updates came after their epoch; sort the input by time"))
     }
+}
+
+/// Warns if the vertices that were given communities are not those of the graph. Start labels are usually those of an
+/// earlier graph, so some of theirs may well be gone.
+pub(super) fn on_given(pipeline: &Pipeline, pins: &[(String, u64)]) -> Option<String> {
+    const ADVICE: &str = "check that the ids are spelled alike";
+    if pipeline.given_in_vain() {
+        return Some(format!("warning: no vertex of --pin or --start-labels is in the graph; {ADVICE}"));
+    }
+    let mut absent = pins.iter().map(|(vertex, _)| vertex).filter(|vertex| !pipeline.has_met_pin(vertex));
+    let (first, count, total) = (absent.next()?, 1 + absent.count(), pins.len());
+    Some(format!("warning: the graph lacks {count} of the {total} vertices of --pin, such as {first:?}; {ADVICE}"))
 }

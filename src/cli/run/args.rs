@@ -1,5 +1,6 @@
 //! The flags of `ihara run`, and their meaning together.
 
+use std::fs::File;
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
@@ -9,7 +10,7 @@ use super::span::{Every, Span};
 use crate::cli::analysis::SolverArgs;
 use crate::cli::outputs::OutputArgs;
 use crate::io::feed::Input;
-use crate::io::input::ReadOptions;
+use crate::io::input::{Lengths, ReadOptions};
 use crate::io::kafka;
 use crate::model::settings::or_none;
 use crate::{Cluster, Error, Method, Result, Settings};
@@ -27,7 +28,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(in crate::cli) struct Args {
-    /// Files, - for standard input, or kafka://HOST:PORT/TOPIC, read in order [default: standard input]
+    /// Files, folders of parts, - for standard input, or kafka://HOST:PORT/TOPIC, read in order [default: standard input]
     #[arg(value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// Load this graph whole as the first epoch, then read the inputs
@@ -84,7 +85,7 @@ pub(in crate::cli) struct Args {
     #[arg(long, help_heading = "Output")]
     pub(super) timings: bool,
     #[command(flatten)]
-    pub(super) read: ReadOptions,
+    read: ReadOptions,
 
     /// Join the cluster listed in this file, one host:port a line; the shared secret is in IHARA_SECRET
     #[arg(long, value_name = "FILE", requires = "process", help_heading = "Cluster and checkpoints")]
@@ -145,6 +146,16 @@ impl Args {
         settings.levels(self.levels)
     }
 
+    pub(super) fn reading(&self) -> ReadOptions {
+        let spans = [self.every.and_then(|every| every.0), self.window];
+        let lengths = match spans.into_iter().flatten().map(|span| span.has_unit).max() {
+            None => Lengths::Absent,
+            Some(true) => Lengths::Seconds,
+            Some(false) => Lengths::Bare,
+        };
+        ReadOptions { lengths, ..self.read.clone() }
+    }
+
     pub(super) fn kafka(&self) -> kafka::Options {
         kafka::Options { patience: self.connect_timeout.duration(), ..self.kafka.clone() }
     }
@@ -171,7 +182,11 @@ impl Args {
             if let Input::Initial(path) | Input::File(path) = input
                 && path != Path::new("-")
             {
-                path.metadata().map_err(|error| Error::io(path.display(), error))?;
+                let refused = |error| Error::io(path.display(), error);
+                // Opening a pipe would wait for its writer.
+                if path.metadata().map_err(refused)?.is_file() {
+                    File::open(path).map_err(refused)?;
+                }
                 files.push(path);
             }
         }
@@ -199,6 +214,7 @@ impl Args {
             window: self.window.map(|window| window.length),
             tick_if_live: self.every.is_none() && self.batch.is_none(),
             wall_clock: self.window.is_some() && !event_time,
+            until_end: self.kafka.until_end,
         })
     }
 
@@ -210,6 +226,17 @@ impl Args {
             ("every", or_none(cutting.interval)),
             ("emit", format!("{:?}", self.output.kinds())),
             ("sizes", format!("{:?}", self.output.sizes())),
+            ("min-weight", or_none(self.read.min_weight)),
+            (
+                "key-col",
+                or_none(
+                    self.read
+                        .key_col
+                        .iter()
+                        .map(|column| format!("{:?}", column.to_string()))
+                        .reduce(|a, b| a + ", " + &b),
+                ),
+            ),
         ];
         terms.map(|(name, value)| (name.to_owned(), value)).into()
     }

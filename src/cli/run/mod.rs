@@ -6,17 +6,18 @@ mod position;
 mod session;
 mod span;
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 pub(super) use self::args::Args;
 use self::position::Position;
-use self::session::{Cutting, Session};
+use self::session::{Cutting, Ending, Session};
 use super::outputs::Outputs;
 use crate::checkpoint::store::Checkpoints;
 use crate::io::feed::{self, Input};
 use crate::io::input::read_communities;
-use crate::io::kafka;
+use crate::io::{kafka, stall};
 use crate::view::Progress;
 use crate::{Pipeline, Result, Summary};
 
@@ -59,7 +60,7 @@ fn lead(
     stop: &Arc<AtomicBool>,
 ) -> Result<Outputs> {
     let (mut checkpoints, mut position, mut is_fresh) = (None, Position::default(), true);
-    let pins = args.pin.as_deref().map(read_communities).transpose()?.unwrap_or_default();
+    let pins = given_in(args.pin.as_deref())?;
     if let Some(folder) = &args.checkpoint {
         let terms = [args.settings().analysis.terms(), args.terms(&cutting), vec![pins_term(&pins)]].concat();
         let mut folder = Checkpoints::open(folder, terms)?;
@@ -72,12 +73,13 @@ fn lead(
     }
     // A checkpoint holds the communities that were given, those of vertices yet to come included.
     if is_fresh {
-        let starts = args.start_labels.as_deref().map(read_communities).transpose()?.unwrap_or_default();
+        let starts = given_in(args.start_labels.as_deref())?;
         starts.iter().try_for_each(|(vertex, id)| pipeline.start_label(vertex, *id))?;
         pins.iter().try_for_each(|(vertex, id)| pipeline.pin(vertex, *id))?;
     }
     position.fit(&inputs)?;
     let client = kafka::Options { stop: Arc::clone(stop), listener: Some(Arc::new(progress.clone())), ..args.kafka() };
+    let reading = args.reading();
     let title = inputs.iter().map(Input::to_string).collect::<Vec<_>>().join(", ");
     let kept = if position.epochs == 0 { Some(0) } else { position.output_length };
     let mut outputs = Outputs::open(args.output, &client, title, kept, pipeline, progress)?;
@@ -87,17 +89,26 @@ fn lead(
     }
     let sources = inputs.iter().cloned().zip(position.inputs.iter().map(|read| read.bookmarks.clone())).collect();
     let gauges = client.gauges.clone();
-    let feed = feed::start(sources, args.read, client, Arc::new(progress.clone()));
+    let feed = feed::start(sources, reading, client, Arc::new(progress.clone()));
     let outcome = Session::new(pipeline, &mut outputs, cutting, position, checkpoints, progress, gauges)
         .run(&inputs, &feed, stop);
-    outcome.inspect_err(|_| drop(outputs.idle()))?;
-    if is_fresh && pipeline.given_in_vain() {
-        progress.note(
-            "warning: no vertex of --pin or --start-labels is in the graph; check that the ids are spelled alike",
-        );
+    if outcome.inspect_err(|_| drop(outputs.idle()))? == Ending::Unopened {
+        return Ok(outputs);
+    }
+    if is_fresh && let Some(warning) = advice::on_given(pipeline, &pins) {
+        progress.note(&warning);
     }
     progress.begin("writing");
     outputs.finish(pipeline).map(|()| outputs)
+}
+
+/// The communities in the file of `--pin` or `--start-labels`, which may be a pipe.
+fn given_in(path: Option<&Path>) -> Result<Vec<(String, u64)>> {
+    match path {
+        None => Ok(Vec::new()),
+        Some(path) if path.is_file() => read_communities(path),
+        Some(path) => stall::watch(|| read_communities(path)),
+    }
 }
 
 /// The term by which a resumed run notices other pins. The order of the rows does not matter.

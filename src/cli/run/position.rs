@@ -109,6 +109,7 @@ impl Taken {
                 mix(2 * id.len() as u64 + u64::from(row.delete));
                 id.chunks(8).for_each(|bytes| mix(bytes.iter().fold(0, |word, &byte| word << 8 | u64::from(byte))));
             }
+            chunk.key(at).into_iter().flat_map(|(key, _)| key.bytes()).for_each(|byte| mix(byte.into()));
             chunk.times.get(at).into_iter().chain(chunk.weights.get(at)).for_each(|number| mix(number.to_bits()));
             self.updates += 1;
             self.trail.extend(self.updates.is_power_of_two().then_some(self.hash));

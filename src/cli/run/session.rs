@@ -10,8 +10,9 @@ use crate::checkpoint::store::Checkpoints;
 use crate::cli::outputs::Outputs;
 use crate::graph::occurrences::UNDATED;
 use crate::io::feed::{Input, Item};
-use crate::io::kafka::{Gauges, Group, Mark, Opened};
-use crate::model::chunk::Chunk;
+use crate::io::kafka::{Assigned, Gauges, Group, Mark};
+use crate::io::stall::SILENCE;
+use crate::model::chunk::{Chunk, NO_TIME};
 use crate::model::time::{boundary, interval_of};
 use crate::view::Progress;
 use crate::{Error, Pipeline, Report, Result};
@@ -36,6 +37,17 @@ pub(super) struct Cutting {
     pub tick_if_live: bool,
     /// Updates are dated by the clock, for a window.
     pub wall_clock: bool,
+    /// A topic ends where it ended at the start.
+    pub until_end: bool,
+}
+
+/// How a session has ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Ending {
+    /// The inputs have been read, to their end or up to a signal.
+    Read,
+    /// A signal has come before the first input was open, so there is no result to write.
+    Unopened,
 }
 
 pub(super) struct Session<'a> {
@@ -50,6 +62,8 @@ pub(super) struct Session<'a> {
     late: u64,
     /// The input that is being read.
     reading: usize,
+    /// Whether any input has answered.
+    has_opened: bool,
     advice: Advice,
     gauges: Gauges,
     /// The consumer group that is told how far the current input has been read.
@@ -76,17 +90,26 @@ impl<'a> Session<'a> {
             unsaved: false,
             late: 0,
             reading: 0,
+            has_opened: false,
             advice: Advice::default(),
             gauges,
             group: None,
         }
     }
 
-    pub fn run(mut self, inputs: &[Input], feed: &Receiver<Item>, stop: &AtomicBool) -> Result<()> {
+    pub fn run(mut self, inputs: &[Input], feed: &Receiver<Item>, stop: &AtomicBool) -> Result<Ending> {
         self.warn(Advice::on_flags(&self.cutting));
+        self.warn(Advice::on_inputs(&self.cutting, inputs));
         for (at, input) in inputs.iter().enumerate() {
             self.reading = at;
+            self.has_opened |= input.is_stdin();
             let ended = self.read(at, input, feed, stop)?;
+            if !self.has_opened {
+                self.progress.note(&format!(
+                    "warning: the run stopped before the end of {input}, which had given nothing yet, so nothing is written"
+                ));
+                return Ok(Ending::Unopened);
+            }
             self.close(input)?;
             self.report_offsets(at, input);
             if self.group.take().is_some_and(|group| !group.close()) {
@@ -94,6 +117,7 @@ impl<'a> Session<'a> {
                     .note(&format!("warning: {input}: the last offsets may not have reached the consumer group"));
             }
             if !ended || stop.load(Ordering::Relaxed) {
+                self.warn(Advice::on_stop(&self.cutting, &inputs[at + usize::from(ended)..]));
                 break;
             }
         }
@@ -103,7 +127,10 @@ impl<'a> Session<'a> {
         }
         self.outputs.idle()?;
         self.warn(self.advice.at_end());
-        if self.unsaved { self.save() } else { Ok(()) }
+        if self.unsaved {
+            self.save()?;
+        }
+        Ok(Ending::Read)
     }
 
     /// Takes one input's updates. Says whether it reached the end, rather than a signal.
@@ -113,6 +140,9 @@ impl<'a> Session<'a> {
         let tick = self.cutting.tick.or(by_default).filter(|_| !whole);
         let (mut due, mut replay) = (tick.map(|tick| Instant::now() + tick), Replay::new(input, &self.position, at));
         let mut last_chunks = if input.is_live() { LAST_CHUNKS } else { 0 };
+        // What is left of a chunk can be read again, unless it has come through a pipe.
+        let may_break_off = !whole && !input.is_pipe();
+        let mut silence = Duration::ZERO;
         loop {
             self.progress.begin("reading");
             self.pipeline.check()?;
@@ -123,8 +153,13 @@ impl<'a> Session<'a> {
                 last_chunks = left;
             }
             let wait = due.map_or(GLANCE, |due| due.saturating_duration_since(Instant::now()).min(GLANCE));
-            match feed.recv_timeout(if stopping { GLANCE / 20 } else { wait }) {
-                Ok(Item::Opened(Opened { bookmarks, group })) => {
+            let item = feed.recv_timeout(if stopping { GLANCE / 20 } else { wait });
+            silence = if item.is_err() && stop.load(Ordering::Relaxed) { silence + wait } else { Duration::ZERO };
+            // A topic also ends when a signal cuts the wait for its broker short.
+            let is_given_up = matches!((&item, input), (Ok(Item::End(_)), Input::Kafka(_)));
+            self.has_opened |= item.is_ok() && !is_given_up;
+            match item {
+                Ok(Item::Assigned(Assigned { bookmarks, group })) => {
                     self.unsaved |= self.position.inputs[at].bookmarks != bookmarks;
                     self.position.inputs[at].bookmarks = bookmarks;
                     self.group = group;
@@ -132,13 +167,21 @@ impl<'a> Session<'a> {
                 Ok(Item::Declared(vertices)) => self.outputs.declare(vertices),
                 Ok(Item::Updates(chunk, marks)) => {
                     let skipped = replay.skip(&chunk, &mut self.position.inputs[at])?;
-                    self.take(at, input, &chunk, &marks, skipped)?;
+                    if !self.take(at, input, &chunk, &marks, skipped, Some(stop).filter(|_| may_break_off))? {
+                        return Ok(false);
+                    }
                     if chunk.commit && !whole && replay.is_done() {
                         self.close(input)?;
                     }
                 }
                 Ok(Item::End(outcome)) => return outcome.and_then(|()| replay.end()).map(|()| true),
                 Err(RecvTimeoutError::Timeout) if stopping => return Ok(false),
+                Err(RecvTimeoutError::Timeout) if silence > SILENCE => {
+                    return Err(Error::input(
+                        input,
+                        "the run stopped before the end of it, since its reading has stalled",
+                    ));
+                }
                 Err(RecvTimeoutError::Timeout) => self.outputs.idle()?,
                 Err(RecvTimeoutError::Disconnected) => {
                     return Err(Error::Worker(format!("the reading of {input} broke off")));
@@ -168,17 +211,34 @@ impl<'a> Session<'a> {
         *marks = ahead;
     }
 
-    /// Feeds a chunk's rows from `start` on, and closes the epochs that end among them.
-    fn take(&mut self, at: usize, input: &Input, chunk: &Chunk, mut marks: &[Mark], mut start: usize) -> Result<()> {
+    /// Feeds a chunk's rows from `start` on, and closes the epochs that end among them. Says whether it took them
+    /// all, which it does unless `stop` is set after one of those epochs.
+    fn take(
+        &mut self,
+        at: usize,
+        input: &Input,
+        chunk: &Chunk,
+        mut marks: &[Mark],
+        mut start: usize,
+        stop: Option<&AtomicBool>,
+    ) -> Result<bool> {
         let whole = matches!(input, Input::Initial(_));
         let (batch, interval) = if whole { (None, None) } else { (self.cutting.batch, self.cutting.interval) };
         // The edges of a stored graph that has no times never expire.
         let undated = self.now().unwrap_or(if self.cutting.event_time { UNDATED } else { 0.0 });
-        let warning = chunk.times.first().and_then(|&time| self.advice.on_time(&self.cutting, input, time));
+        let warning = chunk
+            .times
+            .iter()
+            .find(|&&time| time != NO_TIME)
+            .and_then(|&time| self.advice.on_time(&self.cutting, input, time));
         self.warn(warning);
         self.pass(at, &mut marks, start);
+        let epochs = self.position.epochs;
         while start < chunk.rows.len() {
-            if let Some(length) = interval {
+            if self.position.epochs > epochs && stop.is_some_and(|stop| stop.load(Ordering::Relaxed)) {
+                return Ok(false);
+            }
+            if let Some(length) = interval.filter(|_| chunk.times[start] != NO_TIME) {
                 self.enter(input, chunk.times[start], length)?;
             }
             let room = batch.map_or(u64::MAX, |batch| batch - self.pipeline.open_updates());
@@ -186,9 +246,12 @@ impl<'a> Session<'a> {
             if let Some((length, open)) = interval.zip(self.position.interval) {
                 let limit = boundary(open + 1.0, length);
                 end = (start + 1..end).find(|&row| chunk.times[row] >= limit).unwrap_or(end);
+            } else if interval.is_some() {
+                // No row so far has had a time, and the next that has one opens the first interval.
+                end = start + 1;
             }
             if let Some((times, limit)) = chunk.times.get(start..end).zip(self.position.late_before) {
-                self.late += times.iter().filter(|&&time| time < limit).count() as u64;
+                self.late += times.iter().filter(|&&time| time < limit && time != NO_TIME).count() as u64;
             }
             self.progress.begin("reading");
             self.pipeline.feed(chunk, start..end, undated)?;
@@ -203,7 +266,7 @@ impl<'a> Session<'a> {
             }
             start = end;
         }
-        Ok(())
+        Ok(true)
     }
 
     /// Moves event time on to the interval that holds `time`, through every epoch in which an edge expires.
@@ -237,6 +300,8 @@ impl<'a> Session<'a> {
             self.position.late_before = summary.time;
         }
         let warning = self.advice.on_epoch(input, summary);
+        self.warn(warning);
+        let warning = self.advice.on_keys(input, self.pipeline);
         self.warn(warning);
         self.publish(report)?;
         self.group.iter().for_each(|group| group.commit(&self.position.inputs[self.reading].bookmarks));

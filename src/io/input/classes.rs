@@ -133,7 +133,7 @@ impl Classes {
             Format::Graphml | Format::Gexf => xml::read(text, out, &mut nodes)?,
             Format::Jsonl => return self.read_records(text, out, attribute),
             Format::Pajek => return self.read_partition(text, out),
-            Format::Mtx | Format::Metis | Format::Parquet => return Err(out.fail(0, no_classes())),
+            Format::Mtx | Format::Matrix | Format::Metis | Format::Parquet => return Err(out.fail(0, no_classes())),
             Format::Edges | Format::Csv | Format::Tsv => return self.read_table(text, out, attribute),
         }
         self.take_attribute(nodes, attribute).map_err(|fault| out.fail(0, fault))

@@ -1,14 +1,18 @@
 //! Recognises the changes to a database's rows that Debezium captures, in an envelope or flattened.
 
+use super::json::Origin;
+use super::logical::{Types, Unit};
 use super::output::{Fault, show};
 use super::record::Record;
+use super::roles::{Reading, Roles};
+use super::values::RowKey;
 
 /// The fields that flattening adds to a row.
 const FLAT_DELETED: &str = "__deleted";
 pub(super) const FLAT_OP: &str = "__op";
 
 /// A change to one row.
-pub(super) struct Change<'a> {
+pub(super) struct Event<'a> {
     /// The row as it was, where the record tells.
     pub before: Option<Record<'a>>,
     /// The row as it is, unless it is gone.
@@ -18,24 +22,83 @@ pub(super) struct Change<'a> {
     pub flattened: bool,
 }
 
-/// Whether a record has a key by which a change, or the wrapper around one, is known.
+/// Whether a record has a key by which a change is known.
 pub(super) fn may_hold_change(record: &Record) -> bool {
-    ["payload", "before", "after", FLAT_DELETED, FLAT_OP].iter().any(|key| record.position(key).is_some())
+    ["before", "after", FLAT_DELETED, FLAT_OP].iter().any(|key| record.position(key).is_some())
 }
 
-/// Takes off the wrapper in which Kafka Connect sends a schema along. `None` if that holds no value.
-pub(super) fn without_schema(record: Record) -> Result<Option<Record>, Fault> {
-    let is_wrapper = record.position("payload").is_some() && record.position("schema").is_some();
-    if is_wrapper { record.object("payload") } else { Ok(Some(record)) }
+/// The schema as it is written, if the record is the wrapper in which Kafka Connect sends one beside a payload.
+pub(super) fn schema_around<'a>(record: &Record<'a>) -> Option<&'a str> {
+    record.position("payload").and(record.position("schema")).map(|index| record.raw(Some(index)))
 }
 
-/// The columns of a row's primary key, from the key of its message.
-pub(super) fn primary_key(key: Option<&[u8]>) -> Option<Record<'_>> {
-    let key = str::from_utf8(key?).ok().filter(|key| key.starts_with('{'))?;
-    without_schema(Record::parse(key).ok()?).ok()?
+/// Names the kind of a message that concerns no row.
+pub(super) fn bookkeeping(record: &Record) -> Option<&'static str> {
+    let has = |key| record.position(key).is_some();
+    if has("ts_ms") && record.keys.iter().all(|key| unit_of_field(key).is_some()) {
+        Some("heartbeats")
+    } else if has("id") && matches!(record.raw(record.position("status")), "\"BEGIN\"" | "\"END\"") {
+        Some("bounds of transactions")
+    } else if has("ddl") || has("tableChanges") {
+        Some("changes of schema")
+    } else {
+        None
+    }
 }
 
-impl<'a> Change<'a> {
+/// The unit of a time that Debezium adds, such as `source.ts_ms` or `__source_ts_us`.
+pub(super) fn unit_of_field(name: &str) -> Option<Unit> {
+    match name.rsplit_once("ts_")? {
+        ("" | "source." | "__" | "__source_", "ms") => Some(Unit::Milliseconds),
+        ("" | "source." | "__" | "__source_", "us") => Some(Unit::Microseconds),
+        ("" | "source." | "__" | "__source_", "ns") => Some(Unit::Nanoseconds),
+        _ => None,
+    }
+}
+
+/// The columns of a row's primary key and their schema, from a message whose key is a JSON object.
+pub(super) fn primary_key<'a>(origin: Origin<'a>) -> Option<(Record<'a>, &'a str)> {
+    let key = Record::parse(str::from_utf8(origin.key?).ok().filter(|key| key.starts_with('{'))?).ok()?;
+    match schema_around(&key) {
+        Some(schema) => Some((key.object("payload").ok()??, schema)),
+        None => Some((key, "")),
+    }
+}
+
+/// The key of the row that a message is about, from the message's own key.
+///
+/// With `--key-col` it is what those columns would give. Otherwise it is the message's whole key, if that is a JSON
+/// object or lies behind a registry's schema id. Each table has its own topic, so the topic's name is part of it.
+pub(super) fn key_of_message(origin: Origin, reading: Reading) -> Option<String> {
+    let (bytes, options, mut key) = (origin.key?, reading.options, RowKey::default());
+    match primary_key(origin) {
+        Some((mut columns, schema)) if !options.key_col.is_empty() => {
+            columns.expose(options);
+            let reading = Reading { types: Some(&Types::of_connect(schema)), ..reading };
+            return Roles::new(&columns, options).row_key(&columns, reading).ok()?;
+        }
+        Some((columns, _)) => {
+            let mut values: Vec<_> =
+                (0..columns.keys.len()).map(|at| (&columns.keys[at], columns.raw(Some(at)))).collect();
+            values.sort_unstable();
+            values.first()?;
+            key.push(origin.topic).ok()?;
+            values.into_iter().try_for_each(|(_, value)| key.push(value)).ok()?;
+        }
+        None if options.key_col.len() == 1 => {
+            let text = str::from_utf8(bytes).ok()?;
+            key.push(&serde_json::from_str(text).unwrap_or_else(|_| text.to_owned())).ok()?;
+        }
+        None if options.key_col.is_empty() && bytes.starts_with(&[0]) => {
+            key.push(origin.topic).ok()?;
+            key.push(&bytes.escape_ascii().to_string()).ok()?;
+        }
+        None => {}
+    }
+    key.finish()
+}
+
+impl<'a> Event<'a> {
     /// The change that a record describes, or `None` if it is a plain update.
     pub fn of(record: &Record<'a>) -> Result<Option<Self>, Fault> {
         let has = |key| record.position(key).is_some();
@@ -87,8 +150,9 @@ pub(super) fn unknown_past(cause: Option<Fault>, flattened_update: bool) -> Faul
     const WHAT: &str = "the change does not say which edge the row held before";
     let fault = cause.map_or_else(|| Fault::new(WHAT), |cause| cause.within(WHAT));
     fault.help(if flattened_update {
-        "read the envelopes instead of flattened rows, or make the two ends the table's primary key"
+        "name the table's primary key with --key-col, or read the envelopes instead of flattened rows"
     } else {
-        "have the database log whole old rows; in PostgreSQL, set the table's REPLICA IDENTITY to FULL"
+        "name the table's primary key with --key-col, or have the database log whole old rows: in PostgreSQL, set \
+         the table's REPLICA IDENTITY to FULL"
     })
 }

@@ -3,7 +3,7 @@
 use super::fields::Separator;
 use super::output::{Fault, Flow, Output};
 use super::text::{self, Text};
-use super::{Format, header, quotes};
+use super::{Format, header, json, quotes};
 
 /// The text of a regular file that detection may look at.
 const SAMPLE: usize = 32 << 10;
@@ -59,7 +59,10 @@ fn judge(head: &str, extension: &str) -> Result<Format, Fault> {
             || rest == "]"
             || serde_json::from_str::<Vec<serde::de::IgnoredAny>>(first).is_ok()
     });
-    let is_json_object = first == "{" || opens("{", '"');
+    // Debezium's tombstones may come first.
+    let record = content(head).find(|line| line.trim() != "null").unwrap_or_default();
+    let is_json_object =
+        first == "{" || opens("{", '"') || record.starts_with("{\"") || json::decode_once(record).is_some();
     let integers = first.split_whitespace().all(|word| word.parse::<u64>().is_ok());
     let is_gml = opens("graph", '[') || opens("Creator", '"');
 

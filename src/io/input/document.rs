@@ -2,9 +2,10 @@
 
 use foldhash::HashSet;
 
-use super::json::{self, JsonRows};
-use super::output::{Extras, Fault, Flow, Halt, Output, show, show_all};
+use super::json::{JsonRows, Origin};
+use super::output::{Fault, Flow, Halt, Output, show, show_all};
 use super::record::Record;
+use super::roles;
 use super::text::{self, MAX_LINE, Text};
 use super::{Declared, ReadOptions, values};
 use crate::model::chunk::Chunk;
@@ -29,7 +30,7 @@ pub(super) fn is_document(head: &str, options: &ReadOptions) -> bool {
         let value = |(at, _): (usize, &str)| start[at + key.len()..].trim_start().strip_prefix(':');
         start.match_indices(key).filter_map(value).any(|value| value.trim_start().starts_with('['))
     };
-    let is_record = Record::parse(first).is_ok_and(|record| json::has_ends(&record, options));
+    let is_record = Record::parse(first).is_ok_and(|record| roles::has_ends(record, options));
     start.starts_with('{') && !is_record && (first.trim() == "{" || LINKS.into_iter().chain([NODES]).any(opens_list))
 }
 
@@ -44,6 +45,11 @@ pub(super) fn read(text: &mut Text, out: &mut Output) -> Flow {
                 if document.text.next_line(out)?.is_some_and(|(_, line)| text::is_commit(line)) {
                     out.commit()?;
                 }
+            }
+            b'n' => {
+                let Some((line, json)) = document.text.next_line(out)? else { break };
+                let tombstone = Element { json: json.to_owned(), line };
+                document.edge(tombstone, "JSON", out)?;
             }
             _ => return Err(document.unexpected("an array or an object", out)),
         }
@@ -260,17 +266,15 @@ impl Document<'_> {
 
     fn edge(&mut self, Element { json, line }: Element, format: &str, out: &mut Output) -> Flow {
         self.scratch.clear();
-        let parsed = self.rows.parse(&json, None, out.options, &out.calendar, &mut self.scratch);
+        let parsed = self.rows.parse(&json, Origin::default(), out.options, &out.calendar, &mut self.scratch);
         self.rows.report(format, out);
-        if let Err(fault) = parsed {
-            return out.reject(line, fault);
-        }
+        self.rows.settle(parsed, line, out)?;
         let (chunk, nodes) = (&self.scratch, &self.nodes);
         for (at, row) in chunk.rows.iter().enumerate() {
             let [source, target] = [row.source, row.target].map(|end| {
                 let end = chunk.id(end);
                 nodes.name(end).unwrap_or_else(|| {
-                    if !nodes.names.is_empty() {
+                    if !nodes.names.is_empty() && !end.is_empty() {
                         out.warn_once(
                             "undeclared",
                             line,
@@ -280,9 +284,8 @@ impl Document<'_> {
                     end
                 })
             });
-            let (time, weight) = (chunk.times.get(at).copied(), chunk.weights.get(at).copied());
-            out.push(source, target, Extras { delete: row.delete, time, weight })?;
+            out.chunk.copy_row_as([source, target], chunk, at);
         }
-        Ok(())
+        out.flush_if_full()
     }
 }

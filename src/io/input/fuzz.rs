@@ -8,7 +8,9 @@ use super::classes::classes_in;
 use super::fields::Separator;
 use super::options::{DateOrder, Decimal, Header};
 use super::source::Source;
-use super::{Column, Format, MessageParser, OnError, ReadOptions, Sink, find_date_order, read_source};
+use super::{
+    Column, Format, Lengths, MessageParser, OnError, Origin, ReadOptions, Sink, avro, find_date_order, read_source,
+};
 use crate::model::chunk::Chunk;
 
 /// The bytes of a case that choose its flags.
@@ -44,18 +46,28 @@ fn ihara_fuzz_graphs(case: &[u8]) {
     read_case(case, [None, None, Some(Mtx), Some(Gml), Some(Gexf), Some(Pajek), Some(Metis), Some(Parquet)]);
 }
 
-/// A file of client settings, or else messages between bytes 1, each with its key before a byte 2.
+/// A file of client settings; an Avro schema and after a byte 1 a value; or else messages between bytes 1, each with
+/// its key before a byte 2.
 #[unsafe(no_mangle)]
 fn ihara_fuzz_kafka(case: &[u8]) {
     let Some((choices, content)) = case.split_first_chunk::<CHOICES>() else { return };
     if choices[3] & 7 == 7 {
         return drop(crate::io::kafka::settings::parse_file("case", content));
     }
+    if choices[3] & 7 == 6 {
+        let mut parts = content.splitn(2, |&byte| byte == 1);
+        let schema = avro::Schema::parse(&String::from_utf8_lossy(parts.next().unwrap_or_default()));
+        if let Ok(json) = schema.and_then(|schema| schema.to_json(parts.next().unwrap_or_default())) {
+            assert!(serde_json::from_str::<serde::de::IgnoredAny>(&json).is_ok(), "{json}");
+        }
+        return;
+    }
     let options = options(choices);
     let (mut parser, mut chunk) = (MessageParser::new(&options), Chunk::default());
     for message in content.split(|&byte| byte == 1) {
         let (mut parts, rows) = (message.rsplitn(2, |&byte| byte == 2), chunk.rows.len());
-        let outcome = parser.parse(parts.next().unwrap_or_default(), parts.next(), &"case", &mut chunk);
+        let (payload, key) = (parts.next().unwrap_or_default(), parts.next());
+        let outcome = parser.parse(payload, Origin { topic: "case", key, types: None }, &"case", &mut chunk);
         assert!(outcome.is_ok() || chunk.rows.len() == rows, "a bad message left updates behind");
         parser.notes(&"case", |_| {});
     }
@@ -99,6 +111,9 @@ fn options(choices: &[u8; CHOICES]) -> ReadOptions {
         decimal: [None, None, Some(Decimal::Comma), Some(Decimal::Point)][pick(2)],
         date_order: [None, None, Some(DateOrder::Dmy), Some(DateOrder::Mdy)][pick(2)],
         encoding: [None, None, None, Some(encoding_rs::SHIFT_JIS)][pick(2)],
+        key_col: Vec::from_iter(column(usize::from(choices[2] >> 7), "id", 1)),
+        min_weight: (choices[2] & 64 != 0).then_some(0.5),
+        lengths: Lengths::Seconds,
         format: None,
     }
 }
@@ -125,7 +140,10 @@ impl Sink for Checker<'_> {
         );
         assert!(chunk.times.iter().all(|time| time.is_finite()));
         assert!(chunk.weights.iter().all(|weight| weight.is_finite() && *weight > 0.0));
-        assert!(chunk.rows.iter().all(|row| !chunk.id(row.source).is_empty() && !chunk.id(row.target).is_empty()));
+        for (at, row) in chunk.rows.iter().enumerate() {
+            let has_ends = !chunk.id(row.source).is_empty() && !chunk.id(row.target).is_empty();
+            assert!(has_ends || row.delete && chunk.key(at).is_some());
+        }
         true
     }
 

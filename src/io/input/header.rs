@@ -53,8 +53,13 @@ pub(super) fn find(names: &[impl AsRef<str>], wanted: &str) -> Option<usize> {
 }
 
 /// The columns whose names say that they hold an edge's ends.
-pub(super) fn find_ends(names: &[impl AsRef<str>]) -> Option<[usize; 2]> {
+pub(crate) fn find_ends(names: &[impl AsRef<str>]) -> Option<[usize; 2]> {
     named_ends(names).or_else(|| numbered_ends(names).map(|(ends, _)| ends))
+}
+
+/// Whether the first column is the index that a data frame writes.
+pub(crate) fn has_index(names: &[impl AsRef<str>]) -> bool {
+    names.len() > 2 && matches!(&*key(names[0].as_ref()), "" | "unnamed0" | "index")
 }
 
 fn pair(keys: &[String], first: &str, second: &str) -> Option<[usize; 2]> {

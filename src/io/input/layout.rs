@@ -3,11 +3,10 @@
 use super::dates::Calendar;
 use super::fields::{self, Cells, Separator};
 use super::header::{self, Shape};
-use super::options::Decimal;
 use super::output::{Extras, Fault, show, show_all};
-use super::values::{self, Numbers};
+use super::values::{self, Numbers, RowKey};
 use super::{Column, ReadOptions};
-use crate::model::chunk::Chunk;
+use crate::model::chunk::{Chunk, NO_TIME};
 
 /// The cells of a comment that are searched for the names of a header.
 const MAX_NAMES: usize = 64;
@@ -27,6 +26,8 @@ pub(super) struct Layout {
     pub time: Option<Slot>,
     pub op: Option<Slot>,
     pub weight: Option<Slot>,
+    /// The columns of the row's key.
+    pub key: Vec<Slot>,
     pub numbers: Numbers,
     /// Whether a leading `+` or `-` stands outside the columns.
     pub signs: bool,
@@ -65,15 +66,22 @@ impl Layout {
         let time = slot(&options.time_col, "--time-col", shape.dicts)?;
         let weight = slot(&options.weight_col, "--weight-col", shape.dicts)?;
         let named_op = slot(&options.op_col, "--op-col", shape.dicts)?;
+        let key = options
+            .key_col
+            .iter()
+            .filter_map(|column| slot(&Some(column.clone()), "--key-col", shape.dicts).transpose());
+        let key = key.collect::<Result<Vec<_>, _>>()?;
 
         let usual = header::find_ends(names);
         let taken = |index: usize| [&source, &target, &time, &weight].contains(&&Some(Slot::Cell(index)));
         let usual_op = header::find(names, "op").or(shape.sign_column.then_some(0)).filter(|&index| !taken(index));
         let op = named_op.or(usual_op.map(Slot::Cell));
-        let indexed = names.len() > 2 && matches!(&*header::key(&names[0]), "" | "unnamed0" | "index");
+        let indexed = header::has_index(names);
         let free = |side: usize| {
             let usual = usual.into_iter().flat_map(move |ends| [ends[side], ends[1 - side]]);
-            usual.chain((usize::from(indexed)..).skip_while(|&index| shape.is_vacant(index)))
+            // A key of several columns often holds the ends.
+            let others = (usize::from(indexed)..).filter(|&index| key != [Slot::Cell(index)]);
+            usual.chain(others.skip_while(|&index| shape.is_vacant(index)))
         };
         let end = |side: usize, named: &Option<Slot>, other: Option<usize>| match named {
             Some(Slot::Cell(index)) => *index,
@@ -95,11 +103,7 @@ impl Layout {
         Ok(Self {
             separator: shape.separator,
             ends,
-            // Spreadsheets separate with semicolons where the comma is the decimal mark.
-            numbers: Numbers {
-                named: options.decimal,
-                in_doubt: (shape.separator == Separator::SEMICOLON).then_some(Decimal::Comma),
-            },
+            numbers: options.numbers_between(shape.separator),
             signs: op != Some(Slot::Cell(0)),
             two_mode: false,
             header: shape.header.clone(),
@@ -111,12 +115,18 @@ impl Layout {
             time,
             op,
             weight,
+            key,
         })
     }
 
     /// Whether a column has a role.
     pub fn uses(&self, column: usize) -> bool {
-        self.ends.contains(&column) || [&self.time, &self.op, &self.weight].contains(&&Some(Slot::Cell(column)))
+        self.ends.contains(&column) || self.other_roles().any(|slot| *slot == Slot::Cell(column))
+    }
+
+    /// Where the values lie that are read beside the ends.
+    pub fn other_roles(&self) -> impl Iterator<Item = &Slot> {
+        [&self.time, &self.op, &self.weight].into_iter().flatten().chain(&self.key)
     }
 
     /// Whether a line that starts with `#` or `%` is a row all the same, as in a network of hashtags.
@@ -157,19 +167,40 @@ impl Layout {
         {
             return Ok(());
         }
-        if source.is_empty() || target.is_empty() {
+        let value = |slot: &Slot| match slot {
+            Slot::Cell(index) => cells.get(*index),
+            Slot::Key(key) => dict.and_then(|dict| fields::dict_value(dict, key)).unwrap_or_default(),
+        };
+        if (source.is_empty() || target.is_empty()) && !self.needs_no_ends(delete, value) {
             let found = if source.is_empty() && target.is_empty() { "none in" } else { "one:" };
             return Err(Fault::new(format!("expected two vertex ids, found {found} {}", show(record))));
         }
-        let extras = self.extras(delete, calendar, |slot| match slot {
-            Slot::Cell(index) => cells.get(*index),
-            Slot::Key(key) => dict.and_then(|dict| fields::dict_value(dict, key)).unwrap_or_default(),
-        })?;
         if self.two_mode {
-            extras.push(&format!("r{source}"), &format!("c{target}"), chunk);
+            self.push([&format!("r{source}"), &format!("c{target}")], delete, calendar, value, chunk)
         } else {
-            extras.push(source, target, chunk);
+            self.push([source, target], delete, calendar, value, chunk)
         }
+    }
+
+    /// Whether a row is a deletion that its key alone describes.
+    pub fn needs_no_ends<'a>(&self, signed: bool, value: impl Fn(&Slot) -> &'a str) -> bool {
+        let deletes = |slot| values::is_deletion(value(slot)).is_ok_and(|delete| delete);
+        !self.key.is_empty() && (signed || self.op.as_ref().is_some_and(deletes))
+    }
+
+    /// Appends a row with these ends, and with the other values that `value` gives.
+    pub fn push<'a>(
+        &self,
+        ends: [&str; 2],
+        signed: bool,
+        calendar: &Calendar,
+        value: impl Fn(&Slot) -> &'a str,
+        chunk: &mut Chunk,
+    ) -> Result<(), Fault> {
+        let mut key = RowKey::default();
+        self.key.iter().try_for_each(|slot| key.push(value(slot)))?;
+        let ends = if ends.contains(&"") { [""; 2] } else { ends };
+        self.extras(signed, calendar, value)?.push_keyed(ends, key.finish().as_deref(), chunk);
         Ok(())
     }
 
@@ -181,7 +212,11 @@ impl Layout {
         value: impl Fn(&Slot) -> &'a str,
     ) -> Result<Extras, Fault> {
         let delete = self.op.as_ref().map_or(Ok(false), |slot| values::is_deletion(value(slot)))? || signed;
-        let time = self.time.as_ref().map(|slot| self.numbers.time(value(slot), calendar)).transpose()?;
+        let time = |slot| match value(slot) {
+            "" if delete && !self.key.is_empty() => Ok(NO_TIME),
+            text => self.numbers.time(text, calendar),
+        };
+        let time = self.time.as_ref().map(time).transpose()?;
         let weight = self.weight.as_ref().map(|slot| if delete { Ok(1.0) } else { self.numbers.weight(value(slot)) });
         Ok(Extras { delete, time, weight: weight.transpose()? })
     }
@@ -208,14 +243,13 @@ impl Layout {
             ("op", &self.op),
             ("weight", &self.weight),
         ];
-        let roles = roles.into_iter().filter_map(|(role, slot)| {
-            Some(match slot.as_ref()? {
-                Slot::Key(key) => format!("{role} {}", show(key)),
-                Slot::Cell(index) => match shape.names.get(*index) {
-                    Some(name) => format!("{role} {}", show(name)),
-                    None => format!("{role} in column {}", index + 1),
-                },
-            })
+        let roles = roles.into_iter().filter_map(|(role, slot)| Some((role, slot.as_ref()?)));
+        let roles = roles.chain(self.key.iter().map(|slot| ("key", slot))).map(|(role, slot)| match slot {
+            Slot::Key(key) => format!("{role} {}", show(key)),
+            Slot::Cell(index) => match shape.names.get(*index) {
+                Some(name) => format!("{role} {}", show(name)),
+                None => format!("{role} in column {}", index + 1),
+            },
         });
         roles.collect::<Vec<_>>().join(", ")
     }

@@ -48,7 +48,8 @@ impl Bounds {
             let [start, end] = [&self.start, &self.end].map(|time| show(time.as_deref().unwrap_or_default()));
             return Err(Fault::new(format!("the interval from {start} to {end} ends before it starts")));
         }
-        Ok(interval)
+        // An instant is a timestamp. Its deletion would follow at once, and no epoch would ever hold it.
+        Ok(if interval.end == interval.start { Interval { end: f64::INFINITY, ..interval } } else { interval })
     }
 }
 

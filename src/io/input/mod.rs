@@ -3,7 +3,11 @@
 //! Bytes pass through [`source`] (decompression) and [`text`] (decoding and lines) to the parser that [`detect`]
 //! picks, which fills the chunks of an [`Output`]. Whatever has been parsed is delivered before each read of the
 //! source, so a live pipe never holds a row back. Only [`parquet`] is not text, and takes the source as it is.
+//! A [`folder`] has each of its parts read in that way.
 
+#[cfg(any(feature = "kafka", test))]
+pub(crate) mod avro;
+mod captured;
 mod classes;
 mod code_page;
 mod dates;
@@ -11,6 +15,7 @@ mod debezium;
 mod detect;
 mod document;
 mod fields;
+mod folder;
 #[cfg(fuzzing)]
 mod fuzz;
 mod gml;
@@ -18,6 +23,8 @@ mod header;
 mod json;
 mod layout;
 mod lifetimes;
+mod logical;
+mod matrix;
 mod matrix_market;
 #[cfg(any(feature = "kafka", test))]
 mod message;
@@ -27,8 +34,11 @@ mod options;
 mod output;
 mod pajek;
 mod parquet;
+#[cfg(any(feature = "kafka", test))]
+pub(crate) mod protobuf;
 mod quotes;
 mod record;
+mod roles;
 mod scan;
 mod source;
 mod table;
@@ -43,11 +53,12 @@ use std::path::Path;
 use std::rc::Rc;
 
 pub(crate) use classes::{read_classes, read_communities};
-#[cfg(feature = "kafka")]
-pub(crate) use json::Content;
+pub(crate) use header::{find_ends, has_index};
 #[cfg(any(feature = "kafka", test))]
 pub(crate) use message::MessageParser;
-pub(crate) use options::{Column, Format, OnError, ReadOptions};
+pub(crate) use options::{Column, Format, Lengths, OnError, ReadOptions};
+#[cfg(feature = "kafka")]
+pub(crate) use {json::Content, json::Origin, logical::Types};
 
 use crate::model::chunk::Chunk;
 use crate::model::error::Result;
@@ -91,9 +102,17 @@ pub(crate) trait Sink {
     fn bad_weight(&mut self) {}
 }
 
-/// Reads a file, or standard input for `-`. The rows before a bad line are delivered before the error returns.
+/// Reads a file, a folder of parts, or standard input for `-`. The rows before a bad line are delivered before the error returns.
 pub(crate) fn read(path: &Path, options: &ReadOptions, sink: &mut dyn Sink) -> Result<()> {
-    let source = Source::open(path)?;
+    if path != Path::new("-") && path.is_dir() {
+        return folder::read(path, options, sink);
+    }
+    read_file(path, Vec::new(), options, sink)
+}
+
+fn read_file(path: &Path, partition: Vec<(String, String)>, options: &ReadOptions, sink: &mut dyn Sink) -> Result<()> {
+    let mut source = Source::open(path)?;
+    source.partition = partition;
     let lookahead = source.size.map(|_| {
         let (path, options) = (path.to_owned(), options.clone());
         Box::new(move || find_date_order(Source::open(&path).ok()?, options)) as dates::Lookahead
@@ -138,11 +157,18 @@ fn parse(mut source: Source, out: &mut Output) -> Flow {
     if out.options.format.is_none() && source.is_parquet().map_err(Halt::Failed)?
         || out.options.format == Some(Format::Parquet)
     {
+        out.options.idle_min_weight().inspect(|warning| out.warn(warning));
         return parquet::read(source, out);
     }
     let text = &mut Text::new(source, out.options.encoding);
-    match detect::format(text, out)? {
-        format @ (Format::Edges | Format::Csv | Format::Tsv) => table::read(text, out, format),
+    let format = detect::format(text, out)?;
+    if let Some(header) = matrix::detect(text, out, format)? {
+        return matrix::read(text, out, header);
+    }
+    out.options.idle_min_weight().inspect(|warning| out.warn(warning));
+    match format {
+        Format::Matrix => unreachable!("a matrix has been read or refused"),
+        Format::Edges | Format::Csv | Format::Tsv => table::read(text, out, format),
         Format::Jsonl => json::read(text, out),
         Format::Parquet => unreachable!("no text is detected as Parquet"),
         Format::Mtx => matrix_market::read(text, out),

@@ -54,6 +54,8 @@ pub(crate) enum Format {
     /// Matrix Market
     #[value(alias = "matrix-market")]
     Mtx,
+    /// An adjacency matrix as a table, with the same names on both sides
+    Matrix,
     /// Graph Modelling Language
     Gml,
     /// GraphML
@@ -102,10 +104,21 @@ pub(crate) enum DateOrder {
     Mdy,
 }
 
+/// How the lengths of epochs and windows were given. It decides whether a count of a known unit becomes seconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Lengths {
+    #[default]
+    Absent,
+    /// With a unit.
+    Seconds,
+    /// As bare numbers, which count in the time column's own unit.
+    Bare,
+}
+
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Input")]
 pub(crate) struct ReadOptions {
-    /// The column of an edge's first vertex: a header name, or a position from 1
+    /// The column of an edge's first vertex: a header name, a path such as user.id, or a position from 1
     #[arg(long, value_name = "COLUMN")]
     pub source_col: Option<Column>,
     /// The column of an edge's second vertex
@@ -120,6 +133,13 @@ pub(crate) struct ReadOptions {
     /// The column, JSON key or edge attribute of weights; without it, every edge weighs the same
     #[arg(long, value_name = "COLUMN")]
     pub weight_col: Option<Column>,
+    /// Leave out the insertions that weigh W or less, and count them as ignored; 0 reads a table of correlations
+    #[arg(long, value_name = "W", value_parser = least_weight, allow_negative_numbers = true)]
+    pub min_weight: Option<f64>,
+    /// The column of the rows' keys: a row replaces the earlier one with its key, and a deletion needs only the key.
+    /// Repeat it for a key of several columns [default: for Debezium in a topic, the message's key]
+    #[arg(long, value_name = "COLUMN")]
+    pub key_col: Vec<Column>,
     /// The format [default: detected from content and name]
     #[arg(long, value_enum, ignore_case = true)]
     pub format: Option<Format>,
@@ -144,21 +164,41 @@ pub(crate) struct ReadOptions {
     /// Name the vertices of GML, GraphML, GEXF and Pajek files by their ids, even where they have labels
     #[arg(long)]
     pub keep_ids: bool,
+    #[arg(skip)]
+    pub lengths: Lengths,
 }
 
 impl ReadOptions {
     /// For the formats that write decimals with a point by their own rules.
     pub(super) fn numbers(&self) -> Numbers {
-        Numbers { named: None, in_doubt: self.decimal }
+        Numbers { named: None, in_doubt: self.decimal, signed: self.min_weight.is_some() }
     }
+
+    /// For a table. Spreadsheets separate with semicolons where the comma is the decimal mark.
+    pub(super) fn numbers_between(&self, separator: Separator) -> Numbers {
+        let in_doubt = (separator == Separator::SEMICOLON).then_some(Decimal::Comma);
+        Numbers { named: self.decimal, in_doubt, ..self.numbers() }
+    }
+
+    /// A warning if there are no weights for `--min-weight` to look at.
+    pub(super) fn idle_min_weight(&self) -> Option<&'static str> {
+        let warning = "--min-weight leaves nothing out, since no weights are read; name them with --weight-col";
+        (self.min_weight.is_some() && self.weight_col.is_none()).then_some(warning)
+    }
+
     /// The columns that are asked for by name.
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {
         let columns = [&self.source_col, &self.target_col, &self.time_col, &self.op_col, &self.weight_col];
-        columns.into_iter().filter_map(|column| match column {
-            Some(Column::Name(name)) => Some(name.as_str()),
-            _ => None,
+        columns.into_iter().flatten().chain(&self.key_col).filter_map(|column| match column {
+            Column::Name(name) => Some(name.as_str()),
+            Column::Position(_) => None,
         })
     }
+}
+
+fn least_weight(text: &str) -> Result<f64, &'static str> {
+    let weight = text.parse().ok().filter(|weight: &f64| weight.is_finite() && *weight >= 0.0);
+    weight.ok_or("expected a number from 0 up, since every edge weighs more than 0")
 }
 
 fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {

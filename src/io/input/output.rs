@@ -4,14 +4,14 @@ use std::fmt::Display;
 use std::rc::Rc;
 
 use super::dates::Calendar;
-use super::{Declared, OnError, ReadOptions, Sink};
-use crate::model::chunk::Chunk;
+use super::{Declared, OnError, ReadOptions, Sink, values};
+use crate::model::chunk::{Change, Chunk};
 use crate::model::error::{Error, Result};
 
 /// The most rows in a chunk.
 pub(super) const CHUNK_ROWS: usize = 32_768;
 /// A chunk is also full at this much text, which keeps spans within `u32` however long the ids are.
-const CHUNK_BYTES: usize = 1 << 20;
+pub(super) const CHUNK_BYTES: usize = 1 << 20;
 /// The skipped lines that are reported one by one.
 const SKIPS_SHOWN: u64 = 5;
 
@@ -140,6 +140,25 @@ impl Extras {
         chunk.times.extend(self.time);
         chunk.weights.extend(self.weight);
     }
+
+    /// Appends a row, with its key if it has one.
+    pub fn push_keyed(self, [source, target]: [&str; 2], key: Option<&str>, chunk: &mut Chunk) {
+        self.push(source, target, chunk);
+        if let Some(key) = key {
+            chunk.set_key(key, if self.delete { Change::Delete } else { Change::Put });
+        }
+    }
+}
+
+const EXPONENT: &str = "exponent";
+
+/// A warning if an id is a whole number with an exponent. R writes 100000 that way, but only in a column of doubles.
+fn about_exponents(chunk: &Chunk) -> Option<String> {
+    ["e+", "E+"].into_iter().find(|mark| memchr::memmem::find(chunk.text.as_bytes(), mark.as_bytes()).is_some())?;
+    let ids = chunk.rows.iter().flat_map(|row| [row.source, row.target]).map(|id| chunk.id(id));
+    let (id, digits) = ids.filter(|id| id.contains('+')).find_map(|id| Some((id, values::in_full(id)?)))?;
+    let advice = "write the ids out in full, in R with options(scipen = 99)";
+    Some(format!("ids are compared as text, so {} and {} are different vertices; {advice}", show(id), show(&digits)))
 }
 
 pub(super) struct Output<'a> {
@@ -184,6 +203,13 @@ impl<'a> Output<'a> {
     }
 
     pub fn flush(&mut self) -> Flow {
+        self.options.min_weight.inspect(|&least| self.chunk.leave_out_light(0, least));
+        if !self.warned.contains(&EXPONENT)
+            && let Some(warning) = about_exponents(&self.chunk)
+        {
+            self.warned.push(EXPONENT);
+            self.warn(warning);
+        }
         let wanted = (self.chunk.rows.is_empty() && !self.chunk.commit) || self.sink.chunk(&mut self.chunk);
         self.chunk.clear();
         if wanted { Ok(()) } else { Err(Halt::Stopped) }
@@ -227,6 +253,9 @@ impl<'a> Output<'a> {
         if options.time_col.is_some() && !has_times {
             return Err(self.fail(0, Fault::new(format!("{how} holds no times")).help("leave out --time-col")));
         }
+        if !options.key_col.is_empty() {
+            return Err(self.fail(0, Fault::new(format!("{how} holds no rows with keys")).help("leave out --key-col")));
+        }
         self.describe(&how);
         if options.source_col.is_some() || options.target_col.is_some() || options.op_col.is_some() {
             self.warn("--source-col, --target-col and --op-col do not apply to this format");
@@ -240,13 +269,18 @@ impl<'a> Output<'a> {
     }
 
     /// A bad line, which `--on-error skip` leaves out.
-    pub fn reject(&mut self, line: u64, mut fault: Fault) -> Flow {
+    pub fn reject(&mut self, line: u64, fault: Fault) -> Flow {
+        self.skip(line, fault).map_err(|fault| self.fail(line, fault))
+    }
+
+    /// Counts and reports a bad line under `--on-error skip`, and otherwise gives its fault back.
+    pub fn skip(&mut self, line: u64, mut fault: Fault) -> Result<(), Fault> {
         if fault.bad_weight {
             self.sink.bad_weight();
         }
         if self.options.on_error == OnError::Stop {
             fault.help.get_or_insert_with(|| "pass --on-error skip to leave such lines out".into());
-            return Err(self.fail(line, fault));
+            return Err(fault);
         }
         self.skipped += 1;
         if self.skipped <= SKIPS_SHOWN {

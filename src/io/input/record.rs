@@ -8,6 +8,7 @@ use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::output::{Fault, show};
+use super::{ReadOptions, header};
 
 /// The members of an object, or the elements of an array under empty keys.
 #[derive(Clone)]
@@ -36,6 +37,35 @@ impl<'a> Record<'a> {
     /// The place of the member with exactly this key.
     pub fn position(&self, key: &str) -> Option<usize> {
         self.keys.iter().position(|other| other == key)
+    }
+
+    /// Adds a member for each value further in that a flag names by its path, as in `user.id`.
+    pub fn expose(&mut self, options: &ReadOptions) {
+        for path in options.names().filter(|name| name.contains('.')) {
+            if let (None, Some((key, value))) = (self.position(path), self.nested(path)) {
+                self.keys.push(key.into());
+                self.values.push(value);
+            }
+        }
+    }
+
+    /// The value at a path, and the path as the record spells it.
+    fn nested(&self, path: &str) -> Option<(String, &'a RawValue)> {
+        if let Some(index) = self.position(path) {
+            return Some((path.to_owned(), self.values[index]));
+        }
+        let (first, rest) = path.split_once('.').unwrap_or((path, ""));
+        let index = header::find(&self.keys, first)?;
+        let (key, value) = (&self.keys[index], self.values[index]);
+        if rest.is_empty() {
+            return Some((key.to_string(), value));
+        }
+        let (inner, value) = Self::parse(value.get()).ok()?.nested(rest)?;
+        Some((format!("{key}.{inner}"), value))
+    }
+
+    pub fn is_number(&self, index: usize) -> bool {
+        self.raw(Some(index)).starts_with(|c: char| c == '-' || c.is_ascii_digit())
     }
 
     /// A value as it is written. A missing one is null.

@@ -39,7 +39,12 @@ impl<'a> Scanner<'a> {
             Separator::Blanks => [b' ', b'\t'],
             Separator::Mark(mark) => [mark; 2],
         };
-        (last < WIDTH && !layout.two_mode).then(|| Self { layout, marks, needed: last + 1, has_extras })
+        (last < WIDTH && !layout.two_mode && layout.key.is_empty()).then(|| Self {
+            layout,
+            marks,
+            needed: last + 1,
+            has_extras,
+        })
     }
 
     /// Appends the plain lines at the start of the text, and returns their length and their number.

@@ -26,6 +26,8 @@ pub(super) struct Source {
     pub size: Option<u64>,
     /// Raw bytes read so far.
     pub consumed: Rc<Cell<u64>>,
+    /// For a part of a folder, the columns and values in the names of the folders around it, such as `day=3`.
+    pub partition: Vec<(String, String)>,
     reader: Box<dyn Read>,
     compression: Option<&'static str>,
     /// A second handle on a regular file, for a format that is read out of order.
@@ -68,7 +70,7 @@ impl Source {
             }
             _ => (Box::new(whole), None),
         };
-        Ok(Self { name, size, consumed, reader, compression, file: None, peeked: Vec::new() })
+        Ok(Self { name, size, consumed, partition: Vec::new(), reader, compression, file: None, peeked: Vec::new() })
     }
 
     /// Looks at the start of the content. It waits for more only while what has come could still be Parquet.
@@ -138,6 +140,7 @@ fn first_bytes(reader: &mut impl Read) -> io::Result<Vec<u8>> {
 pub(super) fn refuse_binary(start: &[u8]) -> Result<(), Fault> {
     const UNPACK: &str = "unpack it first, or pipe it in; only gzip and zstd are read directly";
     const EXPORT: &str = "export the edges as CSV";
+    const CONVERT: &str = "convert it to Parquet";
     let (what, advice) = match start {
         [b'P', b'K', 3, 4, ..] => ("a zip archive or a spreadsheet", "unpack the archive, or save the sheet as CSV"),
         [0xd0, 0xcf, 0x11, 0xe0, ..] => ("a spreadsheet or an Office document", EXPORT),
@@ -146,6 +149,8 @@ pub(super) fn refuse_binary(start: &[u8]) -> Result<(), Fault> {
         [0x1f, 0x8b, ..] => ("compressed twice", UNPACK),
         [b'7', b'z', 0xbc, 0xaf, ..] => ("a 7-Zip archive", UNPACK),
         [b'P', b'A', b'R', b'1', 0x15, ..] => ("a Parquet file", "leave out --format"),
+        [b'O', b'b', b'j', 1, ..] => ("an Avro file", CONVERT),
+        [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] => ("an Arrow or Feather file", CONVERT),
         [0x89, b'P', b'N', b'G', ..] | [0xff, 0xd8, 0xff, ..] => ("a picture", "name a file that lists edges"),
         [b'%', b'P', b'D', b'F', b'-', ..] => ("a PDF document", "name a file that lists edges"),
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => ("encoded as UTF-32", "save it as UTF-8"),

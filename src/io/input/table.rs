@@ -2,7 +2,7 @@
 
 use super::fields::Cells;
 use super::header::Shape;
-use super::json::JsonRows;
+use super::json::{JsonRows, Origin};
 use super::layout::{Layout, Slot};
 use super::output::{Flow, Output, show};
 use super::quotes::{self, Extent};
@@ -52,9 +52,9 @@ impl Table<'_> {
         } else if text::is_blank(record) || text::is_comment(record) && !self.admits(record, line, out) {
             return Ok(());
         } else if is_json {
-            let parsed = self.json.parse(record, None, out.options, &out.calendar, &mut out.chunk);
+            let parsed = self.json.parse(record, Origin::default(), out.options, &out.calendar, &mut out.chunk);
             self.json.remarks.warnings().for_each(|warning| out.warn(warning));
-            return parsed.map(drop).or_else(|fault| out.reject(line, fault));
+            return self.json.settle(parsed, line, out);
         }
         if extent.stray_quote {
             out.warn_once("stray quote", line, "a quote opens a cell that does not end with it, so it is read as text");

@@ -11,6 +11,8 @@ pub(super) struct Numbers {
     pub named: Option<Decimal>,
     /// The mark to assume only in a number such as `1,234`, which can be read both ways.
     pub in_doubt: Option<Decimal>,
+    /// Whether a weight may be zero or less, since the light ones will be left out.
+    pub signed: bool,
 }
 
 impl Numbers {
@@ -60,15 +62,21 @@ impl Numbers {
     #[inline]
     pub fn weight(self, text: &str) -> Result<f64, Fault> {
         let number = self.number(text).map_err(|fault| fault.in_a_weight(true))?;
-        number.filter(|weight| weight.is_finite() && *weight > 0.0).ok_or_else(|| {
+        number.filter(|weight| weight.is_finite() && (*weight > 0.0 || self.signed)).ok_or_else(|| {
             let advice = if text.is_empty() {
                 "check that --weight-col names a column that the rows have, or pass --on-error skip"
+            } else if number.is_some_and(f64::is_finite) {
+                "pass --min-weight 0 to leave out the edges that weigh zero or less, as in a table of correlations"
             } else {
                 "leave out --weight-col to ignore weights, or pass --on-error skip to leave such edges out"
             };
             let fault = Fault::new(format!("expected a finite weight above zero, found {}", found(text)));
             fault.help(advice).in_a_weight(number.is_some())
         })
+    }
+
+    pub fn is_zero(self, text: &str) -> bool {
+        self.number(text).is_ok_and(|number| number == Some(0.0))
     }
 
     /// A number as it is, or a date as Unix seconds.
@@ -80,6 +88,40 @@ impl Numbers {
                 .help("times are numbers or ISO 8601 dates, such as 2024-03-01T10:00:00Z; check --time-col")),
         }
     }
+}
+
+/// A row's key, put together from the values of its columns.
+#[derive(Default)]
+pub(super) struct RowKey(String);
+
+impl RowKey {
+    /// ASCII's unit separator.
+    const BETWEEN: char = '\x1f';
+
+    pub fn push(&mut self, value: &str) -> Result<(), Fault> {
+        if value.is_empty() {
+            return Err(Fault::new("expected the row's key, found none").help("check --key-col"));
+        } else if value.contains('\0') {
+            return Err(Fault::new("the row's key is binary data, not text"));
+        }
+        self.0.extend((!self.0.is_empty()).then_some(Self::BETWEEN));
+        self.0.push_str(value);
+        Ok(())
+    }
+
+    /// `None` if it has no column.
+    pub fn finish(self) -> Option<String> {
+        Some(self.0).filter(|key| !key.is_empty())
+    }
+}
+
+/// The digits of the whole number that R or a spreadsheet has written with an exponent, as in `1e+05`.
+pub(super) fn in_full(id: &str) -> Option<String> {
+    let (mantissa, exponent) = id.split_once("e+").or(id.split_once("E+"))?;
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let digits = [whole, fraction].concat();
+    let zeros = exponent.parse::<usize>().ok()?.checked_sub(fraction.len())?;
+    (whole.len() == 1 && exponent.len() == 2 && is_digits(&digits)).then(|| digits + &"0".repeat(zeros))
 }
 
 fn found(text: &str) -> String {

@@ -97,7 +97,7 @@ enum Element {
         labelled: bool,
     },
     Edge(Edge, Vec<Bounds>),
-    /// A graph or a port, whose data do not belong to the node around it.
+    /// A graph, a port or a skipped node, whose data do not belong to the node around it.
     Scope,
     /// A label among yEd's graphics. A node may show several, and the first is its name.
     Caption,
@@ -212,7 +212,10 @@ impl Document {
             }
             "default" => Element::Default,
             "node" => {
-                let node = nodes.declare(&get("id")?)?;
+                let node = match nodes.declare(&get("id")?) {
+                    Ok(node) => node,
+                    Err(fault) => return out.skip(line, fault).map(|()| self.open.push(Element::Scope)),
+                };
                 self.defaults(OF_NODES).for_each(|(name, value)| nodes.set(node, name, value));
                 if let Some(label) = attribute(tag, "label")? {
                     nodes.set(node, "label", &label);

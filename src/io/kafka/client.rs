@@ -22,7 +22,9 @@ pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 /// The same at the start, where a signal or a short `--connect-timeout` should not have to wait. It grows with each try.
 const FIRST_TIMEOUT: Duration = Duration::from_secs(1);
 /// How often the warning of an outage is repeated.
-const REMINDER: Duration = Duration::from_secs(60);
+pub(super) const REMINDER: Duration = Duration::from_secs(60);
+
+pub(super) const UNKNOWN_TOPIC: &str = "the brokers know no such topic (UNKNOWN_TOPIC_OR_PARTITION)";
 
 /// Remembers what the client reports in the background, and tells the user of outages.
 pub(super) struct Context {
@@ -32,7 +34,7 @@ pub(super) struct Context {
     /// The latest reason why a broker could not be used.
     connection: Mutex<Option<String>>,
     /// Why a record was given up on.
-    delivery: Mutex<Option<String>>,
+    delivery: Mutex<Option<KafkaError>>,
     delivered: AtomicU64,
     outage: Mutex<Option<Outage>>,
 }
@@ -61,7 +63,7 @@ impl Context {
         self.delivered.load(Ordering::Relaxed)
     }
 
-    pub fn delivery_failure(&self) -> Option<String> {
+    pub fn delivery_failure(&self) -> Option<KafkaError> {
         lock(&self.delivery).clone()
     }
 
@@ -114,7 +116,7 @@ impl ProducerContext for Context {
     fn delivery(&self, result: &DeliveryResult<'_>, (): ()) {
         match result {
             Ok(_) => _ = self.delivered.fetch_add(1, Ordering::Relaxed),
-            Err((error, _)) => _ = lock(&self.delivery).get_or_insert_with(|| error.to_string()),
+            Err((error, _)) => _ = lock(&self.delivery).get_or_insert_with(|| error.clone()),
         }
     }
 }
@@ -146,6 +148,8 @@ pub(super) fn create<C: FromClientConfigAndContext<Context>>(
 pub(super) enum Unanswered {
     /// Asking again may help.
     Yet(String),
+    /// It may, but only for a while.
+    UnknownTopic,
     Ever(Error),
 }
 
@@ -165,16 +169,17 @@ pub(super) fn insist<T>(
 ) -> Result<T> {
     let start = Instant::now();
     loop {
-        let cause = match ask(start.elapsed().clamp(FIRST_TIMEOUT, REQUEST_TIMEOUT)) {
+        let unanswered = match ask(start.elapsed().clamp(FIRST_TIMEOUT, REQUEST_TIMEOUT)) {
             Ok(answer) => {
                 context.end_outage();
                 return Ok(answer);
             }
             Err(Unanswered::Ever(error)) => return Err(error),
-            Err(Unanswered::Yet(cause)) => cause,
+            Err(Unanswered::Yet(cause)) => Some(cause),
+            Err(Unanswered::UnknownTopic) => None,
         };
         poll();
-        let cause = context.explain(cause);
+        let cause = unanswered.map_or(UNKNOWN_TOPIC.to_owned(), |cause| context.explain(cause));
         if options.stop.load(Ordering::Relaxed) {
             return Err(Error::input(&context.topic, format!("stopped before a broker answered: {cause}")));
         } else if start.elapsed() >= options.patience {
@@ -196,7 +201,9 @@ pub(super) fn partitions(client: &Client<Context>, timeout: Duration) -> Result<
             ids.sort_unstable();
             Ok(ids)
         }
-        Some((Some(code @ (UnknownTopicOrPartition | TopicAuthorizationFailed | InvalidTopic)), _)) => {
+        // A broker says so too while the topic is being created, and just after a restart.
+        Some((Some(UnknownTopicOrPartition), _)) => Err(Unanswered::UnknownTopic),
+        Some((Some(code @ (TopicAuthorizationFailed | InvalidTopic)), _)) => {
             Err(Unanswered::Ever(Error::input(topic, code)))
         }
         _ => Err(Unanswered::Yet("the topic has no partition with a leader".to_owned())),
@@ -235,7 +242,7 @@ pub(super) fn is_fatal(error: &KafkaError, reason: &str) -> bool {
     match error.rdkafka_error_code() {
         _ if matches!(error, KafkaError::MessageConsumptionFatal(_)) => true,
         Some(Authentication) => !is_cut,
-        Some(TopicAuthorizationFailed | UnknownTopicOrPartition) => true,
+        Some(TopicAuthorizationFailed) => true,
         // librdkafka passes over the messages that it cannot decode.
         Some(BadCompression | BadMessage | NotImplemented) => true,
         _ => false,

@@ -4,9 +4,12 @@
 //! earlier one. To know that, the reader asks for the ends of all partitions at once. A partition that has been read to
 //! its end was idle at that moment, so it holds up nothing that had been written by then. When only later messages are
 //! left, the reader asks again. An idle partition thus costs one request, and a slow or unreachable one is waited for.
+//!
+//! To a client that reads only committed messages, a partition ends where its first open transaction begins. Such a
+//! partition is not idle, so the ends are asked for by a second client, which sees the uncommitted messages too.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeMap, BinaryHeap};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -15,19 +18,24 @@ use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::KafkaResult;
 use rdkafka::{Offset, TopicPartitionList};
 
-use super::client::{self, Context, REQUEST_TIMEOUT, Unanswered};
-use super::partition::{Decoder, Partition, Polled};
+use super::client::{self, Context, REQUEST_TIMEOUT, UNKNOWN_TOPIC, Unanswered};
+use super::decoder::Decoder;
+use super::framing::Framing;
+use super::partition::{Partition, Polled};
 use super::resume::{self, Survey};
 use super::settings::Settings;
 use super::topic_id::topic_id;
-use super::{Bookmarks, Mark, Opened, Options, Topic, monitor};
+use super::{Assigned, Bookmarks, Mark, Options, Place, Topic, monitor};
 use crate::io::feed::{Courier, Item};
 use crate::io::input::ReadOptions;
 use crate::model::chunk::Chunk;
 use crate::model::error::{Error, Result};
+use crate::model::time::ordered;
 
 /// How often to look for partitions that have been added, and for a topic that has been replaced.
 const REFRESH: Duration = Duration::from_secs(30);
+/// The same during an outage, in which the topic may have been deleted.
+const OUTAGE_REFRESH: Duration = Duration::from_secs(1);
 /// The longest sleep. A message ends it at once.
 const NAP: Duration = Duration::from_millis(100);
 /// The time for one poll of the client's own queue. With none at all, a poll would end at the first line of
@@ -44,7 +52,6 @@ const CHUNK_BYTES: usize = 1 << 20;
 const DEFAULTS: &[(&str, &str)] = &[
     // librdkafka assigns nothing without a group. This one is never joined.
     ("group.id", "ihara"),
-    ("enable.auto.commit", "false"),
     // A full queue would otherwise stop the fetching for a second, long after it has run empty.
     ("fetch.queue.backoff.ms", "10"),
     // A question for the partitions' ends waits behind the fetch on the same connection.
@@ -61,23 +68,31 @@ pub(in crate::io) fn consume(
     courier: &mut Courier,
 ) -> Result<()> {
     let settings = Settings::read(options)?;
-    let accepts_gaps = settings.accepts_gaps();
-    // Going on from anywhere else would silently change the graph.
-    let mut fixed =
-        vec![("enable.partition.eof", "true"), ("auto.offset.reset", if accepts_gaps { "earliest" } else { "error" })];
-    fixed
-        .extend(options.group.iter().flat_map(|group| [("group.id", group.as_str()), ("enable.auto.commit", "false")]));
-    let consumer: Arc<BaseConsumer<Context>> = Arc::new(client::create(topic, options, settings, DEFAULTS, &fixed)?);
-    let outcome = read_topic(&consumer, options, read, &saved, accepts_gaps, courier);
+    let decoder = Decoder::new(Framing::new(options, &settings, read)?, read, options.gauges.clone());
+    let mut fixed = vec![
+        ("enable.partition.eof", "true"),
+        // The client would pass over a gap without a word.
+        ("auto.offset.reset", "error"),
+        // A group among the settings may be another program's, whose offsets are not ours to move.
+        ("enable.auto.commit", "false"),
+    ];
+    fixed.extend(options.group.iter().map(|group| ("group.id", group.as_str())));
+    let consumer = Arc::new(client::create(topic, options, settings.clone(), DEFAULTS, &fixed)?);
+    let timed = read.time_col.is_some();
+    fixed.push(("isolation.level", "read_uncommitted"));
+    let silent = Options { listener: None, ..options.clone() };
+    let scout = timed.then(|| client::create(topic, &silent, settings.clone(), DEFAULTS, &fixed)).transpose()?;
+    let outcome = read_topic(&consumer, scout.as_ref(), options, decoder, &saved, settings.accepts_gaps(), courier);
     // Closing a client waits for brokers that may never answer, and the outcome must not wait with it.
-    std::thread::spawn(move || drop(consumer));
+    std::thread::spawn(move || drop((consumer, scout)));
     outcome
 }
 
 fn read_topic(
     consumer: &Arc<BaseConsumer<Context>>,
+    scout: Option<&BaseConsumer<Context>>,
     options: &Options,
-    read: &ReadOptions,
+    decoder: Decoder,
     saved: &Bookmarks,
     accepts_gaps: bool,
     courier: &mut Courier,
@@ -90,33 +105,38 @@ fn read_topic(
         Err(_) if options.stop.load(Ordering::Relaxed) => return Ok(()),
         survey => survey?,
     };
-    let timed = read.time_col.is_some();
-    let order = if timed && survey.held.len() > 1 { ", merged by time" } else { "" };
+    let order = if scout.is_some() && survey.held.len() > 1 { ", merged by time" } else { "" };
     context.note(&format!("{topic}: reading {} partitions{order}", survey.held.len()));
     let starts = resume::starts(topic, saved, &survey, accepts_gaps, |warning| context.warn(warning))?;
     let mut reader = Reader {
         consumer,
         options,
         accepts_gaps,
-        timed,
+        scout,
         topic_id: starts.topic_id,
-        decoder: Decoder::new(read, options.gauges.clone()),
+        decoder,
         partitions: Vec::new(),
         heads: BinaryHeap::new(),
         headless: Vec::new(),
         turn: 0,
         asked: Instant::now(),
+        knows_ends: false,
+        told_of_transaction: None,
+        unknown_since: None,
         refreshed: Instant::now(),
         chunk: Chunk::default(),
         marks: Vec::new(),
     };
     reader.assign(&starts, &survey)?;
     let group = options.group.as_ref().map(|_| monitor::commit_to_group(Arc::clone(consumer)));
-    courier.send(Item::Opened(Opened { bookmarks: starts, group }));
+    courier.send(Item::Assigned(Assigned { bookmarks: starts, group }));
 
     let _watching = monitor::watch_ends(Arc::clone(consumer), options.gauges.clone());
     let outcome = reader.run(courier);
     reader.deliver(courier);
+    if outcome.is_ok() && options.until_end {
+        reader.report_open_transactions();
+    }
     reader.decoder.report_totals(context);
     outcome
 }
@@ -146,7 +166,8 @@ struct Reader<'a> {
     consumer: &'a Arc<BaseConsumer<Context>>,
     options: &'a Options,
     accepts_gaps: bool,
-    timed: bool,
+    /// The client that sees open transactions. There is one exactly if the partitions are merged by time.
+    scout: Option<&'a BaseConsumer<Context>>,
     topic_id: Option<u128>,
     decoder: Decoder,
     partitions: Vec<Partition>,
@@ -158,6 +179,11 @@ struct Reader<'a> {
     /// When the ends were last asked for, and the partitions.
     asked: Instant,
     refreshed: Instant,
+    /// Whether the scout has given the end of every partition.
+    knows_ends: bool,
+    told_of_transaction: Option<Instant>,
+    /// Since when the brokers have denied that the topic exists.
+    unknown_since: Option<Instant>,
     chunk: Chunk,
     marks: Vec<Mark>,
 }
@@ -206,18 +232,73 @@ impl Reader<'_> {
     /// Whether the earliest head is sure to be the next update.
     fn may_go_on(&self) -> bool {
         let any_was_written = || self.heads.iter().any(|Reverse(head)| self.partitions[head.index].is_behind());
-        !self.timed || self.headless.is_empty() || !self.is_waiting() && any_was_written()
+        self.scout.is_none() || self.headless.is_empty() || self.knows_ends && !self.is_waiting() && any_was_written()
     }
 
     /// Says whether the brokers answered.
     fn ask_for_ends(&mut self) -> bool {
         let ids = self.partitions.iter().map(|partition| partition.id);
-        let Ok(ends) = client::offsets(self.consumer, ids, Offset::End, REQUEST_TIMEOUT) else { return false };
-        for partition in &mut self.partitions {
+        let Some(ends) = self.written_ends(ids) else { return false };
+        for partition in self.partitions.iter_mut().filter(|_| !self.options.until_end) {
             partition.end = ends.get(&partition.id).copied().unwrap_or(partition.end);
         }
         self.asked = Instant::now();
+        self.knows_ends = true;
         true
+    }
+
+    /// The ends of some partitions, beyond their open transactions.
+    fn written_ends(&self, ids: impl IntoIterator<Item = i32>) -> Option<BTreeMap<i32, i64>> {
+        client::offsets(self.scout?, ids, Offset::End, REQUEST_TIMEOUT).ok()
+    }
+
+    /// The first of some partitions in which an open transaction holds up what had been written by these ends.
+    fn first_held_up(&self, ends: &BTreeMap<i32, i64>) -> KafkaResult<Option<i32>> {
+        let stable = client::offsets(self.consumer, ends.keys().copied(), Offset::End, REQUEST_TIMEOUT)?;
+        Ok(stable.into_iter().find(|(id, stable)| ends.get(id).is_some_and(|end| stable < end)).map(|(id, _)| id))
+    }
+
+    /// Sees to a partition that gives nothing, although its end lies further on.
+    fn look_into_tail(&mut self, index: usize) {
+        let Partition { id, end, .. } = self.partitions[index];
+        match self.first_held_up(&[(id, end)].into()) {
+            Ok(None) => self.partitions[index].give_up_on_tail(),
+            Ok(Some(_)) if self.told_of_transaction.is_none_or(|told| told.elapsed() > client::REMINDER) => {
+                self.told_of_transaction = Some(Instant::now());
+                self.consumer
+                    .context()
+                    .warn(format_args!("the merge by time waits for an open transaction in partition {id}"));
+                self.asked = Instant::now();
+            }
+            _ => self.asked = Instant::now(),
+        }
+    }
+
+    /// Warns if the run ends before messages that a later one will find out of order.
+    fn report_open_transactions(&self) {
+        let ends = self.written_ends(self.partitions.iter().map(|partition| partition.id));
+        if let Some(Ok(Some(id))) = ends.map(|ends| self.first_held_up(&ends)) {
+            let what = "so its messages from there on are left for a later run, in which they may be late";
+            self.consumer.context().warn(format_args!("partition {id} has an open transaction, {what}"));
+        }
+    }
+
+    /// Goes on from the first message that a partition still holds, if the user has chosen so.
+    fn pass_gap(&mut self, index: usize, cause: &str) -> Result<()> {
+        let (context, id) = (self.consumer.context(), self.partitions[index].id);
+        if !self.accepts_gaps {
+            return Err(resume::gap(&context.topic, id, cause));
+        }
+        context.warn(format_args!("partition {id}: {cause}"));
+        let ask = |timeout| Ok(client::offsets(self.consumer, [id], Offset::Beginning, timeout)?);
+        let offset = client::insist(context, self.options, || {}, ask)?.into_values().next().unwrap_or(0);
+        self.partitions[index].place = Place { offset, taken: 0 };
+        self.mark(index);
+        let mut list = TopicPartitionList::new();
+        list.add_partition_offset(&context.topic.name, id, Offset::Offset(offset))
+            .and_then(|()| self.consumer.incremental_unassign(&list))
+            .and_then(|()| self.consumer.incremental_assign(&list))
+            .map_err(|error| Error::input(&context.topic, error))
     }
 
     /// Gives a partition without a head its next message, if that has arrived.
@@ -231,10 +312,11 @@ impl Reader<'_> {
                     break;
                 }
                 Polled::Advanced => self.mark(index),
+                Polled::Gap(cause) => self.pass_gap(index, &cause)?,
                 Polled::Nothing => {
                     let is_stuck = partition.drained && partition.is_behind() && self.asked.elapsed() > EMPTY_TAIL;
                     if is_stuck && !self.consumer.context().is_in_outage() {
-                        partition.give_up_on_tail();
+                        self.look_into_tail(index);
                     }
                     self.headless.push(index);
                     break;
@@ -245,13 +327,8 @@ impl Reader<'_> {
     }
 
     fn enqueue(&mut self, index: usize, turn: i64) {
-        // The bits of a float order as it does, once those of a negative one are flipped.
-        let ordered = |time: f64| {
-            let bits = (time + 0.0).to_bits().cast_signed();
-            if bits < 0 { bits ^ i64::MAX } else { bits }
-        };
         // A message without an update, such as a `#commit`, follows at once on the one before it.
-        let due = if self.timed { self.partitions[index].time().map_or(i64::MIN, ordered) } else { turn };
+        let due = if self.scout.is_some() { self.partitions[index].time().map_or(i64::MIN, ordered) } else { turn };
         self.heads.push(Reverse(Head { due, index }));
     }
 
@@ -280,13 +357,38 @@ impl Reader<'_> {
             }
             context.report_outage(&reason);
         }
-        if self.options.until_end || self.refreshed.elapsed() < REFRESH || context.is_in_outage() {
-            return Ok(());
-        }
+        // The scout's troubles are those of the consumer.
+        self.scout.into_iter().flat_map(events).for_each(drop);
+        let is_in_doubt = context.is_in_outage() || self.unknown_since.is_some();
+        let is_due = match self.refreshed.elapsed() {
+            elapsed if is_in_doubt => elapsed >= OUTAGE_REFRESH,
+            elapsed => elapsed >= REFRESH && !self.options.until_end,
+        };
+        if is_due { self.refresh() } else { Ok(()) }
+    }
+
+    /// Looks for partitions that have been added, and for a topic that has been deleted or replaced.
+    fn refresh(&mut self) -> Result<()> {
+        let context = self.consumer.context();
+        let survey = survey(self.consumer, if context.is_in_outage() { OUTAGE_REFRESH } else { REQUEST_TIMEOUT });
         self.refreshed = Instant::now();
-        let Ok(mut survey) = survey(self.consumer, REQUEST_TIMEOUT) else { return Ok(()) };
+        let mut survey = match survey {
+            Ok(survey) => survey,
+            Err(Unanswered::UnknownTopic) => {
+                let patience = self.options.patience;
+                if self.unknown_since.get_or_insert(self.refreshed).elapsed() >= patience {
+                    return Err(Error::input(&context.topic, format!("for {patience:?}, {UNKNOWN_TOPIC}")));
+                }
+                context.report_outage(UNKNOWN_TOPIC);
+                return Ok(());
+            }
+            Err(_) => return Ok(()),
+        };
+        self.unknown_since = None;
         if self.topic_id.zip(survey.topic_id).is_some_and(|(then, now)| then != now) {
             return Err(resume::gap(&context.topic, self.partitions[0].id, resume::MADE_ANEW));
+        } else if self.options.until_end {
+            return Ok(());
         }
         survey.held.retain(|&id, _| self.partitions.iter().all(|partition| partition.id != id));
         let unread = Bookmarks { complete: true, ..Bookmarks::default() };
@@ -303,6 +405,7 @@ impl Reader<'_> {
             // With the end fixed now, a busy producer cannot keep `--until-end` from ever reaching it.
             self.partitions.push(Partition::new(self.consumer, id, place, held.end, self.options.until_end)?);
             self.headless.push(self.partitions.len() - 1);
+            self.knows_ends = false;
             self.options.gauges.update(topic, |gauges| _ = gauges.ends.insert(id, held.end));
             list.add_partition_offset(&topic.name, id, Offset::Offset(place.offset))
                 .map_err(|error| Error::input(topic, error))?;

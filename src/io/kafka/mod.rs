@@ -6,6 +6,10 @@ mod absent;
 mod client;
 #[cfg(feature = "kafka")]
 mod consumer;
+#[cfg(feature = "kafka")]
+mod decoder;
+#[cfg(feature = "kafka")]
+mod framing;
 mod gauges;
 #[cfg(feature = "kafka")]
 mod monitor;
@@ -13,6 +17,8 @@ mod monitor;
 mod partition;
 #[cfg(feature = "kafka")]
 mod producer;
+#[cfg(feature = "kafka")]
+mod registry;
 #[cfg(feature = "kafka")]
 mod resume;
 #[cfg(feature = "kafka")]
@@ -67,7 +73,7 @@ pub(crate) struct Bookmarks {
 }
 
 /// What a reader sends before its first update.
-pub(crate) struct Opened {
+pub(crate) struct Assigned {
     pub bookmarks: Bookmarks,
     pub group: Option<Group>,
 }
@@ -119,6 +125,12 @@ pub(crate) struct Options {
     /// Commit the offsets of closed epochs to this consumer group, for monitors of lag; they are never read back
     #[arg(long = "kafka-group", value_name = "NAME", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     pub group: Option<String>,
+    /// The address of the schema registry, for messages in Avro [default: schema.registry.url among the settings]
+    #[arg(long = "schema-registry", value_name = "URL")]
+    pub registry: Option<String>,
+    /// The .avsc file of the schema that the messages were written with, for Avro without a registry
+    #[arg(long, value_name = "FILE", conflicts_with = "registry")]
+    pub avro_schema: Option<PathBuf>,
     /// How long to wait for a broker at the start.
     #[arg(skip)]
     pub patience: Duration,

@@ -7,88 +7,20 @@ use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::{Message, Offset};
 
+use super::Place;
 use super::client::{Context, is_fatal};
-use super::{Gauges, Place, resume};
-use crate::io::input::{Content, MessageParser, OnError, ReadOptions};
+use super::decoder::Decoder;
 use crate::model::chunk::Chunk;
 use crate::model::error::{Error, Result};
 
-/// Messages that are left out are reported one by one up to this many. After that, every power of ten is.
-const SHOWN: u64 = 5;
-
-/// Parses the messages of all partitions, and accounts for those that give no updates.
-pub(super) struct Decoder {
-    parser: MessageParser,
-    on_error: OnError,
-    gauges: Gauges,
-    skipped: u64,
-    tombstones: u64,
-}
-
-impl Decoder {
-    pub fn new(options: &ReadOptions, gauges: Gauges) -> Self {
-        Self { parser: MessageParser::new(options), on_error: options.on_error, gauges, skipped: 0, tombstones: 0 }
-    }
-
-    /// Fills the chunk from a message. `deleted` is the key of the message before it, if that deleted a database's row.
-    fn decode(
-        &mut self,
-        message: &impl Message,
-        deleted: &mut Option<Vec<u8>>,
-        context: &Context,
-        chunk: &mut Chunk,
-    ) -> Result<()> {
-        let is_due = |count: u64| count <= SHOWN || count == 10_u64.pow(count.ilog10());
-        let (partition, offset, key) = (message.partition(), message.offset(), message.key());
-        let place = format_args!("{} partition {partition} offset {offset}", context.topic);
-        let parsed = self.parser.parse(message.payload().unwrap_or_default(), key, &place, chunk);
-        self.parser.notes(&context.topic, |note| context.note(note));
-        let follows_deletion = deleted.take().is_some_and(|deleted| deleted == key.unwrap_or_default());
-        match parsed {
-            Ok(Content::Updates) => {}
-            Ok(Content::CapturedDeletion) => *deleted = Some(key.unwrap_or_default().into()),
-            Ok(Content::Tombstone) if follows_deletion => {}
-            Ok(Content::Tombstone) => {
-                self.tombstones += 1;
-                self.gauges.update(&context.topic, |gauges| gauges.tombstones += 1);
-                if is_due(self.tombstones) {
-                    let count = self.tombstones;
-                    context.note(&format!(
-                        "warning: {place}: a tombstone names no edge, so it deletes none ({count} so far)"
-                    ));
-                }
-            }
-            Err(fault) if self.on_error == OnError::Stop => {
-                let advice = fault.help().map_or(String::new(), |advice| format!("{advice}; or "));
-                return Err(fault.with_help(advice + "pass --on-error skip to leave such messages out"));
-            }
-            Err(fault) => {
-                self.skipped += 1;
-                if is_due(self.skipped) {
-                    context.note(&format!("warning: skipped {fault} ({} so far)", self.skipped));
-                }
-            }
-        }
-        Ok(())
-    }
-
-    pub fn report_totals(&self, context: &Context) {
-        if self.skipped > 0 {
-            context.warn(format_args!("skipped {} messages in all", self.skipped));
-        }
-        if self.tombstones > 0 {
-            context.warn(format_args!("passed over {} tombstones in all", self.tombstones));
-        }
-    }
-}
-
 /// What a look into a partition's queue has found.
-#[derive(PartialEq, Eq)]
 pub(super) enum Polled {
     /// A message, which is now the head.
     Message,
     /// The place has moved over offsets that hold no message, such as the markers of transactions.
     Advanced,
+    /// The messages at the place are gone, for this reason, and the client fetches no more.
+    Gap(String),
     Nothing,
 }
 
@@ -97,7 +29,7 @@ pub(super) struct Partition {
     queue: PartitionQueue<Context>,
     /// Everything before this has been passed on.
     pub place: Place,
-    /// The partition's end when it was last asked for.
+    /// The partition's end when it was last asked for. In a live merge by time, that is beyond any open transaction.
     pub end: i64,
     /// Whether to stop there for good.
     bounded: bool,
@@ -190,7 +122,7 @@ impl Partition {
                         "offset {} has expired or been cut off before it was read: {reason}",
                         self.place.offset
                     );
-                    return Err(resume::gap(&context.topic, self.id, &cause));
+                    return Ok(Polled::Gap(cause));
                 } else if is_fatal(&error, &reason) {
                     return Err(Error::input(
                         format!("{} partition {}", context.topic, self.id),
@@ -214,10 +146,8 @@ impl Partition {
     /// Moves the head's next update into the chunk. With the last one goes the message's `#commit`, and the head itself.
     pub fn pass_on(&mut self, chunk: &mut Chunk) {
         let (head, next) = (&self.head, self.place.taken as usize);
-        if let Some(row) = head.rows.get(next) {
-            chunk.push(head.id(row.source), head.id(row.target), row.delete);
-            chunk.times.extend(head.times.get(next));
-            chunk.weights.extend(head.weights.get(next));
+        if next < head.rows.len() {
+            chunk.copy_row(head, next);
             self.place.taken += 1;
         }
         if next + 1 >= head.rows.len() {

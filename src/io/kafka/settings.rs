@@ -11,6 +11,11 @@ use crate::model::error::{Error, Result};
 /// The two names of the setting that an address's `HOST:PORT` gives.
 const BROKERS: [&str; 2] = ["bootstrap.servers", "metadata.broker.list"];
 
+/// The names that Confluent's clients give the settings for a schema registry, which are not librdkafka's.
+const REGISTRY_ADDRESS: [&str; 1] = ["schema.registry.url"];
+const REGISTRY_LOGIN: [&str; 2] = ["basic.auth.user.info", "schema.registry.basic.auth.user.info"];
+const REGISTRY_SCHEME: [&str; 2] = ["basic.auth.credentials.source", "schema.registry.basic.auth.credentials.source"];
+
 #[derive(Clone)]
 pub(in crate::io) struct Setting {
     key: String,
@@ -29,6 +34,10 @@ impl Setting {
     /// The name without the prefix that a topic's settings may have.
     fn name(&self) -> &str {
         self.key.strip_prefix("topic.").unwrap_or(&self.key)
+    }
+
+    fn is_for_client(&self) -> bool {
+        !REGISTRY_ADDRESS.iter().chain(&REGISTRY_LOGIN).chain(&REGISTRY_SCHEME).any(|key| *key == self.key)
     }
 
     fn origin(&self) -> &str {
@@ -84,8 +93,21 @@ impl Settings {
                 Setting::parse(text, None).ok_or_else(|| Error::Settings("--kafka-option takes KEY=VALUE".into()))?,
             );
         }
-        settings.iter().try_for_each(Setting::check)?;
+        settings.iter().filter(|setting| setting.is_for_client()).try_for_each(Setting::check)?;
         Ok(Self(settings))
+    }
+
+    fn last_of(&self, keys: &[&str]) -> Option<&str> {
+        self.0.iter().rfind(|setting| keys.contains(&&*setting.key)).map(|setting| setting.value.as_str())
+    }
+
+    pub fn registry_address(&self) -> Option<&str> {
+        self.last_of(&REGISTRY_ADDRESS)
+    }
+
+    /// `USER:PASSWORD`.
+    pub fn registry_login(&self) -> Option<&str> {
+        self.last_of(&REGISTRY_LOGIN)
     }
 
     /// Whether the user has chosen to go on past messages that are lost. A file cannot say so, since it is often
@@ -109,7 +131,7 @@ impl Settings {
         let mut config = ClientConfig::new();
         let shared = [("client.id", "ihara"), ("reconnect.backoff.max.ms", "2000"), (BROKERS[0], &topic.brokers)];
         shared.iter().chain(defaults).chain(fixed).for_each(|(key, value)| _ = config.set(*key, *value));
-        for setting in &self.0 {
+        for setting in self.0.iter().filter(|setting| setting.is_for_client()) {
             let (kept, reason) = match fixed.iter().find(|(key, _)| *key == setting.name()) {
                 Some((_, value)) => (*value, "ihara keeps it at"),
                 None if BROKERS.contains(&&*setting.key) => (&*topic.brokers, "the address names"),
@@ -118,7 +140,9 @@ impl Settings {
                     continue;
                 }
             };
-            if setting.value != kept {
+            // The reader itself goes on past a gap, where the user has chosen that.
+            let is_honoured = setting.name() == "auto.offset.reset" && setting.place.is_none() && self.accepts_gaps();
+            if setting.value != kept && !is_honoured {
                 warn(&format!(
                     "warning: {topic}: {} in {} is ignored, since {reason} {kept}",
                     setting.key,
@@ -133,7 +157,9 @@ impl Settings {
     pub fn redact(&self, message: &str) -> String {
         let is_secret = |setting: &&Setting| {
             setting.value.contains('=')
-                || ["password", "secret", "pem", "passphrase"].iter().any(|word| setting.key.contains(word))
+                || ["password", "secret", "pem", "passphrase", "user.info"]
+                    .iter()
+                    .any(|word| setting.key.contains(word))
         };
         let secrets = self.0.iter().filter(|setting| !setting.value.is_empty()).filter(is_secret);
         secrets.fold(message.to_owned(), |message, setting| message.replace(&setting.value, "(hidden)"))

@@ -3,8 +3,7 @@
 mod parquet;
 
 use std::fmt::Debug;
-use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::mpsc::sync_channel;
@@ -12,7 +11,8 @@ use std::sync::mpsc::sync_channel;
 use self::parquet::{ParquetWriter, Values};
 use super::formulas::needs_guard;
 use super::records::probability;
-use crate::model::error::{Error, Result};
+use super::replace::replace;
+use crate::model::error::Result;
 
 /// The rows that one thread formats at a time. In Parquet they form a row group, which readers like larger.
 const TEXT_PAGE: usize = 1 << 15;
@@ -21,6 +21,8 @@ const PARQUET_PAGE: usize = 1 << 18;
 #[derive(Clone, Copy)]
 pub(crate) enum Kind {
     Text,
+    /// Text that always spells a 64-bit integer, and that Parquet stores as one.
+    Numeral,
     Integer,
     Float,
 }
@@ -170,8 +172,7 @@ pub(crate) fn write_table(
         fill(&mut page, first..items.min(first + size));
         page
     };
-    let write = || -> io::Result<()> {
-        let mut file = File::create(path)?;
+    replace(path, |file| {
         if format == Format::Parquet {
             let mut writer = ParquetWriter::new(file, columns)?;
             in_order(items.div_ceil(size), threads, |page| make(page * size), |page| writer.write(page.columns))?;
@@ -182,8 +183,7 @@ pub(crate) fn write_table(
         header.end_row();
         file.write_all(&header.text)?;
         in_order(items.div_ceil(size), threads, |page| make(page * size), |page| file.write_all(&page.text))
-    };
-    write().map_err(|error| Error::io(path.display(), error))
+    })
 }
 
 /// Makes pages on several threads, and takes them in order. The threads take turns, and stop if the taking does.
@@ -207,6 +207,8 @@ fn in_order(
 
 #[cfg(test)]
 mod tests {
+    use std::fs::File;
+
     use ::parquet::file::reader::{FileReader, SerializedFileReader};
 
     use super::*;

@@ -1,6 +1,5 @@
 //! Writes pages of a table as the row groups of a Parquet file.
 
-use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
@@ -13,6 +12,7 @@ use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 
 use super::{Column, Kind};
+use crate::io::replace::Destination;
 
 /// The cells of one column of a page. Only the list for its kind is filled.
 pub(super) struct Values {
@@ -39,9 +39,16 @@ impl Values {
 
     pub fn push_text(&mut self, text: Option<&[u8]>) {
         self.levels.push(text.is_some().into());
-        if let Some(text) = text {
-            self.text.extend_from_slice(text);
-            self.text_ends.push(self.text.len());
+        match (text, self.kind) {
+            (None, _) => {}
+            (Some(text), Kind::Numeral) => {
+                let number = str::from_utf8(text).ok().and_then(|text| text.parse().ok());
+                self.integers.push(number.expect("a column of numerals is chosen only where every id is one"));
+            }
+            (Some(text), _) => {
+                self.text.extend_from_slice(text);
+                self.text_ends.push(self.text.len());
+            }
         }
     }
 
@@ -57,14 +64,14 @@ impl Values {
     }
 }
 
-pub(super) struct ParquetWriter(SerializedFileWriter<File>);
+pub(super) struct ParquetWriter<'a>(SerializedFileWriter<Destination<'a>>);
 
-impl ParquetWriter {
-    pub fn new(file: File, columns: &[Column]) -> io::Result<Self> {
+impl<'a> ParquetWriter<'a> {
+    pub fn new(file: Destination<'a>, columns: &[Column]) -> io::Result<Self> {
         let field = |column: &Column| {
             let (physical, logical) = match column.kind {
                 Kind::Text => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
-                Kind::Integer => (Physical::INT64, None),
+                Kind::Integer | Kind::Numeral => (Physical::INT64, None),
                 Kind::Float => (Physical::DOUBLE, None),
             };
             let field = Type::primitive_type_builder(&column.name, physical).with_logical_type(logical);
@@ -102,7 +109,9 @@ impl ParquetWriter {
                         starts.zip(&values.text_ends).map(|(start, &end)| text.slice(start..end).into()).collect();
                     column.typed::<ByteArrayType>().write_batch(&cells, levels, None)?
                 }
-                Kind::Integer => column.typed::<Int64Type>().write_batch(&values.integers, levels, None)?,
+                Kind::Integer | Kind::Numeral => {
+                    column.typed::<Int64Type>().write_batch(&values.integers, levels, None)?
+                }
                 Kind::Float => column.typed::<DoubleType>().write_batch(&values.floats, levels, None)?,
             };
             column.close()?;

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use super::Pipeline;
-use super::intake::fault_of;
+use super::intake::{fault_of, stored};
 use super::progress::Progress;
 use crate::linalg::vectorised;
 use crate::model::chunk::{Chunk, Row, Span};
@@ -134,7 +134,7 @@ impl Pipeline {
                         return self.sorter.insert(&edges, run.len());
                     }
                     for (offset, row) in run.clone().enumerate() {
-                        let occurrence = || (batch.time(row).unwrap_or(undated), batch.weight(row));
+                        let occurrence = || stored(batch.time(row).unwrap_or(undated), batch.weight(row));
                         self.push([keys.get(2 * offset), keys.get(2 * offset + 1)], |_| "", batch.delete, occurrence);
                     }
                 },

@@ -51,7 +51,7 @@ impl Labels {
 }
 
 /// The integer that is spelled in just this way, if any.
-fn integer(id: &str) -> Option<i64> {
+pub(crate) fn integer(id: &str) -> Option<i64> {
     let padded = matches!(id.as_bytes(), [b'+', ..] | [b'0', _, ..] | [b'-', b'0', ..]);
     id.parse().ok().filter(|_| !padded)
 }

@@ -1,6 +1,6 @@
 //! The communities that the user gives to vertices. They wait here until their vertex has an edge.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::Pipeline;
 use crate::communities::state::Hint;
@@ -15,6 +15,8 @@ pub(super) struct Given {
     pub first_free_id: u64,
     /// Whether any of the vertices has arrived since the pipeline was started or loaded.
     is_used: bool,
+    /// The pinned vertices that have.
+    arrived_pins: HashSet<Box<str>>,
 }
 
 impl Given {
@@ -34,7 +36,9 @@ impl Given {
             if let Some(&(id, pinned)) = self.communities.get(names.name(vertex)) {
                 hints.push(Hint { vertex, id, pinned });
                 self.is_used = true;
-                if !pinned {
+                if pinned {
+                    self.arrived_pins.insert(names.name(vertex).into());
+                } else {
                     self.communities.remove(names.name(vertex));
                 }
             }
@@ -77,6 +81,11 @@ impl Pipeline {
     /// Whether communities were given, and none of their vertices has had an edge.
     pub(crate) fn given_in_vain(&self) -> bool {
         !self.given.communities.is_empty() && !self.given.is_used
+    }
+
+    /// Whether a pinned vertex has had an edge since the pipeline was started or loaded.
+    pub(crate) fn has_met_pin(&self, vertex: &str) -> bool {
+        self.given.arrived_pins.contains(vertex)
     }
 
     fn give(&mut self, vertex: &str, id: u64, pinned: bool) -> Result<()> {

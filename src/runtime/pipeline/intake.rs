@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Pipeline;
 use crate::dataflow::command::Command;
 use crate::graph::ledger::Plain;
-use crate::graph::occurrences::Dated;
+use crate::graph::occurrences::{Dated, Occurrence};
 use crate::linalg::vectorised;
 use crate::model::chunk::Chunk;
 use crate::model::error::{Error, Result};
@@ -27,6 +27,13 @@ pub(super) fn fault_of(time: Option<f64>, weight: f64) -> Option<String> {
         return Some(format!("its time is {time}"));
     }
     (!(weight.is_finite() && weight > 0.0)).then(|| format!("its weight is {weight}, not a finite number above zero"))
+}
+
+/// A time and a weight as the graph stores them.
+#[inline(always)]
+pub(super) fn stored(time: f64, weight: f64) -> Occurrence {
+    // Adding zero turns −0 into 0, so that times order as their bits do.
+    (time + 0.0, (weight as f32).clamp(f32::MIN_POSITIVE, f32::MAX))
 }
 
 impl Pipeline {
@@ -53,7 +60,7 @@ impl Pipeline {
         time.inspect(|&time| self.advance(time));
         let keys = [source, target].map(|id| self.names.key(id));
         let time = time.unwrap_or(self.undated());
-        self.push(keys, |end| [source, target][end], delete, || (time, weight));
+        self.push(keys, |end| [source, target][end], delete, || stored(time, weight));
         self.sent(1)
     }
 
@@ -65,6 +72,9 @@ impl Pipeline {
     /// Queues some rows of a chunk. Rows without a time of their own get `time`.
     pub(crate) fn feed(&mut self, chunk: &Chunk, rows: Range<usize>, time: f64) -> Result<()> {
         self.expect(rows.len())?;
+        if !chunk.keys.is_empty() {
+            return self.feed_keyed(chunk, rows, time);
+        }
         // A run's slots are asked for while the run before it is numbered.
         let (mut keys, mut waiting) = (<[Keys; 2]>::default(), 0..0);
         for (turn, start) in rows.clone().step_by(RUN).chain([rows.end]).enumerate() {
@@ -92,7 +102,7 @@ impl Pipeline {
             let keys = [keys.get(2 * offset), keys.get(2 * offset + 1)];
             let row = &chunk.rows[at];
             let occurrence =
-                || (chunk.times.get(at).copied().unwrap_or(time), chunk.weights.get(at).copied().unwrap_or(1.0));
+                || stored(chunk.times.get(at).copied().unwrap_or(time), chunk.weights.get(at).copied().unwrap_or(1.0));
             self.push(keys, |end| chunk.id([row.source, row.target][end]), row.delete, occurrence);
         }
     }
@@ -130,7 +140,7 @@ impl Pipeline {
         keys: [Key; 2],
         id: impl Fn(usize) -> &'a str,
         delete: bool,
-        occurrence: impl Fn() -> (f64, f64),
+        occurrence: impl Fn() -> Occurrence,
     ) {
         let ends = match (self.names.find(keys[0], || id(0)), self.names.find(keys[1], || id(1))) {
             (Some(source), Some(target)) => (source != target).then_some((source, target)),
@@ -140,11 +150,6 @@ impl Pipeline {
                 target.unwrap_or_else(|| self.names.add(keys[1], id(1))),
             )),
         };
-        let occurrence = || {
-            let (time, weight) = occurrence();
-            // Adding zero turns −0 into 0, so that times order as their bits do.
-            (time + 0.0, (weight as f32).clamp(f32::MIN_POSITIVE, f32::MAX))
-        };
         match ends {
             Some((source, target)) => {
                 self.sorter.push([source, target], delete, self.analysis.keeps_occurrences().then(occurrence))
@@ -153,8 +158,14 @@ impl Pipeline {
         }
     }
 
-    /// Counts updates that have been pushed, and passes them on when there are enough.
+    /// Counts updates without keys that have been pushed.
     pub(super) fn sent(&mut self, updates: usize) -> Result<()> {
+        self.keyed.has_unkeyed |= updates > 0;
+        self.count(updates)
+    }
+
+    /// Counts updates that have been pushed, and passes them on when there are enough.
+    pub(super) fn count(&mut self, updates: usize) -> Result<()> {
         self.updates += updates as u64;
         self.unsent += updates;
         if self.unsent >= ROUND {

@@ -5,6 +5,7 @@ pub(crate) mod columns;
 
 mod given;
 mod intake;
+mod keyed;
 mod memory;
 mod profiles;
 pub(crate) mod progress;
@@ -13,6 +14,7 @@ mod saved;
 use std::time::Instant;
 
 use self::given::Given;
+use self::keyed::KeyedRows;
 use super::pool::WorkerPool;
 use crate::dataflow::Watcher;
 use crate::dataflow::command::{Close, Closed, Command, Reply, Sorter};
@@ -57,6 +59,7 @@ pub struct Pipeline {
     sorter: Sorter,
     clock: Clock,
     given: Given,
+    keyed: KeyedRows,
     /// Whether there has been a commit, and whether a spectrum has since left the workers to solve again.
     has_begun: bool,
     awaits_solve: bool,
@@ -120,6 +123,7 @@ impl Pipeline {
             next_survey: None,
             with_all_sizes: !settings.changed_sizes,
             given: Given::default(),
+            keyed: KeyedRows::default(),
             has_begun: false,
             awaits_solve: false,
             most_unabsorbed: intake::UNABSORBED,
@@ -196,6 +200,7 @@ impl Pipeline {
         let Some(Closed { summary, events, resized }) = replies[0].closed.take() else { return Ok(None) };
         self.has_begun = true;
         self.awaits_solve = false;
+        self.keyed.sweep(horizon);
         let sample = self.sample_of(&replies);
         let labels = self.label_list_of(&mut replies).labels();
         let mut report = Report { labels, events, summary, resized, sample, survey: None };

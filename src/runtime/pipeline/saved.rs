@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use super::given::Given;
+use super::keyed::KeyedRows;
 use super::{Clock, Pipeline};
 use crate::checkpoint::position::Position;
 use crate::checkpoint::store::{Checkpoints, Snapshot};
-use crate::checkpoint::v2;
 use crate::checkpoint::worker::Saved;
+use crate::checkpoint::{v2, v3};
 use crate::dataflow::command::{Command, Reply};
 use crate::model::error::{Error, Result};
 use crate::model::names::{NameLists, Names};
@@ -70,22 +71,24 @@ impl Pipeline {
     }
 
     /// Has the workers write their state into `folder`. The epoch must have just closed.
-    pub(crate) fn write_sections(&mut self, folder: &Path) -> Result<v2::Pipeline> {
+    pub(crate) fn write_sections(&mut self, folder: &Path) -> Result<(v2::Pipeline, v3::Keys)> {
         let mut replies = without_failure(self.pool.ask(Command::Save(folder.to_owned()))?)?;
         let NameLists { text: names, lengths, free } = self.names.save();
         let places = replies.iter_mut().flat_map(|reply| std::mem::take(&mut reply.places)).collect();
         let Clock { latest, oldest } = self.clock;
         let shared = replies.swap_remove(0).shared;
-        Ok(v2::Pipeline { names, lengths, free, latest, oldest, given: self.given.to_rows(), places, shared })
+        let given = self.given.to_rows();
+        Ok((v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared }, self.keyed.save()))
     }
 
     /// Loads a snapshot into a pipeline that has had no update, and returns how far the saved run had got.
-    pub(crate) fn restore(&mut self, Snapshot { folder, version, manifest }: Snapshot) -> Result<Position> {
+    pub(crate) fn restore(&mut self, Snapshot { folder, version, manifest, keys }: Snapshot) -> Result<Position> {
         let v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared } = manifest.pipeline;
         self.names = Names::restore(NameLists { text: names, lengths, free })
             .ok_or_else(|| fault(&folder, "its vertex ids are damaged"))?;
         self.clock = Clock { latest, oldest };
         self.given = Given::from_rows(given);
+        self.keyed = KeyedRows::restore(keys);
         self.has_begun = true;
         without_failure(self.pool.ask(Command::Restore(Box::new(Saved { folder, version, places, shared })))?)?;
         Ok(manifest.position)

@@ -19,37 +19,47 @@ use super::warnings;
 /// The rows that are decoded at a time.
 const BATCH: usize = 8192;
 
-pub(super) fn read(source: Source, out: &mut Output) -> Flow {
+pub(super) fn read(mut source: Source, out: &mut Output) -> Flow {
+    let mut constants = std::mem::take(&mut source.partition);
     let file = ParquetFile::open(source, out)?;
-    let shape = Shape::of_names(file.names());
+    let mut names = file.names();
+    constants.retain(|(name, _)| !names.contains(name));
+    // The columns that a part's folders stand for come after those that it stores.
+    let stored = names.len();
+    names.extend(constants.iter().map(|(name, _)| name.clone()));
+    let is_constant = |column: &usize| (stored..stored + constants.len()).contains(column);
+    let shape = Shape::of_names(names);
     let mut layout = Layout::new(&shape, out.options).map_err(|fault| out.fail(0, fault))?;
     layout.numbers = out.options.numbers();
-    let extras = [&layout.time, &layout.op, &layout.weight].into_iter().flatten();
-    let extras = extras.filter_map(|slot| if let Slot::Cell(index) = slot { Some(*index) } else { None });
-    let used: Vec<usize> = layout.ends.into_iter().chain(extras).collect();
-    file.meanings(&used, out)?;
+    let others = layout.other_roles().filter_map(|slot| if let Slot::Cell(index) = slot { Some(*index) } else { None });
+    let used: Vec<usize> = layout.ends.into_iter().chain(others).filter(|column| !is_constant(column)).collect();
+    let meanings = file.meanings(&used, out)?;
 
     out.describe(format_args!("Parquet; {}", layout.describe_roles(&shape)));
     warnings::about(&shape, &layout).into_iter().for_each(|warning| out.warn(warning));
-    for (&end, meaning) in layout.ends.iter().zip(file.meanings(&layout.ends, out)?) {
-        if meaning.is_time() {
-            let name = show(&shape.names[end]);
+    for (&column, meaning) in used.iter().zip(meanings) {
+        if meaning.is_time() && layout.ends.contains(&column) {
+            let name = show(&shape.names[column]);
             out.warn(format_args!("column {name} holds times, but is read as a vertex; pass --time-col {name}"));
         }
     }
     file.each_row(&used, out, |row, out| {
-        let value = |slot: &Slot| {
-            used.iter().position(|&column| *slot == Slot::Cell(column)).map_or("", |at| row.text(at).trim())
+        let cell = |column: usize| match used.iter().position(|&other| other == column) {
+            Some(at) => row.text(at),
+            None => &constants[column - stored].1,
         };
-        let ids = [row.text(0), row.text(1)];
-        if let Some(side) = ids.iter().position(|id| id.is_empty()) {
-            let cause = format!("expected two vertex ids, found none in column {}", show(&shape.names[used[side]]));
-            return out.reject(row.number, Fault::new(cause));
+        let value = |slot: &Slot| if let Slot::Cell(column) = slot { cell(*column).trim() } else { "" };
+        let ids = layout.ends.map(cell);
+        if let Some(side) = ids.iter().position(|id| id.is_empty())
+            && !layout.needs_no_ends(false, value)
+        {
+            let name = show(&shape.names[layout.ends[side]]);
+            return out.reject(row.number, Fault::new(format!("expected two vertex ids, found none in column {name}")));
         } else if ids.iter().any(|id| id.contains('\0')) {
             return out.reject(row.number, Fault::new("a vertex id is binary data, not text"));
         }
-        match layout.extras(false, &out.calendar, value) {
-            Ok(extras) => out.push(ids[0], ids[1], extras),
+        match layout.push(ids, false, &out.calendar, value, &mut out.chunk) {
+            Ok(()) => out.flush_if_full(),
             Err(fault) => out.reject(row.number, fault),
         }
     })

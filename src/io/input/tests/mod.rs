@@ -12,6 +12,7 @@ mod tables;
 use std::collections::VecDeque;
 use std::io::{self, Read};
 
+use super::json::Origin;
 use super::source::Source;
 use super::{Declared, ReadOptions, Sink, read_source};
 use crate::model::chunk::Chunk;
@@ -118,7 +119,14 @@ fn topic(messages: &[&str], flags: &str) -> Seen {
         (super::MessageParser::new(&options(flags)), Chunk::default(), Seen::default());
     let outcome = messages.iter().try_for_each(|message| {
         let (key, value) = message.split_once(" => ").map_or((None, *message), |(key, value)| (Some(key), value));
-        parser.parse(value.as_bytes(), key.map(str::as_bytes), &"topic", &mut chunk).map(drop)
+        parser
+            .parse(
+                value.as_bytes(),
+                Origin { topic: "topic", key: key.map(str::as_bytes), types: None },
+                &"topic",
+                &mut chunk,
+            )
+            .map(drop)
     });
     parser.notes(&"topic", |note| seen.note(note.into()));
     seen.chunk(&mut chunk);
