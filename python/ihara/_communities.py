@@ -1,15 +1,16 @@
 """Finds the communities of a whole graph."""
 
 import json
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from contextlib import closing
 from typing import Any
 
 import numpy as np
 
+from ._doubts import doubt
 from ._edges import Edges, Integers, positions
 from ._engine import Engine, renumber
-from ._graphs import edges_of, is_path, read_file
+from ._graphs import edges_of, paths_of, read_files
 from ._options import Options, given_communities
 from ._profile import Profile, read_profiles
 from ._progress import Meter, Progress
@@ -43,8 +44,9 @@ def communities(
     (10, 20)
 
     Args:
-        graph: A networkx or igraph graph, a SciPy sparse matrix, the path of a file, or edges: an m × 2 array, a
-            sequence of pairs, or a pandas, Polars or Arrow table.
+        graph: A networkx or igraph graph, a SciPy sparse matrix, a square frame, the path of a file or a folder, a
+            list of paths, or edges: an m × 2 array, a sequence of pairs, a pandas, Polars or Arrow table, a Polars
+            lazy frame, or anything that offers an Arrow stream.
         weights: A number above zero for each edge, or the name of a column or attribute. `True` takes a matrix's
             entries, the third value of each edge, or the column or attribute `weight`. By default none count.
         groups: The number of communities. By default the evidence decides.
@@ -53,8 +55,8 @@ def communities(
         min_size: On every level, a group of fewer vertices joins a neighbour, unless it is a whole component.
         islands: Make every component a community, or several, whatever the evidence.
         resolution: Maximise modularity at this resolution, whatever the evidence, as Leiden would.
-        start_labels: Start from these communities, and keep their ids. An earlier `Result`, a dict from vertex to
-            id, a list of sets, or an id for each vertex in order. `None` and -1 stand for no community.
+        start_labels: Start from these communities, and keep their ids. An earlier `Result` or its table, a dict
+            from vertex to id, a list of sets, or an id for each vertex in order. -1 and a missing value stand for none.
         pin: The same forms. These vertices keep these communities, and the others learn from them.
         seed: The seed of the random starts. It is fixed by default, so that runs repeat.
         workers: The number of threads, which changes no result. By default, the cores.
@@ -70,12 +72,23 @@ def communities(
     meter = Meter(progress)
     with meter, closing(Engine(options, is_given(weights), meter)) as engine:
         given = {"start_labels": start_labels, "pin": pin}
-        if is_path(graph):
-            for name, labels in given.items():
-                pairs = given_communities(name, labels).items()
-                engine.give([(str(vertex), community) for vertex, community in pairs], name == "pin")
-            return _of_file(engine, read_file(engine, graph, weights, None), options)
-        return _of_edges(engine, edges_of(graph, weights, None), given, options)
+        if (paths := paths_of(graph)) is None:
+            return _of_edges(engine, edges_of(graph, weights, None), given, options)
+        starts, pins = (
+            {str(vertex): community for vertex, community in given_communities(name, labels).items()}
+            for name, labels in given.items()
+        )
+        engine.give(list(starts.items()), False)
+        engine.give(list(pins.items()), True)
+        result = _of_file(engine, read_files(engine, paths, weights, None), options)
+        if pins:
+            _doubt_pins(pins, result.labels)
+        return result
+
+
+def _doubt_pins(pins: Collection[Hashable], vertices: Collection[Hashable]) -> None:
+    if absent := [vertex for vertex in pins if vertex not in vertices]:
+        doubt(f"pin: the graph lacks {len(absent)} of its {len(pins)} vertices, such as {absent[0]!r}")
 
 
 def _of_file(engine: Engine, listed: list[str], options: Options) -> Result:
@@ -107,6 +120,8 @@ def _give(engine: Engine, name: str, labels: Any, vertices: list[Hashable]) -> N
     index = {vertex: position for position, vertex in enumerate(vertices)}
     if given and vertices and not given.keys() & index.keys():
         raise ValueError(f"{name} has no vertex of the graph: it has {next(iter(given))!r}, the graph {vertices[0]!r}")
+    if name == "pin":
+        _doubt_pins(given, index)
     # A vertex that the graph lacks is passed on at a spare position, so that no new community takes its id.
     pairs = [(str(index.get(vertex, len(vertices))), community) for vertex, community in given.items()]
     engine.give(pairs, name == "pin")

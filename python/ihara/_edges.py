@@ -1,4 +1,4 @@
-"""Reads edges from arrays, sequences of pairs and tables."""
+"""Reads edges from arrays, sequences of pairs and columns."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._values import Floats, as_times, as_weights, is_given
+from ._values import Floats, as_times, as_weights, is_given, is_missing
 
 Integers = NDArray[np.int64]
 
-# The names that mark a table's two columns of ends. Without them, those are its first two.
-END_COLUMNS = [("source", "target"), ("src", "dst"), ("from", "to")]
 # The column or attribute that `weights=True` stands for.
 WEIGHT = "weight"
 # Above this a float no longer tells neighbouring integers apart.
@@ -98,39 +96,12 @@ def _length(row: Any) -> int | None:
     return None if isinstance(row, str | bytes | Mapping) or not hasattr(row, "__len__") else len(row)
 
 
-def column_names(table: Any) -> list[Any] | None:
-    """The columns of an Arrow, pandas or Polars table, and `None` for anything else."""
-    names = getattr(table, "column_names", None)
-    if names is None and hasattr(table, "to_numpy"):
-        names = getattr(table, "columns", None)
-    return None if names is None else list(names)
-
-
-def from_table(table: Any, names: list[Any], weights: Any, times: Any) -> Edges:
-    """A table with a row for each edge. `weights` and `times` may name its columns."""
-
-    def column(option: str, name: Any) -> NDArray[Any]:
-        if names.count(name) != 1:
-            raise ValueError(f"{option}: the table must have one column {name!r}, but its columns are {names}")
-        return np.asarray(table[name])
-
-    weights = WEIGHT if weights is True else weights
-    others = [name for name in names if not any(isinstance(used, str) and used == name for used in (weights, times))]
-    lowered = {str(name).lower(): name for name in others}
-    marked = ([lowered[name] for name in pair] for pair in END_COLUMNS if lowered.keys() >= set(pair))
-    ends = next(marked, others[:2])
-    if len(ends) < 2:
-        raise ValueError(f"graph: a table of edges needs two columns of ids, but its columns are {names}")
-    columns = [column("graph", name) for name in ends]
-    sources, targets = map(_integers, columns)
-    if sources is not None and targets is not None:
-        edges = Edges(np.column_stack([sources, targets]).reshape(-1))
-    else:
-        edges = _from_ids(list(chain.from_iterable(zip(*map(_objects, columns), strict=True))))
-    return edges.with_values(
-        column("weights", weights) if isinstance(weights, str) else weights,
-        column("times", times) if isinstance(times, str) else times,
-    )
+def from_columns(sources: NDArray[Any], targets: NDArray[Any]) -> Edges:
+    """The two columns of ends in a table."""
+    first, second = _integers(sources), _integers(targets)
+    if first is not None and second is not None:
+        return Edges(np.column_stack([first, second]).reshape(-1))
+    return _from_ids(list(chain.from_iterable(zip(_objects(sources), _objects(targets), strict=True))))
 
 
 def _integers(ids: NDArray[Any]) -> Integers | None:
@@ -155,7 +126,7 @@ def _from_ids(ids: list[Any]) -> Edges:
         raise TypeError(f"graph: a vertex id must be hashable: {error}") from None
     ends = positions(ids, vertices, len(ids))
     for position, vertex in enumerate(vertices):
-        if _is_missing(vertex):
+        if is_missing(vertex):
             raise ValueError(f"graph: edge {int((ends == position).argmax()) // 2} lacks an id: it has {vertex!r}")
     return Edges(ends, vertices)
 
@@ -164,11 +135,3 @@ def positions(ids: Iterable[Hashable], vertices: list[Hashable], count: int) -> 
     """The position of each of `count` ids among the vertices."""
     index = dict(zip(vertices, range(len(vertices)), strict=True))
     return np.fromiter(map(index.__getitem__, ids), np.int64, count)
-
-
-def _is_missing(vertex: Any) -> bool:
-    """NaN and NaT differ from themselves, and pandas' NA refuses to say."""
-    try:
-        return vertex is None or bool(vertex != vertex)  # noqa: PLR0124
-    except TypeError:
-        return True

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from itertools import chain
 from typing import Any
@@ -10,26 +9,43 @@ from typing import Any
 import numpy as np
 
 from . import _edges
+from ._doubts import doubt
 from ._edges import WEIGHT, Edges
 from ._engine import Engine, upper_triangle
+from ._tables import Table, from_table, is_a
 from ._values import is_given
 
 
-def is_path(graph: Any) -> bool:
-    return isinstance(graph, str | bytes | os.PathLike)
+def paths_of(graph: Any) -> list[str] | None:
+    """The files or folders that a graph names, or `None` if it is in memory."""
+    if isinstance(graph, str | bytes | os.PathLike):
+        return [os.fsdecode(graph)]
+    if isinstance(graph, list | tuple) and graph and all(map(_is_path_in_list, graph)):
+        return list(map(os.fsdecode, graph))
+    return None
 
 
-def read_file(engine: Engine, path: Any, weights: Any, times: Any) -> list[str]:
-    """Queues a file's updates, and returns the vertices that it lists apart from them."""
+def _is_path_in_list(item: Any) -> bool:
+    """A bare word is more likely a malformed edge."""
+    if isinstance(item, str):
+        return "." in item or os.sep in item or os.path.exists(item)
+    return isinstance(item, os.PathLike)
+
+
+def read_files(engine: Engine, paths: list[str], weights: Any, times: Any) -> list[str]:
+    """Queues the updates of some files in order, and returns the vertices that they list apart from them."""
     columns = []
     for name, column in [("weights", WEIGHT if weights is True else weights), ("times", times)]:
         if is_given(column) and (isinstance(column, bool) or not isinstance(column, str | int)):
             raise TypeError(f"{name} for a file must be a column's name, or its position from 1")
         columns.append(str(column) if is_given(column) else None)
-    vertices, doubts = engine.read(os.fsdecode(path), *columns)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=3)
-    return vertices
+    listed: list[str] = []
+    for path in paths:
+        vertices, doubts = engine.read(path, *columns)
+        listed += vertices
+        for message in doubts:
+            doubt(message)
+    return listed
 
 
 def edges_of(graph: Any, weights: Any, times: Any, usual: bool = False) -> Edges:
@@ -37,29 +53,24 @@ def edges_of(graph: Any, weights: Any, times: Any, usual: bool = False) -> Edges
 
     `usual` says that `weights` is only where a pipeline usually finds them. Bare pairs then pass without any.
     """
-    if _is_a(graph, "networkx", "Graph"):
+    if is_a(graph, "networkx", "Graph"):
         return _from_networkx(graph, weights, times)
-    if _is_a(graph, "igraph", "Graph"):
+    if is_a(graph, "igraph", "Graph"):
         return _from_igraph(graph, weights, times)
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(graph):
         return _from_matrix(graph, weights, times)
     if isinstance(graph, np.ndarray):
         return _edges.from_array(graph, weights, times, usual)
-    if (names := _edges.column_names(graph)) is not None:
-        return _edges.from_table(graph, names, weights, times)
+    if (table := Table.of(graph)) is not None:
+        return from_table(table, weights, times)
     if hasattr(graph, "__array__"):
         return _edges.from_array(np.asarray(graph), weights, times, usual)
     # networkx's `G.edges` is a mapping too, but one whose keys are edges.
-    is_dict = isinstance(graph, Mapping) and not _is_a(graph, "networkx.classes.reportviews", "OutEdgeView")
+    is_dict = isinstance(graph, Mapping) and not is_a(graph, "networkx.classes.reportviews", "OutEdgeView")
     if isinstance(graph, Iterable) and not is_dict:
         return _edges.from_pairs(graph, weights, times, usual)
-    kinds = "a networkx or igraph graph, a SciPy sparse matrix, a path, or an array, sequence or table of edges"
+    kinds = "a networkx or igraph graph, a SciPy sparse matrix, paths, or an array, sequence or table of edges"
     raise TypeError(f"graph must be {kinds}, not {type(graph).__name__}")
-
-
-def _is_a(graph: Any, module: str, name: str) -> bool:
-    """Imports nothing: a library that is not loaded has made no graph."""
-    return isinstance(graph, getattr(sys.modules.get(module), name, ()))
 
 
 def _attribute(option: str, name: str, values: list[Any]) -> list[Any]:

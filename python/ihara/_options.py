@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from ._result import Result
+from ._tables import Table
+from ._values import is_missing
 
 # The highest community id that the engine takes.
 HIGHEST_ID = 2**52
@@ -79,6 +81,8 @@ def given_communities(name: str, given: Any, vertices: Sequence[Hashable] | None
         return {}
     if isinstance(given, Result):
         pairs = given.labels.items()
+    elif (table := Table.of(given)) is not None:
+        pairs = zip(table.column(name, "vertex").tolist(), table.column(name, "community").tolist(), strict=True)
     elif hasattr(given, "items"):
         pairs = given.items()
     elif isinstance(given, str | bytes) or not isinstance(given, Iterable):
@@ -93,6 +97,11 @@ def given_communities(name: str, given: Any, vertices: Sequence[Hashable] | None
         pairs = zip(vertices, given, strict=True)
     communities = {}
     for vertex, community in pairs:
+        # A column of integers with a gap in it holds floats.
+        if isinstance(community, float | np.floating) and community.is_integer():
+            community = int(community)
+        elif not isinstance(community, Iterable) and is_missing(community):
+            continue
         checked = whole(f"{name}[{vertex!r}]", community, least=-1, most=HIGHEST_ID)
         if checked is not None and checked >= 0:
             communities[vertex] = checked

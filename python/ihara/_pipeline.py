@@ -10,7 +10,7 @@ import numpy as np
 
 from ._edges import Edges
 from ._engine import Engine
-from ._graphs import edges_of, is_path, read_file
+from ._graphs import edges_of, paths_of, read_files
 from ._ids import Spelling
 from ._labelling import Labelling
 from ._options import Options, given_communities, whole
@@ -111,16 +111,16 @@ class Pipeline:
         """
         usual = weights is None and bool(self._weights)
         weights = self._weights if usual else weights
-        if is_path(edges):
+        if (paths := paths_of(edges)) is not None:
             self._admit(is_given(weights))
             with self._meter:
-                read_file(self._engine, edges, weights, times)
+                read_files(self._engine, paths, weights, times)
         else:
             self._update(edges_of(edges, weights, times, usual), delete=False)
 
     def delete(self, edges: Any, *, times: Any = None) -> None:
         """Takes away the oldest occurrence of each edge. An absent edge counts as `ignored` in the next report."""
-        if is_path(edges):
+        if paths_of(edges) is not None:
             raise TypeError("delete() takes edges, not a path; insert() reads a file whose lines may be deletions")
         self._update(edges_of(edges, None, times), delete=True)
 

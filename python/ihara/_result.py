@@ -1,6 +1,7 @@
 """The communities of a whole graph."""
 
 from collections.abc import Hashable
+from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ from ._verdict import verdict
 
 if TYPE_CHECKING:
     import pandas
+    import polars
 
 
 class Result(Labelling):
@@ -95,6 +97,28 @@ class Result(Labelling):
         }
         levels = enumerate(self.levels if self._with_levels else [], start=1)
         return pandas.DataFrame(columns | {f"level_{depth}": nullable(ids) for depth, ids in levels})
+
+    def to_polars(self) -> "polars.DataFrame":
+        """The table of `to_pandas`, with a null for no community and for no confidence."""
+        import polars
+
+        def nullable(ids: Integers) -> "polars.Series":
+            return polars.Series(ids).replace(-1, None)
+
+        if not isinstance(self._ids, list):
+            vertices = polars.Series(np.asarray(self._ids, np.int64))
+        else:
+            # Polars would turn a mix of ids into one type, and a tuple into a list.
+            kinds = set(map(type, self._ids))
+            is_plain = len(kinds) == 1 and issubclass(kinds.pop(), int | float | str | bytes | date | np.number)
+            vertices = polars.Series(self._ids, dtype=None if is_plain else polars.Object)
+        columns = {
+            "vertex": vertices,
+            "community": nullable(self.membership),
+            "confidence": polars.Series(self.confidence, nan_to_null=True),
+        }
+        levels = enumerate(self.levels if self._with_levels else [], start=1)
+        return polars.DataFrame(columns | {f"level_{depth}": nullable(ids) for depth, ids in levels})
 
     def __repr__(self) -> str:
         return "\n".join(verdict(self.summary, len(self.membership), len(self.levels)))

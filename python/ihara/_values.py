@@ -65,3 +65,11 @@ def _require(name: str, values: Floats, good: NDArray[np.bool_], what: str) -> N
     if not good.all():
         edge = int(good.argmin())
         raise ValueError(f"{name}: edge {edge} has {values[edge]}, which is not {what}")
+
+
+def is_missing(value: Any) -> bool:
+    """NaN and NaT differ from themselves, and pandas' NA refuses to say."""
+    try:
+        return value is None or bool(value != value)  # noqa: PLR0124
+    except TypeError:
+        return True

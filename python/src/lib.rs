@@ -30,11 +30,18 @@ fn run_command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
     status
 }
 
+/// The columns of a table that their names mark as the ends, and whether the first is an index, by the rule for files.
+#[pyfunction]
+fn usual_columns(names: Vec<String>) -> (Option<[usize; 2]>, bool) {
+    ihara::GraphFile::usual_columns(&names)
+}
+
 #[pymodule]
 fn _engine(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<engine::Engine>()?;
     module.add_function(wrap_pyfunction!(edges::renumber, module)?)?;
     module.add_function(wrap_pyfunction!(edges::upper_triangle, module)?)?;
+    module.add_function(wrap_pyfunction!(usual_columns, module)?)?;
     module.add_function(wrap_pyfunction!(run_command, module)?)
 }
