@@ -138,11 +138,11 @@ fn a_checkpoint_that_cannot_be_trusted_to_fit_is_refused() {
     fs::write(path("out"), "").unwrap();
     assert_refused("has 0 bytes");
 
-    let mut hasher = crc32fast::Hasher::new_with_initial(3);
+    let mut hasher = crc32fast::Hasher::new_with_initial(4);
     hasher.update(b"later");
-    let manifest = [&b"IHARACKP"[..], &3u32.to_le_bytes(), &hasher.finalize().to_le_bytes(), b"later"].concat();
+    let manifest = [&b"IHARACKP"[..], &4u32.to_le_bytes(), &hasher.finalize().to_le_bytes(), b"later"].concat();
     fs::write(snapshots(&folder)[0].join("manifest.bin"), manifest).unwrap();
-    assert_refused("format 3");
+    assert_refused("format 4");
 }
 
 #[test]
@@ -232,4 +232,32 @@ fn version_1_snapshots_of_every_model_go_on_as_their_own_release_did() {
         let ids = |epoch: &serde_json::Value| Vec::from_iter(epoch["sizes"].as_object().unwrap().keys().cloned());
         assert_eq!((&solved["solved_at"], ids(&solved)), (&2.into(), ids(&theirs)), "{name}");
     }
+}
+
+#[test]
+fn a_setting_that_a_snapshot_does_not_know_had_its_default() {
+    for (flag, words) in [
+        ("--min-size 3", "min-size none, but this run has 3"),
+        ("--islands", "islands off, but this run has on"),
+        ("--min-weight 0", "min-weight none"),
+        ("--key-col 3", "key-col none"),
+    ] {
+        let folder = released("checkpoint-v1");
+        let output =
+            ihara(folder.path(), &format!("run --checkpoint state {flag}")).arg(fixture("karate.tsv")).output();
+        assert_fails(output.unwrap(), 1, words);
+    }
+}
+
+#[test]
+fn a_version_3_snapshot_keeps_its_keys() {
+    let folder = released("format-3");
+    // Row 1 goes with its own weight. Row 3 was deleted before, so its repeat spares the edge that has no key.
+    fs::write(folder.path().join("more.csv"), "id,op,source,target,w\n1,-,,,\n3,-,c,d,\n9,-,d,e,\n").unwrap();
+    let [initial, rows] = ["initial.csv", "rows.csv"].map(|name| fixture(&format!("format-3/{name}")));
+    let mut command =
+        ihara(folder.path(), "run --checkpoint state --key-col id --weight-col w --export g.gexf --initial");
+    let records = records(&succeeds(command.args([&initial, &rows, "more.csv"])));
+    assert_eq!((column(&records, "edges"), column(&records, "ignored")), (vec![2.into()], vec![1.into()]));
+    assert!(fs::read_to_string(folder.path().join("g.gexf")).unwrap().contains(r#"weight="3"#));
 }

@@ -1,10 +1,14 @@
-//! What a run leaves in its tables, and in a checkpoint folder that is not its alone.
+//! What a run leaves in its files, on a good day and on a bad one, and in a checkpoint folder that is not its alone.
 
 mod common;
 
 use std::fs;
+use std::io::Read;
+use std::process::Command;
 
 use common::*;
+use parquet::basic::Type;
+use parquet::file::reader::{FileReader, SerializedFileReader};
 
 #[test]
 fn a_listed_vertex_without_an_edge_has_one_row_in_the_labels() {
@@ -55,4 +59,126 @@ fn a_checkpoint_folder_keeps_the_files_of_its_owner() {
     assert!(notes.contains("resuming at epoch 4") && !notes.contains("warning"), "{notes}");
     assert!(theirs.iter().all(|path| fs::read_to_string(path).unwrap() == "mine"));
     assert_eq!(fs::read_dir(folder.path().join("state")).unwrap().count(), theirs.len() + 2);
+}
+
+#[test]
+fn ids_are_integers_in_parquet_only_if_all_are_and_that_is_asked_for() {
+    for (graph, flags, expected) in [
+        ("1 -2\n-2 9007199254740993\n", "--id-type auto", Type::INT64),
+        ("1 -2\n", "", Type::BYTE_ARRAY),
+        ("1 007\n", "--id-type auto", Type::BYTE_ARRAY),
+        (
+            r#"{"nodes":[{"id":1},{"id":2},{"id":"x"}],"links":[{"source":1,"target":2}]}"#,
+            "--id-type auto",
+            Type::BYTE_ARRAY,
+        ),
+    ] {
+        let folder = folder_with(&[("graph", graph)]);
+        let first = run(&folder, &format!("run graph --labels l.parquet --communities c.parquet {flags}"));
+        for (name, column) in [("l.parquet", 0), ("c.parquet", 6)] {
+            let reader = SerializedFileReader::new(fs::File::open(folder.path().join(name)).unwrap()).unwrap();
+            assert_eq!(
+                reader.metadata().file_metadata().schema_descr().column(column).physical_type(),
+                expected,
+                "{graph}"
+            );
+        }
+        assert!(!notes(&folder, "run graph --pin l.parquet").contains("warning"));
+        assert_eq!(column(&run(&folder, "run graph --start-labels l.parquet"), "sizes"), column(&first, "sizes"));
+    }
+}
+
+#[test]
+fn pins_of_which_only_some_match_draw_a_warning() {
+    let folder = folder_with(&[("graph", "a b\nb c\n#commit\n- a b\n"), ("pins", "vertex,community\na,1\nB,1\nc,2\n")]);
+    assert!(notes(&folder, "run graph --pin pins").contains("lacks 1 of the 3 vertices of --pin, such as \"B\""));
+}
+
+#[test]
+fn no_output_is_written_into_a_folder_that_is_read() {
+    let folder = folder_with(&[("part-0.csv", "a,b\n")]);
+    assert_fails(ihara(folder.path(), "run . --labels labels.csv").output().unwrap(), 2, "would be read as a part");
+}
+
+/// Runs a shell's command line, in which `$0` is the binary.
+#[cfg(unix)]
+fn shell(folder: &tempfile::TempDir, script: &str) -> std::process::Output {
+    Command::new("sh").args(["-c", script, env!("CARGO_BIN_EXE_ihara")]).current_dir(folder.path()).output().unwrap()
+}
+
+#[cfg(unix)]
+#[test]
+fn a_write_that_fails_leaves_the_earlier_file_and_nothing_else() {
+    for (flag, name) in [
+        ("labels", "a.tsv"),
+        ("labels", "a.parquet"),
+        ("communities", "c.csv"),
+        ("export", "g.gexf"),
+        ("report", "r.html"),
+    ] {
+        let folder = folder_with(&[("graph", "a b\n"), (name, "yesterday's")]);
+        assert_fails(
+            shell(&folder, &format!("trap '' XFSZ; ulimit -f 0; exec \"$0\" run graph --{flag} {name}")),
+            1,
+            name,
+        );
+        assert_eq!(fs::read_to_string(folder.path().join(name)).unwrap(), "yesterday's");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 2);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn links_permissions_and_pipes_outlast_a_write() {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+    let folder = folder_with(&[("graph", "a b\n"), ("real", "yesterday's")]);
+    let path = |name: &str| folder.path().join(name);
+    fs::set_permissions(path("real"), fs::Permissions::from_mode(0o640)).unwrap();
+    symlink("real", path("link")).unwrap();
+    symlink("absent", path("dangling")).unwrap();
+    let script = "set -e; mkfifo pipe; cat pipe > piped & for name in link dangling pipe; do \"$0\" run graph --labels $name; done; \
+                  wait; \"$0\" run graph --labels /dev/stdout > both; test -p pipe";
+    assert!(shell(&folder, script).status.success());
+    for name in ["real", "absent", "piped", "both"] {
+        assert!(fs::read_to_string(path(name)).unwrap().contains("vertex\tcommunity\tconfidence\na\t"), "{name}");
+    }
+    assert!(fs::read_to_string(path("both")).unwrap().starts_with("{\"type\""));
+    assert!(path("link").is_symlink() && path("dangling").is_symlink());
+    assert_eq!(path("real").metadata().unwrap().permissions().mode() & 0o777, 0o640);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_signal_in_the_middle_of_a_file_draws_a_warning() {
+    // The records are far more than a pipe holds, so the run cannot have ended.
+    let folder = folder_with(&[("graph", &"a b\n".repeat(20_000))]);
+    let mut running = Running::start(&mut ihara(folder.path(), "run graph --batch 1"));
+    running.child().stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    running.signal("TERM");
+    assert_fails(running.wait(), 0, "stopped before the end of graph");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_signal_ends_a_run_whose_reader_has_stalled() {
+    let graph: String = (0..2000).map(|vertex| format!("hub {vertex:0100}\n")).collect();
+    let folder = folder_with(&[("graph", &graph), ("labels", "yesterday's")]);
+    let mut running = Running::start(&mut ihara(folder.path(), "run graph --labels labels"));
+    let mut unread = running.child().stdout.take().unwrap();
+    unread.read_exact(&mut [0]).unwrap();
+    running.signal("TERM");
+    assert_fails(running.wait(), 1, "has stalled");
+    assert_eq!(fs::read_to_string(folder.path().join("labels")).unwrap(), "yesterday's");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_run_that_is_stopped_before_its_input_answers_writes_nothing() {
+    let folder = folder_with(&[("out", "yesterday's"), ("labels", "yesterday's")]);
+    assert!(shell(&folder, "mkfifo pipe").status.success());
+    let mut running = Running::start(&mut ihara(folder.path(), "run pipe --output out --labels labels"));
+    let _silent = fs::File::create(folder.path().join("pipe")).unwrap();
+    running.signal("TERM");
+    assert_fails(running.wait(), 0, "nothing is written");
+    assert_eq!(["out", "labels"].map(|name| fs::read_to_string(folder.path().join(name)).unwrap()), ["yesterday's"; 2]);
 }

@@ -122,7 +122,8 @@ def _as_matrix(table: Table, names_columns: bool) -> tuple[list[Hashable], NDArr
     rows = table.row_names() if len(names) == size else table.column("graph", names[0]).tolist()
     columns = {str(name): name for name in names[-size:]}
     is_labelled = rows is not None and len(columns) == size and set(map(str, rows)) == columns.keys()
-    if is_labelled and rows is not None and names != list(range(len(names))):
+    # Rows and columns that are merely counted say nothing.
+    if is_labelled and rows is not None and list(map(str, names)) != list(map(str, range(len(names)))):
         entries = _entries(table, [columns[str(row)] for row in rows])
         return None if entries is None else (rows, entries)
     if len(names) != size or size < 3 or usual_columns([str(name) for name in names])[0] is not None:

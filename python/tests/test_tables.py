@@ -72,7 +72,7 @@ def test_a_null_in_a_dictionary_column_is_no_id() -> None:
 
 def test_a_square_frame_is_an_adjacency_matrix(weighted: Any) -> None:
     edges, weights = weighted
-    upper, names = np.zeros((120, 120)), [str(vertex) for vertex in range(120)]
+    upper, names = np.zeros((120, 120)), [f"{vertex:03}" for vertex in range(120)]
     upper[tuple(edges.T)] = weights
     full = upper + upper.T + np.eye(120)
     named = pandas.DataFrame(full, names, names)

@@ -60,17 +60,7 @@ impl Sink {
                 .and_then(|()| out.flush())
                 .map_err(|error| Error::io(path.display(), error)),
             Self::File(file) => file.write(report, selection).map_err(|error| Error::io(file.path.display(), error)),
-            Self::Kafka(publisher) => {
-                // The labels land before the records that close their epoch, which may be on another partition.
-                let mut labels_in_flight = false;
-                each_record(report, selection, |vertex, line| {
-                    if std::mem::replace(&mut labels_in_flight, vertex.is_some()) && vertex.is_none() {
-                        publisher.flush()?;
-                    }
-                    publisher.send(vertex, line)
-                })?;
-                publisher.flush()
-            }
+            Self::Kafka(publisher) => publisher.publish(report, selection),
         }
     }
 

@@ -10,7 +10,7 @@ use crate::model::error::{Error, Result};
 struct Attempt<'a> {
     sink: &'a mut dyn Sink,
     notes: Vec<String>,
-    /// It has delivered an edge, or found a weight column that holds a bad value.
+    /// It has delivered an edge, or otherwise found the columns, as by a weight column that holds a bad value.
     settled: bool,
 }
 
@@ -41,7 +41,7 @@ impl Sink for Attempt<'_> {
         self.sink.progress(read, total);
     }
 
-    fn bad_weight(&mut self) {
+    fn found_columns(&mut self) {
         self.settle();
     }
 }

@@ -82,7 +82,6 @@ pub(super) fn data_in(html: &str) -> Option<serde_json::Value> {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
     use crate::view::ViewState;
     use crate::view::fixtures::{HOSTILE, labels};
 

@@ -1,10 +1,12 @@
 //! A mock broker, and a run in the background to watch.
 
-use std::io::{BufRead, BufReader};
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
 use std::sync::mpsc::{Receiver, channel};
 use std::time::{Duration, Instant};
 
 use rdkafka::ClientConfig;
+use rdkafka::message::ToBytes;
 use rdkafka::mocking::MockCluster;
 use rdkafka::producer::{BaseProducer, BaseRecord, DefaultProducerContext, Producer};
 use tempfile::TempDir;
@@ -38,7 +40,7 @@ impl Broker {
     }
 
     /// Writes keys and values to partition 0.
-    pub fn produce_keyed(&self, messages: &[(&str, Option<&str>)]) {
+    pub fn produce_keyed<T: ToBytes + std::fmt::Debug + ?Sized>(&self, messages: &[(&T, Option<&T>)]) {
         let producer: BaseProducer = self.config().create().unwrap();
         for &(key, payload) in messages {
             producer.send(BaseRecord { payload, ..BaseRecord::to("edges").partition(0).key(key) }).unwrap();
@@ -98,5 +100,25 @@ pub fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
         }
         assert!(Instant::now() < deadline, "it never happened");
         std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
+/// Reads a request or an answer, which comes after its length.
+pub fn receive(stream: &mut TcpStream) -> io::Result<Vec<u8>> {
+    let mut length = [0; 4];
+    stream.read_exact(&mut length)?;
+    let mut frame = vec![0; u32::from_be_bytes(length) as usize];
+    stream.read_exact(&mut frame).map(|()| frame)
+}
+
+pub fn send(stream: &mut TcpStream, frame: &[u8]) -> io::Result<()> {
+    stream.write_all(&[&(frame.len() as u32).to_be_bytes(), frame].concat())
+}
+
+/// Makes an answer name a proxy's port where it names a broker's.
+pub fn redirect(answer: &mut [u8], broker: u16, proxy: u16) {
+    let [theirs, ours] = [broker, proxy].map(|port| [&b"127.0.0.1\0\0"[..], &port.to_be_bytes()].concat());
+    if let Some(at) = answer.windows(theirs.len()).position(|bytes| bytes == theirs) {
+        answer[at..at + ours.len()].copy_from_slice(&ours);
     }
 }

@@ -1,12 +1,11 @@
 //! SASL logins that are cut off or refused.
 
-use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::common::{await_epochs, folder_with};
-use crate::harness::{Broker, Watched, eventually};
+use crate::harness::{Broker, Watched, eventually, receive, redirect, send};
 
 /// Stands before the mock broker, which has no SASL, and answers the requests of a PLAIN login itself.
 struct LoginProxy {
@@ -35,19 +34,9 @@ impl LoginProxy {
         const API_VERSIONS: u8 = 18;
         const HANDSHAKE: u8 = 17;
         const AUTHENTICATE: u8 = 36;
-        let receive = |stream: &mut TcpStream| {
-            let mut length = [0; 4];
-            stream.read_exact(&mut length)?;
-            let mut frame = vec![0; u32::from_be_bytes(length) as usize];
-            stream.read_exact(&mut frame).map(|()| frame)
-        };
-        let send = |stream: &mut TcpStream, frame: &[u8]| {
-            stream.write_all(&[&(frame.len() as u32).to_be_bytes(), frame].concat())
-        };
         let take = |left: &AtomicUsize| {
             left.fetch_update(Ordering::SeqCst, Ordering::SeqCst, |left| left.checked_sub(1)).is_ok()
         };
-        let address = |port: u16| [&b"127.0.0.1\0\0"[..], &port.to_be_bytes()].concat();
         loop {
             let request = receive(&mut client)?;
             let (kind, correlation) = (request[1], &request[4..8]);
@@ -64,10 +53,7 @@ impl LoginProxy {
                 answer[9] += 2;
                 answer.splice(10..10, [0, HANDSHAKE, 0, 0, 0, 1, 0, AUTHENTICATE, 0, 0, 0, 0]);
             }
-            let (theirs, ours) = (address(broker.peer_addr()?.port()), address(self.port));
-            if let Some(at) = answer.windows(theirs.len()).position(|bytes| bytes == theirs) {
-                answer[at..at + ours.len()].copy_from_slice(&ours);
-            }
+            redirect(&mut answer, broker.peer_addr()?.port(), self.port);
             send(&mut client, &answer)?;
         }
     }

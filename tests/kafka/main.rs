@@ -4,8 +4,10 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod faults;
 mod harness;
 mod login;
+mod schemas;
 
 use std::io::{Read, Write};
 use std::net::TcpStream;

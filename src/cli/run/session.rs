@@ -149,7 +149,12 @@ impl<'a> Session<'a> {
             // Half of a stored graph is no epoch.
             let stopping = stop.load(Ordering::Relaxed) && (!whole || input.is_live());
             if stopping {
-                let Some(left) = last_chunks.checked_sub(1) else { return Ok(false) };
+                let Some(left) = last_chunks.checked_sub(1) else {
+                    // The signal may have come in a file's very last epoch.
+                    return Ok(!input.is_live()
+                        && replay.is_done()
+                        && matches!(feed.try_recv(), Ok(Item::End(Ok(())))));
+                };
                 last_chunks = left;
             }
             let wait = due.map_or(GLANCE, |due| due.saturating_duration_since(Instant::now()).min(GLANCE));

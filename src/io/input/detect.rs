@@ -62,7 +62,7 @@ fn judge(head: &str, extension: &str) -> Result<Format, Fault> {
     // Debezium's tombstones may come first.
     let record = content(head).find(|line| line.trim() != "null").unwrap_or_default();
     let is_json_object =
-        first == "{" || opens("{", '"') || record.starts_with("{\"") || json::decode_once(record).is_some();
+        first == "{" || opens("{", '"') || record.starts_with("{\"") || json::unwrap_string(record).is_some();
     let integers = first.split_whitespace().all(|word| word.parse::<u64>().is_ok());
     let is_gml = opens("graph", '[') || opens("Creator", '"');
 

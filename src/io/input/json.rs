@@ -49,9 +49,13 @@ pub(crate) struct Origin<'a> {
 }
 
 /// The JSON inside a JSON string, which a producer has then encoded twice.
-pub(super) fn decode_once(text: &str) -> Option<String> {
-    let inner: String = serde_json::from_str(Some(text.trim_start()).filter(|text| text.starts_with('"'))?).ok()?;
-    inner.trim_start().starts_with(['{', '[', '"']).then_some(inner)
+pub(super) fn unwrap_string(text: &str) -> Option<String> {
+    /// The encodings that are taken off. A relay may have added one to the producer's.
+    const MOST_LAYERS: usize = 4;
+    let decode =
+        |text: &str| serde_json::from_str::<String>(Some(text.trim_start()).filter(|text| text.starts_with('"'))?).ok();
+    let mut layers = std::iter::successors(decode(text), |inner| decode(inner)).take(MOST_LAYERS);
+    layers.find(|inner| inner.trim_start().starts_with(['{', '[']))
 }
 
 /// Turns records into rows. The roles are looked up again only when the keys change.
@@ -79,7 +83,7 @@ impl JsonRows {
         let mut reading = Reading { options, calendar, types: origin.types };
         if text.trim() == "null" {
             return Ok(self.tombstone(origin, reading, chunk));
-        } else if let Some(inner) = decode_once(text) {
+        } else if let Some(inner) = unwrap_string(text) {
             self.remarks.describe("twice", || "encoded twice".into());
             return self.parse(&inner, origin, options, calendar, chunk);
         }

@@ -13,6 +13,8 @@ use super::{Declared, Format, detect, values};
 
 /// The rows that settle it. An edge list hardly has so many whose first ids are distinct names from its first line.
 const SAMPLE_ROWS: usize = 8;
+/// The rows that settle it in a file that has a fault, or that ends early.
+const TELLING_ROWS: usize = 3;
 /// The lines above the header that are passed over, such as a title.
 const MAX_TITLE_LINES: usize = 20;
 /// How R, pandas, NumPy and spreadsheets write an entry that is missing.
@@ -29,6 +31,8 @@ enum Verdict {
     Matrix(Header),
     /// It may be one, and more rows would tell.
     Undecided,
+    /// It is meant as one, but its header does not fit its rows.
+    Misshapen,
     Other,
 }
 
@@ -47,16 +51,23 @@ pub(super) fn detect(text: &mut Text, out: &mut Output, format: Format) -> Flow<
     let (separators, mut is_whole): (Vec<_>, _) = (options.separator.map_or(usual, |named| vec![named]), false);
     loop {
         let sample = Sample { text: text.whole_lines(), is_whole, is_live: text.source.size.is_none(), forced };
-        let mut is_undecided = false;
+        let (mut is_undecided, mut is_misshapen) = (false, false);
         for &separator in &separators {
             match sample.judge(separator) {
                 Verdict::Matrix(header) => return Ok(Some(header)),
                 Verdict::Undecided => is_undecided = true,
+                Verdict::Misshapen => is_misshapen = true,
                 Verdict::Other => {}
             }
         }
         if is_undecided && !is_whole && text.rest().len() < MAX_LINE {
             is_whole = !text.fill(out)?;
+        } else if is_misshapen {
+            let fault = Fault::new("this looks like an adjacency matrix, but its header does not fit its rows");
+            return Err(out.fail(0, fault.help(
+                "start each row with its name, spelled as in the header, and leave out any other column; if it is an \
+                 edge list, pass --format edges",
+            )));
         } else if forced {
             let fault =
                 Fault::new("expected a matrix: a line of names, and a row of numbers after each of those names");
@@ -97,36 +108,55 @@ impl Sample<'_> {
         let mut unseen: HashSet<&str> = names.iter().map(String::as_str).collect();
         let count = names.len();
         let are_names = count > 1 && unseen.len() == count && !unseen.contains("");
-        let is_entry = |cell: &String| values::is_number(cell) || MISSING.contains(&cell.as_str());
         let mut fits =
             |row: &[String]| row.len() > count && unseen.remove(row[0].as_str()) && filled(&row[count + 1..]) == 0;
-        // One bad entry, which the reading will name, does not make it an edge list.
-        let is_numeric =
-            |row: &[String]| row[1..].iter().filter(|cell| !is_entry(cell)).count() <= usize::from(count > 3);
+        let is_numeric = |row: &[String]| row[1..].iter().all(|cell| is_entry(cell));
         if self.forced {
             rows.truncate(1);
         }
-        if !are_names || !rows.iter().all(|row| fits(row) && is_numeric(row)) {
-            return Verdict::Other;
+        let good = rows.iter().filter(|row| fits(row) && is_numeric(row)).count();
+        // One bad row among several good ones, which the reading will name, does not make it an edge list.
+        if !are_names || good + usize::from(good >= TELLING_ROWS && rows.len() <= count) < rows.len() {
+            return if resembles_matrix(&names, &rows) { Verdict::Misshapen } else { Verdict::Other };
         }
         // `1 2 3` above `2 5 1` and `3 4 1` are three weighted edges.
         let is_blank_corner = corner.as_deref() == Some("");
         let has_words = names.iter().all(|name| !values::is_number(name));
         let is_plausible = (has_words || count > 2 && (is_blank_corner || count > 3))
-            && (count > 3 || !corner.as_deref().is_some_and(values::is_number))
-            && header::find_ends(&names).is_none_or(|_| !rows.is_empty());
+            && (count > 3 || !corner.as_deref().is_some_and(values::is_number));
         // A pipe is not held up for a first line that may be an update.
-        let may_wait = !self.is_live || is_blank_corner || self.forced || !rows.is_empty();
+        let may_wait = || {
+            (!self.is_live || is_blank_corner || self.forced || !rows.is_empty())
+                && !text::lines(self.text).any(text::is_commit)
+        };
         match rows.len() {
             1.. if self.forced => Verdict::Matrix(Header { separator, names, lines }),
             _ if !is_plausible && !self.forced => Verdict::Other,
-            found if found == SAMPLE_ROWS || self.is_whole && (found == count || found > 2) => {
+            found if found == SAMPLE_ROWS || self.is_whole && (found == count || found >= TELLING_ROWS) => {
                 Verdict::Matrix(Header { separator, names, lines })
             }
-            _ if may_wait => Verdict::Undecided,
+            _ if may_wait() => Verdict::Undecided,
             _ => Verdict::Other,
         }
     }
+}
+
+fn is_entry(cell: &str) -> bool {
+    values::is_number(cell) || MISSING.contains(&cell)
+}
+
+/// Whether several rows are numbers beside different words of the header, in any case and with any punctuation. R
+/// rewrites the names above the columns, and leaves those before the rows.
+fn resembles_matrix(names: &[String], rows: &[Vec<String>]) -> bool {
+    let mut unseen: HashSet<String> =
+        names.iter().filter(|name| !is_entry(name)).map(|name| header::key(name)).collect();
+    let fits = |row: &&Vec<String>| {
+        let words: Vec<_> = row.iter().filter(|cell| !is_entry(cell)).take(3).collect();
+        let is_mostly_entries = words.len() < 3 && row.len() >= words.len() + TELLING_ROWS;
+        is_mostly_entries && words.into_iter().any(|word| unseen.remove(&header::key(word)))
+    };
+    names.iter().filter(|name| !name.is_empty()).all(|name| !is_entry(name))
+        && rows.iter().filter(fits).count() >= TELLING_ROWS
 }
 
 /// A name may start like a comment, as a hashtag does, but no blank follows its mark.

@@ -111,7 +111,7 @@ impl MessageParser {
             let mut length = line.len();
             if text::is_commit(line) {
                 chunk.commit = true;
-            } else if may_be_json && let Some(inner) = json::decode_once(line) {
+            } else if may_be_json && let Some(inner) = json::unwrap_string(line) {
                 self.json.remarks.describe("twice", || "encoded twice".into());
                 content = self.append_json(&inner, origin, chunk)?;
             } else if may_be_json && line.trim_start().starts_with(['{', '[']) {

@@ -98,8 +98,8 @@ pub(crate) trait Sink {
     /// The raw bytes read so far of a regular file, and its size.
     fn progress(&mut self, _read: u64, _total: u64) {}
 
-    /// A line is about to be refused for the value in its weight column.
-    fn bad_weight(&mut self) {}
+    /// The named columns are there, although no row has been delivered yet.
+    fn found_columns(&mut self) {}
 }
 
 /// Reads a file, a folder of parts, or standard input for `-`. The rows before a bad line are delivered before the error returns.

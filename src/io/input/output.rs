@@ -154,6 +154,8 @@ const EXPONENT: &str = "exponent";
 
 /// A warning if an id is a whole number with an exponent. R writes 100000 that way, but only in a column of doubles.
 fn about_exponents(chunk: &Chunk) -> Option<String> {
+    // Most chunks have no plus at all, and one that has many is a stream of signed updates.
+    memchr::memchr(b'+', chunk.text.as_bytes())?;
     ["e+", "E+"].into_iter().find(|mark| memchr::memmem::find(chunk.text.as_bytes(), mark.as_bytes()).is_some())?;
     let ids = chunk.rows.iter().flat_map(|row| [row.source, row.target]).map(|id| chunk.id(id));
     let (id, digits) = ids.filter(|id| id.contains('+')).find_map(|id| Some((id, values::in_full(id)?)))?;
@@ -276,7 +278,7 @@ impl<'a> Output<'a> {
     /// Counts and reports a bad line under `--on-error skip`, and otherwise gives its fault back.
     pub fn skip(&mut self, line: u64, mut fault: Fault) -> Result<(), Fault> {
         if fault.bad_weight {
-            self.sink.bad_weight();
+            self.sink.found_columns();
         }
         if self.options.on_error == OnError::Stop {
             fault.help.get_or_insert_with(|| "pass --on-error skip to leave such lines out".into());

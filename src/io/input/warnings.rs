@@ -44,7 +44,15 @@ pub(super) fn about(shape: &Shape, layout: &Layout) -> Vec<String> {
                 .into(),
         );
     }
-    if widest > narrowest.max(2) + 2 || (widest > 9 && widest + 1 >= shape.rows.len() && shape.rows.len() > 9) {
+    // A matrix without the names of its rows. Four columns may well be two ends, a weight and a time.
+    let is_square = widest > 4
+        && widest == shape.rows.len()
+        && header::find_ends(&shape.names).is_none()
+        && (0..widest).all(|column| all(shape, column, values::is_number));
+    if is_square
+        || widest > narrowest.max(2) + 2
+        || (widest > 9 && widest + 1 >= shape.rows.len() && shape.rows.len() > 9)
+    {
         warnings.push(format!(
             "rows have up to {widest} columns, like an adjacency list or matrix, but only columns {} and {} are read as an edge",
             source.saturating_add(1),

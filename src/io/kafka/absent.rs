@@ -3,7 +3,9 @@
 use super::{Bookmarks, Options, Topic};
 use crate::io::feed::Courier;
 use crate::io::input::ReadOptions;
+use crate::io::records::Selection;
 use crate::model::error::{Error, Result};
+use crate::model::report::Report;
 
 fn refusal(topic: &Topic) -> Error {
     Error::Settings(format!("{topic}: this build has no Kafka client; install ihara again with --features kafka"))
@@ -20,11 +22,7 @@ impl Publisher {
         Err(refusal(topic))
     }
 
-    pub fn send(&self, _: Option<&str>, _: &[u8]) -> Result<()> {
-        match *self {}
-    }
-
-    pub fn flush(&self) -> Result<()> {
+    pub fn publish(&self, _: &Report, _: &Selection) -> Result<()> {
         match *self {}
     }
 }

@@ -63,8 +63,8 @@ impl Context {
         self.delivered.load(Ordering::Relaxed)
     }
 
-    pub fn delivery_failure(&self) -> Option<KafkaError> {
-        lock(&self.delivery).clone()
+    pub fn take_delivery_failure(&self) -> Option<KafkaError> {
+        lock(&self.delivery).take()
     }
 
     /// Warns that a broker is out of reach: at once, and then now and again until [`Self::end_outage`].

@@ -370,21 +370,20 @@ impl Reader<'_> {
     /// Looks for partitions that have been added, and for a topic that has been deleted or replaced.
     fn refresh(&mut self) -> Result<()> {
         let context = self.consumer.context();
-        let survey = survey(self.consumer, if context.is_in_outage() { OUTAGE_REFRESH } else { REQUEST_TIMEOUT });
+        let answer = client::partitions(self.consumer.client(), OUTAGE_REFRESH);
         self.refreshed = Instant::now();
-        let mut survey = match survey {
-            Ok(survey) => survey,
-            Err(Unanswered::UnknownTopic) => {
-                let patience = self.options.patience;
-                if self.unknown_since.get_or_insert(self.refreshed).elapsed() >= patience {
-                    return Err(Error::input(&context.topic, format!("for {patience:?}, {UNKNOWN_TOPIC}")));
-                }
-                context.report_outage(UNKNOWN_TOPIC);
-                return Ok(());
+        if let Err(Unanswered::UnknownTopic) = answer {
+            let patience = self.options.patience;
+            if self.unknown_since.get_or_insert(self.refreshed).elapsed() >= patience {
+                return Err(Error::input(&context.topic, format!("for {patience:?}, {UNKNOWN_TOPIC}")));
             }
-            Err(_) => return Ok(()),
-        };
-        self.unknown_since = None;
+            context.report_outage(UNKNOWN_TOPIC);
+        }
+        // A survey asks every leader, so one that is down would hold up the partitions of the others.
+        if answer.is_err() || self.unknown_since.take().is_none() && context.is_in_outage() {
+            return Ok(());
+        }
+        let Ok(mut survey) = survey(self.consumer, REQUEST_TIMEOUT) else { return Ok(()) };
         if self.topic_id.zip(survey.topic_id).is_some_and(|(then, now)| then != now) {
             return Err(resume::gap(&context.topic, self.partitions[0].id, resume::MADE_ANEW));
         } else if self.options.until_end {

@@ -66,7 +66,8 @@ impl Reader<'_> {
         let (mut starts, mut latest, mut has_commit) = (Vec::new(), f64::MIN, false);
         for (index, part) in parts.iter().enumerate() {
             let (before, mut clock, mut earliest) = (latest, Clock::after(latest), Due::MAX);
-            self.read(part, true, &mut |chunk, _| {
+            self.read(part, true, &mut |chunk, sink| {
+                sink.found_columns();
                 for time in chunk.times.iter().map(|&time| clock.tick(time)) {
                     earliest = earliest.min(ordered(time));
                     latest = latest.max(time);
@@ -144,7 +145,7 @@ impl Sink for PartSink<'_, '_> {
         self.reader.sink.progress(self.reader.done + read, self.reader.total);
     }
 
-    fn bad_weight(&mut self) {
-        self.reader.sink.bad_weight();
+    fn found_columns(&mut self) {
+        self.reader.sink.found_columns();
     }
 }

@@ -81,11 +81,11 @@ fn gexf_lifetimes_become_insertions_and_deletions_in_time_order() {
         "",
         r#"<edge source="b" target="c"><spells><spell start="3" endopen="4"/><spell start="8"/></spells></edge>
         <edge source="a" target="b" start="1" end="3"/><edge source="c" target="d" end="2"/>
-        <edge source="d" target="e" intervals="&lt;[5, 5]; [6, Infinity]&gt;"/><edge source="e" target="f" timestamp="7"/>"#,
+        <edge source="d" target="e" intervals="&lt;[5, 5.5]; [6, Infinity]&gt;"/><edge source="e" target="f" timestamp="7"/>"#,
     );
     let seen = file("a", &text, "--time-col start");
     seen.gives(&["a|b", "c|d", "- c|d", "b|c", "- a|b", "- b|c", "d|e", "- d|e", "d|e", "e|f", "b|c"]).has_no_warning();
-    assert_eq!(seen.times, [1.0, 1.0, 2.0, 3.0, 3.0, 4.0, 5.0, 5.0, 6.0, 7.0, 8.0]);
+    assert_eq!(seen.times, [1.0, 1.0, 2.0, 3.0, 3.0, 4.0, 5.0, 5.5, 6.0, 7.0, 8.0]);
     file("a", &text, "").gives(&["b|c", "a|b", "c|d", "d|e", "e|f"]).notes("pass --time-col start");
 
     let text = gexf(r#"<node id="a" start="2" end="6"/><node id="b" start="3"/>"#, r#"<edge source="a" target="b"/>"#);
@@ -133,4 +133,18 @@ fn published_files_give_their_listed_sizes() {
         assert_eq!([vertices.len().to_string(), edges.len().to_string()], cells[1..3], "{}", seen.notes);
         print!("{}", seen.notes);
     }
+}
+
+#[test]
+fn a_graphml_node_without_an_id_is_a_bad_line() {
+    let graph = "<graphml><graph><node id='a'/>\n<node><data key='label'>x</data></node><node id='b'/><edge source='a' target='b'/></graph></graphml>";
+    file("a", graph, "").fails("a:2: a node has no id");
+    assert_eq!(file("a", graph, "--on-error skip").gives(&["a|b"]).notes("a:2: skipped").declared, ["a", "b"]);
+}
+
+#[test]
+fn a_gexf_edge_that_ends_as_it_starts_is_an_instant() {
+    let edges = "<edge source='a' target='b' start='2' end='2.0'/><edge source='b' target='c'><spells><spell start='1' end='1'/></spells></edge>";
+    let seen = file("a", format!("<gexf><graph><edges>{edges}</edges></graph></gexf>"), "--time-col start");
+    assert_eq!(seen.gives(&["b|c", "a|b"]).times, [1.0, 2.0]);
 }

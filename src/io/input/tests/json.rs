@@ -68,48 +68,38 @@ fn a_broken_document_is_an_error() {
     file("a", r#"{"nodes":[{"id":1}],"links":[{"source":1,"target":2}]}"#, "").notes("never declared");
 }
 
-fn envelope(op: &str, before: Value, after: Value) -> String {
-    json!({"before": before, "after": after, "op": op, "source": {"db": "shop"}, "ts_ms": 7}).to_string()
-}
-
 #[test]
-fn envelopes_insert_move_and_delete() {
-    let (ab, ac) = (json!({"id": 1, "src": "a", "dst": "b"}), json!({"id": 1, "src": "a", "dst": "c"}));
-    let changes = [
-        envelope("r", Value::Null, ab.clone()),
-        envelope("u", ab, ac.clone()),
-        envelope("m", Value::Null, Value::Null),
-        envelope("d", ac, Value::Null),
-    ];
-    let wrapped = changes.clone().map(|change| format!(r#"{{"schema":{{}},"payload":{change}}}"#));
-    for changes in [changes, wrapped] {
-        let flags = "--time-col ts_ms";
-        for seen in [topic(&changes.each_ref().map(String::as_str), flags), file("a", changes.join("\n"), flags)] {
-            seen.gives(&["a|b", "- a|b", "a|c", "- a|c"]).notes("Debezium's change events; source \"src\"");
-            assert_eq!(seen.has_no_warning().times, [7.0; 4]);
-        }
+fn a_nested_key_goes_by_its_path() {
+    let record = r#"{"user_id":0,"user":{"id":"a"},"follows":{"user":{"ID":7}},"at":{"t.s":3}}"#;
+    let flags = "--source-col user.id --target-col follows.user.id --time-col at.t.s";
+    for seen in [topic(&[record], flags), file("a", record, flags), file("a", format!("[{record}]"), flags)] {
+        assert_eq!(seen.gives(&["a|7"]).times, [3.0]);
     }
-    topic(&[r#"{"schema":{},"payload":{"source":1,"target":2}}"#], "").gives(&["1|2"]);
-    topic(&[r#"{"source":1,"target":2,"op":"delete","after":3,"payload":{}}"#], "").gives(&["- 1|2"]);
+    topic(&[record], "--source-col user --target-col user_id").fails("such as \"user.id\"");
 }
 
 #[test]
-fn a_change_that_hides_the_old_edge_is_an_error() {
-    let ab = json!({"src": "a", "dst": "b"});
-    let update = envelope("u", Value::Null, ab.clone());
-    topic(&[&update], "").fails("REPLICA IDENTITY");
-    topic(&[&format!(r#"{{"id":1}} => {update}"#)], "").fails("REPLICA IDENTITY");
-    topic(&[&format!("{ab} => {update}")], "").gives(&["- a|b", "a|b"]);
-    topic(&[&envelope("d", json!({"id": 1, "src": null, "dst": null}), Value::Null)], "").fails("REPLICA IDENTITY");
-    topic(&[&envelope("t", Value::Null, Value::Null)], "").fails("truncated");
+fn json_that_was_encoded_twice_is_no_edge_list() {
+    let twice = Value::from(r#"{"source": "a", "target": "b"}"#).to_string();
+    for seen in [topic(&[&twice], ""), file("a", &twice, "")] {
+        seen.gives(&["a|b"]).notes("encoded twice");
+    }
+    topic(&[r#""[x]" "y""#], "").gives(&["[x]|y"]);
 }
 
 #[test]
-fn flattened_rows_insert_and_delete() {
-    let row = |marks: &str| format!(r#"{{"src":"a","dst":"b",{marks}}}"#);
-    let rows = [row(r#""__deleted":"false""#), row(r#""__deleted":"true""#), row(r#""__deleted":true"#)];
-    topic(&rows.each_ref().map(String::as_str), "").gives(&["a|b", "- a|b", "- a|b"]).notes("without __op");
-    let update = row(r#""__deleted":"false","__op":"u""#);
-    topic(&[&update], "").fails("read the envelopes");
-    topic(&[&format!(r#"{{"src":"a","dst":"b"}} => {update}"#)], "").gives(&["- a|b", "a|b"]).has_no_warning();
+fn protobuf_is_refused_by_name() {
+    // Two strings, whose tags and lengths read as an empty line and a tab.
+    for message in ["\n\x05alice\x12\talexandra", "\n\talexandra\x1a\talexander", "\x08\x01\x10\x02"] {
+        topic(&[message], "").fails("Protobuf");
+    }
+    topic(&["a\x01 b"], "").fails("binary");
+    topic(&["\na b\n", "(1 (2"], "").gives(&["a|b", "(1|(2"]);
+}
+
+#[test]
+fn a_record_with_a_key_deletes_by_that_alone() {
+    let lines = "{\"id\":5,\"from\":1,\"to\":2,\"t\":3}\n{\"id\":5,\"op\":\"delete\"}\n{\"id\":null,\"from\":1,\"to\":2,\"t\":3}";
+    let seen = file("a", lines, "--key-col id --time-col t --on-error skip");
+    seen.gives(&["1|2 Put 5", "- | Delete 5"]).notes("a:3: skipped: expected the row's key");
 }

@@ -1,9 +1,13 @@
 //! Helpers that run the reader on bytes in memory.
 
+mod avro;
 mod classes;
 mod dates;
+mod debezium;
+mod folders;
 mod formats;
 mod json;
+mod matrices;
 mod parquet;
 mod properties;
 mod quoting;
@@ -17,7 +21,8 @@ use super::source::Source;
 use super::{Declared, ReadOptions, Sink, read_source};
 use crate::model::chunk::Chunk;
 
-/// Everything that a read delivered. A row is `source|target`, with `-` before a deletion.
+/// Everything that a read delivered. A row is `source|target`, with `-` before a deletion, and then what it does to
+/// its key.
 #[derive(Debug, Default)]
 struct Seen {
     rows: Vec<String>,
@@ -31,10 +36,11 @@ struct Seen {
 
 impl Sink for Seen {
     fn chunk(&mut self, chunk: &mut Chunk) -> bool {
-        for row in &chunk.rows {
+        for (at, row) in chunk.rows.iter().enumerate() {
             let (source, target) = (chunk.id(row.source), chunk.id(row.target));
-            assert!(!source.is_empty() && !target.is_empty());
-            self.rows.push(format!("{}{source}|{target}", if row.delete { "- " } else { "" }));
+            let key = chunk.key(at).map_or(String::new(), |(key, change)| format!(" {change:?} {key}"));
+            assert!(!source.is_empty() && !target.is_empty() || row.delete && !key.is_empty());
+            self.rows.push(format!("{}{source}|{target}{key}", if row.delete { "- " } else { "" }));
         }
         assert!([chunk.times.len(), chunk.weights.len()].iter().all(|&count| count == 0 || count == chunk.rows.len()));
         self.rows.extend(chunk.commit.then(|| "commit".into()));
@@ -107,9 +113,18 @@ fn file(name: &str, content: impl AsRef<[u8]>, flags: &str) -> Seen {
 
 /// Reads a real file, which can be opened again and read out of order.
 fn on_disk(content: impl AsRef<[u8]>, flags: &str) -> Seen {
-    let (file, mut seen) = (tempfile::NamedTempFile::new().unwrap(), Seen::default());
+    file_with(content, &options(flags))
+}
+
+fn file_with(content: impl AsRef<[u8]>, options: &ReadOptions) -> Seen {
+    let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, content).unwrap();
-    let outcome = super::read(file.path(), &options(flags), &mut seen);
+    at_path(file.path(), options)
+}
+
+fn at_path(path: &std::path::Path, options: &ReadOptions) -> Seen {
+    let mut seen = Seen::default();
+    let outcome = super::read(path, options, &mut seen);
     Seen { error: outcome.err().map(|error| error.to_string()), ..seen }
 }
 

@@ -12,7 +12,7 @@ use parquet::schema::parser::parse_message_type;
 use super::{file, gzip, on_disk};
 
 /// A file with a row group for each row. A cell is a number, text, or `null`.
-fn parquet(columns: &str, rows: &[&str]) -> Vec<u8> {
+pub(super) fn parquet(columns: &str, rows: &[&str]) -> Vec<u8> {
     let schema = Arc::new(parse_message_type(&format!("message m {{ {columns} }}")).unwrap());
     let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
     let mut writer = SerializedFileWriter::new(Vec::new(), schema, Arc::new(properties)).unwrap();
@@ -47,7 +47,7 @@ fn parquet(columns: &str, rows: &[&str]) -> Vec<u8> {
     writer.into_inner().unwrap()
 }
 
-const ENDS: &str = "optional binary source (STRING); required int64 target;";
+pub(super) const ENDS: &str = "optional binary source (STRING); required int64 target;";
 
 #[test]
 fn a_file_a_pipe_and_an_archive_give_the_same_rows() {
@@ -102,4 +102,19 @@ fn nulls_missing_columns_and_damage_are_named() {
         let seen = file("a", damaged, "--on-error skip");
         assert!(seen.error.is_some() || seen.rows.len() == 2 || seen.notes.contains("warning"), "byte {at}: {seen:?}");
     }
+}
+
+#[test]
+fn a_deletion_needs_only_its_key() {
+    let bytes = parquet(&format!("required int64 id; required binary op (STRING); {ENDS}"), &["5 + a 1", "5 - null 0"]);
+    file("a", bytes, "--key-col id").gives(&["a|1 Put 5", "- | Delete 5"]);
+}
+
+#[test]
+fn a_page_whose_checksum_is_wrong_is_refused() {
+    let mut bytes = include_bytes!("../../../../fixtures/checksums.parquet").to_vec();
+    file("a", &bytes, "").gives(&["alice|bob"]);
+    let at = bytes.windows(5).position(|bytes| bytes == b"alice").unwrap();
+    bytes[at] = b'e';
+    file("a", &bytes, "--on-error skip").fails("checksum");
 }

@@ -5,6 +5,7 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
 use super::super::MessageParser;
+use super::super::json::Origin;
 use super::{Chunk, Pipe, file, gzip, options, run, utf16};
 
 const STEMS: [&str; 10] = ["", "00", "-", "Zoë ", "中文", "a,b;", "O'Neil#", "q\"", "<&>", "x y"];
@@ -161,7 +162,7 @@ fn the_fast_path_agrees_with_the_general_one() {
             let mut line = || (0..rng.random_range(0..9)).map(|_| PIECES[rng.random_range(0..PIECES.len())]).collect();
             let lines: Vec<String> = (0..5000).map(|_| line()).collect();
             let (mut parser, mut chunk) = (MessageParser::new(&options(&flags)), Chunk::default());
-            lines.iter().for_each(|line| drop(parser.parse(line.as_bytes(), None, &"", &mut chunk)));
+            lines.iter().for_each(|line| drop(parser.parse(line.as_bytes(), Origin::default(), &"", &mut chunk)));
             let mut general = super::Seen::default();
             super::Sink::chunk(&mut general, &mut chunk);
             let fast = file("a", lines.join("\n"), &flags);
@@ -171,8 +172,7 @@ fn the_fast_path_agrees_with_the_general_one() {
     }
 }
 
-#[test]
-fn mutated_files_never_panic() {
+fn mutate(text: &[u8], rng: &mut StdRng) -> Vec<u8> {
     const SPLICES: [&[u8]; 14] = [
         b"\"",
         b"\n",
@@ -189,24 +189,59 @@ fn mutated_files_never_panic() {
         b"4294967295",
         b"18446744073709551615",
     ];
+    let mut bytes = text.to_vec();
+    for _ in 0..rng.random_range(1..6) {
+        let reach = if rng.random_bool(0.3) { bytes.len().min(60) } else { bytes.len() };
+        let at = rng.random_range(0..=reach);
+        let end = (at + rng.random_range(0..4)).min(bytes.len());
+        match rng.random_range(0..10) {
+            0 => bytes.truncate(at),
+            1 => drop(bytes.drain(at..end)),
+            _ => drop(bytes.splice(at..end, SPLICES[rng.random_range(0..SPLICES.len())].iter().copied())),
+        }
+    }
+    bytes
+}
+
+#[test]
+fn mutated_files_never_panic() {
     for seed in 0..200 {
         let rng = &mut StdRng::seed_from_u64(seed);
         for sample in samples(rng) {
-            let mut bytes = sample.text.into_bytes();
-            for _ in 0..rng.random_range(1..6) {
-                let reach = if rng.random_bool(0.3) { bytes.len().min(60) } else { bytes.len() };
-                let at = rng.random_range(0..=reach);
-                let end = (at + rng.random_range(0..4)).min(bytes.len());
-                match rng.random_range(0..10) {
-                    0 => bytes.truncate(at),
-                    1 => drop(bytes.drain(at..end)),
-                    _ => drop(bytes.splice(at..end, SPLICES[rng.random_range(0..SPLICES.len())].iter().copied())),
-                }
-            }
+            let bytes = mutate(sample.text.as_bytes(), rng);
             let flags = ["", "--on-error skip", "--on-error skip --time-col 1", sample.flags][rng.random_range(0..4)];
             file(sample.name, &bytes, flags);
             run(sample.name, pipe(&bytes, rng), None, flags);
-            drop(MessageParser::new(&options(flags)).parse(&bytes, None, &"", &mut Chunk::default()));
+            drop(MessageParser::new(&options(flags)).parse(&bytes, Origin::default(), &"", &mut Chunk::default()));
+        }
+    }
+}
+
+#[test]
+fn mutated_matrices_keyed_rows_and_avro_never_panic() {
+    let schema = r#"{"fields":[{"field":"after","fields":[{"field":"w","name":"org.apache.kafka.connect.data.Decimal","parameters":{"scale":"2"}}]}]}"#;
+    let change =
+        r#"{"op":"u","before":{"id":1,"u":0,"v":0},"after":{"id":1,"u":1,"v":2,"w":"AOY="},"source":{"ts_ms":5}}"#;
+    let avro = r#"{"type":"record","name":"R","fields":[{"name":"a","type":{"type":"map","values":["null","R",{"type":"bytes","logicalType":"decimal","scale":3}]}}]}"#;
+    let samples = [
+        (",é,b,c,d\né,1,2,0,0\nb,2,1,-1,0\nc,0,-1,1,0\nd,0,0,0,1\n".to_owned(), "--min-weight 0"),
+        ("a b\na 0 1\nb 1 0\n".to_owned(), "--format matrix --on-error skip"),
+        ("id,op,u,v,t\n1,+,a,b,1\n1,-,,,\n".to_owned(), "--key-col id --time-col t --on-error skip"),
+        (format!(r#"{{"schema":{schema},"payload":{change}}}"#), "--key-col id --weight-col w --time-col source.ts_ms"),
+    ];
+    let rng = &mut StdRng::seed_from_u64(1);
+    for _ in 0..400 {
+        for (text, flags) in &samples {
+            let bytes = mutate(text.as_bytes(), rng);
+            file("a", &bytes, flags);
+            let origin = Origin { key: Some(&mutate(br#"{"id":1}"#, rng)), ..Origin::default() };
+            drop(MessageParser::new(&options(flags)).parse(&bytes, origin, &"", &mut Chunk::default()));
+        }
+        for text in [avro.into(), String::from_utf8_lossy(&mutate(avro.as_bytes(), rng)).into_owned()] {
+            let value = mutate(b"\x04\x02k\x04\x04\0\xe6\x02l\x02\0\0", rng);
+            if let Ok(json) = super::super::avro::Schema::parse(&text).and_then(|schema| schema.to_json(&value)) {
+                assert!(serde_json::from_str::<serde_json::Value>(&json).is_ok(), "{json}");
+            }
         }
     }
 }

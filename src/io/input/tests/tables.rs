@@ -2,6 +2,7 @@
 
 use std::io::{self, Read};
 
+use super::super::json::Origin;
 use super::super::output::CHUNK_ROWS;
 use super::super::{MessageParser, Sink};
 use super::{Chunk, Pipe, Seen, file, gzip, options, run, topic, utf16};
@@ -244,13 +245,47 @@ fn a_bad_message_appends_nothing() {
         "{\n \"source\": 1,\n \"target\": 2\n}\n{\"source\":3,\"target\":4,\"op\":\"delete\"}",
         "",
     ] {
-        parser.parse(good.as_bytes(), None, &"topic", &mut chunk).unwrap();
+        parser.parse(good.as_bytes(), Origin::default(), &"topic", &mut chunk).unwrap();
     }
     for bad in [&b"c d\n#commit\ne"[..], b"{\"source\":1}", b"{", b"\xff a"] {
-        assert!(parser.parse(bad, None, &"topic@7", &mut chunk).unwrap_err().to_string().starts_with("topic@7: "));
+        assert!(
+            parser
+                .parse(bad, Origin::default(), &"topic@7", &mut chunk)
+                .unwrap_err()
+                .to_string()
+                .starts_with("topic@7: ")
+        );
     }
     assert!(!chunk.commit);
-    parser.parse(b"#commit", None, &"topic", &mut chunk).unwrap();
+    parser.parse(b"#commit", Origin::default(), &"topic", &mut chunk).unwrap();
     seen.chunk(&mut chunk);
     seen.gives(&["a|b", "- a|b", "source|target", "1|2", "- 3|4", "commit"]);
+}
+
+#[test]
+fn a_column_of_keys_is_no_end_unless_it_is_one_of_several() {
+    file("a", "id,op,a,b,t\n5,+,x,y,1\n5,-,,,\n", "--key-col id --time-col t").gives(&["x|y Put 5", "- | Delete 5"]);
+    file("a", "5 x y\n- 5\n", "--key-col 1").gives(&["x|y Put 5", "- | Delete 5"]);
+    file("a", "x y\n", "--key-col 1 --key-col 2").gives(&["x|y Put x\x1fy"]);
+    file("a", "id,a,b\n5,,y\n", "--key-col id").fails("a:2: expected two vertex ids");
+    file("a.gml", "graph [ edge [ source 1 target 2 ] ]", "--key-col id").fails("no rows with keys");
+}
+
+#[test]
+fn light_insertions_become_loops() {
+    let rows = "a b 0.5\nb c -2\nc d 0\n- a b\nd e 0.6\n";
+    for seen in
+        [file("a", rows, "--weight-col 3 --min-weight 0.5"), super::topic(&[rows], "--weight-col 3 --min-weight 0.5")]
+    {
+        assert_eq!(seen.gives(&["a|a", "b|b", "c|c", "- a|b", "d|e"]).weights, [1.0, 1.0, 1.0, 1.0, 0.6]);
+    }
+    super::topic(&[rows], "--weight-col 3").fails("--min-weight 0");
+    file("a", rows, "--min-weight 0").notes("leaves nothing out");
+}
+
+#[test]
+fn an_id_with_an_exponent_draws_a_warning_however_late_it_comes() {
+    let rows = "1,2,1e+05\n".repeat(40_000);
+    assert!(!file("a", &rows, "").notes.contains("different vertices"));
+    file("a", rows + "3,1.2e+07,1\n", "").notes("\"1.2e+07\" and \"12000000\" are different vertices");
 }
