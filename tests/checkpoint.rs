@@ -255,8 +255,10 @@ fn a_version_3_snapshot_keeps_its_keys() {
     // Row 1 goes with its own weight. Row 3 was deleted before, so its repeat spares the edge that has no key.
     fs::write(folder.path().join("more.csv"), "id,op,source,target,w\n1,-,,,\n3,-,c,d,\n9,-,d,e,\n").unwrap();
     let [initial, rows] = ["initial.csv", "rows.csv"].map(|name| fixture(&format!("format-3/{name}")));
-    let mut command =
-        ihara(folder.path(), "run --checkpoint state --key-col id --weight-col w --export g.gexf --initial");
+    let mut command = ihara(
+        folder.path(),
+        "run --checkpoint state --key-col id --weight-col w --emit epoch --export g.gexf --initial",
+    );
     let records = records(&succeeds(command.args([&initial, &rows, "more.csv"])));
     assert_eq!((column(&records, "edges"), column(&records, "ignored")), (vec![2.into()], vec![1.into()]));
     assert!(fs::read_to_string(folder.path().join("g.gexf")).unwrap().contains(r#"weight="3"#));

@@ -1,6 +1,6 @@
 //! `ihara._engine`, the extension module under the Python package.
 //!
-//! It uses only ihara's public API, and knows vertices only as integers or text. The package turns the caller's graphs
+//! It uses only what ihara exports, and knows vertices only as integers or text. The package turns the caller's graphs
 //! and ids into those. `ihara/_engine.pyi` has the signatures as Python sees them.
 
 mod array;

@@ -31,6 +31,26 @@ struct NewRow {
     extras: Extras,
 }
 
+/// Where a change comes from, and how it is read.
+#[derive(Clone, Copy)]
+struct Source<'a> {
+    origin: Origin<'a>,
+    reading: Reading<'a>,
+    flattened: bool,
+}
+
+impl Source<'_> {
+    /// The key in a row's columns, or else that of its message. A binary key beside a value in JSON is not Debezium's.
+    fn key(&self, in_row: Result<Option<String>, Fault>) -> Result<Option<String>, Fault> {
+        let is_usable = self.origin.types.is_some() || self.origin.key.is_some_and(|key| key.starts_with(b"{"));
+        let of_message = || debezium::key_of_message(self.origin, self.reading).filter(|_| is_usable);
+        match in_row {
+            Ok(key) => Ok(key.or_else(of_message)),
+            Err(fault) => of_message().map(Some).ok_or(fault),
+        }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Captured {
     /// The roles in the rows, which lie inside the records.
@@ -63,63 +83,64 @@ impl Captured {
         if !removes && new.is_none() {
             return Ok(Content::Updates);
         }
-        // A binary key beside a value in JSON is not Debezium's.
-        let is_own_key = origin.types.is_some() || origin.key.is_some_and(|key| key.starts_with(b"{"));
-        let message_key = || debezium::key_of_message(origin, reading).filter(|_| is_own_key);
-        let key_of = |key: Result<Option<String>, Fault>| match key {
-            Ok(key) => Ok(key.or_else(message_key)),
-            Err(fault) => message_key().map(Some).ok_or(fault),
-        };
-        let new_row = |Parts { ends, key, time, weight }| {
-            let ends = ends?;
-            Ok::<_, Fault>(NewRow {
-                ends,
-                key: key_of(key)?,
-                extras: Extras { delete: false, time: time?, weight: weight? },
-            })
-        };
-        let new = new.map(new_row).transpose()?;
-        let mut is_keyed = new.as_ref().is_some_and(|new| new.key.is_some());
-
+        let source = Source { origin, reading, flattened };
+        let new = new.map(|Parts { ends, key, time, weight }| {
+            let (ends, key) = (ends?, source.key(key)?);
+            Ok::<_, Fault>(NewRow { ends, key, extras: Extras { delete: false, time: time?, weight: weight? } })
+        });
+        let new = new.transpose()?;
         if removes {
-            let (ends, key, time) = match old {
-                Some(Parts { ends, key, time, .. }) => (ends.map_err(Some), key, time),
-                None => (Err(None), Ok(None), Ok(None)),
-            };
-            let ends = self.former_ends(ends, new.as_ref(), origin, reading);
-            let (key, change) = match &new {
-                None => (key_of(key)?, Change::Delete),
-                Some(new) => match key.ok().flatten() {
-                    Some(key) if Some(&key) != new.key.as_ref() => (Some(key), Change::Delete),
-                    _ => (new.key.clone(), Change::Former),
-                },
-            };
-            let time = match (&new, time) {
-                (Some(new), _) => new.extras.time,
-                (None, time) if key.is_none() => {
-                    time.or_else(|fault| if ends.is_ok() { Err(fault) } else { Ok(None) })?
-                }
-                // The time in an old row that lacks its ends is a placeholder too.
-                (None, Ok(Some(time))) if ends.is_ok() || self.roles.time.is_none() || flattened && time != 0.0 => {
-                    Some(time)
-                }
-                (None, _) => reading.options.time_col.as_ref().map(|_| NO_TIME),
-            };
-            let ends = match ends {
-                Err(cause) if key.is_none() => return Err(debezium::unknown_past(cause, flattened && new.is_some())),
-                ends => ends.unwrap_or_default(),
-            };
-            let weight = reading.options.weight_col.as_ref().map(|_| 1.0);
-            Extras { delete: true, time, weight }.push(&ends[0], &ends[1], chunk);
-            key.inspect(|key| chunk.set_key(key, change)).inspect(|_| is_keyed = true);
+            self.push_removal(old, new.as_ref(), source, chunk)?;
         }
         if let Some(NewRow { ends, key, extras }) = &new {
             self.has_zero_loop |= is_zero_loop(ends);
             extras.push_keyed([&ends[0], &ends[1]], key.as_deref(), chunk);
         }
+        let is_keyed = chunk.key(chunk.rows.len() - 1).is_some();
         self.uses_message_keys |= is_keyed && reading.options.key_col.is_empty();
         self.remark(envelope, flattened, is_keyed, reading, remarks);
         Ok(if new.is_none() { Content::CapturedDeletion } else { Content::Updates })
+    }
+
+    /// Appends the deletion of what a row held. It needs the row's key or its old ends.
+    fn push_removal(
+        &self,
+        old: Option<Parts>,
+        new: Option<&NewRow>,
+        source: Source,
+        chunk: &mut Chunk,
+    ) -> Result<(), Fault> {
+        let options = source.reading.options;
+        let (ends, key, time) = match old {
+            Some(Parts { ends, key, time, .. }) => (ends.map_err(Some), key, time),
+            None => (Err(None), Ok(None), Ok(None)),
+        };
+        let ends = self.former_ends(ends, new, source);
+        let (key, change) = match (new, key) {
+            (None, key) => (source.key(key)?, Change::Delete),
+            // The update has given the row another key.
+            (Some(new), Ok(key @ Some(_))) if key != new.key => (key, Change::Delete),
+            (Some(new), _) => (new.key.clone(), Change::Former),
+        };
+        // An old row without its ends has a placeholder for its time too, but the times that Debezium adds are real.
+        let has_real_time = ends.is_ok() || self.roles.time.is_none_or(|time| self.roles.keys[time].starts_with("__"));
+        let ends = match ends {
+            Err(cause) if key.is_none() => {
+                return Err(debezium::unknown_past(cause, source.flattened && new.is_some()));
+            }
+            ends => ends.unwrap_or_default(),
+        };
+        let time = match (new, time) {
+            (Some(new), _) => new.extras.time,
+            (None, time) if key.is_none() => time?,
+            (None, Ok(Some(time))) if has_real_time => Some(time),
+            (None, _) => options.time_col.as_ref().map(|_| NO_TIME),
+        };
+        Extras { delete: true, time, weight: options.weight_col.as_ref().map(|_| 1.0) }.push(&ends[0], &ends[1], chunk);
+        if let Some(key) = key {
+            chunk.set_key(&key, change);
+        }
+        Ok(())
     }
 
     fn parts(
@@ -150,8 +171,7 @@ impl Captured {
         &self,
         old: Result<[String; 2], Option<Fault>>,
         new: Option<&NewRow>,
-        origin: Origin,
-        reading: Reading,
+        Source { origin, reading, .. }: Source,
     ) -> Result<[String; 2], Option<Fault>> {
         // A change to the primary key comes as a deletion and an insertion, so ends that are in the key have stayed.
         let stays = || debezium::primary_key(origin).is_some_and(|(key, _)| roles::has_ends(key, reading.options));

@@ -80,17 +80,7 @@ impl Framing {
     /// Fetches the schemas that a message's key and value name. It comes before [`Self::key`] and [`Self::value`].
     pub fn prepare(&mut self, key: Option<&[u8]>, value: &[u8], warn: &dyn Fn(&str)) -> Result<()> {
         let Some(registry) = &self.registry else {
-            if let Some((id, _)) = split_frame(value).filter(|(_, body)| {
-                self.file.as_ref().is_some_and(|file| self.file_ids.len() < 2 && file.to_json(body).is_ok())
-            }) && !self.file_ids.contains(&id)
-            {
-                self.file_ids.push(id);
-                if let [first, second] = self.file_ids[..] {
-                    warn(&format!(
-                        "schemas {first} and {second} are both read by --avro-schema; if they differ, name a --schema-registry"
-                    ));
-                }
-            }
+            self.note_id_for_file(value, warn);
             return Ok(());
         };
         if self.registered.len() > MOST_SCHEMAS {
@@ -104,6 +94,18 @@ impl Framing {
             }
         }
         Ok(())
+    }
+
+    /// Warns of the second schema id among the messages that one file's schema decodes.
+    fn note_id_for_file(&mut self, value: &[u8], warn: &dyn Fn(&str)) {
+        let Some(((id, body), file)) = split_frame(value).zip(self.file.as_ref()) else { return };
+        if self.file_ids.len() < 2 && !self.file_ids.contains(&id) && file.to_json(body).is_ok() {
+            self.file_ids.push(id);
+            if let [first, second] = self.file_ids[..] {
+                let advice = "if they differ, name a --schema-registry";
+                warn(&format!("the schemas {first} and {second} are both read as that of --avro-schema; {advice}"));
+            }
+        }
     }
 
     /// A key as JSON if it can be decoded, and otherwise as it is.
