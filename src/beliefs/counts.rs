@@ -1,7 +1,5 @@
 //! The arcs within and between a few groups.
 
-use libm::log;
-
 use crate::comm::communicator::Communicator;
 use crate::comm::halo::for_each_arc;
 use crate::graph::csr::Csr;
@@ -22,28 +20,6 @@ pub(crate) struct BlockCounts {
 }
 
 impl BlockCounts {
-    pub fn modularity(&self) -> f64 {
-        let term = |(inside, volume): (&f64, &f64)| inside / self.total - (volume / self.total).powi(2);
-        self.inside.iter().zip(&self.volumes).map(term).sum()
-    }
-
-    /// The log-likelihood per arc of the degree-corrected block model: what one end's group tells of the other's.
-    /// Every worker branches on it, so its logarithm must give the same bits on every machine.
-    pub fn information(&self) -> f64 {
-        let term = |a: usize, b: usize, arcs: f64| {
-            if arcs > 0.0 { arcs * log(arcs * self.total / (self.volumes[a] * self.volumes[b])) } else { 0.0 }
-        };
-        let within: f64 = self.inside.iter().enumerate().map(|(a, &arcs)| term(a, a, arcs)).sum();
-        (within + self.between.iter().map(|&(a, b, arcs)| 2.0 * term(a, b, arcs)).sum::<f64>()) / self.total
-    }
-
-    /// Whether groups are mostly held together by their own edges, so that modularity means something.
-    pub fn is_assortative(&self) -> bool {
-        let expected = |volume: &f64| volume * volume / self.total;
-        let avoiding = self.inside.iter().zip(&self.volumes).filter(|(inside, volume)| **inside < expected(volume));
-        avoiding.map(|(_, volume)| volume).sum::<f64>() < 0.2 * self.total
-    }
-
     /// Counts the arcs between the groups of a labelling, each as `weight(arc)`.
     pub async fn of(comm: &Communicator, rows: &Csr, labelling: &Labelling, weight: impl Fn(usize) -> u64) -> Self {
         comm.begin("counting");

@@ -11,10 +11,6 @@ use super::{general_bp, planted_bp};
 use crate::graph::csr::Csr;
 use crate::graph::shard::Messages;
 use crate::model::tuning::Limits;
-use crate::spectral::labelling::Labelling;
-
-/// A loss of this share by both likelihood and modularity is more than the seeds' overfitting explains.
-const LOSS: f64 = 0.02;
 
 pub(crate) struct Fitted {
     pub beliefs: Beliefs,
@@ -26,8 +22,7 @@ pub(crate) struct Fitted {
 
 /// Fits the general model to a few groups, and the planted-partition model to more.
 ///
-/// If the labels end up worse than the seeds, or a group is lost though the user has asked to `keep_all`, the seeds
-/// stand.
+/// If a group is lost though the user has asked to `keep_all`, the seeds stand.
 pub(crate) async fn fit(graph: Graph<'_>, rows: &Csr, seeds: &Seeds, limits: Limits, keep_all: bool) -> Fitted {
     let Graph { comm, shard, classes } = graph;
     let mut by_class = Vec::new();
@@ -36,24 +31,11 @@ pub(crate) async fn fit(graph: Graph<'_>, rows: &Csr, seeds: &Seeds, limits: Lim
         by_class.push(BlockCounts::of(comm, rows, &seeds.labelling, is_in_class).await);
     }
     let fitted = propagate(graph, rows, seeds, &by_class, limits, true).await;
-    let has_lost_a_group = keep_all && fitted.beliefs.balance.volumes.contains(&0);
-    // Counts of edges say nothing of weights or pins, and a huge graph has no block model's spectrum by luck.
-    let is_checked = !rows.weighted && seeds.pinned.is_none() && by_class[0].total <= 2.0 * limits.huge as f64;
-    if has_lost_a_group
-        || is_checked && seeds.contrast.is_finite() && is_worse(graph, rows, &fitted.beliefs, &by_class[0]).await
-    {
+    if keep_all && fitted.beliefs.balance.volumes.contains(&0) {
         drop(fitted);
         return propagate(graph, rows, seeds, &by_class, limits, false).await;
     }
     fitted
-}
-
-async fn is_worse(graph: Graph<'_>, rows: &Csr, beliefs: &Beliefs, seeds: &BlockCounts) -> bool {
-    let groups = rows.homes.iter().map(|&home| beliefs.members[home as usize].group).collect();
-    let labelling = Labelling { count: beliefs.model.groups(), groups, confidences: Vec::new() };
-    let fitted = BlockCounts::of(graph.comm, rows, &labelling, |_| 1).await;
-    fitted.information() < (1.0 - LOSS) * seeds.information()
-        && (!seeds.is_assortative() || fitted.modularity() < (1.0 - LOSS) * seeds.modularity())
 }
 
 /// Without `effort` the messages are sent once, and the labels stay as they are.

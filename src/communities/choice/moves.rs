@@ -22,10 +22,16 @@ pub(super) async fn fresh(problem: &Problem<'_>, reading: Reading, searched: &Sc
     Some(candidate(problem, reading, scored).await)
 }
 
-/// What a search that ignores the weights finds, if that saves anything.
+/// What local moving finds if it ignores the weights, if that saves anything.
 pub(super) async fn on_edges_alone(problem: &Problem<'_>) -> Option<Candidate> {
-    let scored = search(problem.measured(Reading::Edges).await, None).await.scored;
-    if scored.saving.holds(None) { fresh(problem, Reading::Edges, &scored).await } else { None }
+    let graph = problem.measured(Reading::Edges).await;
+    let candidate = match *problem.incumbent.source {
+        Source::Moves { sharpness, .. } if problem.incumbent.reading() == Reading::Edges => {
+            improved(problem, Reading::Edges, sharpness.resolution).await
+        }
+        _ => fresh(problem, Reading::Edges, &search(graph, None).await.scored).await?,
+    };
+    graph.length.saving(&candidate.groups).holds(None).then_some(candidate)
 }
 
 /// The groups of the backbone if they save anything, with each vertex then placed by its weights.
@@ -43,14 +49,11 @@ pub(super) async fn from_backbone(problem: &Problem<'_>) -> Option<Candidate> {
     Some(candidate(problem, Reading::Weights, scored).await)
 }
 
-/// The incumbent, improved on the level that a search has found. It goes back to the weights once those show groups.
+/// The incumbent, improved on the level that a search has found. One that ignores the weights is no rival of those that
+/// heed them, and waits for [`on_edges_alone`].
 pub(super) async fn incumbent(problem: &Problem<'_>, searched: &Scored) -> Option<Candidate> {
-    let reading = if searched.saving.holds(None) { Reading::Weights } else { problem.incumbent.reading() };
-    let resolution = match *problem.incumbent.source {
-        Source::Moves { sharpness, .. } if reading == Reading::Edges => sharpness.resolution,
-        _ => searched.resolution,
-    };
-    if problem.incumbent.count > 1 { Some(improved(problem, reading, resolution).await) } else { None }
+    let is_rival = problem.incumbent.count > 1 && problem.incumbent.reading() == Reading::Weights;
+    if is_rival { Some(improved(problem, Reading::Weights, searched.resolution).await) } else { None }
 }
 
 /// The only candidate where the user has given a resolution.
