@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use common::shapes::Shape;
 use common::*;
+use ihara::internal::{Limits, Tuning, tuned};
 use ihara::{EventKind, Evidence, Method, Pipeline, Settings};
 
 /// The sizes of the groups at a depth, or of the last ones.
@@ -82,6 +83,25 @@ fn islands_are_born_merge_and_split_without_a_solve() {
 }
 
 #[test]
+fn when_the_mainland_breaks_in_two_no_community_stays_on_both_sides() {
+    // A clique that belongs to the first group is all that ties the second to it.
+    let ties: Vec<Edge> = (0..8).map(|at| (3000 + at % 4, at)).collect();
+    let land = Shape::noise(1500, 6.0, 1).beside(Shape::noise(1500, 6.0, 2)).beside(Shape::cliques(1, 4));
+    let shape = land.with_edges(ties.iter().copied().chain([(3000, 2000)]));
+    let as_if_large = Tuning { limits: Limits { large: 5000, ..Limits::default() }, without: None };
+    let (mut pipeline, summary) = shape.cluster(tuned(Settings::default().islands(true), as_if_large));
+    let before = communities(&mut pipeline);
+    assert!(summary.evidence == Evidence::Spectrum && before[&3003] == before[&0], "{summary:?}");
+    delete(&mut pipeline, &ties);
+    for more in [(2001, 2002), (3003, 3100)] {
+        insert(&mut pipeline, &[more]);
+        assert_eq!(events(&mut pipeline), []);
+        let after = communities(&mut pipeline);
+        assert!((3000..3004).all(|vertex| after[&vertex] == before[&2000]));
+    }
+}
+
+#[test]
 fn a_long_ribbon_that_is_cut_in_two_splits_in_that_epoch() {
     let path: Vec<Edge> = (0..3000).map(|vertex| (vertex, vertex + 1)).collect();
     let (mut pipeline, _) = cluster(&path, Settings::default().islands(true));
@@ -129,6 +149,10 @@ fn under_a_size_limit_the_leaves_of_a_hub_are_bundled() {
         let last = BTreeSet::from_iter(sizes(&mut pipeline, usize::MAX));
         assert!(last.first() >= Some(&4) && last.last() <= Some(&12), "{last:?}");
     }
+    // The limit leaves no room for four vertices that hang on a clique of seventeen, and they are too few on their own.
+    let tailed = [clique(0..17), clique(17..21), vec![(0, 17)]].concat();
+    let last = sizes(&mut cluster(&tailed, Settings::default().min_size(5).max_size(20)).0, usize::MAX);
+    assert!(last.iter().all(|size| (5..=20).contains(size)), "{last:?}");
     assert!(Pipeline::new(Settings::default().min_size(13).max_size(12)).is_err());
 }
 

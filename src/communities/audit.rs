@@ -42,6 +42,11 @@ impl Hierarchy {
                 let is_too_large = analysis.max_size.is_some_and(|most| group.size > most as u64);
                 require(group.price > 0.0 || !is_too_large, "no last group is above the size limit");
             }
+            // A pin, the size limit, and a neighbour without a community may each keep a group small.
+            let is_complete = self.levels[0].labelled == network.nodes.present().count() as u64;
+            let is_bound = is_complete && self.pins.is_empty() && (depth == 0 || analysis.max_size.is_none());
+            let is_too_small = |place: u32| analysis.min_size > Some(counted.sizes[place as usize] as usize);
+            require(!is_bound || !counted.linked().any(is_too_small), "only components are below the least size");
             if let Some(upper) = depth.checked_sub(1).map(|above| &self.levels[above]) {
                 for vertex in 0..labels.len() as u32 {
                     let parent =
@@ -57,15 +62,7 @@ impl Hierarchy {
                 "pins hold",
             );
             let is_free = analysis.most_groups().is_none() && self.pins.is_empty();
-            let is_complete = labelled == network.nodes.present().count() as u64;
             require(is_complete || !analysis.islands, "with islands, every vertex has a community");
-            let is_too_small =
-                |place: u32| analysis.min_size.is_some_and(|least| (counted.sizes[place as usize] as usize) < least);
-            let holds_least_size = !counted.linked().any(is_too_small);
-            require(
-                holds_least_size || !is_complete || !self.pins.is_empty(),
-                "only components are below the least size",
-            );
             let is_by_components = matches!(self.source, Source::Unstructured) && analysis.islands;
             require(!is_by_components || counted.linked().next().is_none(), "no edge joins two islands");
             if (is_by_components || matches!(self.source, Source::Moves { .. })) && is_free {

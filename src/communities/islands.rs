@@ -49,16 +49,12 @@ impl Hierarchy {
         rows: &[u32],
         vertices: u64,
     ) {
-        let mut bridges: Vec<[u32; 2]> =
-            changes.iter().filter(|change| change.before == 0).map(|change| change.ends).collect();
+        let inserted = changes.iter().filter(|change| change.before == 0).map(|change| change.ends).collect();
         // An edge may have come and gone within the epoch.
-        bridges = present(graph, bridges).await;
-        if self.levels[0].labelled < vertices {
-            bridges.extend(self.adopt_unlabelled(graph).await);
+        self.unite(graph, present(graph, inserted).await, vertices).await;
+        if self.split_off_islands(graph, changes).await {
+            self.unite(graph, Vec::new(), vertices).await;
         }
-        bridges.sort_unstable();
-        bridges.into_iter().for_each(|ends| self.unite(ends));
-        self.split_off_islands(graph, changes).await;
 
         let Source::Beliefs(beliefs) = &self.source else { return };
         let mut rows = [rows, &self.moved_rows(graph)].concat();
@@ -68,14 +64,25 @@ impl Hierarchy {
             let (vertex, group) = (graph.comm.partition.vertex(row), beliefs.members[row as usize].group);
             let label = self.levels[0].label(vertex);
             let moves = label < self.modelled() && group != NO_GROUP && label != u32::from(group);
-            moves.then(|| Move { vertex, to: group.into(), volume: graph.volume(row) })
+            // Following a neighbour, a group cannot spread to another component.
+            let is_near = || graph.arcs_of(vertex).any(|(other, _)| self.levels[0].label(other) == u32::from(group));
+            (moves && is_near()).then(|| Move { vertex, to: group.into(), volume: graph.volume(row) })
         };
         let moves = rows.into_iter().filter_map(step).collect();
         self.levels[0].apply(graph.comm, moves, None).await;
     }
 
-    /// Makes each vertex without a community an island, and returns their edges. Costs O(vertices), once in the epoch in
-    /// which islands have become many.
+    /// Unites the landmasses at the ends of some `bridges`, and gives each of the `vertices` one.
+    async fn unite(&mut self, graph: Live<'_>, mut bridges: Vec<[u32; 2]>, vertices: u64) {
+        if self.levels[0].labelled < vertices {
+            bridges.extend(self.adopt_unlabelled(graph).await);
+        }
+        bridges.sort_unstable();
+        bridges.into_iter().for_each(|ends| self.cross(ends));
+    }
+
+    /// Makes each vertex without a community an island, and returns their edges. Costs O(vertices), in an epoch in which
+    /// islands have become many or the mainland has broken in two.
     async fn adopt_unlabelled(&mut self, graph: Live<'_>) -> Vec<[u32; 2]> {
         let (Live { comm, shard, .. }, top) = (graph, &mut self.levels[0]);
         let rows = (0..shard.rows() as u32).filter(|&row| shard.degree(row) > 0);
@@ -89,7 +96,7 @@ impl Hierarchy {
     }
 
     /// Lets the smaller island at the ends of an edge join the group at the other end.
-    fn unite(&mut self, ends: [u32; 2]) {
+    fn cross(&mut self, ends: [u32; 2]) {
         if self.landmass(ends[0]) == self.landmass(ends[1]) {
             return;
         }
@@ -104,7 +111,8 @@ impl Hierarchy {
         top.relabel_all(&members, groups[1], top.groups[groups[0] as usize].volume);
     }
 
-    async fn split_off_islands(&mut self, graph: Live<'_>, changes: &[EdgeChange]) {
+    /// Says whether it has left vertices without a community.
+    async fn split_off_islands(&mut self, graph: Live<'_>, changes: &[EdgeChange]) -> bool {
         let (top, modelled) = (&self.levels[0], self.modelled());
         let ends = changes.iter().filter(|change| change.is_deletion()).flat_map(|change| change.ends);
         let mut starts: Vec<u32> = ends.filter(|&vertex| top.label(vertex) != NONE).collect();
@@ -112,14 +120,40 @@ impl Hierarchy {
         starts.dedup();
         let size_of =
             |group: u32| if group < modelled { self.mainland_size() } else { top.groups[group as usize].size };
-        let mut pieces = loose_pieces(graph, &starts, |vertex| self.landmass(vertex), size_of).await;
-        // The mainland may have several components. One that holds most of a group of the model is that group's home.
-        let is_home = |piece: &[u32]| {
-            let held = flows(piece.iter().map(|&vertex| (top.label(vertex), 0)));
-            held.iter().any(|flow| flow.old < modelled && 2 * flow.vertices > top.groups[flow.old as usize].size)
-        };
-        pieces.retain(|piece| !is_home(piece) && !piece.iter().any(|vertex| self.pins.contains_key(vertex)));
-        self.levels[0].split_off(graph, pieces).await;
+        let (mut islands, mut strays) = (Vec::new(), Vec::new());
+        for piece in loose_pieces(graph, &starts, |vertex| self.landmass(vertex), size_of).await {
+            match self.strays_around(&piece) {
+                Some(theirs) => strays.extend(theirs),
+                None if piece.iter().any(|vertex| self.pins.contains_key(vertex)) => {}
+                None => islands.push(piece),
+            }
+        }
+        let top = &mut self.levels[0];
+        top.split_off(graph, islands).await;
+        strays.retain(|&vertex| top.label(vertex) < modelled && !self.pins.contains_key(&vertex));
+        strays.sort_unstable();
+        strays.dedup();
+        if !strays.is_empty() {
+            let step = |&vertex: &u32| Some(Move { vertex, to: NONE, volume: graph.volume(graph.row_of(vertex)?) });
+            top.apply(graph.comm, strays.iter().filter_map(step).collect(), None).await;
+        }
+        !strays.is_empty()
+    }
+
+    /// A piece that holds most of a group of the model is that group's home, and stays mainland. Returns the vertices
+    /// that are then away from home, inside the piece and outside it, or `None` if it is no home.
+    fn strays_around(&mut self, piece: &[u32]) -> Option<Vec<u32>> {
+        let (modelled, top) = (self.modelled(), &mut self.levels[0]);
+        let mut homes = flows(piece.iter().map(|&vertex| (top.label(vertex), 0)));
+        homes.retain(|held| held.old < modelled && 2 * held.vertices > top.groups[held.old as usize].size);
+        let is_stray = |vertex: &u32| homes.iter().all(|home| home.old != top.label(*vertex));
+        let mut strays: Vec<u32> = piece.iter().copied().filter(is_stray).collect();
+        for home in &homes {
+            if home.vertices < top.groups[home.old as usize].size {
+                strays.extend(top.members(home.old).into_iter().filter(|vertex| piece.binary_search(vertex).is_err()));
+            }
+        }
+        (!homes.is_empty()).then_some(strays)
     }
 }
 

@@ -24,7 +24,8 @@ impl Hierarchy {
     /// Builds every lower level at a full solve, from the standing levels `before`.
     pub(super) async fn divide_all(&mut self, graph: Live<'_>, analysis: &Analysis, before: &[Level]) {
         let nothing = Level::default();
-        let divisible = DIVISIBLE.max(analysis.min_size.map_or(0, |least| (least as u64).saturating_mul(2)));
+        let least = analysis.min_size.unwrap_or(0);
+        let divisible = DIVISIBLE.max((least as u64).saturating_mul(2));
         loop {
             graph.comm.begin("dividing");
             let depth = self.levels.len();
@@ -33,7 +34,7 @@ impl Hierarchy {
             let parent = |(group, place): (&Group, u32)| {
                 let (resolution, forced) = (standing.get(&group.id).copied(), is_too_large(analysis, group));
                 let standing = resolution.filter(|&resolution| resolution > 0.0);
-                let parent = Parent { group: place, standing, was_whole: resolution == Some(0.0), forced };
+                let parent = Parent { group: place, standing, was_whole: resolution == Some(0.0), forced, least };
                 (forced || group.size >= divisible && depth < DEEPEST).then_some(parent)
             };
             let parents: Vec<Parent> = self.levels[depth - 1].groups.iter().zip(0..).filter_map(parent).collect();
@@ -101,7 +102,7 @@ impl Hierarchy {
         changes: &[EdgeChange],
         mean_volume: f64,
     ) {
-        let (mut depth, pins) = (1, Default::default());
+        let (mut depth, pins, least) = (1, Default::default(), analysis.min_size.unwrap_or(0));
         while depth <= self.levels.len() {
             if let Ok([upper, level]) = self.levels.get_disjoint_mut([depth - 1, depth]) {
                 carry_whole_groups(upper, level);
@@ -133,7 +134,7 @@ impl Hierarchy {
                 upper.groups[at as usize].price == 0.0 && is_too_large(analysis, &upper.groups[at as usize])
             });
             grown.sort_unstable();
-            let parent = |&group: &u32| Parent { group, standing: None, was_whole: false, forced: true };
+            let parent = |&group: &u32| Parent { group, standing: None, was_whole: false, forced: true, least };
             self.subdivide(graph, analysis, depth, &grown.iter().map(parent).collect::<Vec<_>>(), &[]).await;
             depth += 1;
         }

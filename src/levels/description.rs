@@ -113,6 +113,18 @@ impl DescriptionLength {
         self.net(gain, groups.present().map(|group| groups.sizes[group].into()), self.vertices)
     }
 
+    /// The groups less those that are a whole component and cost more than they gain, such as small trees.
+    pub fn without_costly_islands(&self, groups: &Nodes) -> Nodes {
+        let mut kept = groups.clone();
+        for island in groups.present().filter(|&group| groups.inside[group] == groups.volumes[group]) {
+            let gain = -surprise(groups.volumes[island] as f64, self.total) / 2.0 / self.dispersion;
+            if gain < self.of_parameters(1) - surprise(groups.sizes[island].into(), self.vertices) {
+                kept.sizes[island] = 0;
+            }
+        }
+        kept
+    }
+
     /// The saving of a coarse partition of the `fine` groups, from the edges between those alone. It is below zero
     /// where modularity has merged groups by chance.
     pub fn saving_above(&self, fine: &Nodes, labels: &[u32], coarse: &Nodes) -> Saving {

@@ -19,6 +19,8 @@ pub(crate) struct Parent {
     pub was_whole: bool,
     /// Whether it is above the size limit.
     pub forced: bool,
+    /// The least size of a piece, or 0.
+    pub least: usize,
 }
 
 /// How a group is divided.
@@ -118,7 +120,11 @@ pub(crate) async fn divide(
 /// The division of one group, if it is to have one.
 async fn division(graph: &Measured<'_>, parent: &Parent, mut standing: Vec<u32>) -> Option<Scored> {
     let size = graph.network.nodes.len() as f64;
-    let is_even = |scored: &Scored| scored.groups.sizes.iter().all(|&piece| f64::from(piece) <= UNEVEN * size);
+    let largest = |scored: &Scored| scored.groups.sizes.iter().max().map_or(0.0, |&piece| f64::from(piece));
+    // Small pieces can be bundled, but a forced division must leave enough of them.
+    let least = if parent.forced && size >= 2.0 * parent.least as f64 { parent.least as f64 } else { 1.0 };
+    let divides = |scored: &Scored| largest(scored) <= size - least.max(1.0);
+    let is_even = |scored: &Scored| divides(scored) && largest(scored) <= UNEVEN * size;
     if let Some(resolution) = parent.standing {
         // Labels of the whole level may be far higher than this group has members.
         let mut numbers = foldhash::HashMap::default();
@@ -128,12 +134,12 @@ async fn division(graph: &Measured<'_>, parent: &Parent, mut standing: Vec<u32>)
         }
         let scored =
             improve(graph, &standing, resolution, Freedom { joins_loners: !parent.forced, regroups: true }).await;
-        if scored.groups.len() > 1 && (scored.saving.holds(Some(true)) || parent.forced && is_even(&scored)) {
+        if divides(&scored) && (scored.saving.holds(Some(true)) || parent.forced && is_even(&scored)) {
             return Some(scored);
         }
     }
     let scored = search(graph, None).await.scored;
-    if scored.groups.len() > 1 && scored.saving.holds(parent.was_whole.then_some(false)) {
+    if divides(&scored) && scored.saving.holds(parent.was_whole.then_some(false)) {
         Some(scored)
     } else if parent.forced {
         Some(divide_until(graph, scored, is_even).await)

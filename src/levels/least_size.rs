@@ -38,7 +38,8 @@ pub(crate) async fn enforce(graph: Live<'_>, level: &mut Level, bounds: Bounds<'
     let stranded = work.join_neighbours();
     let left = work.bundle(stranded, |work, place| work.best_neighbour(place, |_| true));
     let left = left.into_iter().filter(|&place| !work.join_to_be_divided(place)).collect();
-    work.bundle(left, |_, _| None).into_iter().for_each(|place| work.join_any_sibling(place));
+    let left = work.bundle(left, |_, _| None);
+    work.join_any_siblings(left);
 }
 
 struct Work<'a> {
@@ -62,11 +63,13 @@ impl Work<'_> {
         self.merger.holds(place) && self.size(place) < self.bounds.least
     }
 
-    /// Whether a group that passes the size limit with so many vertices is far enough below its parent for the
-    /// divisions to end.
-    fn can_be_divided(&self, place: u32, size: u64) -> bool {
-        let parent = self.bounds.upper.map(|upper| upper.groups[self.parent(place) as usize].size);
-        parent.is_none_or(|parent| size as f64 <= UNEVEN * parent as f64)
+    /// Whether a group may join another, as far as the size limit goes. Beyond it the two must be divided again, and so lie
+    /// far enough below their parent for the divisions to end. A parent beyond it must keep enough for a second group.
+    fn fits(&self, place: u32, other: u32, may_pass_limit: bool) -> bool {
+        let (Bounds { least, most, upper, .. }, size) = (&self.bounds, self.size(place) + self.size(other));
+        let Some(parent) = upper.map(|upper| upper.groups[self.parent(place) as usize].size) else { return true };
+        let has_room = size <= *most || may_pass_limit && size as f64 <= UNEVEN * parent as f64;
+        has_room && (parent <= *most || parent < 2 * least || size + least <= parent)
     }
 
     /// The neighbour under the same parent that costs least modularity, among those that are `allowed`.
@@ -89,16 +92,15 @@ impl Work<'_> {
             if size != self.size(place) {
                 continue;
             }
-            let has_room = |other: u32| {
-                let (theirs, most) = (self.size(other), self.bounds.most);
-                size + theirs <= most || theirs > most && self.can_be_divided(place, size + theirs)
-            };
+            let has_room = |other: u32| self.fits(place, other, self.size(other) > self.bounds.most);
             if let Some(other) = self.best_neighbour(place, has_room) {
                 self.merger.merge(self.level, place, other);
                 queue.extend(self.is_small(other).then(|| (self.size(other), other)));
             }
         }
-        let is_linked = |place: u32| self.merger.neighbours(place).keys().any(|&other| other != NONE);
+        // Below the top, a neighbour without a group is one in a community that is not divided.
+        let is_neighbour = |other: &u32| *other != NONE || self.bounds.upper.is_some();
+        let is_linked = |place: u32| self.merger.neighbours(place).keys().any(is_neighbour);
         self.merger.places().into_iter().filter(|&place| self.is_small(place) && is_linked(place)).collect()
     }
 
@@ -130,22 +132,25 @@ impl Work<'_> {
 
     /// Joins a neighbour that then passes the size limit, if the two can be divided again on the level below.
     fn join_to_be_divided(&mut self, place: u32) -> bool {
-        let is_divisible = |other: u32| {
-            let size = self.size(place) + self.size(other);
-            size >= 2 * self.bounds.least && self.can_be_divided(place, size)
-        };
+        let is_divisible =
+            |other: u32| self.size(place) + self.size(other) >= 2 * self.bounds.least && self.fits(place, other, true);
         let other = self.is_small(place).then(|| self.best_neighbour(place, is_divisible)).flatten();
         other.inspect(|&other| self.merger.merge(self.level, place, other)).is_some()
     }
 
-    /// The last resort of a group whose edges all leave its parent. Costs O(groups).
-    fn join_any_sibling(&mut self, place: u32) {
-        if self.is_small(place) && self.best_neighbour(place, |_| true).is_none() {
-            let is_sibling =
-                |other: u32| other != place && self.size(other) > 0 && self.parent(other) == self.parent(place);
-            let has_room = |other: u32| self.size(other) + self.size(place) <= self.bounds.most;
-            let sibling = (0..self.level.groups.len() as u32).find(|&other| is_sibling(other) && has_room(other));
-            sibling.into_iter().for_each(|sibling| self.merger.merge(self.level, place, sibling));
+    /// The last resort: the smallest group under the same parent that has room. Costs O(groups), if there is any need.
+    fn join_any_siblings(&mut self, places: Vec<u32>) {
+        let mut families: BTreeMap<u32, Vec<u32>> = places.iter().map(|&at| (self.parent(at), Vec::new())).collect();
+        for other in (0..self.level.groups.len() as u32).take_while(|_| !places.is_empty()) {
+            families.entry(self.parent(other)).and_modify(|family| family.push(other));
+        }
+        for place in places {
+            let siblings =
+                families[&self.parent(place)].iter().copied().filter(|&other| other != place && self.size(other) > 0);
+            let with_room = siblings.filter(|&other| self.fits(place, other, self.size(other) > self.bounds.most));
+            if let Some(sibling) = with_room.min_by_key(|&other| self.size(other)).filter(|_| self.is_small(place)) {
+                self.merger.merge(self.level, place, sibling);
+            }
         }
     }
 }

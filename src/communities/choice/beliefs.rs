@@ -12,7 +12,6 @@ use crate::beliefs::rule::Member;
 use crate::communities::state::Source;
 use crate::graph::csr::NO_GROUP;
 use crate::levels::NONE;
-use crate::levels::description::modularity;
 use crate::levels::network::Nodes;
 use crate::model::prefetch;
 use crate::model::settings::MOST_SPECTRAL_GROUPS;
@@ -35,22 +34,28 @@ pub(super) async fn from_closer_look(
     guided(problem, guide, seeds).await
 }
 
-async fn guided(problem: &Problem<'_>, guide: &Guide<'_>, seeds: Seeds) -> Option<Candidate> {
+async fn guided(problem: &Problem<'_>, guide: &mut Guide<'_>, seeds: Seeds) -> Option<Candidate> {
     // Groups that only pins would make are no finding of the spectrum.
     if seeds.labelling.count <= 1 {
         return None;
     }
     let (candidate, analysis) = (from_seeds(problem, seeds).await?, problem.analysis);
+    // Weights say who belongs together. Only a plain block model may overrule them with groups that avoid themselves.
+    if analysis.weighted && analysis.groups.is_none() && candidate.is_disassortative() && guide.is_even != Some(true) {
+        guide.is_explained = false;
+        return None;
+    }
     let is_cut_short = analysis.max_groups.is_some_and(|most| guide.solved.eigen.outliers.count > most);
     let capped = analysis.groups.is_none() && is_cut_short;
     Some(Candidate { capped, support: guide.support(problem), ..candidate })
 }
 
-/// From the groups of local moving.
+/// From the groups of local moving, unless the beliefs drift to groups of another kind.
 pub(super) async fn polished(problem: &Problem<'_>, moved: &Candidate) -> Option<Candidate> {
     let kept = Some(moved.mainland()).filter(|kept| (2..=MOST_SPECTRAL_GROUPS).contains(&kept.len()))?;
     let seeds = from_partition(&problem.graph.rows, &moved.labels, &kept, f64::INFINITY);
-    Some(Candidate { capped: moved.capped, ..from_seeds(problem, seeds).await? })
+    let polished = from_seeds(problem, seeds).await.filter(|polished| !polished.is_disassortative())?;
+    Some(Candidate { capped: moved.capped, ..polished })
 }
 
 /// `None` if that ends with one group or fewer than were asked for, or if more are pinned than a model can hold.
@@ -81,7 +86,7 @@ pub(super) async fn from_seeds(problem: &Problem<'_>, mut seeds: Seeds) -> Optio
     let candidate = Candidate::new(Source::Beliefs(beliefs), labels, groups, problem.quantum(Reading::Weights));
     let is_enough = candidate.count() >= analysis.groups.unwrap_or(0).max(2);
     let is_favoured = !problem.incumbent.is_of_moves();
-    (is_enough && !parts_the_sides(problem, &candidate.groups)).then(|| Candidate {
+    (is_enough && !parts_the_sides(problem, &candidate)).then(|| Candidate {
         confidences,
         is_favoured,
         messages,
@@ -91,10 +96,9 @@ pub(super) async fn from_seeds(problem: &Problem<'_>, mut seeds: Seeds) -> Optio
 }
 
 /// Beliefs that start from users with their items can drift to the users and the items, which are no communities.
-fn parts_the_sides(problem: &Problem<'_>, groups: &Nodes) -> bool {
+fn parts_the_sides(problem: &Problem<'_>, candidate: &Candidate) -> bool {
     let is_asked_for = problem.analysis.groups.is_some() || !problem.pins.is_empty();
-    let avoid_each_other = modularity(groups, groups.volumes.iter().sum(), 1.0) < 0.0;
-    problem.is_bipartite && problem.uses(Special::Bipartite) && avoid_each_other && !is_asked_for
+    problem.is_bipartite && problem.uses(Special::Bipartite) && candidate.is_disassortative() && !is_asked_for
 }
 
 /// Counts the groups from the frozen rows. Their arcs lie in order, and no network has to be made.

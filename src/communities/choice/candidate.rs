@@ -61,6 +61,13 @@ impl Candidate {
         self.groups.linked().collect()
     }
 
+    /// Whether some group has fewer edges inside than chance would put there.
+    pub fn is_disassortative(&self) -> bool {
+        let Nodes { volumes, inside, .. } = &self.groups;
+        let total = volumes.iter().sum::<u64>() as f64;
+        volumes.iter().zip(inside).any(|(&volume, &inside)| (inside as f64) < (volume as f64).powi(2) / total)
+    }
+
     pub fn is_of_beliefs(&self) -> bool {
         matches!(self.source, Source::Beliefs(_))
     }

@@ -1,8 +1,7 @@
 //! Scores candidates on one scale, and keeps the best.
 //!
 //! A score is the logarithm of how much likelier a candidate's model makes the graph than a random graph with its
-//! degrees does, in nats, less the cost of the model's parameters. That likelihood is a sum over all labellings. Each
-//! way to reckon it below gives a part of the sum, so the highest counts.
+//! degrees does, in nats, less the cost of the model's parameters.
 
 use super::candidate::{Candidate, Support};
 use super::problem::{Problem, Reading};
@@ -19,6 +18,8 @@ pub(super) struct Contest<'a, 'b> {
     /// What each candidate that continues the incumbent is favoured by.
     bonus: f64,
     leader: Option<Entry>,
+    /// Whether some candidate has groups that chance cannot have made.
+    has_real_groups: bool,
 }
 
 struct Entry {
@@ -26,14 +27,21 @@ struct Entry {
     score: f64,
 }
 
+/// What speaks for a candidate.
+pub(super) struct Assessment {
+    pub saving: Saving,
+    /// Whether chance cannot have made its groups, however much their labels cost.
+    pub is_real: bool,
+}
+
 impl<'a, 'b> Contest<'a, 'b> {
     /// Opens with the incumbent, if there is one, which sets the bonus.
     pub async fn with(problem: &'a Problem<'b>, incumbent: Option<Candidate>) -> Self {
-        let mut contest = Self { problem, bonus: 0.0, leader: None };
+        let mut contest = Self { problem, bonus: 0.0, leader: None, has_real_groups: false };
         if let Some(mut candidate) = incumbent {
-            let saving = evidence(problem, &mut candidate).await;
-            contest.bonus = saving.bonus();
-            contest.admit(candidate, saving.nats());
+            let assessment = assess(problem, &mut candidate).await;
+            contest.bonus = assessment.saving.bonus();
+            contest.admit(candidate, assessment);
         }
         contest
     }
@@ -41,12 +49,13 @@ impl<'a, 'b> Contest<'a, 'b> {
     /// Says whether the candidate takes the lead.
     pub async fn enter(&mut self, candidate: Option<Candidate>) -> bool {
         let Some(mut candidate) = candidate else { return false };
-        let saving = evidence(self.problem, &mut candidate).await;
-        self.admit(candidate, saving.nats())
+        let assessment = assess(self.problem, &mut candidate).await;
+        self.admit(candidate, assessment)
     }
 
-    fn admit(&mut self, candidate: Candidate, nats: f64) -> bool {
-        let score = nats + if candidate.is_favoured { self.bonus } else { 0.0 };
+    fn admit(&mut self, candidate: Candidate, Assessment { saving, is_real }: Assessment) -> bool {
+        self.has_real_groups |= is_real;
+        let score = saving.nats() + if candidate.is_favoured { self.bonus } else { 0.0 };
         let leads = self.leader.as_ref().is_none_or(|leader| score > leader.score);
         if leads {
             self.leader = Some(Entry { candidate, score });
@@ -61,7 +70,7 @@ impl<'a, 'b> Contest<'a, 'b> {
 
     /// Whether the random graph would take the lead.
     pub fn is_lost(&self) -> bool {
-        self.leader.as_ref().is_none_or(|leader| leader.score < 0.0)
+        !self.has_evidence() && !self.has_real_groups
     }
 
     pub fn leader(&self) -> &Candidate {
@@ -73,14 +82,13 @@ impl<'a, 'b> Contest<'a, 'b> {
     }
 }
 
-/// What a candidate saves. Local moving's source is told whether that is anything.
-pub(super) async fn evidence(problem: &Problem<'_>, candidate: &mut Candidate) -> Saving {
+/// Scores a candidate. Local moving's source is told whether anything speaks for it.
+pub(super) async fn assess(problem: &Problem<'_>, candidate: &mut Candidate) -> Assessment {
     if candidate.count() <= 1 {
-        // That is the random graph under another name, and loses the tie.
-        return Saving { gain: 0.0, cost: f64::MIN_POSITIVE };
+        return Assessment { saving: Saving::default(), is_real: false };
     }
-    let (mut saving, is_of_cliques) = of_labels(problem, candidate).await;
-    let mut is_real = is_of_cliques || candidate.support == Support::Outliers;
+    let (labels, is_of_cliques) = of_labels(problem, candidate).await;
+    let (mut saving, mut is_real) = (labels, is_of_cliques || candidate.support == Support::Outliers);
     if let (Source::Beliefs(beliefs), true) = (&candidate.source, candidate.is_propagated) {
         let summed = of_all_labellings(problem, beliefs, &candidate.messages).await;
         is_real |= candidate.support == Support::Weighted && summed.holds(None);
@@ -88,11 +96,14 @@ pub(super) async fn evidence(problem: &Problem<'_>, candidate: &mut Candidate) -
         // as far as there are other labellings to add, which the entropy of the labels bounds.
         saving.gain += (summed.nats() - saving.nats()).clamp(0.0, beliefs.surprise(problem.comm).await);
     }
+    if is_real {
+        saving.gain = saving.gain.max(saving.cost);
+    }
     if let Source::Moves { saves, .. } = &mut candidate.source {
         *saves = is_real || saving.holds(None);
     }
-    // Groups that chance cannot have made are no worse than the random graph, however much their labels cost.
-    if is_real { Saving { gain: saving.gain.max(saving.cost), ..saving } } else { saving }
+    // Local moving cannot add its other labellings. Where it stands, a rival must beat it label for label.
+    Assessment { saving: if problem.incumbent.is_of_moves() { labels } else { saving }, is_real }
 }
 
 /// What the candidate's own labels save on the best reading of the weights, and whether its groups are cliques.
@@ -105,7 +116,9 @@ async fn of_labels(problem: &Problem<'_>, Candidate { labels, groups, quantum, .
         } else {
             &count_groups(problem.comm, &graph.network, labels, groups.len()).await
         };
-        best = best.max(graph.length.saving(counted));
+        // A candidate is not charged for naming islands, or the one that leaves them without a label would win by that.
+        let kept = graph.length.without_costly_islands(counted);
+        best = best.max(graph.length.saving(if kept.present().count() > 1 { &kept } else { counted }));
         is_of_cliques |= reading == problem.plain_reading() && is_made_of_cliques(counted);
     }
     (best, is_of_cliques && problem.uses(Special::Cliques))

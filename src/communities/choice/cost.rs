@@ -40,7 +40,8 @@ pub(super) fn is_conclusive(problem: &Problem<'_>, guide: &Guide<'_>, has_groups
     let is_convincing = size.edges > problem.analysis.tuning.limits.large && is_sparse;
     // Heavy weights hide eigenvalues, so the absence of any proves nothing.
     let says_enough = has_groups || problem.allows_one_community() && !problem.analysis.weighted;
-    is_convincing && guide.is_even == Some(true) && says_enough
+    let has_no_rival = problem.incumbent.count <= 1 || guide.shows_the_incumbent && !problem.incumbent.is_of_moves();
+    is_convincing && guide.is_even == Some(true) && says_enough && has_no_rival
 }
 
 /// Whether to take out cores or widen the block. Where local moving saves, a crowded spectrum is that of a real graph,
@@ -85,7 +86,8 @@ pub(super) fn may_hide_groups(
 ) -> bool {
     let is_open = problem.analysis.groups.is_none() && problem.pins.is_empty() && !problem.incumbent.is_given;
     let is_flat = contest.leader().is_of_beliefs() || !search.has_finer_level && contest.has_evidence();
-    is_open && is_flat && guide.is_even == Some(false)
+    let is_small = problem.graph.size.edges <= problem.analysis.tuning.limits.small;
+    is_open && is_flat && !is_small && guide.is_even == Some(false)
 }
 
 fn is_flat_block_model(guide: &Guide<'_>, search: &Search) -> bool {

@@ -21,10 +21,11 @@ pub(super) struct Guide<'a> {
     pub solved: Solved,
     /// The columns that show a clique or a giant hub.
     cores: Vec<(usize, f32)>,
-    /// For the spectrum of a block model that is not small, whether all its parts are equally dense.
+    /// For the spectrum of a block model, whether all its parts are equally dense.
     pub is_even: Option<bool>,
+    has_given_seeds: bool,
     /// Whether a block model has accounted for the outliers, and whether its groups are much like the incumbent's.
-    is_explained: bool,
+    pub is_explained: bool,
     pub shows_the_incumbent: bool,
     has_outliers: bool,
     /// The graph's own spectrum from a wider block.
@@ -33,17 +34,17 @@ pub(super) struct Guide<'a> {
 
 impl<'a> Guide<'a> {
     pub async fn of(problem: &Problem<'_>, rows: &'a Csr, solved: Solved) -> Self {
-        let (Problem { comm, analysis, graph, .. }, found) = (problem, &solved.eigen.outliers);
+        let (Problem { comm, analysis, .. }, found) = (problem, &solved.eigen.outliers);
         let cores = localised(comm, rows, &solved.eigen).await;
         let is_block_model = cores.is_empty() && found.strays == 0 && is_complete(found, analysis, 0);
-        let is_measured = is_block_model && graph.size.edges > analysis.tuning.limits.small;
-        let is_even = if is_measured { Some(is_even(comm, rows, &solved.eigen).await) } else { None };
+        let is_even = if is_block_model { Some(is_even(comm, rows, &solved.eigen).await) } else { None };
         let has_outliers = informative(found, analysis).len() > 1;
         Self {
             rows,
             solved,
             cores,
             is_even,
+            has_given_seeds: false,
             is_explained: false,
             shows_the_incumbent: false,
             has_outliers,
@@ -73,7 +74,7 @@ impl<'a> Guide<'a> {
 
     /// The seeds of a block that holds all outliers, if their vectors spread over the graph.
     pub async fn take_seeds(&mut self, problem: &Problem<'_>) -> Option<Seeds> {
-        if self.is_explained || !self.is_spread() || !is_complete(&self.solved.eigen.outliers, problem.analysis, 0) {
+        if self.has_given_seeds || !self.is_spread() || !is_complete(&self.solved.eigen.outliers, problem.analysis, 0) {
             return None;
         }
         Some(self.take_seeds_anyway(problem).await)
@@ -83,7 +84,7 @@ impl<'a> Guide<'a> {
     /// avoid each other need no complete block: modularity cannot see them at all.
     pub async fn take_seeds_after_closer_look(&mut self, problem: &Problem<'_>, has_evidence: bool) -> Option<Seeds> {
         let Problem { comm, analysis, graph, .. } = problem;
-        if self.is_explained {
+        if self.has_given_seeds {
             return None;
         } else if !self.cores.is_empty() && problem.uses(Special::WithoutCores) {
             if let Some(seeds) = without_cores(problem, self.rows, &self.solved, self.cores.clone()).await {
@@ -110,6 +111,7 @@ impl<'a> Guide<'a> {
 
     async fn explained_by(&mut self, problem: &Problem<'_>, mut seeds: Seeds) -> Seeds {
         self.solved.eigen.vectors = Block::default();
+        self.has_given_seeds = true;
         self.is_explained = true;
         self.shows_the_incumbent = prefer_the_incumbent(problem, &mut seeds).await;
         seeds

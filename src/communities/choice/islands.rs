@@ -21,8 +21,8 @@ pub(super) struct Islands<'a, 'b> {
     homes: Vec<u32>,
     /// Each component that is no island, with its largest group.
     mainland: foldhash::HashMap<u32, u32>,
-    /// The components with a pin. They belong to the model, wherever their groups are at home.
-    anchored: foldhash::HashSet<u32>,
+    /// Each component with a pin, paired with each group that is pinned there.
+    anchors: foldhash::HashSet<(u32, u32)>,
 }
 
 impl<'a, 'b> Islands<'a, 'b> {
@@ -41,12 +41,12 @@ impl<'a, 'b> Islands<'a, 'b> {
             homes[flow.old as usize] = homes[flow.old as usize].max((flow.vertices, flow.new));
         }
         let pinned = (0..problem.pins.len()).filter(|&vertex| problem.pins[vertex] != NONE);
-        let mut mainland: foldhash::HashMap<u32, u32> = pinned.map(|vertex| (roots[vertex], labels[vertex])).collect();
-        let anchored = mainland.keys().copied().collect();
+        let anchors: Vec<(u32, u32)> = pinned.map(|vertex| (roots[vertex], labels[vertex])).collect();
+        let (mut mainland, anchors) = (foldhash::HashMap::from_iter(anchors.clone()), anchors.into_iter().collect());
         let mut by_size: Vec<usize> = (0..count).filter(|&group| homes[group].0 > 0).collect();
         by_size.sort_by_key(|&group| homes[group].0);
         mainland.extend(by_size.into_iter().map(|group| (homes[group].1, group as u32)));
-        Self { problem, roots, sizes, homes: homes.into_iter().map(|home| home.1).collect(), mainland, anchored }
+        Self { problem, roots, sizes, homes: homes.into_iter().map(|home| home.1).collect(), mainland, anchors }
     }
 
     /// Whether every island is to be a community.
@@ -64,10 +64,9 @@ impl<'a, 'b> Islands<'a, 'b> {
         let named = if names_all { self.all() } else { self.with_two_cycles().await };
         let groups: foldhash::HashMap<u32, u32> = named.into_iter().take(room).zip(count as u32..).collect();
         for (label, root) in labels.iter_mut().zip(&self.roots) {
-            let stays =
-                self.homes.get(*label as usize).is_some_and(|home| home == root || self.anchored.contains(root));
-            if !stays {
-                *label = groups.get(root).or(self.mainland.get(root).filter(|_| names_all)).copied().unwrap_or(NONE);
+            if self.homes.get(*label as usize) != Some(root) && !self.anchors.contains(&(*root, *label)) {
+                let ashore = self.mainland.get(root).filter(|_| names_all || *label != NONE);
+                *label = groups.get(root).or(ashore).copied().unwrap_or(NONE);
             }
         }
         count + groups.len()

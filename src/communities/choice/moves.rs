@@ -1,15 +1,15 @@
 //! The candidates of local moving.
 
 use super::candidate::Candidate;
-use super::contest::evidence;
-use super::problem::{Problem, Reading};
+use super::contest::assess;
+use super::problem::{Incumbent, Problem, Reading};
 use crate::communities::state::Source;
 use crate::levels::aggregate::group_nodes;
 use crate::levels::confidence::confidences;
 use crate::levels::count::{divide_until, merge_down, merge_while_saving};
-use crate::levels::measured::Scored;
+use crate::levels::measured::{Measured, Scored};
 use crate::levels::multilevel::{Freedom, improve, maximise};
-use crate::levels::network::{Nodes, expand};
+use crate::levels::network::{Network, Nodes, expand};
 use crate::levels::search::search;
 use crate::model::tuning::Special;
 
@@ -34,25 +34,31 @@ pub(super) async fn on_edges_alone(problem: &Problem<'_>) -> Option<Candidate> {
     graph.length.saving(&candidate.groups).holds(None).then_some(candidate)
 }
 
-/// The groups of the backbone if they save anything, with each vertex then placed by its weights.
+/// The groups of the backbone, if they save anything. The vertices that it leaves out are placed by their weights.
 pub(super) async fn from_backbone(problem: &Problem<'_>) -> Option<Candidate> {
-    // A pinned vertex need not lie on the backbone.
+    // A vertex that the user has placed need not lie on the backbone.
     if !problem.uses(Special::Backbone) || problem.incumbent.is_given || !problem.pins.is_empty() {
         return None;
     }
-    let found = search(problem.measured(Reading::Backbone).await, None).await.scored;
+    let backbone = problem.measured(Reading::Backbone).await;
+    let found = merge_while_saving(backbone, search(backbone, None).await.scored, 1).await;
     if !found.saving.holds(None) {
         return None;
     }
-    let (graph, freedom) = (problem.measured(Reading::Weights).await, Freedom { joins_loners: true, regroups: false });
-    let scored = improve(graph, &found.labels, found.resolution, freedom).await;
+    let Problem { comm, graph, setup, .. } = problem;
+    let network = Network::of_shard(comm, &graph.shard, Some(problem.quantum(Reading::Weights)), *setup).await;
+    let (held, freedom) =
+        (Measured::new(comm, network, &found.labels).await, Freedom { joins_loners: true, regroups: false });
+    let labels = improve(&held, &found.labels, found.resolution, freedom).await.labels;
+    let scored = problem.measured(Reading::Weights).await.score(labels, found.resolution).await;
     Some(candidate(problem, Reading::Weights, scored).await)
 }
 
 /// The incumbent, improved on the level that a search has found. One that ignores the weights is no rival of those that
 /// heed them, and waits for [`on_edges_alone`].
 pub(super) async fn incumbent(problem: &Problem<'_>, searched: &Scored) -> Option<Candidate> {
-    let is_rival = problem.incumbent.count > 1 && problem.incumbent.reading() == Reading::Weights;
+    let Incumbent { count, is_given, .. } = problem.incumbent;
+    let is_rival = count > 1 && (is_given || problem.incumbent.reading() == Reading::Weights);
     if is_rival { Some(improved(problem, Reading::Weights, searched.resolution).await) } else { None }
 }
 
@@ -63,7 +69,7 @@ pub(super) async fn at_resolution(problem: &Problem<'_>, resolution: f64) -> Can
     } else {
         candidate(problem, Reading::Weights, maximise(problem.measured(Reading::Weights).await, resolution).await).await
     };
-    evidence(problem, &mut candidate).await;
+    assess(problem, &mut candidate).await;
     candidate
 }
 

@@ -2,7 +2,7 @@
 
 use super::backbone::backbone;
 use super::candidate::Candidate;
-use super::contest::{Contest, evidence};
+use super::contest::{Contest, assess};
 use super::problem::{Incumbent, Problem, Reading};
 use super::seeds::from_partition;
 use super::{beliefs, moves};
@@ -73,7 +73,7 @@ fn near_the_threshold_only_the_sum_over_labellings_saves_anything() {
     let [labels, summed] = with_problem(&planted(8000, 2, 12_000, 70), async |problem| {
         let candidate = believed(problem, 2).await;
         let labels = problem.measured(Reading::Weights).await.length.saving(&candidate.groups).nats();
-        [labels, evidence(problem, &mut { candidate }).await.nats()]
+        [labels, assess(problem, &mut { candidate }).await.saving.nats()]
     });
     assert!(labels < -100.0 && summed > 0.0, "{labels} and {summed}");
 }
