@@ -60,3 +60,17 @@ fn format_2_snapshots_of_every_model_go_on_as_their_own_release_did() {
         assert_eq!((&solved["solved_at"], ids(&solved)), (&2.into(), ids(&theirs)), "{name}");
     }
 }
+
+#[test]
+fn a_run_that_took_milliseconds_as_they_were_written_goes_on_doing_so() {
+    let saved = Saved::of("captured", "noise", "");
+    let (path, mut events) =
+        (saved.folder.path(), fs::read_to_string(fixture("format-2/captured/changes.jsonl")).unwrap());
+    for (time, edges) in [(1_700_000_004_000u64, 4), (1_700_000_007_000, 2)] {
+        events += &format!(r#"{{"op":"c","after":{{"src":"d","dst":"{time}"}},"ts_ms":{time}}}"#);
+        events.push('\n');
+        fs::write(path.join("changes"), &events).unwrap();
+        let records = run(&saved.folder, "run changes --time-col ts_ms --window 1h --emit epoch --checkpoint state");
+        assert_eq!((column(&records, "time"), column(&records, "edges")), (vec![time.into()], vec![edges.into()]));
+    }
+}

@@ -1,6 +1,7 @@
 """Finds the communities of a whole graph."""
 
 import json
+import warnings
 from collections.abc import Collection, Hashable
 from contextlib import closing
 from typing import Any
@@ -17,6 +18,7 @@ from ._progress import Meter, Progress
 from ._report import Summary, summary_fields
 from ._result import Result
 from ._values import is_given
+from ._verdict import weight_warnings
 
 
 def communities(
@@ -144,5 +146,7 @@ def _result(
 
     levels, confidence = columns
     summary = Summary(**summary_fields(json.loads(record)[0]))
+    for line in weight_warnings(summary):
+        warnings.warn(line, stacklevel=4)
     levels = [spread(ids, -1) for ids in levels]
     return Result(vertices, levels, spread(confidence, np.nan), summary, profiles, options.levels)

@@ -39,11 +39,13 @@ class Summary:
     converged: bool
     capped: bool
     stats: dict[str, float] = field(compare=False)
+    clamped_weights: int = field(default=0, kw_only=True)
+    edges_alone: bool = field(default=False, kw_only=True)
 
 
 def summary_fields(record: dict[str, Any]) -> dict[str, Any]:
     """The arguments of a `Summary`, from the engine's JSON, whose keys are all text."""
-    values = {each.name: record[each.name] for each in fields(Summary)}
+    values = {each.name: record[each.name] for each in fields(Summary) if each.name in record}
     return values | {"sizes": {int(community): size for community, size in record["sizes"].items()}}
 
 

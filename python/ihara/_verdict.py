@@ -44,3 +44,16 @@ def _sizes(sizes: list[int], vertices: int) -> str:
     left = vertices - sum(sizes)
     rest = f"; {left:,} {'vertex is' if left == 1 else 'vertices are'} in none" if left else ""
     return f"Their sizes are {held}{rest}."
+
+
+def weight_warnings(summary: Summary) -> list[str]:
+    """What a caller who has given weights should know of how they were used."""
+    lines = []
+    if summary.clamped_weights:
+        lines.append(
+            f"{summary.clamped_weights:,} of the edges weigh over 50 times the top decile of the weights, and count "
+            "less in the eigenvalues and perhaps in the modularity; logarithms of the weights avoid that"
+        )
+    if summary.edges_alone:
+        lines.append("the weights hide the groups, so the communities and their modularity rest on the edges alone")
+    return lines

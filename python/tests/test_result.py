@@ -87,3 +87,26 @@ def test_a_graph_without_structure_says_so(graph: Any, words: str) -> None:
     result = ihara.communities(graph)
     assert words in str(result)
     assert words in result._repr_html_() and "<b>" not in result._repr_html_()
+
+
+def test_islands_and_a_least_size() -> None:
+    stars = [(f"hub {star}", f"leaf {star} {leaf}") for star in range(40) for leaf in range(3)]
+    whole = ihara.communities(stars)
+    assert whole.summary.communities == 1
+    assert "islands=True" in repr(whole)
+    assert ihara.communities(stars, islands=True).summary.communities == 40
+    with ihara.Pipeline(islands=True) as pipeline:
+        pipeline.insert(stars)
+        assert pipeline.commit().communities == 40
+
+    cliques = [(u, v) for u in range(36) for v in range(u // 12 * 12, u)] + [(0, 12), (13, 24)]
+    assert ihara.communities(cliques).summary.communities == 3
+    assert min(ihara.communities([*cliques, ("a", "b")], min_size=13).summary.sizes.values()) == 2
+    assert ihara.communities(cliques, min_size=13).summary.communities == 1
+
+
+def test_a_weight_that_is_clamped_draws_a_warning() -> None:
+    edges = [(u, v) for u in range(12) for v in range(u)]
+    with pytest.warns(UserWarning, match="1 of the edges weigh over 50 times"):
+        result = ihara.communities(edges, weights=[1e4] + [1] * 65)
+    assert result.summary.clamped_weights == 1

@@ -19,6 +19,8 @@ const VERSION: u32 = 3;
 pub(super) const MANIFEST: &str = "manifest.bin";
 const PARTIAL: &str = "snapshot.partial";
 
+/// The term of a run that began before format 3, which it passes on to its later snapshots.
+const RAW_TIMES: &str = "raw-times";
 /// The terms that a released version did not write, each with the value that its runs had.
 const LATER_TERMS: [(&str, &str); 4] =
     [("min-size", "none"), ("islands", "off"), ("min-weight", "none"), ("key-col", "none")];
@@ -114,6 +116,10 @@ impl Checkpoints {
                 }
             }
 
+            let raw_times = (RAW_TIMES.to_owned(), "on".to_owned());
+            if snapshot.version < 3 || snapshot.manifest.terms.contains(&raw_times) {
+                self.terms.push(raw_times);
+            }
             self.trusted = Some(serial);
             return Ok(Some(snapshot));
         }
@@ -122,6 +128,12 @@ impl Checkpoints {
         } else {
             Err(fault(&self.folder, "every snapshot in it is damaged; move it away to start afresh"))
         }
+    }
+
+    /// Whether the saved run took every time as it was written, whatever unit a schema gave it. Its clock and its
+    /// occurrences count in that unit, so the run goes on in it.
+    pub fn has_raw_times(&self) -> bool {
+        self.terms.iter().any(|term| term.0 == RAW_TIMES)
     }
 
     /// Adds a snapshot, whose sections `write_sections` puts into the folder that it is given. A failure leaves the

@@ -14,7 +14,7 @@ use crate::io::profiles::write_profiles;
 use crate::io::records::{Kind, Selection};
 use crate::io::tables::{kind_of_ids, write_labels};
 use crate::io::writer;
-use crate::view::{Progress, ViewState, hints, listening_place, verdict};
+use crate::view::{Progress, ViewState, hints, listening_place, verdict, weight_warnings};
 use crate::{Error, Pipeline, Report, Result, Summary};
 
 #[derive(clap::Args)]
@@ -113,6 +113,7 @@ pub(super) struct Outputs {
     /// Whether an epoch has closed in this process.
     published: bool,
     warned_of_cap: bool,
+    warned_of_weights: [bool; 2],
     declared: Vec<Declared>,
 }
 
@@ -156,6 +157,7 @@ impl Outputs {
             progress: progress.clone(),
             last: None,
             warned_of_cap: false,
+            warned_of_weights: [false; 2],
             declared: Vec::new(),
         })
     }
@@ -192,6 +194,9 @@ impl Outputs {
                 "warning: epoch {} might have had more communities without --max-groups",
                 report.summary.epoch
             ));
+        }
+        for (warning, warned) in weight_warnings(&report.summary).into_iter().zip(&mut self.warned_of_weights) {
+            warning.filter(|_| !std::mem::replace(warned, true)).inspect(|warning| self.progress.note(warning));
         }
         let Summary { epoch, communities, edges, .. } = report.summary;
         if let Some(groups) = self.wanted.take_if(|groups| *groups != communities && edges > 0) {

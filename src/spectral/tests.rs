@@ -74,7 +74,7 @@ fn an_eigenvalue_that_has_counted_keeps_its_place_closer_to_the_bulk() {
 
 #[test]
 fn the_twelfth_powers_of_the_heaviest_weights_add_up() {
-    let weight = |at: usize| if at % 20 == 0 { 1e6 } else { 1.0 };
+    let weight = |at: usize| if at.is_multiple_of(20) { 1e6 } else { 1.0 };
     let edges: Vec<Edge> =
         planted(400, 1, 2000, 0).iter().enumerate().map(|(at, edge)| (edge.0, edge.1, weight(at))).collect();
     let moments = alone(async |comm| Moments::of(comm, &frozen(comm, &edges).await.rows, true).await);

@@ -1,10 +1,11 @@
-//! Notes at the end of a run on vertices that an option would place better, and on what the weights did.
+//! Notes on vertices that an option would place better, and on what has become of the weights.
 
 use super::words::{counted, grouped};
 use crate::communities::state::names_all_islands;
 use crate::model::settings::Analysis;
 use crate::{Pipeline, Result, Summary};
 
+/// What there is to say at the end of a run.
 pub(crate) fn hints(pipeline: &mut Pipeline) -> Result<Vec<String>> {
     let (summary, analysis) = (pipeline.summary()?, pipeline.analysis().clone());
     let is_whole = summary.communities == 1 && analysis.most_groups().is_none();
@@ -20,26 +21,33 @@ fn notes(summary: &Summary, analysis: &Analysis, islanders: u64) -> Vec<String> 
         (_, Some(_)) => "--islands in place of --max-groups",
         _ => "--islands",
     };
-    let notes = [
-        (unplaced > 0).then(|| {
-            format!("note: {} no community; {remedy} gives every vertex one", counted(unplaced, "vertex has", "vertices have"))
-        }),
-        (islanders > 0 && names_all_islands(analysis, islanders, summary.vertices)).then(|| {
-            let islanders = grouped(islanders);
-            format!("note: {islanders} vertices lie outside the largest component; --islands makes each component a community")
-        }),
-        (summary.clamped_weights > 0).then(|| {
-            format!(
-                "warning: {} over 50 times the top decile of the weights. The eigenvalues count such an edge at that \
-                 weight, and the modularity at no more than a million times the decile; logarithms of the weights avoid both",
-                counted(summary.clamped_weights, "edge weighs", "edges weigh")
-            )
-        }),
-        summary.edges_alone.then(|| {
-            "warning: the weights hide the groups that the edges show, so the communities and their modularity rest on \
-             the edges alone"
-                .to_owned()
-        }),
-    ];
-    notes.into_iter().flatten().collect()
+    let mut notes = Vec::new();
+    if unplaced > 0 {
+        let some = counted(unplaced, "vertex has", "vertices have");
+        notes.push(format!("note: {some} no community; {remedy} gives every vertex one"));
+    }
+    if islanders > 0 && names_all_islands(analysis, islanders, summary.vertices) {
+        let some = format!("{} vertices lie outside the largest component", grouped(islanders));
+        notes.push(format!("note: {some}; --islands makes each component a community"));
+    }
+    notes
+}
+
+/// Each warning that an epoch may call for.
+pub(crate) fn weight_warnings(&Summary { epoch, clamped_weights, edges_alone, .. }: &Summary) -> [Option<String>; 2] {
+    let clamped = || {
+        let some = counted(clamped_weights, "edge weighs", "edges weigh");
+        format!(
+            "warning: in epoch {epoch}, {some} over 50 times the top decile of the weights. The eigenvalues count no \
+             more than that, and the modularity no more than a million times the decile. Logarithms of the weights \
+             avoid both."
+        )
+    };
+    let left_out = || {
+        format!(
+            "warning: in epoch {epoch}, the weights hide the groups that the edges show, so the communities and their \
+             modularity rest on the edges alone"
+        )
+    };
+    [(clamped_weights > 0).then(clamped), edges_alone.then(left_out)]
 }

@@ -21,7 +21,7 @@ mod table;
 mod verdict;
 mod words;
 
-pub(crate) use hints::hints;
+pub(crate) use hints::{hints, weight_warnings};
 pub(crate) use http::listening_place;
 pub(crate) use progress::Progress;
 pub(crate) use state::ViewState;

@@ -16,7 +16,7 @@ use self::session::{Cutting, Ending, Session};
 use super::outputs::Outputs;
 use crate::checkpoint::store::Checkpoints;
 use crate::io::feed::{self, Input};
-use crate::io::input::read_communities;
+use crate::io::input::{Lengths, read_communities};
 use crate::io::{kafka, stall};
 use crate::view::Progress;
 use crate::{Pipeline, Result, Summary};
@@ -79,7 +79,10 @@ fn lead(
     }
     position.fit(&inputs)?;
     let client = kafka::Options { stop: Arc::clone(stop), listener: Some(Arc::new(progress.clone())), ..args.kafka() };
-    let reading = args.reading();
+    let mut reading = args.reading();
+    if checkpoints.as_ref().is_some_and(|(folder, _)| folder.has_raw_times()) {
+        reading.lengths = Lengths::Bare;
+    }
     let title = inputs.iter().map(Input::to_string).collect::<Vec<_>>().join(", ");
     let kept = if position.epochs == 0 { Some(0) } else { position.output_length };
     let mut outputs = Outputs::open(args.output, &client, title, kept, pipeline, progress)?;

@@ -86,7 +86,7 @@ pub(super) async fn from_seeds(problem: &Problem<'_>, mut seeds: Seeds) -> Optio
     let candidate = Candidate::new(Source::Beliefs(beliefs), labels, groups, problem.quantum(Reading::Weights));
     let is_enough = candidate.count() >= analysis.groups.unwrap_or(0).max(2);
     let is_favoured = !problem.incumbent.is_of_moves();
-    (is_enough && !parts_the_sides(problem, &candidate)).then(|| Candidate {
+    (is_enough && !parts_the_sides(problem, &candidate)).then_some(Candidate {
         confidences,
         is_favoured,
         messages,
