@@ -45,8 +45,8 @@ impl Model {
     }
 }
 
-/// A model, with all that is numbered by its groups. It is made whole by [`fit`](super::fit::fit) and dropped whole, so no belief or
-/// balance can outlive the model that it was formed under.
+/// A model, with all that is numbered by its groups. It is made whole by [`fit`](super::fit::fit) and dropped whole, so
+/// no belief or balance can outlive the model that it was formed under.
 #[derive(Debug)]
 pub(crate) struct Beliefs {
     pub model: Model,

@@ -10,7 +10,7 @@
 //! |---|---|
 //! | [`network`], [`aggregate`] | The graph, and the graph of a partition's groups |
 //! | [`moving`], [`leiden`], [`multilevel`] | Modularity at one resolution |
-//! | [`description`], [`measured`], [`confidence`] | The saving of a partition, the resolution that it implies, and how sure its labels are |
+//! | [`description`], [`measured`], [`confidence`] | The saving of a partition, and how sure its labels are |
 //! | [`search`] | The level that the evidence supports |
 //! | [`components`], [`count`] | Connected pieces, and a given number of groups |
 //! | [`divide`] | Groups within groups |

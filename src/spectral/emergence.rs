@@ -39,8 +39,8 @@ fn faintest(found: &Outliers) -> f64 {
     found.values[found.count - 1].modulus()
 }
 
-/// The trace of B on the free columns: the sum of their estimates. Those of an enriched block do not lie near zero, but they stay where they are
-/// unless an eigenvector gains on the bulk.
+/// The trace of B on the free columns: the sum of their estimates. Those of an enriched block do not lie near zero, but
+/// they stay where they are unless an eigenvector gains on the bulk.
 fn trace(found: &Outliers) -> f64 {
     found.values[found.count..].iter().map(|value| value.re).sum()
 }
@@ -85,7 +85,7 @@ impl Emergence {
                 let least = usual.min(self.steps_for(GAP_OF_FEW).saturating_sub(gained));
                 (least, found.count != start.count, has_moved)
             }
-            // Columns that are kept from an earlier solve have gathered at the bulk's edge, and would always seem to hold one.
+            // Columns that are kept from an earlier solve have gathered at the bulk's edge, and always look like one.
             None => (usual, false, skips_faint_ones && !self.warm && found.has_faint_outlier()),
         };
         if found.is_rising() || is_unsettled {

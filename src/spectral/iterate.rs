@@ -98,8 +98,8 @@ pub(crate) fn random_block<E: Scalar>(rows: &Csr, width: usize, seed: u64) -> Bl
     block
 }
 
-/// Adds to each column from the eighth on a random feature: a triangle wave of the direction
-/// that columns 1 to 3 give the row.
+/// Adds to each column from the eighth on a random feature: a triangle wave of the direction that columns 1 to 3 give
+/// the row.
 ///
 /// The vertices of a group share that direction, so any function of it is much the same on all of them. It therefore holds
 /// a good part of the groups' other eigenvectors, of which a random column holds only 1/√n.
