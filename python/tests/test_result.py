@@ -101,8 +101,8 @@ def test_islands_and_a_least_size() -> None:
 
     cliques = [(u, v) for u in range(36) for v in range(u // 12 * 12, u)] + [(0, 12), (13, 24)]
     assert ihara.communities(cliques).summary.communities == 3
-    assert min(ihara.communities([*cliques, ("a", "b")], min_size=13).summary.sizes.values()) == 2
-    assert ihara.communities(cliques, min_size=13).summary.communities == 1
+    bound = ihara.communities([*cliques, ("a", "b")], min_size=13, islands=True)
+    assert sorted(bound.summary.sizes.values()) == [2, 36]
 
 
 def test_a_weight_that_is_clamped_draws_a_warning() -> None:
