@@ -17,10 +17,11 @@ use shapes::{Shape, lognormal};
 /// A smaller difference is that between two seeds.
 const NOTICEABLE: f64 = 0.01;
 
-const PARTS: [Special; 9] = [
+const PARTS: [Special; 10] = [
     Special::WithoutCores,
     Special::HiddenBySpectrum,
     Special::HiddenByDegree,
+    Special::Polish,
     Special::EdgesAlone,
     Special::Backbone,
     Special::Cliques,
@@ -38,6 +39,7 @@ fn generated() -> Vec<(String, Vec<Shape>)> {
         ("2 sparse groups and a clique", vec![Shape::blocks(&[10_000; 2], 5.4, 0.6, 1).with_edges(clique)]),
         ("shares 5:3:2", vec![Shape::blocks(&[15_000, 9000, 6000], 14.0, 1.5, 1)]),
         ("shares 6:3:1", vec![Shape::blocks(&[4800, 2400, 800], 30.0, 3.0, 1)]),
+        ("40 groups, half of the edges outside", vec![Shape::blocks(&[600; 40], 200.0, 5.1, 1)]),
         ("150 groups, half of the edges outside", vec![Shape::blocks(&[160; 150], 675.0, 5.5, 1)]),
         ("2 sparse groups, skewed weights", vec![skewed(Shape::blocks(&[5000; 2], 5.4, 0.6, 1), 1.5)]),
         ("20 groups, weights of 30 orders", vec![extreme]),

@@ -28,6 +28,8 @@ pub enum Special {
     HiddenBySpectrum,
     /// The sparsest group, divided by degree.
     HiddenByDegree,
+    /// Belief propagation from the groups of local moving.
+    Polish,
     /// The candidates of a weighted graph's edges alone.
     EdgesAlone,
     /// The saving on a weighted graph's backbone.

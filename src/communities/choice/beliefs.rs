@@ -4,7 +4,7 @@ use super::candidate::Candidate;
 use super::guide::Guide;
 use super::islands::Islands;
 use super::problem::{Problem, Reading};
-use super::seeds::{pin, replicate};
+use super::seeds::{from_partition, pin, replicate};
 use crate::beliefs::balance::Balance;
 use crate::beliefs::fit::{Fitted, fit};
 use crate::beliefs::input::Seeds;
@@ -48,6 +48,14 @@ async fn guided(problem: &Problem<'_>, guide: &mut Guide<'_>, seeds: Seeds) -> O
     let is_cut_short = analysis.max_groups.is_some_and(|most| guide.solved.eigen.outliers.count > most);
     let capped = analysis.groups.is_none() && is_cut_short;
     Some(Candidate { capped, support: guide.support(problem), ..candidate })
+}
+
+/// From the groups of local moving, unless the beliefs drift to groups of another kind.
+pub(super) async fn polished(problem: &Problem<'_>, moved: &Candidate) -> Option<Candidate> {
+    let kept = Some(moved.mainland()).filter(|kept| (2..=MOST_SPECTRAL_GROUPS).contains(&kept.len()))?;
+    let seeds = from_partition(&problem.graph.rows, &moved.labels, &kept, f64::INFINITY);
+    let polished = from_seeds(problem, seeds).await.filter(|polished| !polished.is_disassortative())?;
+    Some(Candidate { capped: moved.capped, ..polished })
 }
 
 /// `None` if that ends with one group or fewer than were asked for, or if more are pinned than a model can hold.

@@ -1,9 +1,11 @@
 //! A partition that could become the top level.
 
+use crate::comm::communicator::Communicator;
 use crate::communities::state::Source;
 use crate::graph::shard::Messages;
 use crate::graph::weights::Quantum;
 use crate::levels::network::Nodes;
+use crate::linalg::exact::Exact;
 
 /// What the spectrum says for a candidate's groups.
 #[derive(Clone, Copy, PartialEq)]
@@ -68,5 +70,12 @@ impl Candidate {
 
     pub fn is_of_beliefs(&self) -> bool {
         matches!(self.source, Source::Beliefs(_))
+    }
+
+    /// The number of labels that its confidences expect to be wrong.
+    pub async fn doubt(&self, comm: &Communicator) -> f64 {
+        let mut doubt = Exact::default();
+        self.confidences.iter().filter(|&&chance| chance >= 0.0).for_each(|&chance| doubt.add((1.0 - chance).into()));
+        comm.sum(vec![doubt]).await[0]
     }
 }

@@ -13,6 +13,9 @@ use crate::model::tuning::Special;
 /// groups that are plain to see.
 const SPARSE: f64 = 0.05;
 
+/// Belief propagation gains nothing on a partition whose labels are wrong less often than this.
+const DOUBT: f64 = 0.002;
+
 /// The incumbent of local moving, improved, unless a review is due or it has lost its evidence.
 pub(super) async fn unchallenged_incumbent(problem: &Problem<'_>) -> Option<Candidate> {
     let &Source::Moves { sharpness, saves } = problem.incumbent.source else { return None };
@@ -49,8 +52,7 @@ pub(super) fn may_hide_a_block_model(
     search: &Search,
     contest: &Contest<'_, '_>,
 ) -> bool {
-    let is_flat = guide.is_spread() && guide.solved.eigen.outliers.strays == 0 && !search.has_finer_level;
-    let may_have_joined_groups = is_flat && !search.is_confirmed;
+    let may_have_joined_groups = is_flat_block_model(guide, search) && !search.is_confirmed;
     let is_settled = problem.incumbent.is_of_moves() || guide.solved.eigen.outliers.full && !may_have_joined_groups;
     !(contest.has_evidence() && is_settled)
 }
@@ -59,6 +61,20 @@ pub(super) fn may_hide_a_block_model(
 pub(super) fn may_be_hidden_by_weights(problem: &Problem<'_>, search: &Search, contest: &Contest<'_, '_>) -> bool {
     let weights_show_groups = search.scored.saving.holds(None) || contest.leader().is_of_beliefs();
     problem.analysis.weighted && problem.uses(Special::EdgesAlone) && !(contest.has_evidence() && weights_show_groups)
+}
+
+/// Whether local moving leads with the groups of a block model, and is in doubt about some of their members.
+pub(super) async fn may_gain_by_polish(
+    problem: &Problem<'_>,
+    guide: &Guide<'_>,
+    search: &Search,
+    contest: &Contest<'_, '_>,
+) -> bool {
+    let leader = contest.leader();
+    let is_fit = is_flat_block_model(guide, search) && !leader.is_of_beliefs() && contest.has_evidence();
+    is_fit
+        && problem.uses(Special::Polish)
+        && leader.doubt(problem.comm).await > DOUBT * problem.graph.size.vertices as f64
 }
 
 /// Whether the graph is a block model whose parts differ in density, and the number of groups is open.
@@ -72,4 +88,8 @@ pub(super) fn may_hide_groups(
     let is_flat = contest.leader().is_of_beliefs() || !search.has_finer_level && contest.has_evidence();
     let is_small = problem.graph.size.edges <= problem.analysis.tuning.limits.small;
     is_open && is_flat && !is_small && guide.is_even == Some(false)
+}
+
+fn is_flat_block_model(guide: &Guide<'_>, search: &Search) -> bool {
+    guide.is_spread() && guide.solved.eigen.outliers.strays == 0 && !search.has_finer_level
 }

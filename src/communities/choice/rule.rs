@@ -64,6 +64,9 @@ async fn review(problem: &Problem<'_>, guide: &mut Guide<'_>, by_spectrum: Optio
         }
         has_unexplained_outliers = plain.has_unexplained_outliers();
     }
+    if cost::may_gain_by_polish(problem, guide, &search, &contest).await {
+        contest.enter(beliefs::polished(problem, contest.leader()).await).await;
+    }
     while cost::may_hide_groups(problem, guide, &search, &contest)
         && contest.enter(hidden::with_sparsest_divided(problem, guide, contest.leader()).await).await
     {}
