@@ -4,7 +4,7 @@ use super::state::{Hierarchy, Source};
 use crate::beliefs::input::Graph;
 use crate::graph::csr::NO_GROUP;
 use crate::levels::NONE;
-use crate::levels::frontier::Frontier;
+use crate::levels::confidence::confidence;
 use crate::levels::least_size::{Bounds, enforce};
 use crate::levels::live::Live;
 use crate::model::settings::Analysis;
@@ -52,11 +52,9 @@ impl Hierarchy {
     /// Under local moving, works out the confidence of some rows again.
     pub(super) fn refresh_confidences(&mut self, graph: Live<'_>, rows: Vec<u32>) {
         let Source::Moves { sharpness, .. } = self.source else { return };
-        let price = sharpness.resolution / self.total.max(1) as f64;
-        let frontier = Frontier { graph, upper: None, price, mean_volume: 0.0, pins: &self.pins, may_split: false };
         for row in rows {
             let is_pinned = self.pins.contains_key(&graph.comm.partition.vertex(row));
-            let chance = frontier.confidence(&self.levels[0], row, sharpness.contrast, &mut self.links);
+            let chance = confidence(graph, &self.levels[0], row, sharpness, self.total, &mut self.links);
             self.confidences[row as usize] = if is_pinned { 1.0 } else { chance.unwrap_or(-1.0) };
         }
     }

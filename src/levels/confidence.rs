@@ -3,6 +3,8 @@
 use super::NONE;
 use super::aggregate::Accumulator;
 use super::description::Sharpness;
+use super::level::Level;
+use super::live::Live;
 use super::network::Network;
 
 /// By node, the probability of its group under the planted-partition model, given its neighbours' groups. `contrast`
@@ -31,9 +33,25 @@ pub(crate) fn confidences(
     }
 }
 
+/// The same between solves, for a row that has a group. `total` is the graph's volume.
+pub(crate) fn confidence(
+    graph: Live<'_>,
+    level: &Level,
+    row: u32,
+    Sharpness { resolution, contrast }: Sharpness,
+    total: u64,
+    links: &mut Accumulator,
+) -> Option<f32> {
+    let own = Some(level.label(graph.comm.partition.vertex(row))).filter(|&own| own != NONE)?;
+    links.fit(level.groups.len());
+    let volume = graph.add_links(level, row, links);
+    let cost = resolution / total.max(1) as f64 * volume as f64;
+    Some(chance(links, own, volume, cost, contrast, |group| Some(level.groups[group as usize].volume)))
+}
+
 /// The probability of a node's own group among those in `links`, which it drains.
 #[inline(always)]
-pub(super) fn chance(
+fn chance(
     links: &mut Accumulator,
     own: u32,
     volume: u64,

@@ -6,7 +6,6 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 
 use super::aggregate::Accumulator;
-use super::confidence::chance;
 use super::level::{Level, Move, UNNAMED};
 use super::live::Live;
 use super::merger::Merger;
@@ -41,20 +40,6 @@ pub(crate) struct Frontier<'a> {
 impl Frontier<'_> {
     fn price_under(&self, parent: u32) -> f64 {
         self.upper.map_or(self.price, |upper| upper.groups[parent as usize].price)
-    }
-
-    /// Adds up a row's arcs by group, and returns their whole weight.
-    #[inline]
-    fn add_links(&self, level: &Level, row: u32, links: &mut Accumulator) -> u64 {
-        let mut volume = 0;
-        for (neighbour, weight) in self.graph.shard.neighbours_of(row) {
-            let (label, weight) = (level.label(neighbour), self.graph.quantum.count(weight).into());
-            if label != NONE {
-                links.add(label, weight);
-            }
-            volume += weight;
-        }
-        volume
     }
 
     /// Follows some changes. Every vertex that is to have a group must have one, if only of its own.
@@ -107,7 +92,7 @@ impl Frontier<'_> {
     fn best_move(&self, level: &Level, vertex: u32, row: u32, links: &mut Accumulator) -> Option<Move> {
         let own = level.label(vertex);
         let group = level.groups.get(own as usize).filter(|_| !self.pins.contains_key(&vertex))?;
-        let volume = self.add_links(level, row, links);
+        let volume = self.graph.add_links(level, row, links);
         let cost = self.price_under(group.parent) * volume as f64;
         let stay = links.get(own) as f64 - cost * (group.volume - volume) as f64;
         let mut best = Best { group: own, score: f64::NEG_INFINITY };
@@ -175,15 +160,5 @@ impl Frontier<'_> {
                 merger.merge(level, place, best.group);
             }
         }
-    }
-
-    /// The probability of a row's group, if it has one. `contrast` is the log-odds of a unit of weight.
-    pub fn confidence(&self, level: &Level, row: u32, contrast: f64, links: &mut Accumulator) -> Option<f32> {
-        let own = Some(level.label(self.graph.comm.partition.vertex(row))).filter(|&own| own != NONE)?;
-        links.fit(level.groups.len());
-        let volume = self.add_links(level, row, links);
-        Some(chance(links, own, volume, self.price * volume as f64, contrast, |group| {
-            Some(level.groups[group as usize].volume)
-        }))
     }
 }

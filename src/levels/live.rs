@@ -1,5 +1,8 @@
 //! The graph as the steps between solves read it.
 
+use super::NONE;
+use super::aggregate::Accumulator;
+use super::level::Level;
 use crate::comm::communicator::Communicator;
 use crate::graph::shard::Shard;
 use crate::graph::weights::Quantum;
@@ -21,6 +24,20 @@ impl Live<'_> {
     /// The weight of a row's arcs.
     pub fn volume(&self, row: u32) -> u64 {
         self.shard.volume(row, self.quantum)
+    }
+
+    /// Adds up a row's arcs by group, and returns their whole weight.
+    #[inline]
+    pub fn add_links(&self, level: &Level, row: u32, links: &mut Accumulator) -> u64 {
+        let mut volume = 0;
+        for (neighbour, weight) in self.shard.neighbours_of(row) {
+            let (label, weight) = (level.label(neighbour), self.quantum.count(weight).into());
+            if label != NONE {
+                links.add(label, weight);
+            }
+            volume += weight;
+        }
+        volume
     }
 
     /// A vertex's neighbours, each with the weight of its arc, if this worker holds it.
