@@ -8,6 +8,8 @@ use super::balance::Balance;
 use super::input::Graph;
 use super::rule::{Guess, Member, Rule};
 use crate::graph::changes::Change;
+use crate::graph::csr::NO_GROUP;
+use crate::graph::hubs::wakes;
 use crate::graph::shard::Messages;
 use crate::model::prefetch;
 
@@ -29,6 +31,8 @@ pub(super) struct ActiveSet<'a> {
     regrouped: Vec<u32>,
     /// The messages for each worker: a row there, the sender, and the evidence, two numbers to a word.
     outbox: Vec<Vec<u32>>,
+    /// Between solves, what decides which changes [wake](wakes) a hub.
+    salt: Option<u64>,
 }
 
 impl<'a> ActiveSet<'a> {
@@ -38,17 +42,19 @@ impl<'a> ActiveSet<'a> {
         members: &'a mut [Member],
         balance: &'a mut Balance,
     ) -> Self {
-        Self { graph, evidence, members, balance, regrouped: Vec::new(), outbox: vec![Vec::new(); graph.comm.count()] }
+        let outbox = vec![Vec::new(); graph.comm.count()];
+        Self { graph, evidence, members, balance, regrouped: Vec::new(), outbox, salt: None }
     }
 
     /// Returns a row for each time that it has changed group.
-    pub async fn follow(&mut self, mut rule: impl Rule, changes: &[Change]) -> Vec<u32> {
+    pub async fn follow(&mut self, mut rule: impl Rule, changes: &[Change], doubtful: &[u32]) -> Vec<u32> {
         let shard = self.graph.shard;
         changes.iter().for_each(|change| self.balance.add(self.members[change.row as usize].group, change.presence()));
         rule.set_field(&self.balance.shifts());
         let mut arcs: Vec<[u32; 2]> = changes.iter().map(|change| [change.row, change.neighbour]).collect();
         arcs.sort_unstable();
         arcs.dedup();
+        self.salt = Some(self.balance.volumes.iter().sum());
         let mut at = 0;
         for own in arcs.chunk_by(|a, b| a[0] == b[0]) {
             let row = own[0][0];
@@ -58,13 +64,27 @@ impl<'a> ActiveSet<'a> {
                 self.members[row as usize] = Member::default();
                 continue;
             }
+            let has_sent = if own.iter().any(|arc| self.is_woken(row, arc[1])) {
+                self.visit(&mut rule, row)
+            } else {
+                rule.assume(self.members[row as usize].told);
+                false
+            };
             // A new edge needs its first message even if the vertex has no news for its other neighbours.
-            if !self.visit(&mut rule, row) {
+            if !has_sent {
                 self.send(&rule, row, own.iter().filter_map(|arc| shard.find(row, arc[1])));
             }
         }
+        doubtful.iter().for_each(|&row| _ = self.visit(&mut rule, row));
         self.propagate(&mut rule, LOCAL_ROUNDS).await;
         std::mem::take(&mut self.regrouped)
+    }
+
+    /// Whether news from a neighbour makes a row weigh its evidence. A hub that has a belief mostly keeps it.
+    #[inline]
+    fn is_woken(&self, row: u32, neighbour: u32) -> bool {
+        self.salt.is_none_or(|salt| wakes(self.graph.shard.degree(row), neighbour, salt))
+            || self.members[row as usize].told.0 == NO_GROUP
     }
 
     /// Delivers the messages and lets their effects travel for at most `rounds` rounds.
@@ -112,7 +132,7 @@ impl<'a> ActiveSet<'a> {
                 let arc = shard.find(message[0], message[1]).expect("both ends hold an edge");
                 self.evidence.values[arc * R::STRIDE..][..R::STRIDE]
                     .copy_from_slice(bytemuck::cast_slice(&message[2..]));
-                active.push(message[0]);
+                active.extend(self.is_woken(message[0], message[1]).then_some(message[0]));
             }
         }
         if active.len() * 16 < shard.rows() {

@@ -47,7 +47,7 @@ impl Model {
 
 /// A model, with all that is numbered by its groups. It is made whole by [`fit`](super::fit::fit) and dropped whole, so
 /// no belief or balance can outlive the model that it was formed under.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Beliefs {
     pub model: Model,
     pub balance: Balance,
@@ -57,13 +57,14 @@ pub(crate) struct Beliefs {
 
 impl Beliefs {
     /// Brings beliefs up to date around some changes, and returns the rows that changed group. `pinned` lists the rows
-    /// of pinned vertices that have just arrived, each with its group.
+    /// of pinned vertices that have just arrived, each with its group. The `doubtful` rows are weighed again too.
     pub async fn follow(
         &mut self,
         graph: Graph<'_>,
         evidence: &mut Messages,
         changes: &[Change],
         pinned: &[(u32, u16)],
+        doubtful: &[u32],
     ) -> Vec<u32> {
         self.members.resize(graph.shard.rows(), Member::default());
         for &(row, group) in pinned {
@@ -71,12 +72,12 @@ impl Beliefs {
         }
         let mut set = ActiveSet::new(graph, evidence, &mut self.members, &mut self.balance);
         match &self.model {
-            Model::Planted(model) => set.follow(PlantedRule::new(model), changes).await,
+            Model::Planted(model) => set.follow(PlantedRule::new(model), changes, doubtful).await,
             Model::General(model) => match model.lanes() {
-                2 => set.follow(GeneralRule::<2>::new(model), changes).await,
-                4 => set.follow(GeneralRule::<4>::new(model), changes).await,
-                8 => set.follow(GeneralRule::<8>::new(model), changes).await,
-                _ => set.follow(GeneralRule::<16>::new(model), changes).await,
+                2 => set.follow(GeneralRule::<2>::new(model), changes, doubtful).await,
+                4 => set.follow(GeneralRule::<4>::new(model), changes, doubtful).await,
+                8 => set.follow(GeneralRule::<8>::new(model), changes, doubtful).await,
+                _ => set.follow(GeneralRule::<16>::new(model), changes, doubtful).await,
             },
         }
     }

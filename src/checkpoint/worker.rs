@@ -72,7 +72,7 @@ pub(crate) struct Contents<'a> {
 impl Contents<'_> {
     fn section(&self, slice: usize) -> Section {
         let Self { partition, shard, repeats, occurrences, spectral, hierarchy } = *self;
-        let mut section = Section::default();
+        let (mut section, pages) = (Section::default(), occurrences.snapshot());
         for row in partition.rows_of(slice, shard.rows()).filter(|&row| shard.degree(row) > 0) {
             let (vertex, arcs) = (partition.vertex(row), shard.arcs_of(row));
             section.vertices.push(vertex);
@@ -90,8 +90,13 @@ impl Contents<'_> {
                 let count = repeats.next_if(|(arc, _)| *arc == (vertex, neighbour));
                 section.repeats.extend(count.map(|(_, count)| (section.neighbours.len() as u64, *count)));
                 section.neighbours.push(neighbour);
-                section.occurrences.extend(occurrences.of(row, neighbour));
             }
+            section.occurrences.extend(
+                pages
+                    .of_row(row)
+                    .flatten()
+                    .flat_map(|run| std::iter::repeat_n((run.time, run.weight), run.count as usize)),
+            );
         }
         section
     }

@@ -64,6 +64,12 @@ impl Communicator {
         self.cost.update(|cost| Stats { matvecs: cost.matvecs + matvecs, messages: cost.messages + messages, ..cost });
     }
 
+    /// Adds what another thread has spent.
+    pub fn spend_all(&self, Stats { matvecs, messages, bytes_sent, .. }: Stats) {
+        self.spend(matvecs, messages);
+        self.cost.update(|cost| Stats { bytes_sent: cost.bytes_sent + bytes_sent, ..cost });
+    }
+
     pub fn begin(&self, stage: &'static str) {
         self.progress(stage, 0, 0);
     }

@@ -7,3 +7,4 @@ pub(crate) mod communicator;
 pub(crate) mod halo;
 pub(crate) mod message;
 pub(crate) mod stealing;
+pub(crate) mod threads;

@@ -6,29 +6,42 @@ use super::state::{Hierarchy, Hint, Outcome, Source, path};
 use super::succession::name_groups;
 use crate::beliefs::input::Graph;
 use crate::comm::communicator::Communicator;
+use crate::graph::Size;
 use crate::graph::changes::{Change, EdgeChange};
 use crate::graph::csr::NO_GROUP;
 use crate::graph::shard::Shard;
-use crate::graph::weights::WeightClasses;
 use crate::levels::NONE;
 use crate::levels::frontier::Frontier;
 use crate::levels::level::{ALONE, Level, Move, UNNAMED};
 use crate::levels::live::Live;
 use crate::model::report::Event;
 use crate::model::settings::Analysis;
+use crate::spectral::state::Spectral;
 
 /// A few edges hardly change the confidence of a vertex with more than this many, so that waits until it moves or the
 /// next solve comes. Hubs would otherwise cost most of an epoch.
 const SETTLED_DEGREE: u32 = 64;
 
 /// An epoch that needs no solve.
+#[derive(Clone, Copy)]
 pub(crate) struct Ordinary<'a> {
     /// This worker's.
     pub changes: &'a [Change],
     pub hints: &'a [Hint],
-    /// Those of the graph after the changes, and the classes of its last solve.
-    pub vertices: u64,
-    pub classes: WeightClasses,
+    /// Whether some changes have [piled up](crate::spectral::perturbation) in one place.
+    pub is_concentrated: bool,
+    /// For each level, moves of this worker's vertices that are made first, and stay unless something is clearly better.
+    pub recalls: &'a [Vec<Move>],
+    /// Those after the changes.
+    pub size: Size,
+    pub spectral: &'a Spectral,
+}
+
+impl<'a> Ordinary<'a> {
+    /// One in which nothing happens.
+    pub fn idle(size: Size, spectral: &'a Spectral) -> Self {
+        Self { changes: &[], hints: &[], is_concentrated: false, recalls: &[], size, spectral }
+    }
 }
 
 impl Hierarchy {
@@ -39,12 +52,13 @@ impl Hierarchy {
         shard: &mut Shard,
         epoch: Ordinary<'_>,
     ) -> Outcome {
-        let Ordinary { changes, hints, vertices, classes } = epoch;
+        let Ordinary { changes, hints, recalls, size: Size { vertices, .. }, .. } = epoch;
+        let classes = epoch.spectral.classes;
         let edges = self.count_changes(comm, changes).await;
         self.confidences.resize(shard.rows(), -1.0);
         let given = self.admit(comm, shard, hints).await;
         let mut rows: Vec<u32> = changes.iter().map(|change| change.row).collect();
-        rows.extend(self.follow_beliefs(comm, shard, classes, changes, &given).await);
+        rows.extend(self.follow_beliefs(comm, shard, epoch, &given).await);
         rows.sort_unstable();
         rows.dedup();
 
@@ -53,12 +67,14 @@ impl Hierarchy {
         self.relabel(graph, &rows, &given, names_islands).await;
         if names_islands {
             self.follow_islands(graph, &edges, &rows, vertices).await;
+        } else if epoch.is_concentrated && self.allows_births(analysis) {
+            self.find_births(graph, epoch).await;
         }
-        rows.extend(self.follow_moves(graph, analysis, &edges, mean_volume).await);
+        rows.extend(self.follow_moves(graph, analysis, &edges, recalls.first(), mean_volume).await);
         if analysis.min_size.is_some() {
             self.merge_small_communities(graph, analysis, self.levels[0].touched_by(&edges)).await;
         }
-        if names_islands || analysis.min_size.is_some() {
+        if names_islands || analysis.min_size.is_some() || self.has_unmodelled_groups() {
             self.overrule_beliefs(Graph { comm, shard, classes }, &[&rows[..], &self.moved_rows(graph)].concat()).await;
         }
         if matches!(self.source, Source::Moves { .. }) {
@@ -70,33 +86,46 @@ impl Hierarchy {
         }
         self.count_moves(graph).await;
         if analysis.levels {
-            self.follow_below(graph, analysis, &edges, mean_volume).await;
+            self.follow_below(graph, analysis, &edges, recalls, mean_volume).await;
         }
         self.close(comm)
     }
 
-    /// Under belief propagation, updates the beliefs around the changes, and returns the rows that changed group.
+    /// Under belief propagation, updates the beliefs around the changes, and returns the rows that may have changed
+    /// group.
     async fn follow_beliefs(
         &mut self,
         comm: &Communicator,
         shard: &mut Shard,
-        classes: WeightClasses,
-        changes: &[Change],
+        epoch: Ordinary<'_>,
         given: &BTreeMap<u32, u32>,
     ) -> Vec<u32> {
         let Source::Beliefs(beliefs) = &mut self.source else { return Vec::new() };
         let pinned = given.iter().filter(|(row, _)| self.pins.contains_key(&comm.partition.vertex(**row)));
         let pinned: Vec<(u32, u16)> = pinned.map(|(&row, &group)| (row, group as u16)).collect();
+        let (classes, mut recalled) = (epoch.spectral.classes, Vec::new());
+        if let Some(recalls) = epoch.recalls.first() {
+            let modelled = beliefs.model.groups() as u32;
+            let is_free = |step: &&Move| {
+                step.to.max(self.levels[0].label(step.vertex)) < modelled && !self.pins.contains_key(&step.vertex)
+            };
+            let groups =
+                recalls.iter().filter(is_free).map(|step| (comm.partition.locate(step.vertex).1, step.to as u16));
+            recalled.extend(groups.clone().map(|(row, _)| row));
+            beliefs.overrule(Graph { comm, shard, classes }, groups).await;
+        }
         let mut messages = shard.take_messages();
-        let regrouped = beliefs.follow(Graph { comm, shard, classes }, &mut messages, changes, &pinned).await;
+        let graph = Graph { comm, shard, classes };
+        let regrouped = beliefs.follow(graph, &mut messages, epoch.changes, &pinned, &recalled).await;
         shard.set_messages(messages);
-        regrouped
+        [regrouped, recalled].concat()
     }
 
     /// Moves those of the `rows` that have left or arrived, or whose belief has changed. Where the hierarchy
     /// `names_islands`, a new vertex starts as one, and beliefs wait until it is known who is ashore.
     async fn relabel(&mut self, graph: Live<'_>, rows: &[u32], given: &BTreeMap<u32, u32>, names_islands: bool) {
         let (Live { comm, shard, .. }, reserved, mut moves) = (graph, self.source.reserved() as u32, Vec::new());
+        let may_be_held = !matches!(self.source, Source::Moves { .. }) && self.has_unmodelled_groups();
         for (at, &row) in rows.iter().enumerate() {
             rows.get(at + 16).inspect(|&&ahead| shard.prefetch_extent(ahead));
             let vertex = comm.partition.vertex(row);
@@ -107,6 +136,7 @@ impl Hierarchy {
                 _ if names_islands => {
                     given.get(&row).filter(|_| self.pins.contains_key(&vertex)).copied().unwrap_or(ALONE)
                 }
+                _ if may_be_held && let Some(group) = self.holder(graph, row) => group,
                 Source::Beliefs(beliefs) if beliefs.members[row as usize].group != NO_GROUP => {
                     beliefs.members[row as usize].group.into()
                 }
@@ -136,11 +166,15 @@ impl Hierarchy {
         graph: Live<'_>,
         analysis: &Analysis,
         edges: &[EdgeChange],
+        recalls: Option<&Vec<Move>>,
         mean_volume: f64,
     ) -> Vec<u32> {
         let Source::Moves { sharpness, .. } = self.source else { return Vec::new() };
         let (price, most) = (sharpness.resolution / self.total.max(1) as f64, analysis.most_groups());
         let frontier = Frontier { graph, upper: None, price, mean_volume, pins: &self.pins, may_split: most.is_none() };
+        if let Some(recalls) = recalls {
+            frontier.recall(&mut self.levels[0], recalls).await;
+        }
         let seen = frontier.follow(&mut self.levels[0], edges, &mut self.links).await;
         most.inspect(|most| dissolve_new_groups(&mut self.levels[0], most.saturating_sub(self.count)));
         seen

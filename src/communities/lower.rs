@@ -59,8 +59,9 @@ impl Hierarchy {
         if parents.is_empty() {
             return false;
         }
-        let upper = &self.levels[depth - 1];
-        let partitioned = Partitioned { graph, labels: &upper.labels, groups: upper.groups.len() };
+        let upper = &mut self.levels[depth - 1];
+        let members = upper.members_of_each(&Vec::from_iter(parents.iter().map(|parent| parent.group)));
+        let partitioned = Partitioned { graph, labels: &upper.labels, members };
         let divisions = divide(partitioned, parents, standing, Setup::of(analysis)).await;
         if divisions.is_empty() {
             return false;
@@ -100,6 +101,7 @@ impl Hierarchy {
         graph: Live<'_>,
         analysis: &Analysis,
         changes: &[EdgeChange],
+        recalls: &[Vec<Move>],
         mean_volume: f64,
     ) {
         let (mut depth, pins, least) = (1, Default::default(), analysis.min_size.unwrap_or(0));
@@ -123,6 +125,9 @@ impl Hierarchy {
                     }
                 }
                 level.apply(graph.comm, moves, Some(upper)).await;
+                if let Some(recalls) = recalls.get(depth) {
+                    frontier.recall(level, recalls).await;
+                }
                 frontier.follow(level, changes, &mut self.links).await;
                 if let Some(bounds) = bounds(analysis, upper, &pins) {
                     enforce(graph, level, bounds, self.total, level.touched_by(changes)).await;

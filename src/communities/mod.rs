@@ -6,17 +6,22 @@
 //! | | At a full solve | In an ordinary epoch |
 //! |---|---|---|
 //! | The whole | [`solve`] | [`follow`] |
-//! | The top level | [`choice`] | [`follow`], with [`islands`] |
+//! | The top level | [`choice`] | [`follow`], with [`islands`] and [`births`] |
 //! | Lower levels | [`lower`] | [`lower`] |
 //! | Ids and events | [`succession`] | [`succession`] |
 //!
-//! Both keep the counts and the least size through [`upkeep`].
+//! Both keep the counts and the least size through [`upkeep`]. A solve beside the stream makes a [`replica`] of the
+//! standing [`clustering`], which catches up and is then [adopted](adoption).
 
+mod adoption;
 mod audit;
+mod births;
 mod choice;
+pub(crate) mod clustering;
 pub(crate) mod follow;
 mod islands;
 mod lower;
+pub(crate) mod replica;
 pub(crate) mod sample;
 pub(crate) mod solve;
 pub(crate) mod state;

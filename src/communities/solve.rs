@@ -1,14 +1,15 @@
 //! A full solve, as one function of a frozen graph, the incumbent and the settings.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
 use super::choice::{Candidate, Choice, Incumbent, Problem, choose};
-use super::state::{Hierarchy, Hint, Outcome, Source, path};
-use super::succession::inherit;
+use super::state::{Hierarchy, Hint, Outcome, Source};
 use crate::beliefs::input::Graph;
 use crate::comm::communicator::Communicator;
+use crate::graph::Size;
 use crate::graph::shard::{Messages, Shard};
 use crate::levels::NONE;
 use crate::levels::level::{Group, Level};
@@ -23,47 +24,56 @@ use crate::spectral::state::Spectral;
 /// All candidates are compared again once one edge in so many has changed. Other solves only improve the incumbent.
 const REVIEW: u64 = 4;
 
-/// A spectrum and a hierarchy. The default is that of a graph that has never been solved.
-#[derive(Default)]
+/// What a solve starts from, beside the graph: the state in some epoch. The default has never been solved.
+#[derive(Clone, Default)]
+pub(crate) struct Origin {
+    pub epoch: u64,
+    pub size: Size,
+    pub spectral: Arc<Spectral>,
+    pub hierarchy: Arc<Hierarchy>,
+}
+
+impl Origin {
+    /// Whether so much has changed that all candidates are to be compared again.
+    pub fn is_review(&self) -> bool {
+        REVIEW * self.hierarchy.unreviewed > self.size.edges
+    }
+}
+
 pub(crate) struct Solution {
     pub spectral: Spectral,
     pub hierarchy: Hierarchy,
-}
-
-/// A solution, and what it takes to adopt it.
-pub(crate) struct Adoption {
-    pub solution: Solution,
     /// For the arcs of the frozen shard.
     pub messages: Messages,
-    /// How it differs from the incumbent.
+    /// How it differs from the origin.
     pub outcome: Outcome,
 }
 
-/// Solves a graph, starting from the `incumbent` and from the communities that the user has given to new vertices.
+/// Solves a graph, starting from the `origin` and from the communities that the user has given to new vertices.
 ///
 /// It reads nothing else and changes nothing else, so the same arguments give the same bytes whenever it runs.
 pub(crate) async fn solve(
     comm: &Communicator,
     graph: &Frozen,
-    incumbent: Solution,
+    origin: Origin,
     hints: &[Hint],
     analysis: &Analysis,
-) -> Adoption {
-    let solved = Solved::of(comm, graph, analysis, incumbent.spectral).await;
+) -> Solution {
+    let (is_due, doublings) = (origin.is_review(), origin.spectral.schedule.doublings);
+    let solved = Solved::of(comm, graph, analysis, origin.spectral).await;
     let spectral = solved.to_keep(comm, graph).await;
 
     comm.begin("counting");
-    let before = incumbent.hierarchy;
-    let given = Given::of(comm, &graph.shard, &before, hints).await;
+    let before = &*origin.hierarchy;
+    let given = Given::of(comm, &graph.shard, before, hints).await;
     let numbers = vertex_numbers(comm, &graph.shard).await;
-    let hinted = (!given.hints.is_empty()).then(|| with_hints(&before, &given.hints));
-    let old = hinted.as_ref().unwrap_or(&before.levels[0]);
+    let old = &*before.top_with(&given.hints);
     let Choice { mut winner, is_reviewed, widened } = {
         // Each solve takes another order of moves, so that a division which one misses is not missed for ever.
         let salt = if before.count > 0 { scramble(graph.size.edges, before.unreviewed) as u32 } else { 0 };
         let setup = Setup { seed: Setup::of(analysis).seed ^ salt, ..Setup::of(analysis) };
         let is_bipartite = solved.eigen.outliers.is_bipartite();
-        let (incumbent, pins) = (incumbent_of(&before, old, &given.hints, graph), &given.numbered_pins(numbers));
+        let (incumbent, pins) = (incumbent_of(before, old, &given.hints, graph, is_due), &given.numbered_pins(numbers));
         choose(
             &Problem {
                 comm,
@@ -88,18 +98,16 @@ pub(crate) async fn solve(
     hierarchy.unreviewed = if is_reviewed { 0 } else { before.unreviewed };
     hierarchy.pins = given.pins;
     hierarchy.hold_to_least_size(Graph { comm, shard: &graph.shard, classes: graph.classes }, analysis).await;
-    let top = &mut hierarchy.levels[0];
-    hierarchy.pins.iter().for_each(|(&vertex, &id)| top.groups[top.labels[vertex as usize] as usize].id = id);
-    let events = inherit(old, top, &mut hierarchy.next_id);
+    let events = hierarchy.inherit_communities(old);
     if analysis.levels {
         hierarchy.divide_all(hierarchy.live(comm, &graph.shard), analysis, &before.levels).await;
     }
 
-    let vertices = (0..graph.shard.rows() as u32).map(|row| comm.partition.vertex(row));
-    let changed =
-        vertices.filter(|&vertex| !path(&before.levels, vertex).eq(path(&hierarchy.levels, vertex))).collect();
-    let outcome = Outcome { changed, events, resized: resized(before.sizes(), hierarchy.sizes()) };
-    Adoption { solution: Solution { spectral: widened.unwrap_or(spectral), hierarchy }, messages, outcome }
+    let (outcome, mut spectral) =
+        (Outcome::between(before, &hierarchy, comm, &graph.shard, events), widened.unwrap_or(spectral));
+    spectral.estimates.solved_at = origin.epoch;
+    spectral.schedule.doublings = doublings;
+    Solution { spectral, hierarchy, messages, outcome }
 }
 
 /// What the user has said of the vertices that are in the graph.
@@ -133,22 +141,14 @@ impl Given {
     }
 }
 
-/// The standing top level, with the vertices that have just arrived in the communities that the user has given them.
-fn with_hints(before: &Hierarchy, hints: &[Hint]) -> Level {
-    let (mut level, mut places) = (before.levels[0].clone(), before.places());
-    for hint in hints {
-        let place = *places.entry(hint.id).or_insert_with(|| {
-            level.groups.push(Group { id: hint.id, ..Group::default() });
-            level.groups.len() as u32 - 1
-        });
-        level.labels.resize(level.labels.len().max(hint.vertex as usize + 1), NONE);
-        level.labels[hint.vertex as usize] = place;
-    }
-    level
-}
-
 /// `top` is the top level of `before` with the `hints`.
-fn incumbent_of<'a>(before: &'a Hierarchy, top: &'a Level, hints: &[Hint], graph: &Frozen) -> Incumbent<'a> {
+fn incumbent_of<'a>(
+    before: &'a Hierarchy,
+    top: &'a Level,
+    hints: &[Hint],
+    graph: &Frozen,
+    is_due: bool,
+) -> Incumbent<'a> {
     let standing = if matches!(before.source, Source::Unstructured) { before.count.min(1) } else { before.count };
     // Neither pins alone nor a few labels are a partition to start from.
     let labelled = if standing > 1 { top.labels.iter().filter(|&&label| label != NONE).count() } else { hints.len() };
@@ -160,7 +160,7 @@ fn incumbent_of<'a>(before: &'a Hierarchy, top: &'a Level, hints: &[Hint], graph
         source: &before.source,
         quantum: before.quantum,
         is_given: count > 1 && has_starts,
-        is_due: REVIEW * before.unreviewed > graph.size.edges,
+        is_due,
     }
 }
 
@@ -174,14 +174,4 @@ async fn top_level(comm: &Communicator, shard: &Shard, winner: Candidate) -> Hie
     let total = comm.total((0..shard.rows() as u32).map(|row| graph.volume(row)).sum()).await;
     let inside = groups.inside.iter().sum();
     Hierarchy { source, levels: vec![top], quantum, total, inside, count, capped, confidences, ..Hierarchy::default() }
-}
-
-/// The communities whose size differs, with zero for one that has ended.
-fn resized(before: BTreeMap<u64, u64>, mut after: BTreeMap<u64, u64>) -> BTreeMap<u64, u64> {
-    for (id, size) in before {
-        if *after.entry(id).or_insert(0) == size {
-            after.remove(&id);
-        }
-    }
-    after
 }

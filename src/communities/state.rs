@@ -1,9 +1,11 @@
 //! The standing communities, and where they come from.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
+use super::succession::inherit;
 use crate::beliefs::model::Beliefs;
 use crate::comm::communicator::Communicator;
 use crate::graph::csr::NO_GROUP;
@@ -12,7 +14,7 @@ use crate::graph::weights::Quantum;
 use crate::levels::NONE;
 use crate::levels::aggregate::Accumulator;
 use crate::levels::description::Sharpness;
-use crate::levels::level::{Level, UNNAMED};
+use crate::levels::level::{Group, Level, UNNAMED};
 use crate::levels::live::Live;
 use crate::model::label_list::{LabelRow, LabelRows, NO_ID};
 use crate::model::report::{Event, Evidence};
@@ -28,7 +30,7 @@ pub(crate) fn names_all_islands(analysis: &Analysis, islanders: u64, vertices: u
 }
 
 /// What made the top level, and keeps it up between solves.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) enum Source {
     /// Nothing speaks for any division, and group 0 holds every vertex. If the user has asked for islands, each
     /// component is a group.
@@ -36,7 +38,8 @@ pub(crate) enum Source {
     Unstructured,
     /// The eigenvectors alone, at every epoch.
     Eigenvectors,
-    /// Belief propagation. The model's groups are the level's first, and any others are islands.
+    /// Belief propagation. The model's groups are the level's first, and any others are islands or
+    /// [new](super::births).
     Beliefs(Beliefs),
     /// Local moving.
     Moves {
@@ -67,7 +70,7 @@ pub(crate) struct Hint {
 }
 
 /// All of it is the same on every worker, but for the beliefs and the confidences.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Hierarchy {
     pub source: Source,
     /// The communities, and then the groups within them. Never empty.
@@ -121,6 +124,28 @@ pub(crate) struct Outcome {
     pub resized: BTreeMap<u64, u64>,
 }
 
+impl Outcome {
+    /// That of a hierarchy which takes the place of another. Costs O(vertices).
+    pub(super) fn between(
+        before: &Hierarchy,
+        after: &Hierarchy,
+        comm: &Communicator,
+        shard: &Shard,
+        events: Vec<Event>,
+    ) -> Self {
+        let vertices = (0..shard.rows() as u32).map(|row| comm.partition.vertex(row));
+        let changed =
+            vertices.filter(|&vertex| !path(&before.levels, vertex).eq(path(&after.levels, vertex))).collect();
+        let mut resized = after.sizes();
+        for (id, size) in before.sizes() {
+            if *resized.entry(id).or_insert(0) == size {
+                resized.remove(&id);
+            }
+        }
+        Self { changed, events, resized }
+    }
+}
+
 /// The ids of a vertex's groups, from the top down.
 pub(super) fn path(levels: &[Level], vertex: u32) -> impl Iterator<Item = u64> {
     levels.iter().map_while(move |level| level.group_of(vertex)).map(|group| group.id)
@@ -169,12 +194,12 @@ impl Hierarchy {
         self.inside as f64 / total - self.levels[0].squares as f64 / (total * total)
     }
 
-    pub fn evidence(&self) -> Evidence {
+    pub fn evidence(&self, analysis: &Analysis) -> Evidence {
         match self.source {
             _ if self.count <= 1 => Evidence::None,
-            Source::Unstructured => Evidence::None,
+            Source::Unstructured if analysis.islands => Evidence::None,
             Source::Eigenvectors | Source::Beliefs(_) => Evidence::Spectrum,
-            Source::Moves { saves: true, .. } => Evidence::DescriptionLength,
+            Source::Unstructured | Source::Moves { saves: true, .. } => Evidence::DescriptionLength,
             Source::Moves { saves: false, .. } => Evidence::Modularity,
         }
     }
@@ -185,12 +210,37 @@ impl Hierarchy {
         groups.filter(|(group, _)| group.id != UNNAMED).map(|(group, at)| (group.id, at)).collect()
     }
 
-    /// Whether only a solve can give these vertices their communities.
+    /// The top level, with the vertices that have just arrived in the communities that the user has given them.
+    pub(super) fn top_with(&self, hints: &[Hint]) -> Cow<'_, Level> {
+        if hints.is_empty() {
+            return Cow::Borrowed(&self.levels[0]);
+        }
+        let (mut level, mut places) = (self.levels[0].clone(), self.places());
+        for hint in hints {
+            let place = *places.entry(hint.id).or_insert_with(|| {
+                level.groups.push(Group { id: hint.id, ..Group::default() });
+                level.groups.len() as u32 - 1
+            });
+            level.labels.resize(level.labels.len().max(hint.vertex as usize + 1), NONE);
+            level.labels[hint.vertex as usize] = place;
+        }
+        Cow::Owned(level)
+    }
+
+    /// Names the communities, which have no ids yet, after their pins and their predecessors. Returns the events.
+    pub(super) fn inherit_communities(&mut self, old: &Level) -> Vec<Event> {
+        let top = &mut self.levels[0];
+        self.pins.iter().for_each(|(&vertex, &id)| top.groups[top.labels[vertex as usize] as usize].id = id);
+        inherit(old, top, &mut self.next_id)
+    }
+
+    /// Whether only a solve can give the pinned ones among these vertices their communities.
     pub fn needs_solve_for(&self, hints: &[Hint]) -> bool {
-        if hints.is_empty() || matches!(self.source, Source::Moves { .. }) {
+        if !hints.iter().any(|hint| hint.pinned) || matches!(self.source, Source::Moves { .. }) {
             return false;
         }
         let places = self.places();
-        hints.iter().any(|hint| places.get(&hint.id).is_none_or(|&place| place as usize >= self.source.reserved()))
+        let is_modelled = |hint: &Hint| places.get(&hint.id).is_some_and(|&at| (at as usize) < self.source.reserved());
+        hints.iter().any(|hint| hint.pinned && !is_modelled(hint))
     }
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
+use crate::levels::NONE;
 use crate::levels::level::{Group, Level, UNNAMED};
 use crate::model::report::{Event, EventKind};
 
@@ -17,18 +18,25 @@ pub(super) struct Flow {
 
 /// Adds up the flows of some vertices, given the old and the new group of each.
 pub(super) fn flows(pairs: impl Iterator<Item = (u32, u32)>) -> Vec<Flow> {
-    /// A block model's groups are counted without hashing.
-    const FEW: u32 = 16;
-    let (mut counts, mut few) = (HashMap::<(u32, u32), u64>::default(), [0; (FEW * FEW) as usize]);
-    let both = |pair: &(u32, u32)| pair.0 != crate::levels::NONE && pair.1 != crate::levels::NONE;
-    for (old, new) in pairs.filter(both) {
-        *if old.max(new) < FEW {
-            &mut few[(old * FEW + new) as usize]
-        } else {
-            counts.entry((old, new)).or_default()
-        } += 1;
+    /// The counts that are kept without hashing: all pairs of a block model's groups, and most of the others.
+    const SLOTS: usize = 1 << 12;
+    let mut counts = HashMap::<(u32, u32), u64>::default();
+    let mut recent =
+        vec![Flow { old: 0, new: 0, vertices: 0 }; pairs.size_hint().0.clamp(1, SLOTS).next_power_of_two()];
+    let mut spill = |flow: Flow| {
+        if flow.vertices > 0 {
+            *counts.entry((flow.old, flow.new)).or_default() += flow.vertices;
+        }
+    };
+    let mask = recent.len() - 1;
+    for (old, new) in pairs.filter(|&(old, new)| old != NONE && new != NONE) {
+        let slot = &mut recent[(old as usize + (new as usize) * 64) & mask];
+        if (slot.old, slot.new) != (old, new) {
+            spill(std::mem::replace(slot, Flow { old, new, vertices: 0 }));
+        }
+        slot.vertices += 1;
     }
-    counts.extend((0..).zip(few).filter(|&(_, count)| count > 0).map(|(at, count)| ((at / FEW, at % FEW), count)));
+    recent.into_iter().for_each(spill);
     counts.into_iter().map(|((old, new), vertices)| Flow { old, new, vertices }).collect()
 }
 

@@ -5,6 +5,7 @@ use super::label::summary;
 use super::state::{State, Work};
 use crate::checkpoint::convert;
 use crate::comm::communicator::Communicator;
+use crate::communities::clustering::Clustering;
 use crate::graph::Size;
 use crate::graph::partition::Partition;
 use crate::graph::shard::Shard;
@@ -32,7 +33,7 @@ fn edges_of(partition: &Partition, shard: &Shard) -> Vec<Edge> {
 
 pub(super) async fn answer_queries(comm: &Communicator, work: &mut Work) {
     let Work { command, state, sections, reply, .. } = work;
-    let State { analysis, epoch, shard, pending, spectral, hierarchy } = &mut **state;
+    let State { analysis, epoch, standing: Clustering { shard, spectral, hierarchy }, pending, .. } = &mut **state;
     match command {
         Command::Labels => reply.labels = hierarchy.all_labels(comm, shard),
         &mut Command::Census { cuts } => reply.census = census(&comm.partition, shard, &hierarchy.levels, cuts),

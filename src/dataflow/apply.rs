@@ -17,10 +17,9 @@ use super::state::{State, Work};
 use super::traces::{AdjacencyBatch, DegreeBatch};
 use crate::checkpoint::convert;
 use crate::checkpoint::worker;
+use crate::communities::clustering::Clustering;
 use crate::graph::changes::Change;
 use crate::graph::partition::Partition;
-use crate::graph::shard::ArcChange;
-use crate::model::settings::Analysis;
 
 /// Where a worker's state rests between commands.
 pub(crate) struct Home {
@@ -37,7 +36,7 @@ struct Inbound {
 
 pub(crate) fn apply_changes<'scope>(
     graph: Graph<'scope>,
-    analysis: &Analysis,
+    state: State,
     partition: &Partition,
 ) -> (Stream<'scope, u64, Vec<Work>>, Home) {
     let Graph { adjacency, ledger_trace, degrees, ticks, occurrences } = graph;
@@ -48,7 +47,7 @@ pub(crate) fn apply_changes<'scope>(
     let mut degree_spans = builder.new_input(degrees.stream, Pipeline);
     let (mut output, works) = builder.new_output();
 
-    let resting = Rc::new(RefCell::new(Some(Box::new(State::new(analysis)))));
+    let resting = Rc::new(RefCell::new(Some(Box::new(state))));
     let home = Home { state: Rc::clone(&resting), activator: scope.activator_for(builder.operator_info().address) };
     let (mut adjacency, mut degrees, partition) = (adjacency.trace, degrees.trace, partition.clone());
     let mut inbound = BTreeMap::<u64, Inbound>::new();
@@ -82,10 +81,10 @@ pub(crate) fn apply_changes<'scope>(
             state.pending.emptied.extend(remarks.brushed);
 
             let mut reply =
-                Reply { arcs: state.shard.arcs(), oldest: occurrences.borrow().oldest(), ..Reply::default() };
+                Reply { arcs: state.standing.shard.arcs(), oldest: occurrences.borrow().oldest(), ..Reply::default() };
             match &command {
                 Command::Save(folder) => {
-                    let State { epoch, shard, spectral, hierarchy, .. } = &*state;
+                    let State { epoch, standing: Clustering { shard, spectral, hierarchy }, .. } = &*state;
                     let (repeats, occurrences) = (&repeats(&adjacency), &occurrences.borrow());
                     match (worker::Contents { partition: &partition, shard, repeats, occurrences, spectral, hierarchy })
                         .write(folder)
@@ -136,7 +135,7 @@ fn apply(
     weights: &[f32],
     degrees: Option<&DegreeBatch>,
 ) {
-    let State { analysis, shard, pending, spectral, .. } = state;
+    let State { analysis, standing: Clustering { shard, spectral, .. }, pending, .. } = state;
     let arcs = &arcs.storage;
     let last_row = arcs.keys.last().map_or(0, |&vertex| partition.locate(vertex).1);
     shard.reserve(last_row as usize + 1, arcs.vals.vals.len());
@@ -168,13 +167,13 @@ fn apply(
                 if presence > 0 { 0.0 } else { shard.find(row, neighbour).map_or(0.0, |arc| shard.weight(arc)) };
             let after = weights.get(arc).copied().unwrap_or(f32::from(presence >= 0));
             if after != before {
-                changes.push(ArcChange { neighbour, presence, weight: after });
-                pending.overflowed |= pending.changes.len() >= limit;
-                pending.changes.extend((!pending.overflowed).then_some(Change { row, neighbour, before, after }));
+                changes.push(Change { row, neighbour, before, after });
             }
         }
         if !changes.is_empty() {
-            shard.change(row, growth, &changes);
+            shard.change_row(row, growth, &changes);
+            pending.overflowed |= pending.changes.len() + changes.len() > limit;
+            pending.changes.extend_from_slice(if pending.overflowed { &[] } else { &changes });
             pending.changed_arcs += changes.len() as u64;
             pending.emptied.extend((shard.degree(row) == 0).then_some(row));
         }

@@ -11,8 +11,9 @@ use crate::checkpoint::worker::{Failure, Saved};
 use crate::comm::message::Message;
 use crate::communities::sample::Sample;
 use crate::communities::state::Hint;
+use crate::graph::history::Occurrence;
 use crate::graph::ledger::DELETE;
-use crate::graph::occurrences::{Occurrence, Occurrences};
+use crate::graph::occurrences::Occurrences;
 use crate::graph::partition::Partition;
 use crate::levels::census::Census;
 use crate::model::codec::encode;
@@ -174,4 +175,6 @@ pub(crate) struct Closed {
     pub summary: Summary,
     pub events: Vec<Event>,
     pub resized: BTreeMap<u64, u64>,
+    /// If a solve is running in the background, the share of the changes until its adoption that have come.
+    pub lag_used: Option<f64>,
 }

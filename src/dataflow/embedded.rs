@@ -1,6 +1,7 @@
 //! The dataflow as an operator on a differential collection, for use inside another timely program.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use differential_dataflow::operators::ThresholdTotal;
@@ -13,6 +14,7 @@ use timely::dataflow::operators::vec::Map;
 
 use super::command::{Close, Command, Reply, Sorter};
 use crate::comm::message::Message;
+use crate::comm::threads::Mailboxes;
 use crate::dataflow::Delivery;
 use crate::dataflow::Hosting;
 use crate::model::error::{Error, Result};
@@ -75,7 +77,9 @@ pub fn communities<'scope>(
                 });
             }
         });
-    let hosting = Hosting { threads: 1, spin: Duration::ZERO, watcher: None, delivery: Delivery::InPlace };
+    let (mailboxes, pace) = (Arc::new(Mailboxes::new(1, false)), Arc::default());
+    let hosting =
+        Hosting { threads: 1, spin: Duration::ZERO, watcher: None, delivery: Delivery::InPlace, mailboxes, pace };
     let replies = crate::dataflow::build(messages, &settings.analysis, hosting);
 
     let outputs = replies.unary(Pipeline, "Labels", |_, _| {

@@ -1,26 +1,31 @@
 //! The second loop: brings the communities up to date unless a solve has, and reports the epoch.
 
 use super::command::{Closed, Command};
-use super::state::{Epoch, State, Work};
+use super::state::{Epoch, Labelling, State, Work};
 use crate::comm::communicator::Communicator;
+use crate::communities::clustering::Clustering;
 use crate::communities::follow::Ordinary;
+use crate::communities::replica::Backlog;
 use crate::communities::sample::sample;
 use crate::graph::Size;
 use crate::graph::weights::Quantum;
 use crate::model::report::Summary;
 
 pub(super) async fn label_communities(comm: &Communicator, work: &mut Work) {
-    let (Command::Close(close), Some(Epoch { size, ignored, solved })) = (&work.command, work.epoch.take()) else {
+    let (Command::Close(close), Some(Epoch { size, ignored, labelling })) = (&work.command, work.epoch.take()) else {
         return;
     };
-    let (State { analysis, shard, pending, spectral, hierarchy, .. }, reply) = (&mut *work.state, &mut work.reply);
-    let mut pending = std::mem::take(pending);
-    let is_solve = solved.is_some();
-    let epoch =
-        Ordinary { changes: &pending.changes, hints: &close.hints, vertices: size.vertices, classes: spectral.classes };
-    let outcome = match solved {
-        Some(outcome) => outcome,
-        None => hierarchy.follow(comm, analysis, shard, epoch).await,
+    let (State { analysis, standing, pending, .. }, reply) = (&mut *work.state, &mut work.reply);
+    let (Clustering { shard, spectral, hierarchy }, mut pending) = (standing, std::mem::take(pending));
+    let is_solve = matches!(labelling, Labelling::Solved(_));
+    let starts_solve = matches!(labelling, Labelling::Follow { starts_solve: true, .. });
+    let outcome = match labelling {
+        Labelling::Solved(outcome) => outcome,
+        Labelling::Follow { is_concentrated, .. } => {
+            let (changes, hints) = (&pending.changes, &close.hints);
+            let epoch = Ordinary { changes, hints, is_concentrated, ..Ordinary::idle(size, spectral) };
+            hierarchy.follow(comm, analysis, shard, epoch).await
+        }
     };
 
     pending.emptied.sort_unstable();
@@ -32,12 +37,17 @@ pub(super) async fn label_communities(comm: &Communicator, work: &mut Work) {
         reply.labels = hierarchy.labels_of(comm, outcome.changed.into_iter());
     }
     reply.sample = (is_solve && close.sample).then(|| sample(comm, shard, spectral, hierarchy, size.vertices));
-    if comm.partition.index == 0 {
-        let sizes = if close.all_sizes { hierarchy.sizes() } else { outcome.resized.clone() };
-        let summary = Summary { ignored, sizes, ..summary(&work.state, size) };
-        reply.closed = Some(Closed { summary, events: outcome.events, resized: outcome.resized });
+    let state = &mut *work.state;
+    if starts_solve {
+        state.start_solve(Backlog::new(state.standing.origin(state.epoch, size)));
     }
-    work.state.epoch += 1;
+    if comm.partition.index == 0 {
+        let sizes = if close.all_sizes { state.standing.hierarchy.sizes() } else { outcome.resized.clone() };
+        let summary = Summary { ignored, sizes, ..summary(state, size) };
+        let lag_used = state.backlog.as_ref().map(Backlog::lag_used);
+        reply.closed = Some(Closed { summary, events: outcome.events, resized: outcome.resized, lag_used });
+    }
+    state.epoch += 1;
 }
 
 /// Six significant digits, which is more than any estimate has.
@@ -46,7 +56,8 @@ fn rounded(value: f64) -> f64 {
 }
 
 /// The open epoch's summary, without the sizes.
-pub(super) fn summary(State { analysis, epoch, spectral, hierarchy, .. }: &State, size: Size) -> Summary {
+pub(super) fn summary(State { analysis, epoch, standing, .. }: &State, size: Size) -> Summary {
+    let Clustering { spectral, hierarchy, .. } = standing;
     let ((eigenvalues, bulk_radius), estimates) = (spectral.current(), &spectral.estimates);
     Summary {
         epoch: *epoch,
@@ -54,7 +65,7 @@ pub(super) fn summary(State { analysis, epoch, spectral, hierarchy, .. }: &State
         edges: size.edges,
         communities: hierarchy.count,
         modularity: rounded(hierarchy.modularity()),
-        evidence: hierarchy.evidence(),
+        evidence: hierarchy.evidence(analysis),
         eigenvalues: eigenvalues.into_iter().map(rounded).collect(),
         bulk_radius: rounded(bulk_radius),
         solved_at: estimates.solved_at,

@@ -13,12 +13,14 @@
 mod answer;
 mod apply;
 mod arrange;
+mod background;
 mod collect;
 pub(crate) mod command;
 pub(crate) mod embedded;
 mod exchange;
 mod label;
 mod lookup;
+pub(crate) mod pace;
 mod paged;
 mod rounds;
 mod solve;
@@ -26,16 +28,21 @@ mod state;
 mod traces;
 
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Duration;
 
 use timely::dataflow::Stream;
 use timely::dataflow::operators::{Enter, Leave};
 
+use self::background::{Solver, Uplink};
 use self::command::Reply;
+use self::pace::Pace;
 use self::rounds::InRounds;
+use self::state::State;
 use crate::comm::communicator::Communicator;
 pub(crate) use crate::comm::communicator::Watcher;
 use crate::comm::message::Message;
+use crate::comm::threads::Mailboxes;
 use crate::graph::partition::Partition;
 use crate::model::settings::Analysis;
 
@@ -57,6 +64,9 @@ pub(crate) struct Hosting {
     pub spin: Duration,
     pub watcher: Option<Watcher>,
     pub delivery: Delivery,
+    /// For the threads that solve in the background: their mailboxes in this process, and how far they have got.
+    pub mailboxes: Arc<Mailboxes>,
+    pub pace: Arc<Pace>,
 }
 
 /// Builds the whole dataflow on a stream of updates and commands.
@@ -65,11 +75,14 @@ pub(crate) fn build<'scope>(
     analysis: &Analysis,
     hosting: Hosting,
 ) -> Stream<'scope, u64, Vec<Reply>> {
-    let (outer, Hosting { threads, spin, watcher, delivery }) = (messages.scope(), hosting);
+    let (outer, Hosting { threads, spin, watcher, delivery, .. }) = (messages.scope(), hosting.clone());
     let comm = Rc::new(Communicator::new(Partition::new(outer.index(), outer.peers()), threads, spin, watcher));
 
+    let uplink = Uplink::new();
+    let state = State::new(analysis, Solver::new(comm.partition.clone(), &hosting, &uplink.0));
+
     let graph = arrange::arrange_graph(messages, analysis, &comm.partition);
-    let (works, home) = apply::apply_changes(graph, analysis, &comm.partition);
+    let (works, home) = apply::apply_changes(graph, state, &comm.partition);
     let finished = outer.iterative::<u64, _, _>(|inner| {
         let works = works
             .enter(inner)
@@ -81,5 +94,5 @@ pub(crate) fn build<'scope>(
             Delivery::Collected => works.in_rounds("Collect", &comm, collect::collect_replies).leave(outer),
         }
     });
-    home.take_back(finished)
+    background::relay(home.take_back(finished), uplink, &hosting)
 }

@@ -6,7 +6,8 @@
 
 use std::pin::Pin;
 use std::rc::Rc;
-use std::task::{Context, Poll, Waker};
+use std::sync::Arc;
+use std::task::{Context, Poll, Wake, Waker};
 use std::time::Instant;
 
 use timely::dataflow::Stream;
@@ -15,6 +16,8 @@ use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use timely::dataflow::operators::{Capability, ConnectLoop, Feedback};
 use timely::order::Product;
 use timely::progress::operate::FrontierInterest;
+use timely::scheduling::SyncActivator;
+use timely::worker::Worker;
 
 use super::exchange::Exchange;
 use super::state::Work;
@@ -28,10 +31,25 @@ pub(crate) type Round = Product<u64, u64>;
 /// Carries each worker's state, with the command that it is working on, from one stage to the next.
 pub(crate) type Works<'scope> = Stream<'scope, Round, Vec<Work>>;
 
+static YIELD: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| std::env::var("NOYIELD").is_err());
 struct Running {
     task: Pin<Box<dyn Future<Output = Work>>>,
     /// For the messages, and for the finished work.
     capabilities: [Capability<Round>; 2],
+}
+
+/// Lets any thread schedule the operator at an address.
+pub(super) fn waker_for(worker: &Worker, address: &[usize]) -> Waker {
+    struct Activation(SyncActivator);
+
+    impl Wake for Activation {
+        fn wake(self: Arc<Self>) {
+            // A worker that has ended needs no waking.
+            let _ = self.0.activate();
+        }
+    }
+
+    Arc::new(Activation(worker.sync_activator_for(address.to_vec()))).into()
 }
 
 pub(crate) trait InRounds {
@@ -55,6 +73,7 @@ impl InRounds for Works<'_> {
         let (feedback, returning) = scope.feedback::<Message>(Product::new(0, 1));
         let mut builder = OperatorBuilder::new(name.to_owned(), scope);
         let activator = scope.activator_for(builder.operator_info().address);
+        let waker = waker_for(scope.worker(), &builder.operator_info().address);
         let mut works = builder.new_input(self, Pipeline);
         let mut returning = builder.new_input(returning, Exchange::pact());
         let (mut post, posted) = builder.new_output::<Message>();
@@ -82,7 +101,7 @@ impl InRounds for Works<'_> {
                 });
                 let Some(Running { task, capabilities }) = &mut running else { return };
                 early.drain(..).for_each(|message| comm.inbox.borrow_mut()[message.mark as usize].push_back(message));
-                let poll = task.as_mut().poll(&mut Context::from_waker(Waker::noop()));
+                let poll = task.as_mut().poll(&mut Context::from_waker(&waker));
                 let messages = comm.outbox.take();
                 let posting = !messages.is_empty();
                 if posting {
@@ -100,7 +119,9 @@ impl InRounds for Works<'_> {
                     activator.activate();
                 } else if waiting_since.elapsed() < comm.spin {
                     // On a busy host, a core that goes idle can take longer to come back than the whole round lasts.
-                    std::thread::yield_now();
+                    if *YIELD {
+                        std::thread::yield_now();
+                    }
                     activator.activate();
                 }
             }

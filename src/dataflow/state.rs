@@ -1,35 +1,44 @@
 //! What a worker keeps between epochs, and what it carries from stage to stage within one.
 
+use super::background::Solver;
 use super::command::{Command, Reply};
 use crate::checkpoint::v2::Section;
-use crate::communities::state::{Hierarchy, Outcome};
+use crate::communities::clustering::Clustering;
+use crate::communities::replica::Backlog;
+use crate::communities::state::Outcome;
 use crate::graph::Size;
 use crate::graph::changes::Pending;
 use crate::graph::shard::Shard;
 use crate::model::settings::Analysis;
-use crate::spectral::state::Spectral;
 
 /// Only the operators see all of this. They lend each stage the parts that it needs.
 pub(crate) struct State {
     pub analysis: Analysis,
     /// The number of the open epoch.
     pub epoch: u64,
-    pub shard: Shard,
+    pub standing: Clustering,
     pub pending: Pending,
-    pub spectral: Spectral,
-    pub hierarchy: Hierarchy,
+    /// Present while the solver is at work.
+    pub backlog: Option<Backlog>,
+    pub solver: Solver,
 }
 
 impl State {
-    pub fn new(analysis: &Analysis) -> Self {
+    pub fn new(analysis: &Analysis, solver: Solver) -> Self {
         Self {
             analysis: analysis.clone(),
             epoch: 0,
-            shard: Shard::new(analysis.weighted),
+            standing: Clustering { shard: Shard::new(analysis.weighted), ..Clustering::default() },
             pending: Pending::default(),
-            spectral: Spectral::default(),
-            hierarchy: Hierarchy::default(),
+            backlog: None,
+            solver,
         }
+    }
+
+    /// Starts a solve in the background, or takes up one that was saved.
+    pub fn start_solve(&mut self, backlog: Backlog) {
+        self.solver.start(&self.analysis, self.standing.shard.arcs_alone(), &backlog);
+        self.backlog = Some(backlog);
     }
 }
 
@@ -49,6 +58,13 @@ pub(crate) struct Work {
 pub(crate) struct Epoch {
     pub size: Size,
     pub ignored: u64,
-    /// What a full solve has changed, if there was one.
-    pub solved: Option<Outcome>,
+    pub labelling: Labelling,
+}
+
+/// How an epoch's communities come about.
+pub(crate) enum Labelling {
+    /// A solve has made them, at once or in the background.
+    Solved(Outcome),
+    /// They follow the changes. A solve may then start from them.
+    Follow { is_concentrated: bool, starts_solve: bool },
 }

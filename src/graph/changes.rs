@@ -29,6 +29,14 @@ impl Change {
     }
 }
 
+/// One change for each arc that ends up otherwise than it began, by row and neighbour. Takes them as they happened.
+pub(crate) fn net_changes(mut changes: Vec<Change>) -> Vec<Change> {
+    changes.sort_by_key(|change| (change.row, change.neighbour));
+    let arcs = changes.chunk_by(|a, b| (a.row, a.neighbour) == (b.row, b.neighbour));
+    let net = arcs.map(|same| Change { after: same[same.len() - 1].after, ..same[0] });
+    net.filter(|change| change.before != change.after).collect()
+}
+
 /// A change to an edge of any worker, with its weight in [quanta](super::weights::Quantum).
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]

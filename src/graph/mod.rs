@@ -5,14 +5,17 @@
 
 pub(crate) mod changes;
 pub(crate) mod csr;
+pub(crate) mod history;
+pub(crate) mod hubs;
 pub(crate) mod ledger;
 pub(crate) mod occurrences;
 pub(crate) mod partition;
 pub(crate) mod shard;
+mod splice;
 pub(crate) mod weights;
 
 /// The size of the whole graph.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Size {
     pub vertices: u64,
     pub edges: u64,

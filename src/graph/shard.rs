@@ -5,6 +5,8 @@
 
 use std::ops::Range;
 
+use super::changes::Change;
+use super::splice::{Edit, gaps, splice};
 use super::weights::Quantum;
 use crate::model::prefetch;
 
@@ -15,18 +17,8 @@ struct Extent {
     room: u32,
 }
 
-/// What an epoch did to one arc.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct ArcChange {
-    pub neighbour: u32,
-    /// 1 if the arc is new, −1 if it is gone, 0 if it stays.
-    pub presence: i32,
-    /// The arc's new weight.
-    pub weight: f32,
-}
-
 /// For each arc of a shard, `stride` numbers that the neighbour last sent. All zero says nothing.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Messages {
     pub values: Vec<i16>,
     pub stride: usize,
@@ -50,7 +42,7 @@ impl Messages {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Shard {
     extents: Vec<Extent>,
     neighbours: Vec<u32>,
@@ -61,11 +53,19 @@ pub(crate) struct Shard {
     weighted: bool,
     vertices: u64,
     arcs: u64,
+    /// Scratch for a row's changes.
+    edits: Vec<Edit>,
 }
 
 impl Shard {
     pub fn new(weighted: bool) -> Self {
         Self { weighted, ..Self::default() }
+    }
+
+    /// A copy of the arcs, without their messages.
+    pub fn arcs_alone(&self) -> Self {
+        let (extents, neighbours, weights) = (self.extents.clone(), self.neighbours.clone(), self.weights.clone());
+        Self { extents, neighbours, weights, messages: Messages::default(), edits: Vec::new(), ..*self }
     }
 
     /// One more than the last row that ever had an arc.
@@ -95,6 +95,12 @@ impl Shard {
     /// Parallel to [`neighbours`](Self::neighbours) in a weighted graph, and otherwise empty.
     pub fn weights(&self) -> &[f32] {
         &self.weights
+    }
+
+    /// The neighbours of any row, in order.
+    #[inline]
+    pub fn row(&self, row: u32) -> &[u32] {
+        if (row as usize) < self.rows() { &self.neighbours[self.arcs_of(row)] } else { &[] }
     }
 
     /// The neighbours of any row in order, each with its arc's weight.
@@ -168,54 +174,64 @@ impl Shard {
         self.arcs += u64::from(length);
     }
 
-    /// Applies a row's changes, sorted by neighbour, which alter its degree by `growth`. Costs O(degree + changes).
-    pub fn change(&mut self, row: u32, growth: i32, changes: &[ArcChange]) {
+    /// Applies a row's changes, sorted by neighbour, which alter its degree by `growth`. Each costs a search, and the
+    /// arcs after the first that comes or goes are moved along.
+    pub fn change_row(&mut self, row: u32, growth: i32, changes: &[Change]) {
         let old = self.extents[row as usize];
         let length = old.length.wrapping_add_signed(growth);
-        // The new row is merged at the arena's end, and moves back if it fits where it was.
-        let start = self.neighbours.len();
-        let (mut next, end) = (old.start, old.start + old.length as usize);
+        let mut extent = Extent { length, ..old };
+        if length > old.room {
+            extent.start = self.neighbours.len();
+            extent.room = length + if old.length == 0 { 0 } else { length / 4 };
+            self.resize(extent.start + extent.room as usize);
+            self.copy_within(old.start..old.start + old.length as usize, extent.start);
+        }
+        let (Extent { start, .. }, mut edits) = (extent, std::mem::take(&mut self.edits));
         for change in changes {
-            let before = next + self.neighbours[next..end].partition_point(|&other| other < change.neighbour);
-            self.copy_to_end(next..before);
-            next = before + usize::from(change.presence <= 0);
-            match change.presence {
-                0 => self.copy_to_end(before..next),
-                1.. => {
-                    self.neighbours.push(change.neighbour);
-                    self.resize(self.neighbours.len());
-                }
-                _ => continue,
-            }
-            if let Some(weight) = self.weights.last_mut() {
-                *weight = change.weight;
+            let place =
+                self.neighbours[start..][..old.length as usize].partition_point(|&other| other < change.neighbour);
+            match change.presence() {
+                0 => self.weights[start + place] = change.after,
+                presence => edits.push(Edit { place, inserts: presence > 0 }),
             }
         }
-        self.copy_to_end(next..end);
-        self.extents[row as usize] = if length <= old.room {
-            let stride = self.messages.stride;
-            self.neighbours.copy_within(start.., old.start);
-            self.messages.values.copy_within(start * stride.., old.start * stride);
-            if self.weighted {
-                self.weights.copy_within(start.., old.start);
-            }
-            self.resize(start);
-            Extent { length, ..old }
-        } else {
-            let room = length + if old.length == 0 { 0 } else { length / 4 };
-            self.resize(start + room as usize);
-            Extent { start, length, room }
-        };
+        splice(old.length as usize, &edits, |from, to| {
+            self.copy_within(start + from.start..start + from.end, start + to)
+        });
+        for (place, change) in gaps(&edits).zip(changes.iter().filter(|change| change.presence() > 0)) {
+            let arc = start + place;
+            self.neighbours[arc] = change.neighbour;
+            self.weights.get_mut(arc).into_iter().for_each(|weight| *weight = change.after);
+            self.messages.on_mut(arc..arc + 1).fill(0);
+        }
+        edits.clear();
+        self.edits = edits;
+        self.extents[row as usize] = extent;
         self.vertices = self.vertices + u64::from(length > 0) - u64::from(old.length > 0);
         self.arcs = self.arcs.wrapping_add_signed(growth.into());
     }
 
-    fn copy_to_end(&mut self, arcs: Range<usize>) {
-        self.messages.values.extend_from_within(arcs.start * self.messages.stride..arcs.end * self.messages.stride);
-        if self.weighted {
-            self.weights.extend_from_within(arcs.clone());
+    /// Applies changes that are sorted by row and neighbour, with at most one for an arc.
+    pub fn change(&mut self, changes: &[Change]) {
+        self.reserve(changes.last().map_or(0, |last| last.row as usize + 1), 0);
+        let mut done = 0;
+        for own in changes.chunk_by(|a, b| a.row == b.row) {
+            if let Some(&[near, .., far]) = changes.get(done + 8..done + 16) {
+                self.prefetch_extent(far.row);
+                self.prefetch_arcs(near.row);
+            }
+            done += own.len();
+            self.change_row(own[0].row, own.iter().map(Change::presence).sum::<i64>() as i32, own);
         }
-        self.neighbours.extend_from_within(arcs);
+    }
+
+    fn copy_within(&mut self, arcs: Range<usize>, to: usize) {
+        let stride = self.messages.stride;
+        self.messages.values.copy_within(arcs.start * stride..arcs.end * stride, to * stride);
+        if self.weighted {
+            self.weights.copy_within(arcs.clone(), to);
+        }
+        self.neighbours.copy_within(arcs, to);
     }
 
     fn resize(&mut self, arcs: usize) {

@@ -1,8 +1,10 @@
 //! Looks for groups within groups. Each group is searched as a graph of its own.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::count::divide_until;
+use super::level::is_few;
 use super::live::Live;
 use super::measured::{Measured, Scored};
 use super::multilevel::{Freedom, improve};
@@ -34,31 +36,28 @@ pub(crate) struct Division {
     pub pieces: Vec<u32>,
 }
 
-/// The graph, and a partition of it.
-#[derive(Clone, Copy)]
+/// The graph, a partition of it, and the members of each group to look into.
 pub(crate) struct Partitioned<'a> {
     pub graph: Live<'a>,
     pub labels: &'a [u32],
-    pub groups: usize,
+    pub members: Vec<Vec<u32>>,
 }
 
 /// The divisions that the evidence or the size limit calls for, in the order of the `parents`. `standing` gives the
-/// vertices' lower groups so far. Costs O(vertices), and the searches.
+/// vertices' lower groups so far. Costs O(the members' arcs), and the searches.
 pub(crate) async fn divide(
-    Partitioned { graph: Live { comm, shard, quantum }, labels, groups }: Partitioned<'_>,
+    Partitioned { graph: Live { comm, shard, quantum }, labels, mut members }: Partitioned<'_>,
     parents: &[Parent],
     standing: &[u32],
     setup: Setup,
 ) -> Vec<Division> {
-    let mut ranks = vec![NONE; groups];
-    parents.iter().zip(0..).for_each(|(parent, rank)| ranks[parent.group as usize] = rank);
-    let (mut members, mut places) = (vec![Vec::new(); parents.len()], vec![0; labels.len()]);
-    for (vertex, &label) in labels.iter().enumerate() {
-        if let Some(members) = ranks.get(label as usize).and_then(|&rank| members.get_mut(rank as usize)) {
-            places[vertex] = members.len() as u32;
-            members.push(vertex as u32);
-        }
+    let mut places = vec![0; if is_few(members.iter().map(Vec::len).sum(), labels.len()) { 0 } else { labels.len() }];
+    for (&vertex, place) in members.iter().flat_map(|members| members.iter().zip(0..)) {
+        places.get_mut(vertex as usize).into_iter().for_each(|slot| *slot = place);
     }
+    let place_of = |vertex: u32, members: &[u32]| {
+        places.get(vertex as usize).copied().unwrap_or_else(|| members.partition_point(|&other| other < vertex) as u32)
+    };
 
     // The rows travel group by group. A group of more vertices than a large graph has edges stays where it is, and all
     // workers search it together. Each other group goes to one worker.
@@ -72,10 +71,15 @@ pub(crate) async fn divide(
             if owner == index {
                 let head = words.len();
                 words.push([vertex, 0]);
-                let inside = shard
-                    .neighbours_of(row)
-                    .filter(|&(other, _)| labels.get(other as usize) == Some(&parents[rank].group));
-                words.extend(inside.map(|(other, weight)| [places[other as usize], quantum.count(weight)]));
+                if is_few(members.len(), shard.degree(row) as usize) {
+                    let arcs =
+                        members.iter().zip(0..).filter_map(|(&other, place)| Some((place, shard.find(row, other)?)));
+                    words.extend(arcs.map(|(place, arc)| [place, quantum.count(shard.weight(arc))]));
+                } else {
+                    let is_inside = |&(other, _): &(u32, f32)| labels.get(other as usize) == Some(&parents[rank].group);
+                    let arcs = shard.neighbours_of(row).filter(is_inside);
+                    words.extend(arcs.map(|(other, weight)| [place_of(other, members), quantum.count(weight)]));
+                }
                 words[head][1] = (words.len() - head - 1) as u32;
             }
         }
@@ -88,7 +92,7 @@ pub(crate) async fn divide(
         let (members, mut arcs) = (&members[rank], Arcs::default());
         for reader in &mut readers {
             while let Some((vertex, row)) = reader.next_if(|(vertex, _)| labels[*vertex as usize] == parent.group) {
-                arcs.push(places[vertex as usize], row.iter().copied());
+                arcs.push(place_of(vertex, members), row.iter().copied());
             }
         }
         let network = Network::of_vertices(comm, members.len(), arcs, members.len() <= large, setup).await;
@@ -102,7 +106,7 @@ pub(crate) async fn divide(
         }
     }
 
-    let mut divisions = Vec::new();
+    let mut divisions = BTreeMap::new();
     for words in comm.all_gather(results).await {
         let mut words = &words[..];
         while let &[rank, resolution, inside, ref rest @ ..] = words {
@@ -110,11 +114,10 @@ pub(crate) async fn divide(
             let pieces = rest[..members.len()].iter().map(|&piece| piece as u32).collect();
             words = &rest[members.len()..];
             let group = parents[rank as usize].group;
-            divisions.push(Division { group, resolution: f64::from_bits(resolution), inside, members, pieces });
+            divisions.insert(rank, Division { group, resolution: f64::from_bits(resolution), inside, members, pieces });
         }
     }
-    divisions.sort_unstable_by_key(|division| ranks[division.group as usize]);
-    divisions
+    divisions.into_values().collect()
 }
 
 /// The division of one group, if it is to have one.

@@ -14,6 +14,7 @@ use super::network::hash;
 use super::splits::loose_pieces;
 use super::{NONE, margin};
 use crate::graph::changes::EdgeChange;
+use crate::graph::hubs::wakes;
 
 /// How far a change may travel in one epoch.
 const ROUNDS: u32 = 10;
@@ -42,14 +43,29 @@ impl Frontier<'_> {
         self.upper.map_or(self.price, |upper| upper.groups[parent as usize].price)
     }
 
+    /// Makes those of this worker's `moves` that lead to a neighbour's group under the same parent.
+    pub async fn recall(&self, level: &mut Level, moves: &[Move]) {
+        let is_allowed = |step: &&Move| {
+            level.group_of(step.vertex).is_some_and(|group| group.parent == level.groups[step.to as usize].parent)
+                && !self.pins.contains_key(&step.vertex)
+                && self.graph.arcs_of(step.vertex).any(|(other, _)| level.label(other) == step.to)
+        };
+        let moves = moves.iter().filter(is_allowed).copied().collect();
+        level.apply(self.graph.comm, moves, self.upper).await;
+    }
+
     /// Follows some changes. Every vertex that is to have a group must have one, if only of its own.
     /// Returns the rows that it looked at.
     pub async fn follow(&self, level: &mut Level, changes: &[EdgeChange], links: &mut Accumulator) -> Vec<u32> {
         // A new edge inside a group, or a lost one between two, only makes their members surer.
         let unsettles =
             |change: &&EdgeChange| (level.label(change.ends[0]) == level.label(change.ends[1])) != change.grows();
-        let ends = changes.iter().filter(unsettles).flat_map(|change| change.ends);
-        let mut active: Vec<u32> = ends.chain(level.moved()).filter_map(|vertex| self.graph.row_of(vertex)).collect();
+        let arcs = changes.iter().filter(unsettles).flat_map(|&EdgeChange { ends: [u, v], .. }| [[u, v], [v, u]]);
+        let salt = level.squares as u64;
+        let woken_row = |[row, cause]: [u32; 2]| wakes(self.graph.shard.degree(row), cause, salt).then_some(row);
+        let ends = arcs.filter_map(|[vertex, cause]| woken_row([self.graph.row_of(vertex)?, cause]));
+        let mut active: Vec<u32> =
+            ends.chain(level.moved().into_iter().filter_map(|vertex| self.graph.row_of(vertex))).collect();
         let mut seen = Vec::new();
         // Each vertex that has left a group, with that group.
         let mut left: Vec<[u32; 2]> = level.journal.vertices.iter().map(|(&vertex, &from)| [vertex, from]).collect();
@@ -71,7 +87,7 @@ impl Frontier<'_> {
                         self.graph.shard.neighbours_of(row).filter(|&(other, _)| level.label(other) != step.to)
                     {
                         let (owner, row) = self.graph.comm.partition.locate(neighbour);
-                        woken[owner].extend([row, 0]);
+                        woken[owner].extend([row, vertex]);
                     }
                     left.push([vertex, level.label(vertex)]);
                     moves.push(step);
@@ -80,7 +96,7 @@ impl Frontier<'_> {
             }
             seen.append(&mut active);
             let Some(lists) = self.graph.comm.post(woken).await else { break };
-            active.extend(lists.iter().flat_map(|list| list.as_chunks().0).map(|&[row, _]| row));
+            active.extend(lists.iter().flat_map(|list| list.as_chunks().0).copied().filter_map(woken_row));
         }
         if self.may_split {
             self.split_loose_pieces(level, changes, left).await;

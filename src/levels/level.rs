@@ -15,6 +15,12 @@ pub(crate) const UNNAMED: u64 = u64::MAX;
 /// In a [`Move`], a new group for the vertex alone.
 pub(crate) const ALONE: u32 = NONE - 1;
 
+/// Whether to look some items up one by one, rather than to read `all`. A look-up misses the cache, and a line of it
+/// holds 16.
+pub(super) fn is_few(some: usize, all: usize) -> bool {
+    16 * some < all
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Group {
     pub id: u64,
@@ -114,6 +120,24 @@ impl Level {
     /// A group's members in order. The first call costs O(vertices), and each later one O(members).
     pub fn members(&mut self, group: u32) -> Vec<u32> {
         self.lists.get_or_insert_with(|| MemberLists::of(&self.labels)).members(group)
+    }
+
+    /// The members of each of some groups, in order. Costs O(vertices) if they are many, and otherwise as
+    /// [`members`](Self::members).
+    pub fn members_of_each(&mut self, groups: &[u32]) -> Vec<Vec<u32>> {
+        if is_few(groups.iter().map(|&group| self.groups[group as usize].size as usize).sum(), self.labels.len()) {
+            return groups.iter().map(|&group| self.members(group)).collect();
+        }
+        let (mut ranks, mut members) = (vec![usize::MAX; self.groups.len()], vec![Vec::new(); groups.len()]);
+        groups.iter().enumerate().for_each(|(rank, &group)| ranks[group as usize] = rank);
+        for (&label, vertex) in self.labels.iter().zip(0..) {
+            ranks
+                .get(label as usize)
+                .and_then(|&rank| members.get_mut(rank))
+                .into_iter()
+                .for_each(|list| list.push(vertex));
+        }
+        members
     }
 
     /// The groups whose members have changed in the open epoch, and those at the ends of its `changes`.

@@ -3,6 +3,7 @@
 //! A piece that has come loose holds an end of a lost edge, or a neighbour of a vertex that left. Breadth-first searches
 //! start at all of those, and unite where they meet. A search that runs out has found a whole piece, and a group is done
 //! once a single search goes on in it. So the cost is about that of the smaller pieces.
+//! A search reads a long row in parts of doubling length, so one that meets a hub soon leads, and waits for the others.
 
 use std::collections::BTreeMap;
 
@@ -10,6 +11,9 @@ use foldhash::HashMap;
 
 use super::components::Forest;
 use super::live::Live;
+
+/// The arcs of a vertex that a search reads at first: a few cache lines.
+const FIRST_ARCS: u32 = 64;
 
 /// The pieces that have come loose from their groups, each in order. A group's largest piece is not among them.
 ///
@@ -27,18 +31,24 @@ pub(crate) async fn loose_pieces(
         if movers.is_empty() {
             return searches.into_loose_pieces();
         }
-        let mut steps: Vec<[u32; 2]> = Vec::new();
+        // A vertex, the search that is at it, and how many of its arcs that search has read.
+        let mut steps: Vec<[u32; 3]> = Vec::new();
         for search in movers {
             let Search { group, front, .. } = &mut searches.all[search as usize];
             let (group, front) = (*group, std::mem::take(front));
-            for (other, _) in front.into_iter().flat_map(|vertex| graph.arcs_of(vertex)) {
-                if group_of(other) == group && searches.finder(other) != Some(search) {
-                    steps.push([other, search]);
+            for [vertex, read] in front {
+                let Some(row) = graph.row_of(vertex) else { continue };
+                let (neighbours, end) = (graph.shard.row(row), read.saturating_mul(2).max(FIRST_ARCS));
+                for &other in &neighbours[read as usize..neighbours.len().min(end as usize)] {
+                    if group_of(other) == group && searches.finder(other) != Some(search) {
+                        steps.push([other, search, 0]);
+                    }
                 }
+                steps.extend((neighbours.len() > end as usize).then_some([vertex, search, end]));
             }
         }
-        for &[vertex, search] in graph.comm.all_gather(steps).await.iter().flat_map(|steps| steps.iter()) {
-            searches.reach(vertex, search);
+        for &[vertex, search, read] in graph.comm.all_gather(steps).await.iter().flat_map(|steps| steps.iter()) {
+            if read == 0 { searches.reach(vertex, search) } else { searches.pause(vertex, search, read) }
         }
     }
 }
@@ -46,9 +56,11 @@ pub(crate) async fn loose_pieces(
 #[derive(Default)]
 struct Search {
     group: u32,
-    /// The vertices reached, and those of them whose neighbours have not been looked at.
+    /// The vertices reached, and the arcs read of those with a long row.
     size: u64,
-    front: Vec<u32>,
+    long_arcs: u64,
+    /// The vertices that have arcs left to read, each with the number that have been read.
+    front: Vec<[u32; 2]>,
 }
 
 /// The searches of one group.
@@ -73,7 +85,8 @@ struct Searches {
 
 impl Searches {
     fn new(starts: &[u32], group_of: impl Fn(u32) -> u32) -> Self {
-        let search = |&vertex: &u32| Search { group: group_of(vertex), size: 1, front: vec![vertex] };
+        let search =
+            |&vertex: &u32| Search { group: group_of(vertex), size: 1, long_arcs: 0, front: vec![[vertex, 0]] };
         let all: Vec<Search> = starts.iter().map(search).collect();
         let mut progress = BTreeMap::<u32, Progress>::new();
         all.iter().zip(0..).for_each(|(search, number)| progress.entry(search.group).or_default().open.push(number));
@@ -91,7 +104,7 @@ impl Searches {
             None => {
                 self.reached.insert(vertex, search);
                 self.all[search as usize].size += 1;
-                self.all[search as usize].front.push(vertex);
+                self.all[search as usize].front.push([vertex, 0]);
             }
             Some(other) if other != search => {
                 let mut ended = std::mem::take(&mut self.all[search.max(other) as usize]);
@@ -101,9 +114,17 @@ impl Searches {
                 }
                 kept.front.append(&mut ended.front);
                 kept.size += ended.size;
+                kept.long_arcs += ended.long_arcs;
             }
             Some(_) => {}
         }
+    }
+
+    /// Keeps a vertex in a search's front, which has read only so many of its arcs.
+    fn pause(&mut self, vertex: u32, search: u32, read: u32) {
+        let search = &mut self.all[self.united.find(search) as usize];
+        search.long_arcs += u64::from(read / 2);
+        search.front.push([vertex, read]);
     }
 
     /// Closes the groups that are done, and returns the searches of the others that take the next step.
@@ -116,7 +137,8 @@ impl Searches {
             finished.extend(ran_out.map(|search| (size(search), search)));
             if open.len() > 1 {
                 // The leader waits for the others to reach it, so it never explores the rest of its group.
-                let leader = open.iter().copied().max_by_key(|&search| (size(search), search));
+                let effort = |search: u32| size(search) + all[search as usize].long_arcs;
+                let leader = open.iter().copied().max_by_key(|&search| (effort(search), search));
                 movers.extend(open.iter().filter(|&&search| Some(search) != leader));
                 return true;
             }

@@ -32,6 +32,8 @@ pub(crate) struct Names {
     long: Vec<Box<str>>,
     free_places: Vec<usize>,
     free_numbers: Vec<u32>,
+    /// The numbers of vertices that have left, until they are [recycled](Names::recycle).
+    retired: Vec<u32>,
     /// The numbers that have been used again, and the first that was never used, since [`Names::take_added`].
     reused: Vec<u32>,
     watermark: usize,
@@ -58,6 +60,7 @@ impl Default for Names {
             long: Vec::new(),
             free_places: Vec::new(),
             free_numbers: Vec::new(),
+            retired: Vec::new(),
             reused: Vec::new(),
             watermark: 0,
             multiplier: hasher.hash_one(0u8) | 1,
@@ -211,7 +214,7 @@ impl Names {
 
     /// The number of ids held.
     pub fn len(&self) -> usize {
-        self.spellings.len() - self.free_numbers.len()
+        self.spellings.len() - self.free_numbers.len() - self.retired.len()
     }
 
     /// The id of a number in use.
@@ -232,7 +235,7 @@ impl Names {
         (numeral(word) != u32::MAX).then(|| (bytes, length(word)))
     }
 
-    /// Forgets a vertex in use. Its number goes to the next new id.
+    /// Forgets a vertex in use.
     pub fn release(&mut self, number: u32) {
         let id = self.name(number);
         let key = self.key(id);
@@ -245,7 +248,12 @@ impl Names {
             self.long[(spelling - LONG) as usize] = Box::default();
             self.free_places.push((spelling - LONG) as usize);
         }
-        self.free_numbers.push(number);
+        self.retired.push(number);
+    }
+
+    /// Lets the numbers of the vertices that have left go to the next new ids.
+    pub fn recycle(&mut self) {
+        self.free_numbers.append(&mut self.retired);
     }
 
     fn vacate(&mut self, mut hole: usize) {
@@ -323,7 +331,10 @@ mod tests {
             let found = at_once.unwrap_or_else(|| chunk.rows.iter().map(|row| ends(&mut names, row)).collect());
             assert_eq!(found, expected);
             if step % 100 == 99 {
-                [&mut names, &mut plain].into_iter().for_each(|names| names.release(step as u32 / 100));
+                for names in [&mut names, &mut plain] {
+                    names.release(step as u32 / 100);
+                    names.recycle();
+                }
             }
         }
         assert!(runs > 1000 && names.save().text == plain.save().text);
@@ -340,6 +351,7 @@ mod tests {
             if let Some(number) = model.remove(&id) {
                 assert_eq!(names.name(number), id);
                 names.release(number);
+                names.recycle();
             } else {
                 model.insert(id.clone(), names.add(names.key(&id), &id));
             }

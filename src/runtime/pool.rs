@@ -21,7 +21,9 @@ use super::links::Network;
 use super::pipeline::progress::{GLANCE, Monitor, Progress};
 use crate::comm::message::Message;
 use crate::comm::stealing::StealingGroup;
+use crate::comm::threads::Mailboxes;
 use crate::dataflow::command::{Command, Reply};
+use crate::dataflow::pace::Pace;
 use crate::dataflow::{self, Delivery, Hosting, Watcher};
 use crate::model::error::{Error, Result};
 use crate::model::settings::Settings;
@@ -45,6 +47,7 @@ pub(super) struct WorkerPool {
     /// The workers in all processes.
     pub workers: usize,
     pub monitor: Monitor,
+    pace: Arc<Pace>,
     /// Whether the monitor's callback has stopped the workers.
     interrupted: Cell<bool>,
     commands: SyncSender<Request>,
@@ -85,7 +88,9 @@ impl WorkerPool {
         let team = (threads > 1 && !crowded).then(|| StealingGroup::new(threads));
         let monitor = Monitor::default();
         let watcher = watcher.or_else(|| Some(monitor.watcher()));
-        let hosting = Hosting { threads, spin, watcher, delivery: Delivery::Collected };
+        let (mailboxes, pace) = (Arc::new(Mailboxes::new(threads, team.is_some())), Arc::<Pace>::default());
+        let hosting =
+            Hosting { threads, spin, watcher, delivery: Delivery::Collected, mailboxes, pace: Arc::clone(&pace) };
         let (settings, shared_alarm) = (settings.clone(), Arc::clone(&alarm));
         let body = move |allocator: Allocator| {
             let (alarm, first) = (&shared_alarm, allocator.index() == 0);
@@ -102,7 +107,7 @@ impl WorkerPool {
         };
         let threads = Some(initialize_from(builders, Box::new(()), body).map_err(Error::Worker)?);
         let interrupted = Cell::new(false);
-        Ok(Self { workers, monitor, interrupted, commands, replies, threads, alarm, network: network.zip(guard) })
+        Ok(Self { workers, monitor, pace, interrupted, commands, replies, threads, alarm, network: network.zip(guard) })
     }
 
     /// The failure that has stopped the workers, if any.
@@ -152,6 +157,15 @@ impl WorkerPool {
                 Err(RecvTimeoutError::Disconnected) => return Err(self.stopped()),
             }
         }
+    }
+
+    /// Gives the solve in the background the time that it is owed once this share of its lag is used up.
+    pub fn keep_pace(&self, lag_used: f64) -> Result<()> {
+        while self.pace.wait(lag_used, GLANCE) {
+            self.check()?;
+            self.tell(Progress { stage: "solving", done: 0, expected: 0 })?;
+        }
+        Ok(())
     }
 
     /// Ends the input, if this process has it, and waits until the dataflow has drained or failed.

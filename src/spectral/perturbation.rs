@@ -108,6 +108,19 @@ impl Concentration {
     }
 }
 
+/// Whether most of a row's edges have changed since the last solve.
+pub(crate) fn is_renewed(spectral: &Spectral, shard: &Shard, row: u32) -> bool {
+    Concentration::of(spectral, shard, row) != Concentration::Ordinary
+}
+
+/// What the changes of all workers have been like.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Shift {
+    None,
+    Spread,
+    Concentrated,
+}
+
 /// A changed edge on its way to the worker of its higher end. The lower end's entries in the eigenvectors follow it.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -123,13 +136,12 @@ struct Notice {
 const NOTICE: usize = size_of::<Notice>() / size_of::<u32>();
 
 /// Adds the effect of some changes to the estimates and to the schedule. Costs O(changes · eigenvalues).
-/// Says whether any worker had a change.
 pub(crate) async fn shift_eigenvalues(
     comm: &Communicator,
     shard: &Shard,
     changes: &[Change],
     spectral: &mut Spectral,
-) -> bool {
+) -> Shift {
     comm.begin("following");
     for change in changes {
         let count = &mut spectral.changes[change.row as usize];
@@ -144,7 +156,7 @@ pub(crate) async fn shift_eigenvalues(
         lists[owner].extend(bytemuck::cast::<_, [u32; NOTICE]>(notice));
         lists[owner].extend_from_slice(bytemuck::cast_slice(&spectral.vector(change.row)[..count]));
     }
-    let Some(lists) = comm.post(lists).await else { return false };
+    let Some(lists) = comm.post(lists).await else { return Shift::None };
 
     let Spectral { estimates, classes, .. } = &*spectral;
     let (mut shifts, mut concentrated, mut clamped) = (vec![Exact::default(); count], 0.0, 0.0);
@@ -166,7 +178,7 @@ pub(crate) async fn shift_eigenvalues(
     spectral.estimates.values.iter_mut().zip(shifts).for_each(|(value, shift)| *value += shift);
     spectral.schedule.concentrated += counts[0] as u64;
     spectral.clamped = spectral.clamped.saturating_add_signed(counts[1] as i64);
-    true
+    if counts[0] > 0.0 { Shift::Concentrated } else { Shift::Spread }
 }
 
 /// Whether only a solve can now be trusted. Unless labels `need_solves` to notice a new group, one too small to show

@@ -1,5 +1,7 @@
 //! The spectrum of a frozen graph.
 
+use std::sync::Arc;
+
 use super::cycles::{Cycles, cycles};
 use super::frozen::Frozen;
 use super::outliers::Outliers;
@@ -53,7 +55,7 @@ pub(super) fn trivial(rows: &Csr, radius: Option<f64>) -> Eigen {
 }
 
 /// The vectors kept from the last solve, unless that found nothing credible.
-fn warm_start(last: Spectral, rows: &Csr) -> Option<Start> {
+fn warm_start(last: Arc<Spectral>, rows: &Csr) -> Option<Start> {
     let Estimates { starts, residual, .. } = &last.estimates;
     (!starts.is_empty() && *residual < 0.5).then(|| {
         let mut vectors = Block::zeros(rows.len(), starts.len());
@@ -66,7 +68,7 @@ fn warm_start(last: Spectral, rows: &Csr) -> Option<Start> {
 
 impl Solved {
     /// Solves from the vectors of the `last` solve.
-    pub async fn of(comm: &Communicator, graph: &Frozen, analysis: &Analysis, last: Spectral) -> Self {
+    pub async fn of(comm: &Communicator, graph: &Frozen, analysis: &Analysis, last: Arc<Spectral>) -> Self {
         let Frozen { shard, rows, classes, size } = graph;
         let cycles = cycles(comm, shard, analysis.weighted, size.vertices, size.edges).await;
         let held = [1.0, -1.0].map(|sign| last.estimates.starts.iter().filter(|&value| value * sign > 0.0).count());

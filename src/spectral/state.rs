@@ -6,6 +6,12 @@ use crate::model::tuning::Limits;
 /// A solve is due once one edge in so many has changed. First-order updates are good to 0.3% until then.
 const DRIFT: u64 = 20;
 
+/// The changed edges from the start of a solve in the background to its adoption, in a graph of so many: half the way to
+/// the next one.
+pub(crate) fn lag(edges: u64) -> u64 {
+    edges / (2 * DRIFT)
+}
+
 /// The spectrum at the last solve, carried forward. Weights count relative to the typical one.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Estimates {
@@ -33,13 +39,18 @@ pub(crate) struct Schedule {
 }
 
 impl Schedule {
+    /// Counts a regular solve, which halves the number of changes that call for an early one.
+    pub fn relax(&mut self) {
+        self.doublings = self.doublings.saturating_sub(1);
+    }
+
     /// How many edges may change before the next solve.
     pub fn tolerated_drift(&self, limits: Limits) -> u64 {
         if self.solved_edges <= limits.small { 0 } else { self.solved_edges / DRIFT }
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Spectral {
     pub estimates: Estimates,
     pub schedule: Schedule,

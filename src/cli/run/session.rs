@@ -8,7 +8,7 @@ use super::advice::Advice;
 use super::position::{Position, Replay};
 use crate::checkpoint::store::Checkpoints;
 use crate::cli::outputs::Outputs;
-use crate::graph::occurrences::UNDATED;
+use crate::graph::history::UNDATED;
 use crate::io::feed::{Input, Item};
 use crate::io::kafka::{Assigned, Gauges, Group, Mark};
 use crate::io::stall::SILENCE;

@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use super::Pipeline;
 use crate::dataflow::command::Command;
+use crate::graph::history::Occurrence;
 use crate::graph::ledger::Plain;
-use crate::graph::occurrences::{Dated, Occurrence};
+use crate::graph::occurrences::Dated;
 use crate::linalg::vectorised;
 use crate::model::chunk::Chunk;
 use crate::model::error::{Error, Result};

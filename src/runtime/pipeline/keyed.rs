@@ -11,7 +11,7 @@ use foldhash::{HashMap, HashSet};
 use super::Pipeline;
 use super::intake::stored;
 use crate::checkpoint::v3;
-use crate::graph::occurrences::{Occurrence, UNDATED};
+use crate::graph::history::{Occurrence, UNDATED};
 use crate::model::chunk::{Change, Chunk, NO_TIME};
 use crate::model::error::Result;
 

@@ -63,6 +63,8 @@ pub struct Pipeline {
     /// Whether there has been a commit, and whether a spectrum has since left the workers to solve again.
     has_begun: bool,
     awaits_solve: bool,
+    /// How near a solve in the background is to its adoption, if there is one.
+    lag_used: Option<f64>,
     /// The number of updates at the workers at which they are folded into the graph.
     most_unabsorbed: usize,
     /// The open epoch's updates, and those among them that never went to the workers.
@@ -126,6 +128,7 @@ impl Pipeline {
             keyed: KeyedRows::default(),
             has_begun: false,
             awaits_solve: false,
+            lag_used: None,
             most_unabsorbed: intake::UNABSORBED,
         }
     }
@@ -142,7 +145,8 @@ impl Pipeline {
 
     /// Ends the epoch. With a window, it ends at the latest time of any update.
     ///
-    /// The cost follows the size of the change, but for a full solve whenever 5% of the edges have changed.
+    /// The cost follows the size of the change. The full solve that is due whenever 5% of the edges have changed runs in
+    /// the background, and holds commits back only as far as they come faster than it can keep up with.
     ///
     /// # Errors
     /// If the graph is certain not to fit in memory. The epoch then stays open, with all its updates.
@@ -182,6 +186,7 @@ impl Pipeline {
     fn close(&mut self, only_if_changed: bool) -> Result<Option<Report>> {
         let start = Instant::now();
         self.check_memory()?;
+        self.lag_used.map(|lag_used| self.pool.keep_pace(lag_used)).transpose()?;
         let horizon = self
             .clock
             .latest
@@ -197,8 +202,9 @@ impl Pipeline {
             first_free_id: self.given.first_free_id,
         };
         let mut replies = self.absorb(Command::Close(close))?;
-        let Some(Closed { summary, events, resized }) = replies[0].closed.take() else { return Ok(None) };
+        let Some(Closed { summary, events, resized, lag_used }) = replies[0].closed.take() else { return Ok(None) };
         self.has_begun = true;
+        self.lag_used = lag_used;
         self.awaits_solve = false;
         self.keyed.sweep(horizon);
         let sample = self.sample_of(&replies);
@@ -207,6 +213,10 @@ impl Pipeline {
         let mut departed: Vec<u32> = replies.iter().flat_map(|reply| &reply.departed).copied().collect();
         departed.sort_unstable();
         departed.into_iter().rev().for_each(|vertex| self.names.release(vertex));
+        // A solve in the background knows the vertices by their numbers.
+        if lag_used.is_none() {
+            self.names.recycle();
+        }
 
         let summary = &mut report.summary;
         (summary.time, summary.updates) = (self.clock.latest, std::mem::take(&mut self.updates));

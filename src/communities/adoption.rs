@@ -1,0 +1,67 @@
+//! Lets a [replica](super::replica) that has caught up take the place of the standing communities.
+
+use foldhash::HashMap;
+
+use super::clustering::Clustering;
+use super::follow::Ordinary;
+use super::replica::Backlog;
+use super::state::{Hierarchy, Hint, Outcome};
+use super::succession::inherit;
+use crate::comm::communicator::Communicator;
+use crate::graph::Size;
+use crate::levels::level::{Level, Move, UNNAMED};
+use crate::levels::live::Live;
+use crate::model::settings::Analysis;
+
+impl Clustering {
+    /// Gives way to a `replica`, which has followed the open epoch and its `hints` while these communities have not.
+    /// Costs a pass over the labels, and otherwise what differs.
+    pub async fn adopt(
+        &mut self,
+        replica: Self,
+        comm: &Communicator,
+        analysis: &Analysis,
+        backlog: &Backlog,
+        size: Size,
+        hints: &[Hint],
+    ) -> Outcome {
+        let Self { shard: old, hierarchy: before, .. } = std::mem::replace(self, replica);
+        let Self { shard, spectral, hierarchy } = self;
+        shard.reserve(old.rows(), 0);
+        spectral.fit_rows(shard.rows());
+        spectral.schedule.drift = backlog.changed;
+        hierarchy.unreviewed += backlog.changed;
+        let (graph, origin) = (hierarchy.live(comm, shard), &backlog.origin.hierarchy);
+        let depths = hierarchy.levels.iter().zip(&before.levels).enumerate();
+        let recalls = Vec::from_iter(depths.map(|(depth, (new, old))| lost_moves(graph, origin, depth, new, old)));
+        hierarchy.follow(comm, analysis, shard, Ordinary { recalls: &recalls, ..Ordinary::idle(size, spectral) }).await;
+
+        // The ids that the replica has given out have never been reported.
+        hierarchy.levels.iter_mut().flat_map(|level| &mut level.groups).for_each(|group| group.id = UNNAMED);
+        hierarchy.next_id = before.next_id;
+        let events = hierarchy.inherit_communities(&before.top_with(hints));
+        for (depth, level) in hierarchy.levels.iter_mut().enumerate().skip(1) {
+            inherit(before.levels.get(depth).unwrap_or(&Level::default()), level, &mut hierarchy.next_id);
+        }
+        Outcome::between(&before, hierarchy, comm, shard, events)
+    }
+}
+
+/// The moves that this worker's vertices have made on the `standing` level since the `origin`, and have not made on the
+/// `replica`'s. Either side may be right about a vertex on a border, and without these it would be seen to move back.
+fn lost_moves(graph: Live<'_>, origin: &Hierarchy, depth: usize, replica: &Level, standing: &Level) -> Vec<Move> {
+    // Both sides know a group by the same id only if it is older than the origin.
+    let known = replica.groups.iter().zip(0..).filter(|(group, _)| group.id < origin.next_id);
+    let places: HashMap<u64, u32> = known.map(|(group, place)| (group.id, place)).collect();
+    let then = |vertex: u32| origin.levels.get(depth).map(|level| level.label(vertex));
+    let moved = (0..standing.labels.len() as u32).filter(|&vertex| then(vertex) != Some(standing.label(vertex)));
+    let lost = |vertex: u32| {
+        let (row, to) = (graph.row_of(vertex)?, *places.get(&standing.group_of(vertex)?.id)?);
+        (replica.group_of(vertex).is_some() && replica.label(vertex) != to).then(|| Move {
+            vertex,
+            to,
+            volume: graph.volume(row),
+        })
+    };
+    moved.filter_map(lost).collect()
+}

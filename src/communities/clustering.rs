@@ -1,0 +1,57 @@
+//! A graph with its spectrum and its communities: what stands between epochs, and what a solve makes.
+
+use std::sync::Arc;
+
+use super::solve::{Origin, solve};
+use super::state::{Hierarchy, Hint, Outcome};
+use crate::comm::communicator::Communicator;
+use crate::graph::Size;
+use crate::graph::shard::Shard;
+use crate::model::settings::Analysis;
+use crate::spectral::frozen::Frozen;
+use crate::spectral::state::Spectral;
+
+/// One worker's part.
+#[derive(Default)]
+pub(crate) struct Clustering {
+    pub shard: Shard,
+    pub spectral: Spectral,
+    pub hierarchy: Hierarchy,
+}
+
+impl Clustering {
+    /// Solves the graph of the `origin`, and says how the result differs from that.
+    pub async fn solved(
+        comm: &Communicator,
+        analysis: &Analysis,
+        shard: Shard,
+        origin: Origin,
+        hints: &[Hint],
+    ) -> (Self, Outcome) {
+        let graph = Frozen::of(comm, shard, analysis.weighted, origin.size).await;
+        let solution = solve(comm, &graph, origin, hints, analysis).await;
+        let mut shard = graph.shard;
+        shard.set_messages(solution.messages);
+        (Self { shard, spectral: solution.spectral, hierarchy: solution.hierarchy }, solution.outcome)
+    }
+
+    /// Solves this graph, as that of an epoch and of a size. No update arrives meanwhile, so nothing is copied.
+    pub async fn solve_again(
+        &mut self,
+        comm: &Communicator,
+        analysis: &Analysis,
+        (epoch, size): (u64, Size),
+        hints: &[Hint],
+    ) -> Outcome {
+        let Self { shard, spectral, hierarchy } = std::mem::take(self);
+        let origin = Origin { epoch, size, spectral: Arc::new(spectral), hierarchy: Arc::new(hierarchy) };
+        let outcome;
+        (*self, outcome) = Self::solved(comm, analysis, shard, origin, hints).await;
+        outcome
+    }
+
+    /// A copy of what a solve starts from.
+    pub fn origin(&self, epoch: u64, size: Size) -> Origin {
+        Origin { epoch, size, spectral: Arc::new(self.spectral.clone()), hierarchy: Arc::new(self.hierarchy.clone()) }
+    }
+}
