@@ -1,13 +1,21 @@
 //! Converts between the engine's state and the newest format.
 
+use std::sync::Arc;
+
 use super::v2::{self, Section, Shared};
+use super::v4;
+use super::worker::Saved;
 use crate::beliefs::affinity::Affinity;
 use crate::beliefs::balance::Balance;
 use crate::beliefs::model::{Beliefs, Model};
 use crate::beliefs::planted::Planted;
 use crate::beliefs::rule::Member;
 use crate::comm::communicator::Communicator;
-use crate::communities::state::{Hierarchy, Source};
+use crate::communities::replica::{Backlog, Delta};
+use crate::communities::solve::Origin;
+use crate::communities::state::{Hierarchy, Hint, Source};
+use crate::graph::Size;
+use crate::graph::changes::Change;
 use crate::graph::csr::NO_GROUP;
 use crate::graph::shard::Shard;
 use crate::graph::weights::{Quantum, WeightClasses};
@@ -72,6 +80,21 @@ pub(crate) fn stored(epoch: u64, spectral: &Spectral, hierarchy: &Hierarchy) -> 
     }
 }
 
+pub(crate) fn stored_solve(backlog: &Backlog) -> v4::Solve {
+    let Backlog { origin: Origin { epoch, size, spectral, hierarchy }, changed, unsealed, .. } = backlog;
+    let delta = |delta: &Delta| v4::Delta {
+        hints: delta.hints.iter().map(|hint| (hint.vertex, hint.id, hint.pinned)).collect(),
+        size: [delta.size.vertices, delta.size.edges],
+    };
+    v4::Solve {
+        origin: stored(*epoch, spectral, hierarchy),
+        size: [size.vertices, size.edges],
+        deltas: backlog.deltas().map(delta).collect(),
+        changed: *changed,
+        unsealed: *unsealed,
+    }
+}
+
 fn source(shared: &Shared, rows: usize) -> Source {
     let model = match shared.source.clone() {
         v2::Source::Unstructured => return Source::Unstructured,
@@ -105,14 +128,54 @@ pub(crate) async fn restore(
     comm: &Communicator,
     shard: &mut Shard,
     weighted: bool,
+    saved: &Saved,
+    sections: Option<Vec<v4::Section>>,
+) -> Option<(Spectral, Hierarchy, Option<Backlog>)> {
+    let failures = comm.total(sections.is_none().into()).await;
+    let (mut bases, mut origins, mut changes) = (Vec::new(), Vec::new(), Vec::new());
+    for section in sections.filter(|_| failures == 0)? {
+        bases.push(section.base);
+        origins.push(section.origin);
+        changes.extend(section.changes);
+    }
+    let (spectral, hierarchy) = restore_state(comm, shard, weighted, &saved.shared, bases).await?;
+    let Some(solve) = &saved.solve else { return Some((spectral, hierarchy, None)) };
+
+    let size = |[vertices, edges]: [u64; 2]| Size { vertices, edges };
+    let hint = |&(vertex, id, pinned): &(u32, u64, bool)| Hint { vertex, id, pinned };
+    let delta = |delta: &v4::Delta| Delta {
+        changes: Vec::new(),
+        hints: delta.hints.iter().map(hint).collect(),
+        size: size(delta.size),
+    };
+    let mut deltas: Vec<Delta> = solve.deltas.iter().map(delta).collect();
+    for v4::Change { delta, vertex, neighbour, before, after } in changes {
+        deltas[delta as usize].changes.push(Change { row: comm.partition.locate(vertex).1, neighbour, before, after });
+    }
+    let (open, sealed) = (deltas.pop()?, deltas.into_iter().map(Arc::new).collect());
+    let origin = Origin { epoch: solve.origin.epoch, size: size(solve.size), ..Origin::default() };
+    let mut backlog = Backlog { origin, sealed, open, changed: solve.changed, unsealed: solve.unsealed };
+    let mut earlier = shard.arcs_alone();
+    backlog.rewind(&mut earlier);
+    let (old_spectral, old_hierarchy) = restore_state(comm, &mut earlier, weighted, &solve.origin, origins).await?;
+    backlog.origin.spectral = Arc::new(old_spectral);
+    backlog.origin.hierarchy = Arc::new(old_hierarchy);
+    Some((spectral, hierarchy, Some(backlog)))
+}
+
+/// The spectrum and the communities of one graph. Sections that list no arcs leave the messages blank.
+async fn restore_state(
+    comm: &Communicator,
+    shard: &mut Shard,
+    weighted: bool,
     shared: &Shared,
-    sections: Option<Vec<Section>>,
+    sections: Vec<Section>,
 ) -> Option<(Spectral, Hierarchy)> {
     let (mut source, depth) = (source(shared, shard.rows()), shared.levels.len());
-    let sections =
-        sections.filter(|sections| depth > 0 && sections.iter().all(|section| fits(section, shared, &source)));
-    let failures = comm.total(sections.is_none().into()).await;
-    let sections = sections.filter(|_| failures == 0)?;
+    let is_whole = depth > 0 && sections.iter().all(|section| fits(section, shared, &source));
+    if comm.total(u64::from(!is_whole)).await > 0 {
+        return None;
+    }
 
     let Shared { bulk_radius, solved_at, residual, solved_edges, drift, concentrated, doublings, .. } = *shared;
     let (values, sensitivities, starts) =
@@ -142,7 +205,7 @@ pub(crate) async fn restore(
             spectral.changes[row as usize] = section.changes[at];
             spectral.vector_mut(row).copy_from_slice(&section.vectors[at * width..][..width]);
             let arcs = evidence.on_mut(shard.arcs_of(row));
-            arcs.copy_from_slice(rest.split_off(..arcs.len())?);
+            rest.split_off(..arcs.len()).inspect(|values| arcs.copy_from_slice(values));
             if let Source::Beliefs(beliefs) = &mut source {
                 let group = if (labels[0] as usize) < modelled { labels[0] as u16 } else { NO_GROUP };
                 let pinned = pins.contains_key(&vertex);

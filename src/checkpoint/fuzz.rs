@@ -12,7 +12,7 @@ use crate::{Pipeline, Result, Settings};
 fn ihara_fuzz_checkpoint(case: &[u8]) {
     let Some((&[format, low, high], rest)) = case.split_first_chunk() else { return };
     let Some((payload, part)) = rest.split_at_checked(u16::from_le_bytes([low, high]).into()) else { return };
-    let (version, mut payload) = (if format & 4 == 0 { 1 + u32::from(format & 1) } else { 3 }, payload.to_vec());
+    let (version, mut payload) = (1 + u32::from(format & 1) + u32::from(format & 4) / 2, payload.to_vec());
     let Ok(manifest) = decode_manifest(version, &payload) else { return };
     for place in manifest.base.pipeline.places {
         let Some(section) = part.get(place.offset as usize..).and_then(|rest| rest.get(..place.length as usize)) else {

@@ -1,21 +1,22 @@
-//! A folder of snapshots, each of which appears whole or not at all.
+//! A folder of snapshots, each of which appears whole or not at all, and of the logs that follow them.
 //!
 //! A snapshot is written as `snapshot.partial`, synced, and renamed. The one before it is kept, in case this one is
-//! damaged. The folder may hold the user's own files too, so nothing is deleted that a snapshot would not hold.
+//! damaged. A log has the number of the snapshot that it follows, and begins while that is still being written. The folder
+//! may hold the user's own files too, so nothing is deleted that a snapshot or a log would not hold.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::position::Position;
-use super::v2::{Manifest, Pipeline};
+use super::log::{self, Log, Writer};
+use super::v4::Manifest;
 use super::validate::Validator;
-use super::{v1, v3};
+use super::{v1, v2, v3};
 use crate::model::codec::{decode, encode};
 use crate::model::error::{Error, Result};
 
 pub(super) const MAGIC: &[u8; 8] = b"IHARACKP";
-const VERSION: u32 = 3;
+pub(super) const VERSION: u32 = 4;
 pub(super) const MANIFEST: &str = "manifest.bin";
 const PARTIAL: &str = "snapshot.partial";
 
@@ -30,7 +31,26 @@ pub(crate) struct Snapshot {
     pub folder: PathBuf,
     pub version: u32,
     pub manifest: Manifest,
-    pub keys: v3::Keys,
+    pub log: Log,
+}
+
+/// A snapshot that is being written. Dropping it leaves the earlier ones as they were.
+pub(crate) struct Draft {
+    pub manifest: Manifest,
+    partial: Partial,
+    path: PathBuf,
+    log: PathBuf,
+    /// The snapshots and the logs that it makes needless.
+    outdated: [Vec<PathBuf>; 2],
+}
+
+/// The folder of a [`Draft`].
+struct Partial(PathBuf);
+
+impl Drop for Partial {
+    fn drop(&mut self) {
+        remove_snapshot(&self.0);
+    }
 }
 
 pub(crate) struct Checkpoints {
@@ -72,26 +92,44 @@ impl Checkpoints {
         self.folder.join(format!("snapshot-{serial:08}"))
     }
 
+    fn log_path(&self, serial: u64) -> PathBuf {
+        self.folder.join(format!("log-{serial:08}"))
+    }
+
+    /// The numbers in the names that start with a prefix, in order.
+    fn numbered(&self, prefix: &str) -> io::Result<Vec<u64>> {
+        let serial = |entry: fs::DirEntry| entry.file_name().to_str()?.strip_prefix(prefix)?.parse().ok();
+        let mut serials: Vec<u64> = fs::read_dir(&self.folder)?.flatten().filter_map(serial).collect();
+        serials.sort_unstable();
+        serials.dedup();
+        Ok(serials)
+    }
+
+    /// The logs' numbers, oldest first.
+    fn logs(&self) -> io::Result<Vec<u64>> {
+        Ok(self.numbered("log-")?.into_iter().filter(|&serial| log::is_log(&self.log_path(serial))).collect())
+    }
+
     /// The snapshots' numbers, newest first.
     fn serials(&self) -> io::Result<Vec<u64>> {
-        let serial = |entry: fs::DirEntry| entry.file_name().to_str()?.strip_prefix("snapshot-")?.parse().ok();
-        let mut serials: Vec<u64> = fs::read_dir(&self.folder)?.flatten().filter_map(serial).collect();
+        let mut serials = self.numbered("snapshot-")?;
         // A folder of the user's may have such a name. An empty one is a snapshot that has lost its files.
         let is_snapshot = |files: Vec<PathBuf>| files.is_empty() || files.iter().any(|file| is_own(file));
         serials.retain(|&serial| match entries(&self.path(serial)) {
             Ok(files) => is_snapshot(files),
             Err(error) => !matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory),
         });
-        serials.sort_unstable_by(|a, b| b.cmp(a));
+        serials.reverse();
         Ok(serials)
     }
 
-    /// The newest whole snapshot, if the folder has any.
+    /// The newest whole snapshot with its log, if the folder has any.
     pub fn newest(&mut self, mut warn: impl FnMut(String)) -> Result<Option<Snapshot>> {
-        let serials = self.serials().map_err(|error| Error::io(self.folder.display(), error))?;
+        let listed = self.serials().and_then(|serials| Ok((serials, self.logs()?)));
+        let (serials, logs) = listed.map_err(|error| Error::io(self.folder.display(), error))?;
         for &serial in &serials {
             let path = self.path(serial);
-            let snapshot = match read(&path) {
+            let (version, manifest) = match read(&path) {
                 Ok(snapshot) => snapshot,
                 Err(Unusable::Damaged(cause)) => {
                     warn(format!("warning: {} is damaged ({cause}), so it is passed over", path.display()));
@@ -104,8 +142,15 @@ impl Checkpoints {
                     ));
                 }
             };
+            let later = logs.iter().copied().filter(|&log| log > serial);
+            let paths = [serial].into_iter().chain(later).map(|log| self.log_path(log)).collect();
+            let mut log = Log::survey(paths, manifest.base.position.epochs)?;
+            log.damage.take().map(&mut warn);
+            if manifest.is_opening && log.epochs == 0 {
+                return Ok(None);
+            }
             for (name, now) in &self.terms {
-                let saved = snapshot.manifest.terms.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+                let saved = manifest.base.terms.iter().map(|(name, value)| (name.as_str(), value.as_str()));
                 let then = saved.chain(LATER_TERMS).find(|(other, _)| other == name);
                 if let Some((_, then)) = then.filter(|(_, then)| then != now) {
                     let advice = "resume with the same settings, or name an empty folder";
@@ -117,11 +162,11 @@ impl Checkpoints {
             }
 
             let raw_times = (RAW_TIMES.to_owned(), "on".to_owned());
-            if snapshot.version < 3 || snapshot.manifest.terms.contains(&raw_times) {
+            if version < 3 || manifest.base.terms.contains(&raw_times) {
                 self.terms.push(raw_times);
             }
-            self.trusted = Some(serial);
-            return Ok(Some(snapshot));
+            self.trusted = (!manifest.is_opening).then_some(serial);
+            return Ok(Some(Snapshot { folder: path, version, manifest, log }));
         }
         if serials.is_empty() {
             Ok(None)
@@ -136,47 +181,73 @@ impl Checkpoints {
         self.terms.iter().any(|term| term.0 == RAW_TIMES)
     }
 
-    /// Adds a snapshot, whose sections `write_sections` puts into the folder that it is given. A failure leaves the
-    /// earlier snapshots as they were.
-    pub fn save(
-        &mut self,
-        position: Position,
-        write_sections: impl FnOnce(&Path) -> Result<(Pipeline, v3::Keys)>,
-    ) -> Result<()> {
+    /// Begins a snapshot. `describe` gets the folder for its sections and the terms, and gives its manifest. No other
+    /// may begin until this one has been committed.
+    pub fn draft(&mut self, describe: impl FnOnce(&Path, Vec<(String, String)>) -> Result<Manifest>) -> Result<Draft> {
         let partial = self.folder.join(PARTIAL);
         let io = |error| Error::io(partial.display(), error);
         remove_snapshot(&partial);
-        let serials = self.serials().map_err(io)?;
-        let next = serials.first().map_or(0, |newest| newest.saturating_add(1));
-        let serial = (next..u64::MAX).find(|&serial| self.path(serial).symlink_metadata().is_err()).unwrap_or(u64::MAX);
-        let write = || {
-            fs::create_dir(&partial).map_err(io)?;
-            let (pipeline, keys) = write_sections(&partial)?;
-            let payload =
-                encode(&v3::Manifest { base: Manifest { terms: self.terms.clone(), position, pipeline }, keys });
-            let mut file = File::create(partial.join(MANIFEST)).map_err(io)?;
-            let parts = [&MAGIC[..], &VERSION.to_le_bytes(), &checksum(VERSION, &payload).to_le_bytes(), &payload];
-            parts.iter().try_for_each(|part| file.write_all(part)).and_then(|()| file.sync_all()).map_err(io)?;
-            // Windows, and some network file systems, do not rename a folder in which a file is open.
-            drop(file);
-            sync_folder(&partial).map_err(io)?;
-            fs::rename(&partial, self.path(serial)).map_err(io)
+        let (serials, logs) = (self.serials().map_err(io)?, self.logs().map_err(io)?);
+        let next = serials.iter().chain(&logs).max().map_or(0, |newest| newest.saturating_add(1));
+        let is_free = |&serial: &u64| {
+            [self.path(serial), self.log_path(serial)].iter().all(|path| path.symlink_metadata().is_err())
         };
-        write().inspect_err(|_| remove_snapshot(&partial))?;
-        sync_folder(&self.folder).map_err(|error| Error::io(self.folder.display(), error))?;
-        // Every test that saves thus shows that the checks on reading refuse nothing that the engine writes.
-        if cfg!(debug_assertions)
-            && let Err(Unusable::Damaged(cause)) = read(&self.path(serial))
-        {
-            return Err(fault(&self.path(serial), format!("it does not read back: {cause}")));
-        }
+        let serial = (next..u64::MAX).find(is_free).unwrap_or(u64::MAX);
+        fs::create_dir(&partial).map_err(io)?;
+        let partial = Partial(partial);
+        let manifest = describe(&partial.0, self.terms.clone())?;
         let kept = self.trusted.replace(serial);
-        serials.into_iter().filter(|&old| Some(old) != kept).for_each(|old| remove_snapshot(&self.path(old)));
-        Ok(())
+        let outdated = [
+            serials.into_iter().filter(|&old| Some(old) != kept).map(|old| self.path(old)).collect(),
+            logs.into_iter().filter(|&old| old < kept.unwrap_or(serial)).map(|old| self.log_path(old)).collect(),
+        ];
+        Ok(Draft { manifest, partial, path: self.path(serial), log: self.log_path(serial), outdated })
+    }
+
+    /// Makes a draft of an empty pipeline the start of a run's log. It is not kept beside the next snapshot.
+    pub fn open_with(&mut self, mut draft: Draft) -> Result<Writer> {
+        draft.manifest.is_opening = true;
+        self.trusted = None;
+        let log = draft.log.clone();
+        draft.commit().and_then(|_| Writer::open(log, 0))
     }
 }
 
-fn fault(place: &Path, cause: impl Into<String>) -> Error {
+impl Draft {
+    /// Begins the log that follows this snapshot.
+    pub fn begin_log(&self) -> Result<Writer> {
+        Writer::open(self.log.clone(), 0)
+    }
+
+    /// Makes it the newest snapshot, once its sections are written, and returns its bytes.
+    pub fn commit(self) -> Result<u64> {
+        let Self { mut manifest, partial: Partial(ref partial), path, outdated: [snapshots, logs], .. } = self;
+        manifest.keys.rows.sort_unstable_by(|a, b| a.key.cmp(&b.key));
+        let payload = encode(&manifest);
+        let write = || {
+            let mut file = File::create(partial.join(MANIFEST))?;
+            let parts = [&MAGIC[..], &VERSION.to_le_bytes(), &checksum(VERSION, &payload).to_le_bytes(), &payload];
+            parts.iter().try_for_each(|part| file.write_all(part)).and_then(|()| file.sync_all())?;
+            // Windows, and some network file systems, do not rename a folder in which a file is open.
+            drop(file);
+            sync_folder(partial)?;
+            fs::rename(partial, &path)?;
+            path.parent().map_or(Ok(()), sync_folder)
+        };
+        write().map_err(|error| Error::io(partial.display(), error))?;
+        // Every test that saves thus shows that the checks on reading refuse nothing that the engine writes.
+        if cfg!(debug_assertions)
+            && let Err(Unusable::Damaged(cause)) = read(&path)
+        {
+            return Err(fault(&path, format!("it does not read back: {cause}")));
+        }
+        snapshots.iter().for_each(|old| remove_snapshot(old));
+        logs.iter().for_each(|old| drop(fs::remove_file(old)));
+        Ok(payload.len() as u64 + manifest.base.pipeline.places.iter().map(|place| place.length).sum::<u64>())
+    }
+}
+
+pub(crate) fn fault(place: &Path, cause: impl Into<String>) -> Error {
     Error::Checkpoint { place: place.display().to_string(), cause: cause.into() }
 }
 
@@ -214,8 +285,8 @@ fn remove_snapshot(folder: &Path) {
     drop(fs::remove_dir(folder));
 }
 
-/// A snapshot's manifest, if that and every section that it lists are whole and agree with each other.
-fn read(snapshot: &Path) -> Result<Snapshot, Unusable> {
+/// A snapshot's format and its manifest, if that and every section that it lists are whole and agree with each other.
+fn read(snapshot: &Path) -> Result<(u32, Manifest), Unusable> {
     let bytes = fs::read(snapshot.join(MANIFEST)).map_err(|error| Unusable::Damaged(format!("{MANIFEST}: {error}")))?;
     let parts = bytes.strip_prefix(MAGIC).and_then(|rest| rest.split_first_chunk::<8>());
     let parts = parts.map(|(header, payload)| (bytemuck::cast::<_, [u32; 2]>(*header).map(u32::from_le), payload));
@@ -226,23 +297,24 @@ fn read(snapshot: &Path) -> Result<Snapshot, Unusable> {
     if !(1..=VERSION).contains(&version) {
         return Err(Unusable::Newer(version));
     }
-    let v3::Manifest { base: manifest, keys } = decode_manifest(version, payload).map_err(Unusable::Damaged)?;
-    keys.validate().map_err(Unusable::Damaged)?;
+    let manifest = decode_manifest(version, payload).map_err(Unusable::Damaged)?;
+    manifest.keys.validate().map_err(Unusable::Damaged)?;
     let mut validator = Validator::new(&manifest).map_err(Unusable::Damaged)?;
-    for place in &manifest.pipeline.places {
-        let section = place.section(snapshot, version, &manifest.pipeline.shared);
+    for place in &manifest.base.pipeline.places {
+        let section = place.section(snapshot, version, &manifest.base.pipeline.shared);
         let section = section.map_err(|(file, cause)| Unusable::Damaged(format!("{file}: {cause}")))?;
         validator.section(place.slice, &section).map_err(Unusable::Damaged)?;
     }
     validator.finish().map_err(Unusable::Damaged)?;
-    Ok(Snapshot { folder: snapshot.to_owned(), version, manifest, keys })
+    Ok((version, manifest))
 }
 
 /// A manifest's payload in a format that this version reads.
-pub(super) fn decode_manifest(version: u32, payload: &[u8]) -> Result<v3::Manifest, String> {
+pub(super) fn decode_manifest(version: u32, payload: &[u8]) -> Result<Manifest, String> {
     match version {
-        1 => decode(payload).and_then(v1::Manifest::migrate).map(v3::Manifest::from),
-        2 => decode::<Manifest>(payload).map(v3::Manifest::from),
+        1 => decode(payload).and_then(v1::Manifest::migrate).map(v3::Manifest::from).map(Manifest::from),
+        2 => decode::<v2::Manifest>(payload).map(v3::Manifest::from).map(Manifest::from),
+        3 => decode::<v3::Manifest>(payload).map(Manifest::from),
         _ => decode(payload),
     }
 }

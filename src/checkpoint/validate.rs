@@ -3,10 +3,12 @@
 //! Checksums find damage, but not a snapshot that a faulty writer, or a mix of two runs' files, has made wrong. The
 //! engine indexes by what it is given, so such a snapshot would end in a panic far from its cause.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::position::Position;
-use super::v2::{Level, Manifest, Pipeline, Section, Shared, Source};
+use super::v2::{self, Level, Pipeline, Shared, Source};
+use super::v4::{Manifest, Section, Solve, runs_of_arc};
+use super::worker::growths;
 use crate::beliefs::affinity::{Affinity, DEGREE_BANDS, MOST_GENERAL_GROUPS};
 use crate::graph::csr::NO_GROUP;
 use crate::graph::partition::Partition;
@@ -30,6 +32,8 @@ fn all_finite(values: &[f32]) -> bool {
 /// Takes a snapshot's manifest, then each of its sections.
 pub(super) struct Validator<'a> {
     pipeline: &'a Pipeline,
+    solve: Option<&'a Solve>,
+    weighted: bool,
     /// Whether the run kept each occurrence's time and weight.
     keeps_occurrences: bool,
     /// For each vertex number, whether it has an id.
@@ -40,44 +44,85 @@ pub(super) struct Validator<'a> {
 }
 
 impl<'a> Validator<'a> {
-    pub fn new(manifest: &'a Manifest) -> Result<Self, String> {
+    pub fn new(Manifest { base: manifest, retired, solve, .. }: &'a Manifest) -> Result<Self, String> {
         let (pipeline, term) = (&manifest.pipeline, |name: &str| manifest.terms.iter().find(|term| term.0 == name));
         let weighted = term("weights").is_some_and(|(_, value)| value == "on");
         let keeps_occurrences = weighted || term("window").is_some_and(|(_, value)| value != "none");
         let mut named = vec![true; pipeline.lengths.len()];
         let frees = |&number: &u32| named.get_mut(number as usize).is_some_and(std::mem::take);
-        require(pipeline.free.iter().all(frees), "vertex ids")?;
+        require(pipeline.free.iter().chain(retired).all(frees), "vertex ids")?;
         require(pipeline.latest.iter().chain(&pipeline.oldest).all(|time| !time.is_nan()), "times")?;
-        require(pipeline.shared.pins.iter().all(|&(vertex, _)| (vertex as usize) < named.len()), "pins")?;
         position(&manifest.position)?;
-        spectrum(&pipeline.shared)?;
-        levels(&pipeline.shared)?;
-        model(&pipeline.shared)?;
-        Ok(Self { pipeline, keeps_occurrences, named, slices: BTreeSet::new(), asymmetry: 0 })
+        for shared in solve.iter().map(|solve| &solve.origin).chain([&pipeline.shared]) {
+            require(shared.pins.iter().all(|&(vertex, _)| (vertex as usize) < named.len()), "pins")?;
+            spectrum(shared)?;
+            levels(shared)?;
+            model(shared)?;
+        }
+        require(solve.as_ref().is_none_or(|solve| is_sound(solve, named.len())), "solve")?;
+        let (solve, slices) = (solve.as_ref(), BTreeSet::new());
+        Ok(Self { pipeline, solve, weighted, keeps_occurrences, named, slices, asymmetry: 0 })
     }
 
     pub fn section(&mut self, slice: u32, section: &Section) -> Result<(), String> {
         require(self.slices.insert(slice), "list of sections")?;
         self.graph(slice, section)?;
-        let Shared { levels, source, .. } = &self.pipeline.shared;
-        require(section.labels.len() == section.vertices.len() * levels.len(), "labels")?;
-        for path in section.labels.chunks(levels.len()) {
-            let parents = [NONE].into_iter().chain(path.iter().copied());
-            let fits = |((&label, parent), (depth, level)): ((&u32, u32), (usize, &Level))| {
-                let group = level.groups.get(label as usize);
-                label == NONE || group.is_some_and(|group| depth == 0 || parent != NONE && group.parent == parent)
-            };
-            require(path.iter().zip(parents).zip(levels.iter().enumerate()).all(fits), "labels")?;
+        vertex_states(&self.pipeline.shared, &section.base)?;
+        match self.solve {
+            Some(solve) => {
+                self.changes(slice, section, solve).and_then(|()| vertex_states(&solve.origin, &section.origin))
+            }
+            None => require(section.changes.is_empty(), "solve"),
         }
-        let groups = modelled_groups(source).unwrap_or(0);
-        let is_guess =
-            |&(group, chance): &(u16, f32)| (group == NO_GROUP || usize::from(group) < groups) && chance.is_finite();
-        require(section.told.iter().all(is_guess) && all_finite(&section.confidences), "beliefs")?;
-        require(all_finite(&section.vectors), "eigenvectors")
+    }
+
+    /// The changes since a solve's origin must lead from the origin's vertices to the section's arcs.
+    fn changes(
+        &mut self,
+        slice: u32,
+        Section { base, origin, changes, .. }: &Section,
+        solve: &Solve,
+    ) -> Result<(), String> {
+        let is_weight =
+            |weight: f32| weight == 0.0 || weight == 1.0 || self.weighted && weight > 0.0 && weight.is_finite();
+        let mut weights = BTreeMap::new();
+        for change in changes {
+            let (vertex, neighbour) = (change.vertex, change.neighbour);
+            let holds = (change.delta as usize) < solve.deltas.len()
+                && vertex != neighbour
+                && (vertex.max(neighbour) as usize) < self.named.len()
+                && Partition::slice(vertex) == slice as usize
+                && is_weight(change.before)
+                && is_weight(change.after)
+                && weights.insert((vertex, neighbour), change.after).is_none_or(|weight| weight == change.before);
+            require(holds, "changes")?;
+            let bits = u64::from(change.before.to_bits()) << 32 | u64::from(change.after.to_bits());
+            self.asymmetry =
+                self.asymmetry.wrapping_add(signed(vertex, neighbour, scramble(bits, change.delta.into())));
+        }
+        let (mut degrees, mut rest) = (
+            BTreeMap::from_iter(growths(changes).into_iter().map(|(vertex, growth)| (vertex, -growth))),
+            &base.neighbours[..],
+        );
+        for (&vertex, &degree) in base.vertices.iter().zip(&base.degrees) {
+            *degrees.entry(vertex).or_default() += i64::from(degree);
+            let row = rest.split_off(..degree as usize).unwrap_or_default();
+            let own = weights.extract_if((vertex, 0)..=(vertex, u32::MAX), |_, _| true);
+            require(
+                { own }.all(|((_, neighbour), weight)| row.binary_search(&neighbour).is_ok() == (weight > 0.0)),
+                "changes",
+            )?;
+        }
+        let earlier = degrees.into_iter().filter(|&(_, degree)| degree > 0).map(|(vertex, _)| vertex);
+        let holds = changes.is_sorted_by_key(|change| change.delta)
+            && weights.values().all(|&weight| weight == 0.0)
+            && earlier.eq(origin.vertices.iter().copied())
+            && origin.neighbours.is_empty();
+        require(holds, "changes")
     }
 
     fn graph(&mut self, slice: u32, section: &Section) -> Result<(), String> {
-        let Section { vertices, degrees, neighbours, repeats, occurrences, .. } = section;
+        let v2::Section { vertices, degrees, neighbours, repeats, occurrences, .. } = &section.base;
         let is_named = |&vertex: &u32| self.named.get(vertex as usize) == Some(&true);
         let is_own = |vertex: &u32| is_named(vertex) && Partition::slice(*vertex) == slice as usize;
         require(vertices.is_sorted_by(|a, b| a < b) && vertices.iter().all(is_own), "vertices")?;
@@ -88,12 +133,10 @@ impl<'a> Validator<'a> {
         )?;
         let is_repeat = |&(arc, count): &(u64, u64)| arc < arcs && (2..MOST_REPEATS).contains(&count);
         require(repeats.is_sorted_by(|a, b| a.0 < b.0) && repeats.iter().all(is_repeat), "counts of edges")?;
-        let all = repeats.iter().fold(arcs, |sum, &(_, count)| sum.saturating_add(count - 1));
         let is_occurrence = |&(time, weight): &(f64, f32)| !time.is_nan() && weight.is_finite() && weight > 0.0;
-        require(occurrences.len() as u64 == if self.keeps_occurrences { all } else { 0 }, "occurrences")?;
-        require(occurrences.iter().all(is_occurrence), "occurrences")?;
+        require(occurrences.iter().all(is_occurrence) && section.runs().all(|run| run.2 > 0), "occurrences")?;
 
-        let (mut rest, mut repeats, mut occurrences) = (&neighbours[..], repeats.iter().peekable(), occurrences.iter());
+        let (mut rest, mut repeats, mut runs) = (&neighbours[..], repeats.iter().peekable(), section.runs());
         for (&vertex, &degree) in vertices.iter().zip(degrees) {
             let first = (neighbours.len() - rest.len()) as u64;
             let row = rest.split_off(..degree as usize).unwrap_or_default();
@@ -103,16 +146,17 @@ impl<'a> Validator<'a> {
             )?;
             for (&neighbour, arc) in row.iter().zip(first..) {
                 let count = repeats.next_if(|(place, _)| *place == arc).map_or(1, |(_, count)| *count);
-                let ends = u64::from(vertex.min(neighbour)) << 32 | u64::from(vertex.max(neighbour));
-                let hash =
-                    occurrences.by_ref().take(count as usize).fold(scramble(ends, count), |hash, &(time, weight)| {
-                        scramble(scramble(hash, time.to_bits()), weight.to_bits().into())
-                    });
-                self.asymmetry =
-                    self.asymmetry.wrapping_add(if vertex < neighbour { hash } else { hash.wrapping_neg() });
+                let (mut listed, mut hash) = (0, count);
+                for (time, weight, count) in runs_of_arc(&mut runs, count) {
+                    listed += u64::from(count);
+                    hash =
+                        scramble(scramble(hash, time.to_bits()), u64::from(weight.to_bits()) << 32 | u64::from(count));
+                }
+                require(listed == if self.keeps_occurrences { count } else { 0 }, "occurrences")?;
+                self.asymmetry = self.asymmetry.wrapping_add(signed(vertex, neighbour, hash));
             }
         }
-        Ok(())
+        require(runs.next().is_none(), "occurrences")
     }
 
     pub fn finish(self) -> Result<(), String> {
@@ -120,7 +164,39 @@ impl<'a> Validator<'a> {
     }
 }
 
-fn position(position: &Position) -> Result<(), String> {
+/// A hash of an edge and of something about it, which has opposite signs on its two arcs.
+fn signed(vertex: u32, neighbour: u32, word: u64) -> u64 {
+    let hash = scramble(u64::from(vertex.min(neighbour)) << 32 | u64::from(vertex.max(neighbour)), word);
+    if vertex < neighbour { hash } else { hash.wrapping_neg() }
+}
+
+fn vertex_states(Shared { levels, source, .. }: &Shared, section: &v2::Section) -> Result<(), String> {
+    require(section.labels.len() == section.vertices.len() * levels.len(), "labels")?;
+    for path in section.labels.chunks(levels.len()) {
+        let parents = [NONE].into_iter().chain(path.iter().copied());
+        let fits = |((&label, parent), (depth, level)): ((&u32, u32), (usize, &Level))| {
+            let group = level.groups.get(label as usize);
+            label == NONE || group.is_some_and(|group| depth == 0 || parent != NONE && group.parent == parent)
+        };
+        require(path.iter().zip(parents).zip(levels.iter().enumerate()).all(fits), "labels")?;
+    }
+    let groups = modelled_groups(source).unwrap_or(0);
+    let is_guess =
+        |&(group, chance): &(u16, f32)| (group == NO_GROUP || usize::from(group) < groups) && chance.is_finite();
+    require(section.told.iter().all(is_guess) && all_finite(&section.confidences), "beliefs")?;
+    require(all_finite(&section.vectors), "eigenvectors")
+}
+
+fn is_sound(solve: &Solve, numbers: usize) -> bool {
+    let counts =
+        solve.deltas.iter().flat_map(|delta| delta.size).chain(solve.size).chain([solve.changed, solve.unsealed]);
+    let mut hints = solve.deltas.iter().flat_map(|delta| &delta.hints);
+    !solve.deltas.is_empty()
+        && counts.max() < Some(HIGHEST_COUNT)
+        && hints.all(|&(vertex, id, _)| (vertex as usize) < numbers && id < HIGHEST_COUNT)
+}
+
+pub(super) fn position(position: &Position) -> Result<(), String> {
     let mut offsets = position.inputs.iter().flat_map(|taken| taken.bookmarks.values());
     let counts =
         [position.epochs, position.current].into_iter().chain(position.inputs.iter().map(|taken| taken.updates));
@@ -192,15 +268,15 @@ mod tests {
     use crate::Settings;
 
     /// The verdict on a saved triangle with a tail, after a change to its manifest or its only section.
-    fn verdict(change: impl FnOnce(&mut Pipeline, &mut Section)) -> Result<(), String> {
+    fn verdict(change: impl FnOnce(&mut Pipeline, &mut v2::Section)) -> Result<(), String> {
         let (folder, mut pipeline) = (tempfile::tempdir().unwrap(), crate::Pipeline::new(Settings::default()).unwrap());
         [["a", "b"], ["b", "c"], ["c", "a"], ["c", "d"]].iter().for_each(|[u, v]| pipeline.insert(u, v).unwrap());
         pipeline.commit().unwrap();
         pipeline.save(&folder).unwrap();
         let mut saved = Checkpoints::open(folder.path(), Vec::new()).unwrap().newest(drop).unwrap().unwrap();
-        let stored = &mut saved.manifest.pipeline;
+        let stored = &mut saved.manifest.base.pipeline;
         let mut section = stored.places[0].section(&saved.folder, saved.version, &stored.shared).unwrap();
-        change(stored, &mut section);
+        change(stored, &mut section.base);
         let mut validator = Validator::new(&saved.manifest)?;
         validator.section(0, &section)?;
         validator.finish()
@@ -208,7 +284,7 @@ mod tests {
 
     #[test]
     fn a_snapshot_whose_parts_disagree_is_refused() {
-        let refused = |change: fn(&mut Pipeline, &mut Section), what: &str| {
+        let refused = |change: fn(&mut Pipeline, &mut v2::Section), what: &str| {
             assert!(verdict(change).unwrap_err().contains(what), "{what}")
         };
         assert_eq!(verdict(|_, _| {}), Ok(()));

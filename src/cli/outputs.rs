@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use super::destinations::{self, misnamed};
-use super::sink::Sink;
+use super::sink::{Note, Sink, Written};
 use crate::io::export::{ExportFormat, LabelledGraph};
 use crate::io::input::Declared;
 use crate::io::kafka::{self, Topic};
@@ -176,7 +176,17 @@ impl Outputs {
         self.last = Some(summary);
     }
 
-    pub fn publish(&mut self, mut report: Report) -> Result<()> {
+    /// Takes up an epoch that the run which this one resumes has printed.
+    pub fn pass_over(&mut self, report: Report) {
+        self.board.iter().for_each(|board| board.publish(&report));
+        self.last = Some(report.summary);
+    }
+
+    pub fn publish(&mut self, report: Report) -> Result<()> {
+        self.publish_and_note(report, None)
+    }
+
+    pub fn publish_and_note(&mut self, mut report: Report, note: Note<'_>) -> Result<()> {
         self.published = true;
         self.board.iter().for_each(|board| board.publish(&report));
         // Whatever reads standard output may print to the same terminal.
@@ -188,7 +198,7 @@ impl Outputs {
         if self.args.sizes == Sizes::Changed && !self.is_terminal() {
             report.summary.sizes = std::mem::take(&mut report.resized);
         }
-        self.sink.write(&report, &self.selection).map_err(|error| Error::owing(error, owed))?;
+        self.sink.write(&report, &self.selection, note).map_err(|error| Error::owing(error, owed))?;
         if report.summary.capped && !std::mem::replace(&mut self.warned_of_cap, true) {
             self.progress.note(&format!(
                 "warning: epoch {} might have had more communities without --max-groups",
@@ -212,9 +222,8 @@ impl Outputs {
         self.sink.show_held()
     }
 
-    /// Makes the records so far durable, and returns the length of their file, if they go to one.
-    pub fn sync(&mut self) -> Result<Option<u64>> {
-        self.sink.sync()
+    pub fn written(&mut self) -> Result<Written> {
+        self.sink.written()
     }
 
     /// Takes the vertices that the inputs list, so that those without an edge get a row in the labels too.

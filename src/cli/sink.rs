@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use crate::checkpoint::store::sync_folder;
 use crate::io::kafka::{self, Publisher, Topic};
-use crate::io::records::{Selection, each_record};
+use crate::io::records::{Kind, Selection, each_record};
 use crate::io::stall::{self, Watched};
 use crate::view::Table;
 use crate::{Error, Report, Result};
@@ -27,9 +27,26 @@ pub(super) struct RecordFile {
     out: BufWriter<File>,
     length: u64,
     cut: bool,
-    /// Whether the file's entry in its folder is known to be durable.
-    entry_synced: bool,
 }
+
+/// The records' file as far as it has been written, if they go to one.
+pub(super) struct Written(Option<(PathBuf, File, u64)>);
+
+impl Written {
+    pub fn length(&self) -> Option<u64> {
+        self.0.as_ref().map(|(.., length)| *length)
+    }
+
+    /// Makes it durable. A new file can vanish in a crash, however well its content is synced, until its folder is too.
+    pub fn sync(self) -> Result<()> {
+        let Some((path, file, _)) = self.0 else { return Ok(()) };
+        let sync = || file.sync_data().and_then(|()| path.canonicalize()?.parent().map_or(Ok(()), sync_folder));
+        sync().map_err(|error| Error::io(path.display(), error))
+    }
+}
+
+/// Is told that an epoch has gone to an output which cannot be cut back.
+pub(super) type Note<'a> = Option<&'a mut dyn FnMut() -> Result<()>>;
 
 impl Sink {
     /// `length` is what to keep of a file, or `None` to keep it all.
@@ -50,18 +67,19 @@ impl Sink {
     }
 
     /// Writes an epoch's records, and flushes them.
-    pub fn write(&mut self, report: &Report, selection: &Selection) -> Result<()> {
+    pub fn write(&mut self, report: &Report, selection: &Selection, note: Note<'_>) -> Result<()> {
         match self {
-            Self::Terminal(table) => table.epoch(report, &mut Watched(io::stdout().lock())).map_err(Error::stdout),
-            Self::Stdout(out) => each_record(report, selection, |_, line| out.write_all(line))
-                .and_then(|()| out.flush())
-                .map_err(Error::stdout),
-            Self::Pipe(path, out) => each_record(report, selection, |_, line| out.write_all(line))
-                .and_then(|()| out.flush())
-                .map_err(|error| Error::io(path.display(), error)),
-            Self::File(file) => file.write(report, selection).map_err(|error| Error::io(file.path.display(), error)),
-            Self::Kafka(publisher) => publisher.publish(report, selection),
+            Self::Terminal(table) => table.epoch(report, &mut Watched(io::stdout().lock())).map_err(Error::stdout)?,
+            Self::Stdout(out) => return stream(out, report, selection, note, Error::stdout),
+            Self::Pipe(path, out) => {
+                return stream(out, report, selection, note, |error| Error::io(path.display(), error));
+            }
+            Self::File(file) => {
+                return file.write(report, selection).map_err(|error| Error::io(file.path.display(), error));
+            }
+            Self::Kafka(publisher) => publisher.publish(report, selection)?,
         }
+        note.map_or(Ok(()), |note| note())
     }
 
     /// Shows what the terminal's table has held back.
@@ -76,16 +94,36 @@ impl Sink {
         file.cut().map_err(|error| Error::io(file.path.display(), error))
     }
 
-    /// Makes the records so far durable, and returns the length of their file, if they go to one.
-    pub fn sync(&mut self) -> Result<Option<u64>> {
+    pub fn written(&mut self) -> Result<Written> {
         self.trim()?;
         match self {
-            Self::File(file) if file.path.is_file() => {
-                file.sync().map(|()| Some(file.length)).map_err(|error| Error::io(file.path.display(), error))
+            Self::File(RecordFile { path, out, length, .. }) if path.is_file() => {
+                let file = out.get_ref().try_clone().map_err(|error| Error::io(path.display(), error))?;
+                Ok(Written(Some((path.clone(), file, *length))))
             }
-            _ => Ok(None),
+            _ => Ok(Written(None)),
         }
     }
+}
+
+/// Writes to a reader that may act on an epoch record at once, by ending this process too. So the `note` comes just
+/// before that record, and an epoch that the reader has seen whole is never printed again.
+fn stream(
+    out: &mut impl Write,
+    report: &Report,
+    selection: &Selection,
+    note: Note<'_>,
+    fault: impl Fn(io::Error) -> Error,
+) -> Result<()> {
+    let mut write = |is_wanted: fn(&Kind) -> bool| {
+        let kinds = selection.kinds.iter().copied().filter(is_wanted).collect();
+        each_record(report, &Selection { kinds, ..*selection }, |_, line| out.write_all(line))?;
+        out.flush()
+    };
+    let Some(note) = note else { return write(|_| true).map_err(fault) };
+    write(|&kind| kind != Kind::Epoch).map_err(&fault)?;
+    note()?;
+    write(|&kind| kind == Kind::Epoch).map_err(fault)
 }
 
 impl RecordFile {
@@ -100,17 +138,7 @@ impl RecordFile {
         }
         let file = File::options().write(true).create(true).truncate(false).open(path);
         let out = BufWriter::with_capacity(1 << 18, file.map_err(|error| Error::io(path.display(), error))?);
-        Ok(Self { path: path.to_owned(), out, length, cut: false, entry_synced: false })
-    }
-
-    /// A new file can vanish in a crash, however well its content is synced, until its folder is synced too.
-    fn sync(&mut self) -> io::Result<()> {
-        self.out.get_ref().sync_data()?;
-        if !self.entry_synced {
-            self.path.canonicalize()?.parent().map_or(Ok(()), sync_folder)?;
-            self.entry_synced = true;
-        }
-        Ok(())
+        Ok(Self { path: path.to_owned(), out, length, cut: false })
     }
 
     fn cut(&mut self) -> io::Result<()> {

@@ -17,6 +17,10 @@ use crate::spectral::perturbation::is_renewed;
 /// The fewest edges that hold a vertex in such a group. With two, any cycle would be one.
 const LEAST_LINKS: u32 = 3;
 
+/// A new group's eigenvalue must be this many times the radius of the bulk. Of cliques in block models of mean degree 8
+/// and 10, the next solve merged one at 1.3 back, and kept those from 1.5 on.
+const CLEAR_OF_THE_BULK: f64 = 1.5;
+
 fn holds(inside: u32, degree: u32) -> bool {
     inside >= LEAST_LINKS && 2 * inside > degree
 }
@@ -129,7 +133,9 @@ impl Hierarchy {
         let gain = edges * libm::log(edges / expected) - edges + expected;
         let cost = size * (libm::log(epoch.size.vertices as f64 / size) + 1.0);
         // A regular graph of degree d has the eigenvalue d − 1.
-        edges > expected && gain > cost && arcs as f64 / size - 1.0 > epoch.spectral.estimates.bulk_radius
+        edges > expected
+            && gain > cost
+            && arcs as f64 / size - 1.0 > CLEAR_OF_THE_BULK * epoch.spectral.estimates.bulk_radius
     }
 }
 

@@ -12,7 +12,7 @@ use crate::spectral::frozen::Frozen;
 use crate::spectral::state::Spectral;
 
 /// One worker's part.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Clustering {
     pub shard: Shard,
     pub spectral: Spectral,

@@ -78,10 +78,13 @@ impl Backlog {
         self.sealed.last().cloned()
     }
 
+    pub fn deltas(&self) -> impl Iterator<Item = &Delta> {
+        self.sealed.iter().map(|delta| &**delta).chain([&self.open])
+    }
+
     /// Turns the current graph back into that of the origin.
     pub fn rewind(&self, shard: &mut Shard) {
-        let deltas = self.sealed.iter().map(|delta| &**delta).chain([&self.open]);
-        let mut changes = net_changes(deltas.flat_map(|delta| delta.changes.iter().copied()).collect());
+        let mut changes = net_changes(self.deltas().flat_map(|delta| delta.changes.iter().copied()).collect());
         changes.iter_mut().for_each(|change| std::mem::swap(&mut change.before, &mut change.after));
         shard.change(&changes);
     }

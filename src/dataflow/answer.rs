@@ -58,15 +58,15 @@ pub(super) async fn answer_queries(comm: &Communicator, work: &mut Work) {
         Command::Restore(saved) => {
             *pending = Default::default();
             *epoch = saved.shared.epoch;
-            if let Some(restored) =
-                convert::restore(comm, shard, analysis.weighted, &saved.shared, sections.take()).await
-            {
-                (*spectral, *hierarchy) = restored;
+            if let Some(restored) = convert::restore(comm, shard, analysis.weighted, saved, sections.take()).await {
+                let backlog;
+                (*spectral, *hierarchy, backlog) = restored;
+                backlog.into_iter().for_each(|backlog| state.start_solve(backlog));
             } else if reply.failure.is_none() {
                 reply.failure =
                     Some((saved.folder.display().to_string(), "its parts do not belong together".to_owned()));
             }
         }
-        Command::Absorb | Command::Close(_) | Command::Lookup(_) | Command::Save(_) => {}
+        Command::Absorb | Command::Close(_) | Command::Lookup(_) | Command::Save(_) | Command::Written { .. } => {}
     }
 }

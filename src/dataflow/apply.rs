@@ -13,10 +13,9 @@ use timely::scheduling::Activator;
 use super::arrange::{Graph, Tick, compact};
 use super::command::{Command, Reply};
 use super::lookup::{degree, neighbours, repeats};
+use super::save::Saver;
 use super::state::{State, Work};
 use super::traces::{AdjacencyBatch, DegreeBatch};
-use crate::checkpoint::convert;
-use crate::checkpoint::worker;
 use crate::communities::clustering::Clustering;
 use crate::graph::changes::Change;
 use crate::graph::partition::Partition;
@@ -50,7 +49,7 @@ pub(crate) fn apply_changes<'scope>(
     let resting = Rc::new(RefCell::new(Some(Box::new(state))));
     let home = Home { state: Rc::clone(&resting), activator: scope.activator_for(builder.operator_info().address) };
     let (mut adjacency, mut degrees, partition) = (adjacency.trace, degrees.trace, partition.clone());
-    let mut inbound = BTreeMap::<u64, Inbound>::new();
+    let (mut inbound, mut saver) = (BTreeMap::<u64, Inbound>::new(), Saver::default());
     builder.build(move |_| {
         move |frontiers| {
             ticks.for_each(|time, ticks| {
@@ -84,18 +83,10 @@ pub(crate) fn apply_changes<'scope>(
                 Reply { arcs: state.standing.shard.arcs(), oldest: occurrences.borrow().oldest(), ..Reply::default() };
             match &command {
                 Command::Save(folder) => {
-                    let State { epoch, standing: Clustering { shard, spectral, hierarchy }, .. } = &*state;
-                    let (repeats, occurrences) = (&repeats(&adjacency), &occurrences.borrow());
-                    match (worker::Contents { partition: &partition, shard, repeats, occurrences, spectral, hierarchy })
-                        .write(folder)
-                    {
-                        Ok(places) => reply.places = places,
-                        Err(failure) => reply.failure = Some(failure),
-                    }
-                    if partition.index == 0 {
-                        reply.shared = convert::stored(*epoch, spectral, hierarchy);
-                    }
+                    let repeats = if state.analysis.keeps_occurrences() { Vec::new() } else { repeats(&adjacency) };
+                    saver.start(folder, &state, &partition, (repeats, occurrences.borrow().snapshot()), &mut reply);
                 }
+                &Command::Written { waits } => saver.report(waits, &mut reply),
                 Command::Lookup(vertex) => {
                     reply.degree = degree(&degrees, *vertex);
                     reply.neighbours = neighbours(&adjacency, *vertex);

@@ -29,7 +29,7 @@ use super::command::{ARCS, Command};
 use super::exchange::Exchange;
 use super::lookup::{self, Counter};
 use super::traces::{Adjacency, AdjacencyBatch, ArcLayout, DegreeBatch, DegreeLayout, Degrees, Offsets, Times};
-use crate::checkpoint::v2::Section;
+use crate::checkpoint::v4::Section;
 use crate::checkpoint::worker;
 use crate::comm::message::Message;
 use crate::graph::ledger::{ArcDiff, Changes, DELETE, NEW_ARC, Plain, Remarks, resolve_plain};
@@ -173,7 +173,8 @@ impl Ledger {
             | Command::Audit
             | Command::Recall
             | Command::Lookup(_)
-            | Command::Save(_) => {}
+            | Command::Save(_)
+            | Command::Written { .. } => {}
         }
         Tick { command, remarks, weights: std::mem::take(&mut changes.weights), sections }
     }

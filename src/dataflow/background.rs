@@ -25,6 +25,7 @@ use crate::communities::clustering::Clustering;
 use crate::communities::replica::{Backlog, Delta};
 use crate::graph::partition::Partition;
 use crate::graph::shard::Shard;
+use crate::model::give_way;
 use crate::model::report::Stats;
 use crate::model::settings::Analysis;
 
@@ -192,15 +193,5 @@ impl Solver {
     pub fn cancel(&mut self) {
         let thread = self.job.take().and_then(|mut job| job.thread.take());
         thread.map(JoinHandle::join);
-    }
-}
-
-/// Lets the workers go first when this thread shares a core with them.
-fn give_way() {
-    #[cfg(target_os = "linux")]
-    // SAFETY: the call takes no memory. On Linux it acts on the calling thread alone, and a refusal is harmless.
-    unsafe {
-        let niceness: i32 = std::env::var("NICE").map_or(10, |text| text.parse().unwrap());
-        libc::nice(niceness);
     }
 }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::checkpoint::v2::{Place, Shared};
+use crate::checkpoint::v4::Solve;
 use crate::checkpoint::worker::{Failure, Saved};
 use crate::comm::message::Message;
 use crate::communities::sample::Sample;
@@ -43,8 +44,12 @@ pub(crate) enum Command {
         count: usize,
         vectors: bool,
     },
-    /// Write the state into this folder.
+    /// Start to write the state into this folder.
     Save(PathBuf),
+    /// Say whether that is done, or wait until it is.
+    Written {
+        waits: bool,
+    },
     /// Load the state, as the first command.
     Restore(Box<Saved>),
     /// Check the invariants.
@@ -158,10 +163,14 @@ pub(crate) struct Reply {
     /// The edges whose lower end this worker holds.
     pub edges: Vec<Edge>,
     pub islanders: u64,
-    /// Where this worker saved its slices, and on worker 0 the state that all share.
+    /// Whether this worker is still writing its slices, and otherwise where it has put them.
+    pub is_saving: bool,
     pub places: Vec<Place>,
+    /// On worker 0, the state that all share.
     #[serde(skip)]
     pub shared: Shared,
+    #[serde(skip)]
+    pub solve: Option<Solve>,
     /// A file that could not be read or written, and why.
     pub failure: Option<Failure>,
     /// The invariants that an audit found broken.

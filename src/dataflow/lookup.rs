@@ -52,16 +52,22 @@ pub(crate) fn neighbours(adjacency: &Adjacency, vertex: u32) -> Vec<u32> {
     neighbours
 }
 
-/// The arcs that occur more than once, in order, with their counts.
-pub(crate) fn repeats(adjacency: &Adjacency) -> Vec<((u32, u32), u64)> {
-    let ((mut cursor, storage), mut repeats) = (cursor_list(batches(adjacency)), Vec::new());
-    while let Some(&vertex) = cursor.get_key(&storage) {
-        while let Some(&neighbour) = cursor.get_val(&storage) {
-            let count = occurrences(&mut cursor, &storage);
-            repeats.extend((count > 1).then_some(((vertex, neighbour), count as u64)));
-            cursor.step_val(&storage);
+/// A vertex, a neighbour and a count, in any order. An arc's counts add up to its occurrences beyond the first.
+pub(crate) fn repeats(adjacency: &Adjacency) -> Vec<(u32, u32, i64)> {
+    let (mut repeats, further) = (Vec::new(), |&(presence, count): &ArcDiff| count - i64::from(presence));
+    // Equal differences in a row take no room, so a batch without repeats is passed over at once.
+    for batch in
+        batches(adjacency).iter().filter(|batch| batch.storage.upds.diffs.iter().any(|diff| further(diff) != 0))
+    {
+        let storage = &batch.storage;
+        for (at, &vertex) in storage.keys.iter().enumerate() {
+            let (first, end) = storage.vals.bounds(at);
+            for arc in first..end {
+                let (start, end) = storage.upds.bounds(arc);
+                let count: i64 = storage.upds.diffs[start..end].iter().map(further).sum();
+                repeats.extend((count != 0).then_some((vertex, storage.vals.vals[arc], count)));
+            }
         }
-        cursor.step_key(&storage);
     }
     repeats
 }

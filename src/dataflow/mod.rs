@@ -23,6 +23,7 @@ mod lookup;
 pub(crate) mod pace;
 mod paged;
 mod rounds;
+mod save;
 mod solve;
 mod state;
 mod traces;

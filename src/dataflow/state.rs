@@ -2,7 +2,7 @@
 
 use super::background::Solver;
 use super::command::{Command, Reply};
-use crate::checkpoint::v2::Section;
+use crate::checkpoint::v4::Section;
 use crate::communities::clustering::Clustering;
 use crate::communities::replica::Backlog;
 use crate::communities::state::Outcome;

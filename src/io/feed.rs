@@ -40,6 +40,10 @@ impl Input {
         }
     }
 
+    pub fn is_folder(&self) -> bool {
+        matches!(self, Self::Initial(path) | Self::File(path) if path.is_dir())
+    }
+
     pub fn is_stdin(&self) -> bool {
         matches!(self, Self::Initial(path) | Self::File(path) if path == Path::new("-"))
     }

@@ -42,6 +42,8 @@ pub(crate) struct Chunk {
     pub weights: Vec<f64>,
     /// The rows' keys, up to the last row that has one.
     pub keys: Vec<Option<(Span, Change)>>,
+    /// Where rows with a time stand in a text: from each of these rows on, each has a line of its own from this one on.
+    pub lines: Vec<(usize, u64)>,
     /// A `#commit` follows the last row.
     pub commit: bool,
 }
@@ -58,6 +60,18 @@ impl Chunk {
         let key = self.store(key);
         self.keys.resize(self.rows.len() - 1, None);
         self.keys.push(Some((key, change)));
+    }
+
+    /// Notes that the rows from `row` on, if there are any, were read from `line` on.
+    pub fn number_lines(&mut self, row: usize, line: u64) {
+        if row < self.times.len() && self.line_of(row) != Some(line) {
+            self.lines.push((row, line));
+        }
+    }
+
+    pub fn line_of(&self, row: usize) -> Option<u64> {
+        let &(first, line) = self.lines[..self.lines.partition_point(|start| start.0 <= row)].last()?;
+        Some(line + (row - first) as u64)
     }
 
     pub fn key(&self, row: usize) -> Option<(&str, Change)> {
@@ -96,6 +110,7 @@ impl Chunk {
         self.times.truncate(rows);
         self.weights.truncate(rows);
         self.keys.truncate(rows);
+        self.lines.truncate(self.lines.partition_point(|start| start.0 < rows));
     }
 
     fn store(&mut self, id: &str) -> Span {

@@ -49,3 +49,13 @@ pub fn claim<T>(address: *const T) {
     }
     let _ = address;
 }
+
+/// Lets the workers go first when this thread shares a core with them.
+pub(crate) fn give_way() {
+    #[cfg(target_os = "linux")]
+    // SAFETY: the call takes no memory. On Linux it acts on the calling thread alone, and a refusal is harmless.
+    unsafe {
+        let niceness: i32 = std::env::var("NICE").map_or(10, |text| text.parse().unwrap());
+        libc::nice(niceness);
+    }
+}

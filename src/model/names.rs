@@ -42,11 +42,12 @@ pub(crate) struct Names {
     multiplier: u64,
 }
 
-/// [`Names`] as plain lists. A free number has length zero and is listed in `free`.
+/// [`Names`] as plain lists. A free number has length zero and is listed in `free` or in `retired`.
 pub(crate) struct NameLists {
     pub text: String,
     pub lengths: Vec<u32>,
     pub free: Vec<u32>,
+    pub retired: Vec<u32>,
 }
 
 impl Default for Names {
@@ -274,16 +275,19 @@ impl Names {
     }
 
     pub fn save(&self) -> NameLists {
-        let names = || (0..self.spellings.len() as u32).map(|number| self.name(number));
-        let lengths = names().map(|name| name.len() as u32).collect();
-        NameLists { text: names().collect(), lengths, free: self.free_numbers.clone() }
+        let (mut text, mut lengths) = (String::new(), Vec::with_capacity(self.spellings.len()));
+        for name in (0..self.spellings.len() as u32).map(|number| self.name(number)) {
+            text.push_str(name);
+            lengths.push(name.len() as u32);
+        }
+        NameLists { text, lengths, free: self.free_numbers.clone(), retired: self.retired.clone() }
     }
 
     /// `None` if the parts do not fit together.
     pub fn restore(saved: NameLists) -> Option<Self> {
         let (mut names, mut start) = (Self::default(), 0);
         let mut free = vec![false; saved.lengths.len()];
-        for &number in &saved.free {
+        for &number in saved.free.iter().chain(&saved.retired) {
             *free.get_mut(number as usize)? = true;
         }
         for (number, length) in saved.lengths.into_iter().enumerate() {
@@ -298,6 +302,7 @@ impl Names {
             }
         }
         names.free_numbers = saved.free;
+        names.retired = saved.retired;
         names.watermark = names.spellings.len();
         Some(names)
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::session::Cutting;
+use super::cutting::Cutting;
 use crate::io::feed::Input;
 use crate::{Pipeline, Summary};
 
@@ -24,6 +24,7 @@ pub(super) struct Advice {
     updates: u64,
     warned_of_order: bool,
     warned_of_keys: bool,
+    slips: u64,
 }
 
 impl Advice {
@@ -91,6 +92,16 @@ impl Advice {
                 "warning: {input}: a change has a key that is not known, and does not say which edge its row held; if \
                  that edge came without a key, it stays"
             )
+        })
+    }
+
+    /// Warns of the first few wrong times, and then of every power of ten.
+    pub fn on_slip(&mut self, place: &str, time: f64) -> Option<String> {
+        const SHOWN: u64 = 5;
+        self.slips += 1;
+        let count = self.slips;
+        (count <= SHOWN || count == 10_u64.pow(count.ilog10())).then(|| {
+            format!("warning: {place}: the time {time} lies far ahead of its neighbours', so the update is ignored ({count} so far)")
         })
     }
 

@@ -5,7 +5,8 @@ use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use super::session::Cutting;
+use super::cutting::Cutting;
+use super::position::ResumeInput;
 use super::span::{Every, Span};
 use crate::cli::analysis::SolverArgs;
 use crate::cli::outputs::OutputArgs;
@@ -45,6 +46,9 @@ pub(in crate::cli) struct Args {
     /// Let each occurrence of an edge expire D after its time
     #[arg(long, value_name = "D", help_heading = "Epochs")]
     window: Option<Span>,
+    /// Let every insertion weigh 1, so that a pair that repeats counts for more
+    #[arg(long, conflicts_with = "weight_col", help_heading = "Epochs")]
+    count_repeats: bool,
 
     /// The number of communities, or auto to let the evidence decide
     #[arg(long, value_name = "Q", default_value = "auto", help_heading = "Method")]
@@ -99,9 +103,12 @@ pub(in crate::cli) struct Args {
     /// Save the state in this folder, and resume from it if it holds a checkpoint
     #[arg(long, value_name = "DIR", help_heading = "Cluster and checkpoints")]
     pub(super) checkpoint: Option<PathBuf>,
-    /// Save every N epochs, and at the end
+    /// Sync the checkpoint's log every N epochs; the epochs of a pipe are synced one by one
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u64).range(1..), requires = "checkpoint", help_heading = "Cluster and checkpoints")]
     pub(super) checkpoint_every: u64,
+    /// What a pipe gives after a resume [default: replay if it opens with the same update as before]
+    #[arg(long, value_enum, value_name = "HOW", requires = "checkpoint", help_heading = "Cluster and checkpoints")]
+    resume_input: Option<ResumeInput>,
 
     #[command(flatten)]
     kafka: kafka::Options,
@@ -134,7 +141,8 @@ impl Args {
             MethodName::Refined => Method::Refined,
             MethodName::Spectral => Method::Spectral,
         };
-        let settings = Settings::default().method(method).weighted(self.read.weight_col.is_some());
+        let settings =
+            Settings::default().method(method).weighted(self.read.weight_col.is_some() || self.count_repeats);
         let mut settings = self.solver.apply(settings);
         settings.analysis.groups = self.groups.0;
         settings.analysis.max_groups = self.max_groups;
@@ -158,6 +166,11 @@ impl Args {
 
     pub(super) fn kafka(&self) -> kafka::Options {
         kafka::Options { patience: self.connect_timeout.duration(), ..self.kafka.clone() }
+    }
+
+    /// Whether no occurrence differs from another in its weight, or is named by a key.
+    pub(super) fn has_equal_weights(&self) -> bool {
+        self.count_repeats && self.read.key_col.is_empty()
     }
 
     pub(super) fn leads(&self) -> bool {
@@ -215,6 +228,7 @@ impl Args {
             tick_if_live: self.every.is_none() && self.batch.is_none(),
             wall_clock: self.window.is_some() && !event_time,
             until_end: self.kafka.until_end,
+            resume: self.resume_input,
         })
     }
 

@@ -2,8 +2,12 @@
 
 mod advice;
 mod args;
+mod cutting;
+mod keeper;
 mod position;
+mod resume;
 mod session;
+mod slips;
 mod span;
 
 use std::path::Path;
@@ -11,15 +15,16 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 pub(super) use self::args::Args;
-use self::position::Position;
-use self::session::{Cutting, Ending, Session};
+use self::cutting::Cutting;
+use self::resume::{Restored, Start};
+use self::session::{Ending, Session};
 use super::outputs::Outputs;
 use crate::checkpoint::store::Checkpoints;
 use crate::io::feed::{self, Input};
 use crate::io::input::{Lengths, read_communities};
 use crate::io::{kafka, stall};
 use crate::view::Progress;
-use crate::{Pipeline, Result, Summary};
+use crate::{Pipeline, Result};
 
 pub(super) fn run(args: Args) -> Result<()> {
     let progress = if args.timings { Progress::timed() } else { Progress::new() };
@@ -59,42 +64,38 @@ fn lead(
     progress: &Progress,
     stop: &Arc<AtomicBool>,
 ) -> Result<Outputs> {
-    let (mut checkpoints, mut position, mut is_fresh) = (None, Position::default(), true);
-    let pins = given_in(args.pin.as_deref())?;
-    if let Some(folder) = &args.checkpoint {
-        let terms = [args.settings().analysis.terms(), args.terms(&cutting), vec![pins_term(&pins)]].concat();
-        let mut folder = Checkpoints::open(folder, terms)?;
-        if let Some(snapshot) = folder.newest(|warning| progress.note(&warning))? {
-            position = pipeline.restore(snapshot)?.into();
-            progress.note(&format!("resuming at epoch {}", position.epochs));
-            is_fresh = false;
-        }
-        checkpoints = Some((folder, args.checkpoint_every));
-    }
+    let (pins, mut reading) = (given_in(args.pin.as_deref())?, args.reading());
+    let terms = [args.settings().analysis.terms(), args.terms(&cutting), vec![pins_term(&pins)]].concat();
+    let mut store = args.checkpoint.as_ref().map(|folder| Checkpoints::open(folder, terms)).transpose()?;
+    let snapshot = store.as_mut().map(|store| store.newest(|warning| progress.note(&warning))).transpose()?.flatten();
+    pipeline.has_equal_weights = args.has_equal_weights();
+    let restored = snapshot.map(|snapshot| Restored::from(snapshot, pipeline, progress)).transpose()?;
+    let is_fresh = restored.is_none();
     // A checkpoint holds the communities that were given, those of vertices yet to come included.
     if is_fresh {
         let starts = given_in(args.start_labels.as_deref())?;
         starts.iter().try_for_each(|(vertex, id)| pipeline.start_label(vertex, *id))?;
         pins.iter().try_for_each(|(vertex, id)| pipeline.pin(vertex, *id))?;
     }
-    position.fit(&inputs)?;
     let client = kafka::Options { stop: Arc::clone(stop), listener: Some(Arc::new(progress.clone())), ..args.kafka() };
-    let mut reading = args.reading();
-    if checkpoints.as_ref().is_some_and(|(folder, _)| folder.has_raw_times()) {
+    if store.as_ref().is_some_and(Checkpoints::has_raw_times) {
         reading.lengths = Lengths::Bare;
     }
     let title = inputs.iter().map(Input::to_string).collect::<Vec<_>>().join(", ");
-    let kept = if position.epochs == 0 { Some(0) } else { position.output_length };
+    let kept = restored.as_ref().map_or(Some(0), Restored::output_length);
     let mut outputs = Outputs::open(args.output, &client, title, kept, pipeline, progress)?;
-    if position.epochs > 0 {
-        let summary = pipeline.summary()?;
-        outputs.recall(Summary { time: summary.time.filter(|_| cutting.event_time), ..summary });
-    }
-    let sources = inputs.iter().cloned().zip(position.inputs.iter().map(|read| read.bookmarks.clone())).collect();
+    let mut start = match store.map(|store| (store, args.checkpoint_every)) {
+        Some(store) => match restored {
+            Some(restored) => restored.catch_up(store, pipeline, &mut outputs, cutting.event_time)?,
+            None => Start::afresh(store, pipeline)?,
+        },
+        None => Start::default(),
+    };
+    start.position.fit(&inputs)?;
+    let sources = inputs.iter().cloned().zip(start.position.inputs.iter().map(|read| read.bookmarks.clone())).collect();
     let gauges = client.gauges.clone();
     let feed = feed::start(sources, reading, client, Arc::new(progress.clone()));
-    let outcome = Session::new(pipeline, &mut outputs, cutting, position, checkpoints, progress, gauges)
-        .run(&inputs, &feed, stop);
+    let outcome = Session::new(pipeline, &mut outputs, cutting, start, progress, (&feed, gauges), stop).run(&inputs);
     if outcome.inspect_err(|_| drop(outputs.idle()))? == Ending::Unopened {
         return Ok(outputs);
     }

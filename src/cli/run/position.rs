@@ -40,45 +40,41 @@ pub(super) struct Taken {
 }
 
 impl From<stored::Position> for Position {
-    fn from(
-        stored::Position { epochs, inputs, current, interval, late_before, output_length }: stored::Position,
-    ) -> Self {
+    fn from(stored: stored::Position) -> Self {
+        let mut position = Self::default();
+        position.advance(stored, 0);
+        position
+    }
+}
+
+impl Position {
+    /// Moves on to a stored position, which lists some inputs from the `first` on.
+    pub fn advance(&mut self, stored: stored::Position, first: usize) {
+        let stored::Position { epochs, inputs: listed, current, interval, late_before, output_length } = stored;
         let taken = |stored::Taken { updates, hash, trail, topic, bookmarks, topic_id, all_partitions }| {
             let places = bookmarks.into_iter().map(|(partition, (offset, taken))| (partition, Place { offset, taken }));
             let bookmarks = Bookmarks { places: places.collect(), topic_id, complete: all_partitions };
             Taken { updates, hash, trail, topic, bookmarks }
         };
-        Self {
-            epochs,
-            inputs: inputs.into_iter().map(taken).collect(),
-            current: current as usize,
-            interval,
-            late_before,
-            output_length,
-        }
+        let mut inputs = std::mem::take(&mut self.inputs);
+        let [start, end] = [first, first.saturating_add(listed.len())].map(|at| at.min(inputs.len()));
+        inputs.splice(start..end, listed.into_iter().map(taken));
+        *self = Self { epochs, inputs, current: current as usize, interval, late_before, output_length };
     }
-}
 
-impl From<&Position> for stored::Position {
-    fn from(&Position { epochs, ref inputs, current, interval, late_before, output_length }: &Position) -> Self {
+    /// The stored form, with only some of the inputs.
+    pub fn stored(&self, listed: Range<usize>) -> stored::Position {
+        let &Self { epochs, ref inputs, current, interval, late_before, output_length } = self;
         let taken = |Taken { updates, hash, trail, topic, bookmarks }| {
             let Bookmarks { places, topic_id, complete: all_partitions } = bookmarks;
             let bookmarks =
                 places.into_iter().map(|(partition, place)| (partition, (place.offset, place.taken))).collect();
             stored::Taken { updates, hash, trail, topic, bookmarks, topic_id, all_partitions }
         };
-        Self {
-            epochs,
-            inputs: inputs.iter().cloned().map(taken).collect(),
-            current: current as u64,
-            interval,
-            late_before,
-            output_length,
-        }
+        let inputs = inputs[listed].iter().cloned().map(taken).collect();
+        stored::Position { epochs, inputs, current: current as u64, interval, late_before, output_length }
     }
-}
 
-impl Position {
     /// Makes room for inputs beyond those of the saved run.
     pub fn fit(&mut self, inputs: &[Input]) -> Result<()> {
         if self.current >= inputs.len() {
@@ -117,6 +113,15 @@ impl Taken {
     }
 }
 
+/// What a pipe gives after a resume.
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub(super) enum ResumeInput {
+    /// It goes on after the last epoch
+    Continue,
+    /// It starts again, and what has been read before is skipped
+    Replay,
+}
+
 /// Skips the updates of an input that a saved run has taken.
 pub(super) struct Replay<'a> {
     input: &'a Input,
@@ -124,24 +129,38 @@ pub(super) struct Replay<'a> {
     seen: Taken,
     /// The saved run went on to a later input, so this one must not have grown.
     closed: bool,
+    /// A pipe's first update is to tell whether it starts again.
+    is_guessed: bool,
 }
 
 impl<'a> Replay<'a> {
-    pub fn new(input: &'a Input, position: &Position, at: usize) -> Self {
+    pub fn new(input: &'a Input, position: &mut Position, at: usize, resume: Option<ResumeInput>) -> Self {
+        if input.is_pipe() && resume == Some(ResumeInput::Continue) {
+            position.inputs[at] = Taken::default();
+        }
         let saved = if matches!(input, Input::Kafka(_)) { Taken::default() } else { position.inputs[at].clone() };
-        Self { input, saved, seen: Taken::default(), closed: at < position.current && !input.is_live() }
+        let (closed, is_guessed) = (at < position.current && !input.is_live(), input.is_pipe() && resume.is_none());
+        Self { input, saved, seen: Taken::default(), closed, is_guessed }
     }
 
-    /// The number of the chunk's first rows that have been taken before.
-    ///
-    /// A pipe that opens with another update than it once did is not a repeat, and goes on where the run stopped.
-    pub fn skip(&mut self, chunk: &Chunk, taken: &mut Taken) -> Result<usize> {
+    /// The number of the chunk's first rows that have been taken before. A guess about a pipe is told to `note`.
+    pub fn skip(&mut self, chunk: &Chunk, taken: &mut Taken, note: impl FnOnce(&str)) -> Result<usize> {
         let skipped = (self.saved.updates - self.seen.updates).min(chunk.rows.len() as u64) as usize;
-        let opening = self.seen.updates == 0;
         self.seen.add(chunk, 0..skipped);
-        if opening && skipped > 0 && self.seen.trail.first() != self.saved.trail.first() && self.input.is_live() {
-            (self.saved, self.seen, *taken) = Default::default();
-            return Ok(0);
+        if skipped > 0 && std::mem::take(&mut self.is_guessed) {
+            let input = self.input;
+            if self.seen.trail.first() != self.saved.trail.first() {
+                note(&format!(
+                    "note: {input} opens with another update than before, so --resume-input continue is assumed"
+                ));
+                (self.saved, self.seen, *taken) = Default::default();
+                return Ok(0);
+            }
+            note(&format!(
+                "note: {input} opens with the same update as before, so --resume-input replay is assumed and its first {} \
+                 updates are skipped; if they are new, pass --resume-input continue",
+                self.saved.updates
+            ));
         }
         if !self.saved.trail.starts_with(&self.seen.trail) || self.is_done() && self.seen.hash != self.saved.hash {
             return Err(changed(self.input, "the updates that were read from it are no longer the same"));

@@ -1,12 +1,17 @@
 //! Cuts the stream of updates into epochs, and sees each one out.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use super::advice::Advice;
-use super::position::{Position, Replay};
-use crate::checkpoint::store::Checkpoints;
+use super::cutting::Cutting;
+use super::keeper::Keeper;
+use super::position::{Position, Replay, ResumeInput};
+use super::resume::{Corrections, Start};
+use super::slips::{Lookahead, Slips};
+use crate::checkpoint::v4::Entry;
 use crate::cli::outputs::Outputs;
 use crate::graph::history::UNDATED;
 use crate::io::feed::{Input, Item};
@@ -23,23 +28,8 @@ const GLANCE: Duration = Duration::from_millis(200);
 /// The chunks that are still taken after a signal: those that a pipe has given up and cannot give again.
 const LAST_CHUNKS: usize = 10;
 
-/// When epochs close, beside `#commit` and the end of an input.
-pub(super) struct Cutting {
-    pub batch: Option<u64>,
-    pub event_time: bool,
-    /// The first flag that has a unit, which makes times count as seconds, and its length.
-    pub in_seconds: Option<(&'static str, f64)>,
-    /// The length of an epoch in event time, or by the clock.
-    pub interval: Option<f64>,
-    pub tick: Option<Duration>,
-    pub window: Option<f64>,
-    /// A live input closes an epoch every second.
-    pub tick_if_live: bool,
-    /// Updates are dated by the clock, for a window.
-    pub wall_clock: bool,
-    /// A topic ends where it ended at the start.
-    pub until_end: bool,
-}
+/// How long an epoch that is due waits for the update after a time that may be wrong: one tick of a live input.
+const PATIENCE: Duration = Duration::from_secs(1);
 
 /// How a session has ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,9 +46,14 @@ pub(super) struct Session<'a> {
     progress: &'a Progress,
     cutting: Cutting,
     position: Position,
-    /// The folder, and the epochs from one save to the next.
-    checkpoints: Option<(Checkpoints, u64)>,
-    unsaved: bool,
+    feed: Lookahead<'a>,
+    stop: &'a AtomicBool,
+    keeper: Option<Keeper>,
+    corrections: Corrections,
+    /// Whether a topic has been read further since the last epoch.
+    has_moved: bool,
+    /// The updates of the current input so far.
+    rows_read: u64,
     late: u64,
     /// The input that is being read.
     reading: usize,
@@ -75,10 +70,10 @@ impl<'a> Session<'a> {
         pipeline: &'a mut Pipeline,
         outputs: &'a mut Outputs,
         cutting: Cutting,
-        position: Position,
-        checkpoints: Option<(Checkpoints, u64)>,
+        Start { position, keeper, corrections }: Start,
         progress: &'a Progress,
-        gauges: Gauges,
+        (feed, gauges): (&'a Receiver<Item>, Gauges),
+        stop: &'a AtomicBool,
     ) -> Self {
         Self {
             pipeline,
@@ -86,8 +81,12 @@ impl<'a> Session<'a> {
             progress,
             cutting,
             position,
-            checkpoints,
-            unsaved: false,
+            feed: Lookahead::new(feed),
+            stop,
+            keeper,
+            corrections,
+            has_moved: false,
+            rows_read: 0,
             late: 0,
             reading: 0,
             has_opened: false,
@@ -97,13 +96,27 @@ impl<'a> Session<'a> {
         }
     }
 
-    pub fn run(mut self, inputs: &[Input], feed: &Receiver<Item>, stop: &AtomicBool) -> Result<Ending> {
+    pub fn run(mut self, inputs: &[Input]) -> Result<Ending> {
+        let outcome = self.read_all(inputs);
+        // After bad input, the epochs before it need not be printed again.
+        if let (Err(Error::Input { .. }), Some(keeper)) = (&outcome, &mut self.keeper) {
+            drop(keeper.settle(self.pipeline, self.outputs, self.position.epochs));
+        }
+        outcome
+    }
+
+    fn is_stopped(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
+    fn read_all(&mut self, inputs: &[Input]) -> Result<Ending> {
         self.warn(Advice::on_flags(&self.cutting));
         self.warn(Advice::on_inputs(&self.cutting, inputs));
         for (at, input) in inputs.iter().enumerate() {
             self.reading = at;
+            self.rows_read = 0;
             self.has_opened |= input.is_stdin();
-            let ended = self.read(at, input, feed, stop)?;
+            let ended = self.read(at, input)?;
             if !self.has_opened {
                 self.progress.note(&format!(
                     "warning: the run stopped before the end of {input}, which had given nothing yet, so nothing is written"
@@ -116,65 +129,68 @@ impl<'a> Session<'a> {
                 self.progress
                     .note(&format!("warning: {input}: the last offsets may not have reached the consumer group"));
             }
-            if !ended || stop.load(Ordering::Relaxed) {
+            if !ended || self.is_stopped() {
                 self.warn(Advice::on_stop(&self.cutting, &inputs[at + usize::from(ended)..]));
                 break;
             }
         }
-        if self.position.epochs == 0 {
-            let report = self.pipeline.commit()?;
-            self.publish(report)?;
+        if self.position.epochs == 0 || !self.corrections.is_empty() {
+            let mut report = self.pipeline.commit()?;
+            report.summary.time = report.summary.time.filter(|_| self.cutting.event_time);
+            self.corrections.add_to(&mut report, self.pipeline)?;
+            self.position.epochs += 1;
+            self.outputs.publish(report)?;
         }
         self.outputs.idle()?;
         self.warn(self.advice.at_end());
-        if self.unsaved {
-            self.save()?;
+        if let Some(keeper) = &mut self.keeper {
+            self.progress.begin("saving");
+            keeper.finish(self.pipeline, self.outputs, &mut self.position, self.has_moved)?;
         }
         Ok(Ending::Read)
     }
 
     /// Takes one input's updates. Says whether it reached the end, rather than a signal.
-    fn read(&mut self, at: usize, input: &Input, feed: &Receiver<Item>, stop: &AtomicBool) -> Result<bool> {
-        let whole = matches!(input, Input::Initial(_));
-        let by_default = (self.cutting.tick_if_live && input.is_live()).then_some(Duration::from_secs(1));
-        let tick = self.cutting.tick.or(by_default).filter(|_| !whole);
-        let (mut due, mut replay) = (tick.map(|tick| Instant::now() + tick), Replay::new(input, &self.position, at));
+    fn read(&mut self, at: usize, input: &Input) -> Result<bool> {
+        let (whole, tick) = (matches!(input, Input::Initial(_)), self.cutting.tick_of(input));
+        let mut due = tick.map(|tick| Instant::now() + tick);
+        let mut replay = Replay::new(input, &mut self.position, at, self.cutting.resume);
         let mut last_chunks = if input.is_live() { LAST_CHUNKS } else { 0 };
-        // What is left of a chunk can be read again, unless it has come through a pipe.
-        let may_break_off = !whole && !input.is_pipe();
         let mut silence = Duration::ZERO;
         loop {
             self.progress.begin("reading");
             self.pipeline.check()?;
             // Half of a stored graph is no epoch.
-            let stopping = stop.load(Ordering::Relaxed) && (!whole || input.is_live());
+            let stopping = self.is_stopped() && (!whole || input.is_live());
             if stopping {
                 let Some(left) = last_chunks.checked_sub(1) else {
                     // The signal may have come in a file's very last epoch.
                     return Ok(!input.is_live()
                         && replay.is_done()
-                        && matches!(feed.try_recv(), Ok(Item::End(Ok(())))));
+                        && matches!(self.feed.next(Duration::ZERO), Ok(Item::End(Ok(())))));
                 };
                 last_chunks = left;
             }
             let wait = due.map_or(GLANCE, |due| due.saturating_duration_since(Instant::now()).min(GLANCE));
-            let item = feed.recv_timeout(if stopping { GLANCE / 20 } else { wait });
-            silence = if item.is_err() && stop.load(Ordering::Relaxed) { silence + wait } else { Duration::ZERO };
+            let item = self.feed.next(if stopping { GLANCE / 20 } else { wait });
+            silence = if item.is_err() && self.is_stopped() { silence + wait } else { Duration::ZERO };
             // A topic also ends when a signal cuts the wait for its broker short.
             let is_given_up = matches!((&item, input), (Ok(Item::End(_)), Input::Kafka(_)));
             self.has_opened |= item.is_ok() && !is_given_up;
             match item {
                 Ok(Item::Assigned(Assigned { bookmarks, group })) => {
-                    self.unsaved |= self.position.inputs[at].bookmarks != bookmarks;
+                    self.has_moved |= self.position.inputs[at].bookmarks != bookmarks;
                     self.position.inputs[at].bookmarks = bookmarks;
                     self.group = group;
                 }
                 Ok(Item::Declared(vertices)) => self.outputs.declare(vertices),
                 Ok(Item::Updates(chunk, marks)) => {
-                    let skipped = replay.skip(&chunk, &mut self.position.inputs[at])?;
-                    if !self.take(at, input, &chunk, &marks, skipped, Some(stop).filter(|_| may_break_off))? {
+                    let skipped =
+                        replay.skip(&chunk, &mut self.position.inputs[at], |line| self.progress.note(line))?;
+                    if !self.take(at, input, &chunk, &marks, skipped)? {
                         return Ok(false);
                     }
+                    self.rows_read += chunk.rows.len() as u64;
                     if chunk.commit && !whole && replay.is_done() {
                         self.close(input)?;
                     }
@@ -187,7 +203,10 @@ impl<'a> Session<'a> {
                         "the run stopped before the end of it, since its reading has stalled",
                     ));
                 }
-                Err(RecvTimeoutError::Timeout) => self.outputs.idle()?,
+                Err(RecvTimeoutError::Timeout) => {
+                    self.outputs.idle()?;
+                    self.keeper.iter_mut().try_for_each(|keeper| keeper.attend(self.pipeline, false))?;
+                }
                 Err(RecvTimeoutError::Disconnected) => {
                     return Err(Error::Worker(format!("the reading of {input} broke off")));
                 }
@@ -212,39 +231,37 @@ impl<'a> Session<'a> {
         let (passed, ahead) = marks.split_at(marks.partition_point(|mark| mark.rows <= rows));
         self.position.inputs[at].bookmarks.places.extend(passed.iter().map(|mark| (mark.partition, mark.place)));
         // Messages without an update count too. If they were to expire, a resume must know that they have been read.
-        self.unsaved |= !passed.is_empty();
+        self.has_moved |= !passed.is_empty();
         *marks = ahead;
     }
 
     /// Feeds a chunk's rows from `start` on, and closes the epochs that end among them. Says whether it took them
-    /// all, which it does unless `stop` is set after one of those epochs.
-    fn take(
-        &mut self,
-        at: usize,
-        input: &Input,
-        chunk: &Chunk,
-        mut marks: &[Mark],
-        mut start: usize,
-        stop: Option<&AtomicBool>,
-    ) -> Result<bool> {
+    /// all, which it does unless a signal has come by the end of one of those epochs.
+    fn take(&mut self, at: usize, input: &Input, chunk: &Chunk, mut marks: &[Mark], mut start: usize) -> Result<bool> {
         let whole = matches!(input, Input::Initial(_));
         let (batch, interval) = if whole { (None, None) } else { (self.cutting.batch, self.cutting.interval) };
         // The edges of a stored graph that has no times never expire.
-        let undated = self.now().unwrap_or(if self.cutting.event_time { UNDATED } else { 0.0 });
-        let warning = chunk
-            .times
-            .iter()
-            .find(|&&time| time != NO_TIME)
-            .and_then(|&time| self.advice.on_time(&self.cutting, input, time));
-        self.warn(warning);
+        let undated = self.cutting.now().unwrap_or(if self.cutting.event_time { UNDATED } else { 0.0 });
         self.pass(at, &mut marks, start);
-        let epochs = self.position.epochs;
+        let (epochs, slips) = (self.position.epochs, self.cutting.slips_of(input).filter(|_| !chunk.times.is_empty()));
         while start < chunk.rows.len() {
-            if self.position.epochs > epochs && stop.is_some_and(|stop| stop.load(Ordering::Relaxed)) {
+            // What is left of a chunk can be read again, unless it has come through a pipe.
+            if self.position.epochs > epochs && self.is_stopped() && !whole && !input.is_pipe() {
                 return Ok(false);
             }
-            if let Some(length) = interval.filter(|_| chunk.times[start] != NO_TIME) {
-                self.enter(input, chunk.times[start], length)?;
+            if slips.is_some_and(|slips| self.is_slip(slips, input, chunk, start)) {
+                let warning = self.advice.on_slip(&self.place_of(input, chunk, marks, start), chunk.times[start]);
+                self.warn(warning);
+                self.pipeline.ignore();
+                self.keeper.iter_mut().try_for_each(|keeper| keeper.log(Entry::Ignored))?;
+                self.count(input, chunk, &mut marks, start..start + 1, batch)?;
+                start += 1;
+                continue;
+            }
+            if let Some(&time) = chunk.times.get(start).filter(|&&time| time != NO_TIME) {
+                let warning = self.advice.on_time(&self.cutting, input, time);
+                self.warn(warning);
+                interval.map_or(Ok(()), |length| self.enter(input, time, length))?;
             }
             let room = batch.map_or(u64::MAX, |batch| batch - self.pipeline.open_updates());
             let mut end = start + room.min((chunk.rows.len() - start) as u64) as usize;
@@ -255,23 +272,63 @@ impl<'a> Session<'a> {
                 // No row so far has had a time, and the next that has one opens the first interval.
                 end = start + 1;
             }
+            if let Some(slips) = slips {
+                let latest = [self.pipeline.latest(), Some(chunk.times[start])].into_iter().flatten().reduce(f64::max);
+                end = slips.first_leap(&chunk.times[start + 1..end], latest).map_or(end, |leap| start + 1 + leap);
+            }
             if let Some((times, limit)) = chunk.times.get(start..end).zip(self.position.late_before) {
                 self.late += times.iter().filter(|&&time| time < limit && time != NO_TIME).count() as u64;
             }
             self.progress.begin("reading");
             self.pipeline.feed(chunk, start..end, undated)?;
             self.pipeline.check_memory()?;
-            if self.checkpoints.is_some() {
-                self.position.current = self.position.current.max(at);
-                self.position.inputs[at].add(chunk, start..end);
-            }
-            self.pass(at, &mut marks, end);
-            if Some(self.pipeline.open_updates()) == batch {
-                self.close(input)?;
-            }
+            self.keeper.iter_mut().try_for_each(|keeper| keeper.log_updates(chunk, start..end, undated))?;
+            self.count(input, chunk, &mut marks, start..end, batch)?;
             start = end;
         }
         Ok(true)
+    }
+
+    /// Moves the position past some rows that have been taken, and closes the epoch if they fill its `batch`.
+    fn count(
+        &mut self,
+        input: &Input,
+        chunk: &Chunk,
+        marks: &mut &[Mark],
+        rows: Range<usize>,
+        batch: Option<u64>,
+    ) -> Result<()> {
+        self.pass(self.reading, marks, rows.end);
+        if self.keeper.is_some() {
+            self.position.current = self.position.current.max(self.reading);
+            self.position.inputs[self.reading].add(chunk, rows);
+        }
+        if Some(self.pipeline.open_updates()) == batch { self.close(input) } else { Ok(()) }
+    }
+
+    /// Whether a row's time is wrong. If it leaps, this waits for the next update, but not for long if an epoch is due.
+    fn is_slip(&mut self, slips: Slips, input: &Input, chunk: &Chunk, row: usize) -> bool {
+        let (time, latest) = (chunk.times[row], self.pipeline.latest());
+        if !slips.leaps(time, latest) {
+            return false;
+        }
+        let fills_batch = Some(self.pipeline.open_updates() + 1) == self.cutting.batch;
+        let is_due = chunk.commit || fills_batch || self.cutting.tick_of(input).is_some();
+        let (since, stop, pipeline) = (Instant::now(), self.stop, &*self.pipeline);
+        let has_time = || !(input.is_live() && is_due && since.elapsed() >= PATIENCE);
+        let waits = || has_time() && !stop.load(Ordering::Relaxed) && pipeline.check().is_ok();
+        slips.is_slip(time, latest, self.feed.time_after(chunk, row, GLANCE, waits))
+    }
+
+    /// Where a row stands in its input, as nearly as that is known. The `marks` are those after the rows before it.
+    fn place_of(&self, input: &Input, chunk: &Chunk, marks: &[Mark], row: usize) -> String {
+        match (chunk.line_of(row), marks.first()) {
+            (_, Some(Mark { partition, place, .. })) => {
+                format!("{input} partition {partition} offset {}", place.offset - i64::from(place.taken == 0))
+            }
+            (Some(line), None) if !input.is_folder() => format!("{input}:{line}"),
+            _ => format!("{input}, update {}", self.rows_read + row as u64 + 1),
+        }
     }
 
     /// Moves event time on to the interval that holds `time`, through every epoch in which an edge expires.
@@ -288,15 +345,14 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    fn now(&self) -> Option<f64> {
-        SystemTime::UNIX_EPOCH.elapsed().ok().filter(|_| self.cutting.wall_clock).map(|elapsed| elapsed.as_secs_f64())
-    }
-
     /// Closes the epoch, if it has had an update or an edge expires.
     fn close(&mut self, input: &Input) -> Result<()> {
         let end = self.cutting.interval.zip(self.position.interval).map(|(length, open)| boundary(open + 1.0, length));
-        let time = end.filter(|time| time.is_finite()).or(self.now());
+        let time = end.filter(|time| time.is_finite()).or(self.cutting.now());
         self.progress.begin("arranging");
+        if time.is_some() || self.pipeline.open_updates() > 0 {
+            self.keeper.iter_mut().try_for_each(|keeper| keeper.log(Entry::Close(time)))?;
+        }
         let Some(mut report) = self.pipeline.commit_if_due(time)? else { return Ok(()) };
         let summary = &mut report.summary;
         (summary.time, summary.late) =
@@ -308,7 +364,7 @@ impl<'a> Session<'a> {
         self.warn(warning);
         let warning = self.advice.on_keys(input, self.pipeline);
         self.warn(warning);
-        self.publish(report)?;
+        self.publish(input, report)?;
         self.group.iter().for_each(|group| group.commit(&self.position.inputs[self.reading].bookmarks));
         Ok(())
     }
@@ -317,23 +373,17 @@ impl<'a> Session<'a> {
         warning.inspect(|warning| self.progress.note(warning));
     }
 
-    fn publish(&mut self, report: Report) -> Result<()> {
-        self.progress.begin("writing");
-        self.outputs.publish(report)?;
+    /// Logs an epoch and then prints it, so that a crash loses none that has been printed.
+    fn publish(&mut self, input: &Input, mut report: Report) -> Result<()> {
+        self.corrections.add_to(&mut report, self.pipeline)?;
         self.position.epochs += 1;
-        self.unsaved = true;
-        if self.checkpoints.as_ref().is_some_and(|(_, every)| self.position.epochs.is_multiple_of(*every)) {
-            self.save()
-        } else {
-            Ok(())
-        }
-    }
-
-    fn save(&mut self) -> Result<()> {
-        let Some((checkpoints, _)) = &mut self.checkpoints else { return Ok(()) };
+        self.has_moved = false;
+        self.progress.begin("writing");
+        let Some(keeper) = &mut self.keeper else { return self.outputs.publish(report) };
+        let must_last = input.is_pipe() && self.cutting.resume != Some(ResumeInput::Replay);
+        keeper.log_epoch(&report, self.pipeline.with_labels, &self.position, self.reading, must_last)?;
+        self.outputs.publish_and_note(report, Some(&mut || keeper.log_printed(self.position.epochs)))?;
         self.progress.begin("saving");
-        self.position.output_length = self.outputs.sync()?;
-        self.unsaved = false;
-        checkpoints.save((&self.position).into(), |folder| self.pipeline.write_sections(folder))
+        keeper.after_epoch(self.pipeline, self.outputs, &mut self.position)
     }
 }

@@ -8,7 +8,7 @@ use super::seeds::from_partition;
 use super::{beliefs, moves};
 use crate::Settings;
 use crate::beliefs::free_energy::log_likelihood_ratio;
-use crate::communities::solve::{Solution, solve};
+use crate::communities::solve::{Origin, solve};
 use crate::communities::state::Source;
 use crate::graph::weights::Quantum;
 use crate::levels::network::{Setup, vertex_numbers};
@@ -115,11 +115,17 @@ fn a_solve_depends_on_its_arguments_alone_and_keeps_an_incumbent_that_fits() {
     let solves = |workers| {
         on_workers(workers, async |comm| {
             let graph = frozen(comm, &edges).await;
-            let first = solve(comm, &graph, Solution::default(), &[], &analysis).await.solution;
+            let first = solve(comm, &graph, Origin { size: graph.size, ..Origin::default() }, &[], &analysis).await;
             let found = (first.hierarchy.levels[0].labels.clone(), first.spectral.current());
-            let second = solve(comm, &graph, first, &[], &analysis).await;
+            let origin = Origin {
+                epoch: 1,
+                size: graph.size,
+                spectral: first.spectral.into(),
+                hierarchy: first.hierarchy.into(),
+            };
+            let second = solve(comm, &graph, origin, &[], &analysis).await;
             assert!(second.outcome.changed.is_empty() && second.outcome.events.is_empty());
-            assert_eq!(second.solution.hierarchy.count, 20);
+            assert_eq!(second.hierarchy.count, 20);
             found
         })
     };

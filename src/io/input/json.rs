@@ -21,7 +21,9 @@ pub(super) fn read(text: &mut Text, out: &mut Output) -> Flow {
         if text::is_commit(line) {
             out.commit()?;
         } else if !text::is_comment(line) && !text::is_blank(line) {
+            let first = out.chunk.rows.len();
             let parsed = rows.parse(line, Origin::default(), out.options, &out.calendar, &mut out.chunk);
+            out.chunk.number_lines(first, number);
             rows.report("JSON Lines", out);
             rows.settle(parsed, number, out)?;
         }

@@ -15,6 +15,7 @@ pub(super) fn read(text: &mut Text, out: &mut Output, format: Format) -> Flow {
     let scanner = Scanner::new(&layout);
     let mut table = Table { layout: &layout, cells: Cells::default(), json: JsonRows::default(), nodes: Vec::new() };
     while let Some(end) = text.line_end(0, out)? {
+        let (first, line) = (out.chunk.rows.len(), text.line + 1);
         let (length, lines) =
             scanner.as_ref().map_or((0, 0), |scanner| scanner.scan(text.rest(), &out.calendar, &mut out.chunk));
         if length > 0 {
@@ -22,6 +23,7 @@ pub(super) fn read(text: &mut Text, out: &mut Output, format: Format) -> Flow {
         } else {
             table.record(text, out, end)?;
         }
+        out.chunk.number_lines(first, line);
         out.flush_if_full()?;
     }
     out.declare(Declared::Named(table.nodes))
@@ -52,7 +54,9 @@ impl Table<'_> {
         } else if text::is_blank(record) || text::is_comment(record) && !self.admits(record, line, out) {
             return Ok(());
         } else if is_json {
+            let rows = out.chunk.rows.len();
             let parsed = self.json.parse(record, Origin::default(), out.options, &out.calendar, &mut out.chunk);
+            out.chunk.number_lines(rows, line);
             self.json.remarks.warnings().for_each(|warning| out.warn(warning));
             return self.json.settle(parsed, line, out);
         }

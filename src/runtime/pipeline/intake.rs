@@ -65,6 +65,17 @@ impl Pipeline {
         self.sent(1)
     }
 
+    /// Counts an update that is left out.
+    pub(crate) fn ignore(&mut self) {
+        self.updates += 1;
+        self.ignored += 1;
+    }
+
+    /// The latest time of an update or of a commit.
+    pub(crate) fn latest(&self) -> Option<f64> {
+        self.clock.latest
+    }
+
     /// Whether the weights of updates count. A [loaded](Self::load) pipeline has this from its checkpoint.
     pub fn is_weighted(&self) -> bool {
         self.analysis.weighted
@@ -99,11 +110,13 @@ impl Pipeline {
         if plain && let Some(edges) = self.names.number_all(keys, rows.len()) {
             return self.sorter.insert(&edges, rows.len());
         }
+        // Without times, an edge's occurrences are all alike and take the room of one.
+        let only_counts = self.has_equal_weights && self.analysis.window.is_none();
         for (offset, at) in rows.enumerate() {
             let keys = [keys.get(2 * offset), keys.get(2 * offset + 1)];
             let row = &chunk.rows[at];
-            let occurrence =
-                || stored(chunk.times.get(at).copied().unwrap_or(time), chunk.weights.get(at).copied().unwrap_or(1.0));
+            let time = || if only_counts { 0.0 } else { chunk.times.get(at).copied().unwrap_or(time) };
+            let occurrence = || stored(time(), chunk.weights.get(at).copied().unwrap_or(1.0));
             self.push(keys, |end| chunk.id([row.source, row.target][end]), row.delete, occurrence);
         }
     }

@@ -76,13 +76,13 @@ impl KeyedRows {
         }
     }
 
+    /// The rows are in any order. The store sorts them, in the background.
     pub fn save(&self) -> v3::Keys {
         let row = |(key, held): (&str, &Held)| {
             let ([source, target], (time, weight)) = (held.ends().map(String::from), held.occurrence);
             v3::Row { key: key.into(), source, target, time, weight }
         };
-        let mut rows: Vec<_> = self.held.iter().map(|(key, held)| row((key, held))).collect();
-        rows.sort_unstable_by(|a, b| a.key.cmp(&b.key));
+        let rows = self.held.iter().map(|(key, held)| row((key, held))).collect();
         let deleted = self.deleted.each_ref().map(|keys| keys.iter().map(|key| key.to_string()).collect());
         v3::Keys { rows, has_unkeyed: self.has_unkeyed, deleted, swept: self.swept }
     }

@@ -76,6 +76,8 @@ pub struct Pipeline {
     /// The edges that the workers have taken in, and the bytes that this process can get.
     edges: u64,
     memory_limit: Option<u64>,
+    /// Whether every occurrence weighs the same, so that it does not matter which one a deletion takes.
+    pub(crate) has_equal_weights: bool,
     /// What reports should hold.
     pub(crate) with_labels: bool,
     pub(crate) with_samples: bool,
@@ -120,6 +122,7 @@ impl Pipeline {
             unabsorbed: 0,
             edges: 0,
             memory_limit: memory::limit(),
+            has_equal_weights: false,
             with_labels: true,
             with_samples: false,
             next_survey: None,

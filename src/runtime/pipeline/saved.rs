@@ -6,23 +6,21 @@ use super::given::Given;
 use super::keyed::KeyedRows;
 use super::{Clock, Pipeline};
 use crate::checkpoint::position::Position;
-use crate::checkpoint::store::{Checkpoints, Snapshot};
+use crate::checkpoint::store::{Checkpoints, Draft, Snapshot, fault};
+use crate::checkpoint::v2;
+use crate::checkpoint::v4::{self, Entry};
 use crate::checkpoint::worker::Saved;
-use crate::checkpoint::{v2, v3};
 use crate::dataflow::command::{Command, Reply};
 use crate::model::error::{Error, Result};
 use crate::model::names::{NameLists, Names};
-use crate::model::report::Summary;
+use crate::model::report::{Report, Summary};
 use crate::model::settings::{Analysis, Settings};
 
-fn fault(folder: &Path, cause: &str) -> Error {
-    Error::Checkpoint { place: folder.display().to_string(), cause: cause.to_owned() }
-}
-
-/// The newest snapshot in a folder, which must have been saved with these terms.
-fn newest(folder: &Path, terms: Vec<(String, String)>) -> Result<Snapshot> {
+/// The newest snapshot in a folder, which must have been saved with these terms, and the hold on that folder.
+fn newest(folder: &Path, terms: Vec<(String, String)>) -> Result<(Snapshot, Checkpoints)> {
     folder.metadata().map_err(|error| Error::io(folder.display(), error))?;
-    Checkpoints::open(folder, terms)?.newest(drop)?.ok_or_else(|| fault(folder, "it holds no checkpoint"))
+    let mut checkpoints = Checkpoints::open(folder, terms)?;
+    Ok((checkpoints.newest(drop)?.ok_or_else(|| fault(folder, "it holds no checkpoint"))?, checkpoints))
 }
 
 impl Settings {
@@ -31,7 +29,7 @@ impl Settings {
     /// # Errors
     /// If the folder holds no whole checkpoint.
     pub fn saved_in(folder: impl AsRef<Path>) -> Result<Self> {
-        let terms = newest(folder.as_ref(), Vec::new())?.manifest.terms;
+        let terms = newest(folder.as_ref(), Vec::new())?.0.manifest.base.terms;
         Ok(Self { analysis: Analysis::from_terms(&terms), ..Self::default() })
     }
 }
@@ -48,7 +46,9 @@ impl Pipeline {
             return Err(fault(folder, "the pipeline has an open epoch; commit before saving"));
         }
         let mut checkpoints = Checkpoints::open(folder, self.analysis.terms())?;
-        checkpoints.save(Position::default(), |folder| self.write_sections(folder))
+        let mut draft = self.begin_snapshot(&mut checkpoints, Position::default())?;
+        self.has_written(&mut draft, true)?;
+        draft.commit().map(drop)
     }
 
     /// Goes on from a checkpoint, on any number of workers. Later reports are those that the saved pipeline would give.
@@ -56,9 +56,11 @@ impl Pipeline {
     /// # Errors
     /// If the folder holds no whole checkpoint, or one with other settings: see [`Settings::saved_in`].
     pub fn load(folder: impl AsRef<Path>, settings: Settings) -> Result<Self> {
-        let snapshot = newest(folder.as_ref(), settings.analysis.terms())?;
+        let (Snapshot { folder, version, manifest, log }, _hold) = newest(folder.as_ref(), settings.analysis.terms())?;
         let mut pipeline = Self::new(settings)?;
-        pipeline.restore(snapshot).map(|_| pipeline)
+        pipeline.restore(&folder, version, manifest)?;
+        log.each(|entry, place| pipeline.replay(entry, place).map(drop))?;
+        Ok(pipeline)
     }
 
     /// The graph and its communities as the last commit left them, with every size, no updates and no cost.
@@ -70,28 +72,54 @@ impl Pipeline {
         Ok(Summary { time: self.clock.latest, ..closed.unwrap_or_default().summary })
     }
 
-    /// Has the workers write their state into `folder`. The epoch must have just closed.
-    pub(crate) fn write_sections(&mut self, folder: &Path) -> Result<(v2::Pipeline, v3::Keys)> {
-        let mut replies = without_failure(self.pool.ask(Command::Save(folder.to_owned()))?)?;
-        let NameLists { text: names, lengths, free } = self.names.save();
-        let places = replies.iter_mut().flat_map(|reply| std::mem::take(&mut reply.places)).collect();
-        let Clock { latest, oldest } = self.clock;
-        let shared = replies.swap_remove(0).shared;
-        let given = self.given.to_rows();
-        Ok((v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared }, self.keyed.save()))
+    /// Has the workers copy their state and start to write it. The epoch must have just closed.
+    pub(crate) fn begin_snapshot(&mut self, checkpoints: &mut Checkpoints, position: Position) -> Result<Draft> {
+        checkpoints.draft(|folder, terms| {
+            let Reply { shared, solve, .. } =
+                without_failure(self.pool.ask(Command::Save(folder.to_owned()))?)?.swap_remove(0);
+            let NameLists { text: names, lengths, free, retired } = self.names.save();
+            let (Clock { latest, oldest }, given) = (self.clock, self.given.to_rows());
+            let pipeline = v2::Pipeline { names, lengths, free, latest, oldest, given, places: Vec::new(), shared };
+            let base = v2::Manifest { terms, position, pipeline };
+            Ok(v4::Manifest { base, keys: self.keyed.save(), retired, solve, is_opening: false })
+        })
+    }
+
+    /// Whether every worker has written its part of the snapshot, which is so if the caller `waits`.
+    pub(crate) fn has_written(&mut self, draft: &mut Draft, waits: bool) -> Result<bool> {
+        let mut replies = without_failure(self.pool.ask(Command::Written { waits })?)?;
+        draft.manifest.base.pipeline.places.extend(replies.iter_mut().flat_map(|reply| reply.places.drain(..)));
+        Ok(replies.iter().all(|reply| !reply.is_saving))
     }
 
     /// Loads a snapshot into a pipeline that has had no update, and returns how far the saved run had got.
-    pub(crate) fn restore(&mut self, Snapshot { folder, version, manifest, keys }: Snapshot) -> Result<Position> {
-        let v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared } = manifest.pipeline;
-        self.names = Names::restore(NameLists { text: names, lengths, free })
-            .ok_or_else(|| fault(&folder, "its vertex ids are damaged"))?;
+    pub(crate) fn restore(&mut self, folder: &Path, version: u32, manifest: v4::Manifest) -> Result<Position> {
+        let v4::Manifest { base, keys, retired, solve, .. } = manifest;
+        let v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared } = base.pipeline;
+        self.names = Names::restore(NameLists { text: names, lengths, free, retired })
+            .ok_or_else(|| fault(folder, "its vertex ids are damaged"))?;
         self.clock = Clock { latest, oldest };
         self.given = Given::from_rows(given);
         self.keyed = KeyedRows::restore(keys);
         self.has_begun = true;
-        without_failure(self.pool.ask(Command::Restore(Box::new(Saved { folder, version, places, shared })))?)?;
-        Ok(manifest.position)
+        let saved = Saved { folder: folder.to_owned(), version, places, shared, solve };
+        without_failure(self.pool.ask(Command::Restore(Box::new(saved)))?)?;
+        Ok(base.position)
+    }
+
+    /// Does again what an entry of the log at this `place` says was done, and returns the report if that was a close.
+    pub(crate) fn replay(&mut self, entry: Entry, place: &Path) -> Result<Option<Report>> {
+        match entry {
+            Entry::Updates(updates) => {
+                let undated = updates.undated;
+                let chunk = updates.into_chunk().ok_or_else(|| fault(place, "its updates are not consistent"))?;
+                self.feed(&chunk, 0..chunk.rows.len(), undated)?;
+            }
+            Entry::Ignored => self.ignore(),
+            Entry::Close(time) => return self.commit_if_due(time.filter(|time| time.is_finite())),
+            Entry::Epoch(_) | Entry::Printed(_) => {}
+        }
+        Ok(None)
     }
 }
 
