@@ -4,10 +4,13 @@
 
 mod common;
 
+use std::collections::HashSet;
 use std::fs;
-use std::io::Write;
-use std::net::{TcpListener, TcpStream};
+use std::io::{self, Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
 use std::process::{Command, Stdio};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use common::*;
 use tempfile::{TempDir, tempdir};
@@ -141,6 +144,201 @@ fn a_cluster_resumes_what_a_killed_process_saved() {
     await_epochs(&site.folder.path().join("out"), 30);
     drop(first);
     site.assert_equals_one_process(site.start(&format!("stream {flags}")));
+}
+
+/// The bytes of the magic and a handshake message, and of a frame without a payload.
+const OPENING: usize = 8 + 48;
+const EMPTY_FRAME: usize = 2 + 1 + 16;
+
+/// One direction of one of the two connections between two processes.
+#[derive(Clone, Copy, PartialEq)]
+struct Lane {
+    connection: &'static str,
+    sender: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Damage {
+    ChangeBit,
+    RaiseLength,
+    Drop,
+    Replay,
+    CutOut,
+    CutAndClose,
+    /// Changes the frame without a payload that no other follows.
+    ChangeGoodbye,
+}
+
+/// Stands between processes 0 and 1, keeps what passes, and damages one frame when asked to.
+#[derive(Default)]
+struct Relay {
+    heard: Mutex<Vec<Vec<u8>>>,
+    plan: Mutex<Option<(Lane, Damage)>>,
+}
+
+impl Relay {
+    /// Starts both processes of a site, with process 1 calling through the relay.
+    fn start(site: &Site, flags: &str) -> (Arc<Self>, Vec<Running>) {
+        let (relay, listener) = (Arc::<Self>::default(), TcpListener::bind("127.0.0.1:0").unwrap());
+        let detour = format!("{}\n{}", listener.local_addr().unwrap(), site.hosts[1]);
+        let elsewhere = site.folder.path().join("elsewhere");
+        fs::create_dir(&elsewhere).unwrap();
+        fs::write(elsewhere.join("hosts"), detour).unwrap();
+        let (shared, target) = (Arc::clone(&relay), site.hosts[0].clone());
+        std::thread::spawn(move || {
+            // Until process 0 listens the caller is dropped, and tries again.
+            let pairs =
+                listener.incoming().flatten().filter_map(|caller| Some([TcpStream::connect(&target).ok()?, caller]));
+            for (connection, ends) in ["data", "watch"].into_iter().zip(pairs) {
+                for sender in 0..2 {
+                    let (from, to) = (ends[sender].try_clone().unwrap(), ends[1 - sender].try_clone().unwrap());
+                    let relay = Arc::clone(&shared);
+                    std::thread::spawn(move || {
+                        let _ = relay.pass(Lane { connection, sender }, &from, &to);
+                        let _ = to.shutdown(Shutdown::Write);
+                    });
+                }
+            }
+        });
+        let first = Running::start(&mut site.command(0, flags));
+        (relay, vec![first, Running::start(site.command(1, flags).current_dir(elsewhere))])
+    }
+
+    fn pass(&self, lane: Lane, mut from: &TcpStream, mut to: &TcpStream) -> io::Result<()> {
+        to.set_nodelay(true)?;
+        let mut read = move |length: usize| {
+            let mut bytes = vec![0; length];
+            from.read_exact(&mut bytes).map(|()| bytes)
+        };
+        to.write_all(&read(OPENING)?)?;
+        if lane.sender == 0 {
+            to.write_all(&read(1)?)?;
+        }
+        loop {
+            let mut frame = read(2)?;
+            frame.extend(read(u16::from_be_bytes([frame[0], frame[1]]).into())?);
+            self.heard.lock().unwrap().push(frame.clone());
+            let plan = *self.plan.lock().unwrap();
+            match plan.filter(|plan| plan.0 == lane).map(|plan| plan.1) {
+                Some(Damage::ChangeGoodbye) if frame.len() == EMPTY_FRAME && is_quiet(from)? => frame[2] ^= 1,
+                None | Some(Damage::ChangeGoodbye) => {
+                    to.write_all(&frame)?;
+                    continue;
+                }
+                Some(Damage::ChangeBit) => frame[2] ^= 1,
+                Some(Damage::RaiseLength) => frame[0] |= 0x80,
+                Some(Damage::Drop) => frame.clear(),
+                Some(Damage::Replay) => frame.extend_from_within(..),
+                Some(Damage::CutOut) => frame.truncate(10),
+                Some(Damage::CutAndClose) => return to.write_all(&frame[..10]),
+            }
+            *self.plan.lock().unwrap() = None;
+            to.write_all(&frame)?;
+        }
+    }
+}
+
+/// Whether the socket closes, or brings nothing for four heartbeats.
+fn is_quiet(socket: &TcpStream) -> io::Result<bool> {
+    socket.set_read_timeout(Some(Duration::from_secs(1)))?;
+    let quiet = !matches!(socket.peek(&mut [0]), Ok(1));
+    socket.set_read_timeout(None).map(|()| quiet)
+}
+
+/// Damages the next frame of a lane in an idle cluster. Both processes must fail, and name the sender and the cause.
+fn assert_is_noticed(lane: Lane, damage: Damage, cause: &str) {
+    let site = Site::new(2);
+    let (relay, mut processes) = Relay::start(&site, "- --workers 1 --every never");
+    processes[0].write("a b\n#commit\n");
+    await_epochs(&site.folder.path().join("out"), 1);
+    *relay.plan.lock().unwrap() = Some((lane, damage));
+    if damage == Damage::ChangeGoodbye {
+        drop(processes[0].child().stdin.take());
+    }
+    // Process 1 knows process 0 by the relay's address.
+    let known = fs::read_to_string(site.folder.path().join("elsewhere/hosts")).unwrap();
+    let hosts: Vec<&str> =
+        if lane.sender == 0 { known.lines().collect() } else { vec![&site.hosts[0], &site.hosts[1]] };
+    let (sender, receiver) = (hosts[lane.sender], hosts[1 - lane.sender]);
+    let words = format!("peer {sender} was lost: its {} connection to {receiver} {cause}", lane.connection);
+    processes.into_iter().for_each(|process| assert_fails(process.wait(), 1, &words));
+}
+
+#[test]
+fn a_changed_dropped_replayed_or_shortened_frame_ends_both_sides() {
+    for damage in [Damage::ChangeBit, Damage::Drop, Damage::Replay, Damage::CutOut] {
+        for (connection, sender) in [("data", 0), ("data", 1), ("watch", 0), ("watch", 1)] {
+            assert_is_noticed(Lane { connection, sender }, damage, "failed authentication");
+        }
+    }
+}
+
+#[test]
+fn a_frame_whose_rest_never_comes_ends_both_sides() {
+    let cause = "carried a frame that was cut short";
+    assert_is_noticed(Lane { connection: "data", sender: 0 }, Damage::CutAndClose, cause);
+    assert_is_noticed(Lane { connection: "watch", sender: 1 }, Damage::RaiseLength, cause);
+}
+
+#[test]
+fn damage_to_the_very_last_frame_of_data_ends_both_sides() {
+    for sender in 0..2 {
+        assert_is_noticed(Lane { connection: "data", sender }, Damage::ChangeGoodbye, "failed authentication");
+    }
+}
+
+#[test]
+fn no_bytes_on_the_links_repeat_though_the_run_does() {
+    let mut seen = HashSet::new();
+    for _ in 0..2 {
+        let site = Site::new(2);
+        let (relay, processes) = Relay::start(&site, "stream --batch 300 --workers 1");
+        site.assert_equals_one_process(processes);
+        let heard = relay.heard.lock().unwrap();
+        let blocks: Vec<[u8; 16]> = heard.iter().flat_map(|frame| frame[2..].as_chunks().0).copied().collect();
+        assert!(blocks.len() > 10_000 && blocks.into_iter().all(|block| seen.insert(block)));
+    }
+}
+
+#[test]
+fn a_recorded_call_is_refused() {
+    let (site, detour) = (Site::new(2), Site::new(2));
+    let recorder = TcpListener::bind(&detour.hosts[0]).unwrap();
+    let _processes =
+        [site.command(0, "stream"), detour.command(1, "stream")].map(|mut command| Running::start(&mut command));
+    let (mut caller, mut listener) = recorder
+        .incoming()
+        .flatten()
+        .find_map(|caller| Some((caller, TcpStream::connect(&site.hosts[0]).ok()?)))
+        .unwrap();
+    let (mut opening, mut call, mut verdicts) = ([0; OPENING], [0; OPENING], [[9]; 2]);
+    listener.read_exact(&mut opening).unwrap();
+    caller.write_all(&opening).unwrap();
+    caller.read_exact(&mut call).unwrap();
+    let mut again = TcpStream::connect(&site.hosts[0]).unwrap();
+    again.read_exact(&mut opening).unwrap();
+    for (mut socket, verdict) in [listener, again].into_iter().zip(&mut verdicts) {
+        socket.write_all(&call).unwrap();
+        socket.read_exact(verdict).unwrap();
+    }
+    assert_eq!(verdicts, [[1], [0]]);
+}
+
+#[test]
+fn a_listener_of_another_version_is_named() {
+    let site = Site::new(2);
+    let listener = TcpListener::bind(&site.hosts[0]).unwrap();
+    let caller = Running::start(&mut site.command(1, "stream"));
+    let (mut socket, _) = listener.accept().unwrap();
+    socket.write_all(b"ihara\0\0\x01").unwrap();
+    assert_fails(caller.wait(), 1, &format!("peer {} has another version", site.hosts[0]));
+}
+
+#[test]
+fn loopback_needs_no_secret() {
+    let (site, flags) = (Site::new(2), "stream --batch 300 --workers 1");
+    let start = |process| Running::start(site.command(process, flags).env_remove("IHARA_SECRET"));
+    site.assert_equals_one_process(vec![start(0), start(1)]);
 }
 
 /// Two network namespaces joined by a cable, removed on drop.

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Sender, channel};
 use std::time::{Duration, Instant};
 
+use super::frames::Connection;
 use super::handshake::{Channel, Identity, Refusal};
 use super::links::Network;
 use super::pipeline::Pipeline;
@@ -22,8 +23,8 @@ const MOST_CALLERS: usize = 256;
 
 /// One process's place in a cluster that runs one pipeline over TCP.
 ///
-/// Process 0 feeds the pipeline and gets its reports, which are those of a single process. The connections are
-/// authenticated at the start, but not encrypted.
+/// Process 0 feeds the pipeline and gets its reports, which are those of a single process. With a
+/// [secret](Self::secret), all that the processes send each other is encrypted and authenticated.
 #[derive(Clone)]
 #[must_use]
 pub struct Cluster {
@@ -36,7 +37,7 @@ pub struct Cluster {
 }
 
 /// A connection that has passed the handshake, or the reason why the cluster cannot form.
-type Arrival = Result<(usize, Channel, TcpStream)>;
+type Arrival = Result<(usize, Channel, Connection)>;
 
 impl Cluster {
     /// `hosts` lists every process as `host:port`. This one is number `process`, and listens at its entry.
@@ -46,6 +47,8 @@ impl Cluster {
     }
 
     /// Sets the secret that every process must prove it knows. Required unless every host is a loopback address.
+    ///
+    /// The links are only as safe as it is hard to guess, so take 32 random bytes and not a password.
     pub fn secret(self, secret: impl Into<Vec<u8>>) -> Self {
         Self { secret: Some(secret.into()).filter(|secret: &Vec<u8>| !secret.is_empty()), ..self }
     }
@@ -108,16 +111,16 @@ impl Cluster {
             TcpListener::bind(address).and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
         let listener = listener.map_err(|error| Error::io(format!("cannot listen at {address}"), error))?;
         let identity =
-            Arc::new(Identity::new(self.process, &self.hosts, settings, self.secret.clone().unwrap_or_default()));
+            Arc::new(Identity::new(self.process, &self.hosts, settings, self.secret.as_deref().unwrap_or_default()));
         let (arrive, arrivals) = channel::<Arrival>();
         for peer in 0..self.process {
             let (identity, arrive, host) = (Arc::clone(&identity), arrive.clone(), self.hosts[peer].clone());
             std::thread::spawn(move || call(&identity, peer, &host, deadline, &arrive));
         }
-        let mut sockets: Vec<[Option<TcpStream>; 2]> = self.hosts.iter().map(|_| [None, None]).collect();
+        let mut connections: Vec<[Option<Connection>; 2]> = self.hosts.iter().map(|_| [None, None]).collect();
         loop {
-            let missing = |peer: &usize| *peer != self.process && sockets[*peer].iter().any(Option::is_none);
-            let Some(peer) = (0..sockets.len()).find(missing) else { break };
+            let missing = |peer: &usize| *peer != self.process && connections[*peer].iter().any(Option::is_none);
+            let Some(peer) = (0..connections.len()).find(missing) else { break };
             if Instant::now() > deadline || self.stop.load(Ordering::Relaxed) {
                 let cause = if Instant::now() > deadline {
                     format!("within {:?}", self.timeout)
@@ -130,8 +133,8 @@ impl Cluster {
             for (socket, _) in std::iter::from_fn(|| listener.accept().ok()).take(MOST_CALLERS) {
                 if Arc::strong_count(&identity) < MOST_CALLERS {
                     let (identity, arrive, hosts) = (Arc::clone(&identity), arrive.clone(), self.hosts.clone());
-                    std::thread::spawn(move || match identity.answer(&socket) {
-                        Ok((peer, channel)) => drop(arrive.send(Ok((peer, channel, socket)))),
+                    std::thread::spawn(move || match identity.answer(socket) {
+                        Ok(caller) => drop(arrive.send(Ok(caller))),
                         Err(Refusal::Disagrees(peer, cause)) if peer < hosts.len() => {
                             drop(arrive.send(Err(Error::Peer { address: hosts[peer].clone(), cause })))
                         }
@@ -140,11 +143,11 @@ impl Cluster {
                 }
             }
             if let Ok(arrival) = arrivals.recv_timeout(POLL) {
-                let (peer, channel, socket) = arrival?;
-                sockets[peer][channel as usize] = Some(socket);
+                let (peer, channel, connection) = arrival?;
+                connections[peer][channel as usize] = Some(connection);
             }
         }
-        let pairs = sockets.into_iter().map(|[data, watch]| data.zip(watch)).collect();
+        let pairs = connections.into_iter().map(|[data, watch]| data.zip(watch)).collect();
         Network::start(self.process, &self.hosts, pairs, &self.stop)
             .map_err(|error| Error::io("the cluster's connections", error))
     }
@@ -161,9 +164,9 @@ fn call(identity: &Identity, peer: usize, host: &str, deadline: Instant, arrive:
             let addresses = resolve(host).unwrap_or_default();
             let socket =
                 addresses.iter().find_map(|address| TcpStream::connect_timeout(address, Duration::from_secs(2)).ok());
-            match socket.map(|socket| identity.call(&socket, peer, channel).map(|()| socket)) {
-                Some(Ok(socket)) => {
-                    let _ = arrive.send(Ok((peer, channel, socket)));
+            match socket.map(|socket| identity.call(socket, peer, channel)) {
+                Some(Ok(connection)) => {
+                    let _ = arrive.send(Ok((peer, channel, connection)));
                     break;
                 }
                 Some(Err(Refusal::Disagrees(_, cause))) => {

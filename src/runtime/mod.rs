@@ -4,6 +4,7 @@
 
 mod alarm;
 pub(crate) mod cluster;
+mod frames;
 mod handshake;
 mod links;
 pub(crate) mod pipeline;
