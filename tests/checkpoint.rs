@@ -90,13 +90,13 @@ fn changed_settings_or_input_are_refused_and_damage_nothing() {
 
 #[cfg(unix)]
 #[test]
-fn a_snapshot_that_does_not_fit_the_disk_leaves_the_earlier_ones() {
+fn a_full_disk_leaves_the_earlier_snapshots() {
     let flags = "run stream --batch 200 --emit epoch --checkpoint state --checkpoint-every 3 --output out";
     let folder = interrupted(&stream(), 4000, flags);
     let (before, script) = (snapshots(&folder), format!("trap '' XFSZ; ulimit -f 40; exec \"$0\" {flags}"));
     let output =
         Command::new("sh").args(["-c", &script, env!("CARGO_BIN_EXE_ihara")]).current_dir(folder.path()).output();
-    assert_fails(output.unwrap(), 1, "partial");
+    assert_fails(output.unwrap(), 1, "too large");
     assert_eq!(snapshots(&folder), before);
     assert_resumes(&folder, flags);
 }
@@ -138,11 +138,11 @@ fn a_checkpoint_that_cannot_be_trusted_to_fit_is_refused() {
     fs::write(path("out"), "").unwrap();
     assert_refused("has 0 bytes");
 
-    let mut hasher = crc32fast::Hasher::new_with_initial(4);
+    let mut hasher = crc32fast::Hasher::new_with_initial(5);
     hasher.update(b"later");
-    let manifest = [&b"IHARACKP"[..], &4u32.to_le_bytes(), &hasher.finalize().to_le_bytes(), b"later"].concat();
+    let manifest = [&b"IHARACKP"[..], &5u32.to_le_bytes(), &hasher.finalize().to_le_bytes(), b"later"].concat();
     fs::write(snapshots(&folder)[0].join("manifest.bin"), manifest).unwrap();
-    assert_refused("format 4");
+    assert_refused("format 5");
 }
 
 #[test]

@@ -1,7 +1,8 @@
 //! Graphs of unlike kinds come and go on the same vertices, under all kinds of settings, with windows and resumes.
 //!
 //! After every epoch the engine's invariants must hold, the graph must be that of a plain model, and the replayed labels
-//! must give the sizes. A twin on another number of workers, which is never resumed, must give the same reports.
+//! must give the sizes. A twin on another number of workers, which is never resumed, must give the same reports,
+//! whether or not a solve was running in the background. `log.rs` does the same for kills and torn logs.
 //!
 //! `IHARA_SEEDS=100..2000 cargo test --release --test simulation` tries more streams.
 
@@ -98,7 +99,8 @@ impl Model {
 /// The kinds of settings, which the seeds take in turn.
 const KINDS: u64 = 10;
 
-fn simulate(seed: u64) {
+/// Returns how many solves were adopted after a resume had begun them again.
+fn simulate(seed: u64) -> usize {
     let mut rng = rng(seed);
     let vertices = [60, 700, 2400][rng.random_range(0..3)];
     let window = rng.random_bool(0.4).then(|| (vertices * rng.random_range(3..9)) as f64);
@@ -143,12 +145,17 @@ fn simulate(seed: u64) {
     }
     let (mut model, mut clock, mut rest) = (Model::default(), 0.0, &updates[..]);
     let window = window.unwrap_or(f64::INFINITY);
+    let (mut share, mut resumed_at, mut solved_at, mut restarts) = (1, 0, 0, 0);
     while !rest.is_empty() {
+        // Only a run of small epochs lets a solve in the background get as far as its adoption.
+        if share != 30 || rng.random_bool(0.08) {
+            share = [30, 7, 7, 1, 1, 1, 1][rng.random_range(0..7)];
+        }
         // A small graph is solved at every epoch, so larger steps cost nothing in coverage there.
         let most = if model.edges.len() as u64 <= tuning.limits.small.max(vertices as u64) {
             vertices
         } else {
-            vertices / [30, 7, 7, 1][rng.random_range(0..4)]
+            vertices / share
         };
         for &((u, v), delete) in rest.split_off(..rng.random_range(1..=most).min(rest.len())).unwrap() {
             clock += 1.0;
@@ -166,27 +173,42 @@ fn simulate(seed: u64) {
         model.check(&report, clock - window, given);
         assert!(pins.iter().all(|(vertex, id)| model.paths.get(vertex).is_none_or(|path| path[0] == *id)), "pins hold");
 
+        let epoch = report.summary.epoch;
+        if std::mem::replace(&mut solved_at, report.summary.solved_at) != solved_at {
+            restarts += usize::from((solved_at..epoch).contains(&resumed_at));
+        }
+
         let [mut ours, mut theirs] = [report, twin.commit().unwrap()];
         [&mut ours, &mut theirs].into_iter().for_each(|report| report.summary.stats = Default::default());
         if !by_parts {
             assert_eq!((&ours.summary, &ours.events), (&theirs.summary, &theirs.events));
             assert!(ours.labels == theirs.labels, "labels differ in epoch {}", ours.summary.epoch);
         }
-        if rng.random_bool(0.05) {
+        if rng.random_bool(0.07) {
+            resumed_at = epoch;
             let folder = tempfile::tempdir().unwrap();
             pipeline.save(&folder).unwrap();
             let saved = tuned(Settings::saved_in(&folder).unwrap(), tuning);
             pipeline = Pipeline::load(&folder, saved.workers(rng.random_range(1..4))).unwrap();
         }
     }
+    restarts
 }
 
 #[test]
 fn any_stream_keeps_the_invariants_and_gives_the_same_reports_after_a_resume() {
     let seeds = std::env::var("IHARA_SEEDS").unwrap_or_else(|_| format!("0..{KINDS}"));
     let (first, end) = seeds.split_once("..").expect("IHARA_SEEDS is a range, such as 100..2000");
-    let has_failed = |&seed: &u64| {
-        std::panic::catch_unwind(|| simulate(seed)).inspect_err(|_| eprintln!("seed {seed} failed")).is_err()
-    };
-    assert_eq!(Vec::from_iter((first.parse().unwrap()..end.parse().unwrap()).filter(has_failed)), [0; 0]);
+    let (mut failed, mut restarts) = (Vec::new(), 0);
+    for seed in first.parse().unwrap()..end.parse().unwrap() {
+        match std::panic::catch_unwind(|| simulate(seed)) {
+            Ok(count) => restarts += count,
+            Err(_) => {
+                eprintln!("seed {seed} failed");
+                failed.push(seed);
+            }
+        }
+    }
+    assert_eq!(failed, [0; 0]);
+    assert!(restarts > 0, "no stream was resumed during a solve");
 }

@@ -47,7 +47,7 @@ impl Model {
 
 /// A model, with all that is numbered by its groups. It is made whole by [`fit`](super::fit::fit) and dropped whole, so
 /// no belief or balance can outlive the model that it was formed under.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(crate) struct Beliefs {
     pub model: Model,
     pub balance: Balance,

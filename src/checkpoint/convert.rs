@@ -155,7 +155,7 @@ pub(crate) async fn restore(
     let (open, sealed) = (deltas.pop()?, deltas.into_iter().map(Arc::new).collect());
     let origin = Origin { epoch: solve.origin.epoch, size: size(solve.size), ..Origin::default() };
     let mut backlog = Backlog { origin, sealed, open, changed: solve.changed, unsealed: solve.unsealed };
-    let mut earlier = shard.arcs_alone();
+    let mut earlier = shard.copy_arcs(&mut Default::default());
     backlog.rewind(&mut earlier);
     let (old_spectral, old_hierarchy) = restore_state(comm, &mut earlier, weighted, &solve.origin, origins).await?;
     backlog.origin.spectral = Arc::new(old_spectral);
@@ -181,20 +181,22 @@ async fn restore_state(
     let (values, sensitivities, starts) =
         (shared.eigenvalues.clone(), shared.sensitivities.clone(), shared.starts.clone());
     let [typical, centre, spread] = shared.weights;
-    let mut spectral = Spectral {
-        estimates: Estimates { values, sensitivities, starts, bulk_radius, solved_at, residual },
-        schedule: Schedule { solved_edges, drift, concentrated, doublings },
-        classes: WeightClasses { typical, centre, spread },
-        ..Spectral::default()
-    };
-    spectral.clamped = clamped(comm, shard, spectral.classes).await;
-    spectral.fit_rows(shard.rows());
+    let classes = WeightClasses { typical, centre, spread };
+    let mut spectral = Spectral::new(
+        Estimates { values, sensitivities, starts, bulk_radius, solved_at, residual },
+        Schedule { solved_edges, drift, concentrated, doublings },
+        classes,
+        clamped(comm, shard, classes).await,
+        shard.rows(),
+    );
     let pins: foldhash::HashMap<u32, u64> = shared.pins.iter().copied().collect();
     let (modelled, width) = (source.reserved(), shared.starts.len());
     let mut evidence =
         shard.blank_messages(if let Source::Beliefs(beliefs) = &source { beliefs.model.stride() } else { 0 });
     let (mut confidences, mut own) = (vec![-1.0; shard.rows()], Vec::new());
     for section in sections {
+        let rows = section.vertices.iter().map(|&vertex| comm.partition.locate(vertex).1);
+        spectral.set_vectors(rows.zip(section.vectors.chunks(width.max(1))));
         let mut rest = &section.evidence[..];
         for (at, &vertex) in section.vertices.iter().enumerate() {
             let (row, labels) = (comm.partition.locate(vertex).1, &section.labels[at * depth..][..depth]);
@@ -203,7 +205,6 @@ async fn restore_state(
             let confidence = section.confidences[at];
             confidences[row as usize] = confidence;
             spectral.changes[row as usize] = section.changes[at];
-            spectral.vector_mut(row).copy_from_slice(&section.vectors[at * width..][..width]);
             let arcs = evidence.on_mut(shard.arcs_of(row));
             rest.split_off(..arcs.len()).inspect(|values| arcs.copy_from_slice(values));
             if let Source::Beliefs(beliefs) = &mut source {

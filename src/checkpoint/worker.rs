@@ -17,6 +17,7 @@ use crate::graph::history::Run;
 use crate::graph::ledger::Changes;
 use crate::graph::occurrences::{Occurrences, Pages};
 use crate::graph::partition::Partition;
+use crate::graph::shard::Shard;
 use crate::model::codec::{decode, encode};
 use crate::spectral::state::Spectral;
 
@@ -64,10 +65,9 @@ impl Place {
     }
 }
 
-/// All that one worker saves. It is a copy, so a thread can write it while the epochs go on.
+/// What one worker saves beside its clustering. It borrows nothing, so a thread can write it while the epochs go on.
 pub(crate) struct Contents {
     pub partition: Partition,
-    pub standing: Clustering,
     pub backlog: Option<Backlog>,
     /// A vertex, a neighbour and a count, in any order. An arc's counts add up to its occurrences beyond the first.
     /// They are not needed where the `occurrences` are kept.
@@ -77,7 +77,7 @@ pub(crate) struct Contents {
 
 impl Contents {
     /// Writes this worker's slices to a file of its own, and returns their places.
-    pub fn write(mut self, folder: &Path) -> Result<Vec<Place>, Failure> {
+    pub fn write(mut self, standing: &Clustering, folder: &Path) -> Result<Vec<Place>, Failure> {
         self.repeats.sort_unstable();
         let mut changes = self.changes_by_slice();
         let mut place = Place { slice: 0, part: self.partition.index as u32, offset: 0, length: 0, checksum: 0 };
@@ -85,7 +85,7 @@ impl Contents {
         let mut write = || {
             let (mut file, mut places) = (File::create(&path)?, Vec::new());
             for slice in self.partition.slices() {
-                let section = self.section(slice, changes.remove(&slice).unwrap_or_default());
+                let section = self.section(standing, slice, changes.remove(&slice).unwrap_or_default());
                 if !section.base.vertices.is_empty() || !section.changes.is_empty() {
                     let bytes = encode(&section);
                     file.write_all(&bytes)?;
@@ -112,14 +112,14 @@ impl Contents {
         slices
     }
 
-    fn section(&self, slice: usize, changes: Vec<v4::Change>) -> Section {
-        let (Self { partition, backlog, .. }, Clustering { shard, spectral, hierarchy }) = (self, &self.standing);
+    fn section(&self, standing: &Clustering, slice: usize, changes: Vec<v4::Change>) -> Section {
+        let (Self { partition, backlog, .. }, Clustering { shard, spectral, hierarchy }) = (self, standing);
         let (mut section, growths) = (Section::default(), growths(&changes));
         for row in partition.rows_of(slice, shard.rows()) {
             let (vertex, degree) = (partition.vertex(row), shard.degree(row));
             if degree > 0 {
                 push_vertex(&mut section.base, row, vertex, spectral, hierarchy);
-                self.push_arcs(&mut section, row, vertex);
+                self.push_arcs(&mut section, shard, row, vertex);
             }
             if let Some(Backlog { origin, .. }) = backlog
                 && i64::from(degree) > growths.get(&vertex).copied().unwrap_or(0)
@@ -130,8 +130,8 @@ impl Contents {
         Section { changes, ..section }
     }
 
-    fn push_arcs(&self, Section { base, multiples, .. }: &mut Section, row: u32, vertex: u32) {
-        let (shard, first) = (&self.standing.shard, base.neighbours.len() as u64);
+    fn push_arcs(&self, Section { base, multiples, .. }: &mut Section, shard: &Shard, row: u32, vertex: u32) {
+        let first = base.neighbours.len() as u64;
         base.degrees.push(shard.degree(row));
         base.neighbours.extend_from_slice(shard.row(row));
         base.evidence.extend_from_slice(shard.messages().on(shard.arcs_of(row)));

@@ -7,12 +7,13 @@ use super::state::{Hierarchy, Hint, Outcome};
 use crate::comm::communicator::Communicator;
 use crate::graph::Size;
 use crate::graph::shard::Shard;
+use crate::model::room::Room;
 use crate::model::settings::Analysis;
 use crate::spectral::frozen::Frozen;
 use crate::spectral::state::Spectral;
 
 /// One worker's part.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(crate) struct Clustering {
     pub shard: Shard,
     pub spectral: Spectral,
@@ -50,8 +51,14 @@ impl Clustering {
         outcome
     }
 
-    /// A copy of what a solve starts from.
-    pub fn origin(&self, epoch: u64, size: Size) -> Origin {
-        Origin { epoch, size, spectral: Arc::new(self.spectral.clone()), hierarchy: Arc::new(self.hierarchy.clone()) }
+    /// A copy between two epochs.
+    pub fn copy(&self, room: &mut Room) -> Self {
+        Self { shard: self.shard.copy(room), spectral: self.spectral.copy(room), hierarchy: self.hierarchy.copy(room) }
+    }
+
+    /// A copy of what a solve starts from, as that of an epoch and of a size.
+    pub fn copy_for_solve(&self, room: &mut Room, (epoch, size): (u64, Size)) -> (Shard, Origin) {
+        let (spectral, hierarchy) = (Arc::new(self.spectral.copy(room)), Arc::new(self.hierarchy.copy(room)));
+        (self.shard.copy_arcs(room), Origin { epoch, size, spectral, hierarchy })
     }
 }

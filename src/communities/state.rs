@@ -18,6 +18,7 @@ use crate::levels::level::{Group, Level, UNNAMED};
 use crate::levels::live::Live;
 use crate::model::label_list::{LabelRow, LabelRows, NO_ID};
 use crate::model::report::{Event, Evidence};
+use crate::model::room::Room;
 use crate::model::settings::Analysis;
 
 /// Islands that hold over one vertex in so many are part of a graph's structure. Those of a random graph hold fewer at
@@ -30,7 +31,7 @@ pub(crate) fn names_all_islands(analysis: &Analysis, islanders: u64, vertices: u
 }
 
 /// What made the top level, and keeps it up between solves.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) enum Source {
     /// Nothing speaks for any division, and group 0 holds every vertex. If the user has asked for islands, each
     /// component is a group.
@@ -70,7 +71,7 @@ pub(crate) struct Hint {
 }
 
 /// All of it is the same on every worker, but for the beliefs and the confidences.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(crate) struct Hierarchy {
     pub source: Source,
     /// The communities, and then the groups within them. Never empty.
@@ -152,6 +153,21 @@ pub(super) fn path(levels: &[Level], vertex: u32) -> impl Iterator<Item = u64> {
 }
 
 impl Hierarchy {
+    /// A copy between two epochs.
+    pub fn copy(&self, room: &mut Room) -> Self {
+        let levels = self.levels.iter().map(|level| level.copy(room)).collect();
+        let source = match &self.source {
+            Source::Unstructured => Source::Unstructured,
+            Source::Eigenvectors => Source::Eigenvectors,
+            &Source::Moves { sharpness, saves } => Source::Moves { sharpness, saves },
+            Source::Beliefs(Beliefs { model, balance, members }) => {
+                Source::Beliefs(Beliefs { model: model.clone(), balance: balance.clone(), members: room.copy(members) })
+            }
+        };
+        let (pins, confidences) = (self.pins.clone(), room.copy(&self.confidences));
+        Self { source, levels, pins, confidences, links: Accumulator::default(), ..*self }
+    }
+
     /// The graph as the steps between solves read it.
     pub(super) fn live<'a>(&self, comm: &'a Communicator, shard: &'a Shard) -> Live<'a> {
         Live { comm, shard, quantum: self.quantum }

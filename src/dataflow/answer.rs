@@ -61,12 +61,17 @@ pub(super) async fn answer_queries(comm: &Communicator, work: &mut Work) {
             if let Some(restored) = convert::restore(comm, shard, analysis.weighted, saved, sections.take()).await {
                 let backlog;
                 (*spectral, *hierarchy, backlog) = restored;
-                backlog.into_iter().for_each(|backlog| state.start_solve(backlog));
+                backlog.into_iter().for_each(|backlog| state.resume_solve(backlog));
             } else if reply.failure.is_none() {
                 reply.failure =
                     Some((saved.folder.display().to_string(), "its parts do not belong together".to_owned()));
             }
         }
-        Command::Absorb | Command::Close(_) | Command::Lookup(_) | Command::Save(_) | Command::Written { .. } => {}
+        Command::Absorb
+        | Command::Close(_)
+        | Command::Lookup(_)
+        | Command::Prepare
+        | Command::Save { .. }
+        | Command::Written { .. } => {}
     }
 }

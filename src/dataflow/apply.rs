@@ -16,6 +16,7 @@ use super::lookup::{degree, neighbours, repeats};
 use super::save::Saver;
 use super::state::{State, Work};
 use super::traces::{AdjacencyBatch, DegreeBatch};
+use crate::checkpoint::worker::Contents;
 use crate::communities::clustering::Clustering;
 use crate::graph::changes::Change;
 use crate::graph::partition::Partition;
@@ -82,9 +83,15 @@ pub(crate) fn apply_changes<'scope>(
             let mut reply =
                 Reply { arcs: state.standing.shard.arcs(), oldest: occurrences.borrow().oldest(), ..Reply::default() };
             match &command {
-                Command::Save(folder) => {
-                    let repeats = if state.analysis.keeps_occurrences() { Vec::new() } else { repeats(&adjacency) };
-                    saver.start(folder, &state, &partition, (repeats, occurrences.borrow().snapshot()), &mut reply);
+                Command::Prepare => reply.is_saving = !saver.prepare(&state),
+                Command::Save { folder, at_once } => {
+                    let contents = Contents {
+                        partition: partition.clone(),
+                        backlog: state.backlog.clone(),
+                        repeats: if state.analysis.keeps_occurrences() { Vec::new() } else { repeats(&adjacency) },
+                        occurrences: occurrences.borrow().snapshot(),
+                    };
+                    saver.save(folder, *at_once, &state, contents, &mut reply);
                 }
                 &Command::Written { waits } => saver.report(waits, &mut reply),
                 Command::Lookup(vertex) => {

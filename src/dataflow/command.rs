@@ -44,8 +44,13 @@ pub(crate) enum Command {
         count: usize,
         vectors: bool,
     },
-    /// Start to write the state into this folder.
-    Save(PathBuf),
+    /// Get memory ready for a copy of the state, in the background, and say whether it is.
+    Prepare,
+    /// Write the state into a folder, or else copy it and start to.
+    Save {
+        folder: PathBuf,
+        at_once: bool,
+    },
     /// Say whether that is done, or wait until it is.
     Written {
         waits: bool,
@@ -163,7 +168,7 @@ pub(crate) struct Reply {
     /// The edges whose lower end this worker holds.
     pub edges: Vec<Edge>,
     pub islanders: u64,
-    /// Whether this worker is still writing its slices, and otherwise where it has put them.
+    /// Whether this worker is still busy with a snapshot, and otherwise where it has put its slices.
     pub is_saving: bool,
     pub places: Vec<Place>,
     /// On worker 0, the state that all share.

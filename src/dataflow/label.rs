@@ -39,7 +39,7 @@ pub(super) async fn label_communities(comm: &Communicator, work: &mut Work) {
     reply.sample = (is_solve && close.sample).then(|| sample(comm, shard, spectral, hierarchy, size.vertices));
     let state = &mut *work.state;
     if starts_solve {
-        state.start_solve(Backlog::new(state.standing.origin(state.epoch, size)));
+        state.start_solve(size);
     }
     if comm.partition.index == 0 {
         let sizes = if close.all_sizes { state.standing.hierarchy.sizes() } else { outcome.resized.clone() };

@@ -31,7 +31,6 @@ pub(crate) type Round = Product<u64, u64>;
 /// Carries each worker's state, with the command that it is working on, from one stage to the next.
 pub(crate) type Works<'scope> = Stream<'scope, Round, Vec<Work>>;
 
-static YIELD: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| std::env::var("NOYIELD").is_err());
 struct Running {
     task: Pin<Box<dyn Future<Output = Work>>>,
     /// For the messages, and for the finished work.
@@ -119,9 +118,7 @@ impl InRounds for Works<'_> {
                     activator.activate();
                 } else if waiting_since.elapsed() < comm.spin {
                     // On a busy host, a core that goes idle can take longer to come back than the whole round lasts.
-                    if *YIELD {
-                        std::thread::yield_now();
-                    }
+                    std::thread::yield_now();
                     activator.activate();
                 }
             }

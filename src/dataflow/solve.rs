@@ -74,13 +74,18 @@ async fn schedule(comm: &Communicator, state: &mut State, close: &Close, counts:
     if is_due && is_worth_a_solve {
         return solve_at_once(comm, state, close, size).await;
     }
+    // The next solve is then half as far off as it can be.
+    if backlog.is_none() && !is_worth_a_solve && spectral.schedule.drift > lag(spectral.schedule.solved_edges) {
+        state.prepare_solve();
+    }
     Labelling::Follow { is_concentrated: shift == Shift::Concentrated, starts_solve: is_due }
 }
 
 async fn solve_at_once(comm: &Communicator, state: &mut State, close: &Close, size: Size) -> Labelling {
-    let (State { analysis, epoch, standing, backlog, solver, .. }, start) = (state, Instant::now());
+    let (State { analysis, epoch, standing, backlog, solver, room, .. }, start) = (state, Instant::now());
     *backlog = None;
     solver.cancel();
+    drop(room.take());
     let outcome = standing.solve_again(comm, analysis, (*epoch, size), &close.hints).await;
     solver.note_duration(start.elapsed());
     Labelling::Solved(outcome)

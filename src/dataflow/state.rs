@@ -9,6 +9,7 @@ use crate::communities::state::Outcome;
 use crate::graph::Size;
 use crate::graph::changes::Pending;
 use crate::graph::shard::Shard;
+use crate::model::room::Reservation;
 use crate::model::settings::Analysis;
 
 /// Only the operators see all of this. They lend each stage the parts that it needs.
@@ -21,6 +22,7 @@ pub(crate) struct State {
     /// Present while the solver is at work.
     pub backlog: Option<Backlog>,
     pub solver: Solver,
+    pub room: Reservation,
 }
 
 impl State {
@@ -32,13 +34,25 @@ impl State {
             pending: Pending::default(),
             backlog: None,
             solver,
+            room: Reservation::default(),
         }
     }
 
-    /// Starts a solve in the background, or takes up one that was saved.
-    pub fn start_solve(&mut self, backlog: Backlog) {
-        self.solver.start(&self.analysis, self.standing.shard.arcs_alone(), &backlog);
-        self.backlog = Some(backlog);
+    /// Gets ready for the copy that a solve in the background needs.
+    pub fn prepare_solve(&mut self) {
+        self.room.make(|room| self.standing.copy_for_solve(room, Default::default()));
+    }
+
+    /// Starts a solve of the open epoch's graph, which has this size.
+    pub fn start_solve(&mut self, size: Size) {
+        let (shard, origin) = self.standing.copy_for_solve(&mut self.room.take(), (self.epoch, size));
+        self.solver.start(&self.analysis, shard, self.backlog.insert(Backlog::new(origin)));
+    }
+
+    /// Takes up a solve that was saved.
+    pub fn resume_solve(&mut self, backlog: Backlog) {
+        let shard = self.standing.shard.copy_arcs(&mut self.room.take());
+        self.solver.start(&self.analysis, shard, self.backlog.insert(backlog));
     }
 }
 

@@ -9,6 +9,7 @@ use super::changes::Change;
 use super::splice::{Edit, gaps, splice};
 use super::weights::Quantum;
 use crate::model::prefetch;
+use crate::model::room::Room;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Extent {
@@ -18,7 +19,7 @@ struct Extent {
 }
 
 /// For each arc of a shard, `stride` numbers that the neighbour last sent. All zero says nothing.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct Messages {
     pub values: Vec<i16>,
     pub stride: usize,
@@ -42,7 +43,7 @@ impl Messages {
     }
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct Shard {
     extents: Vec<Extent>,
     neighbours: Vec<u32>,
@@ -62,10 +63,18 @@ impl Shard {
         Self { weighted, ..Self::default() }
     }
 
-    /// A copy of the arcs, without their messages.
-    pub fn arcs_alone(&self) -> Self {
-        let (extents, neighbours, weights) = (self.extents.clone(), self.neighbours.clone(), self.weights.clone());
+    /// A copy without the messages.
+    pub fn copy_arcs(&self, room: &mut Room) -> Self {
+        let (extents, neighbours, weights) =
+            (room.copy(&self.extents), room.copy(&self.neighbours), room.copy(&self.weights));
         Self { extents, neighbours, weights, messages: Messages::default(), edits: Vec::new(), ..*self }
+    }
+
+    pub fn copy(&self, room: &mut Room) -> Self {
+        Self {
+            messages: Messages { values: room.copy(&self.messages.values), ..self.messages },
+            ..self.copy_arcs(room)
+        }
     }
 
     /// One more than the last row that ever had an arc.

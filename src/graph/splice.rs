@@ -55,11 +55,11 @@ mod tests {
 
     #[test]
     fn any_set_becomes_any_other() {
-        let members = |bits: u32| Vec::from_iter((0..6).filter(|item| bits >> item & 1 == 1));
+        let members = |bits: u32| Vec::from_iter((0..6u32).filter(|item| bits >> item & 1 == 1));
         for (old, new) in (0..64).flat_map(|old| (0..64).map(move |new| (old, new))) {
             let (mut items, length) = (members(old), old.count_ones() as usize);
             let edit =
-                |item| Edit { place: items.partition_point(|&other| other < item), inserts: new >> item & 1 == 1 };
+                |item: u32| Edit { place: items.partition_point(|&other| other < item), inserts: new >> item & 1 == 1 };
             let edits: Vec<Edit> = members(old ^ new).into_iter().map(edit).collect();
             items.resize(length.max(new.count_ones() as usize), 99);
             splice(length, &edits, |from, to| items.copy_within(from, to));

@@ -8,7 +8,7 @@ use crate::comm::communicator::Communicator;
 use crate::model::prefetch;
 
 /// Adds up weights by group. It is a dense array rather than a hash table, as in GVE-Leiden (Sahu et al. 2024).
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct Accumulator {
     /// Zero for every group that is not listed.
     sums: Vec<u64>,

@@ -8,6 +8,7 @@ use super::members::MemberLists;
 use crate::comm::communicator::Communicator;
 use crate::graph::changes::EdgeChange;
 use crate::model::prefetch;
+use crate::model::room::Room;
 
 /// The id of a group that has not been reported yet.
 pub(crate) const UNNAMED: u64 = u64::MAX;
@@ -82,6 +83,12 @@ impl Level {
         let squares = groups.iter().map(|group| u128::from(group.volume).pow(2)).sum();
         let labelled = groups.iter().map(|group| group.size).sum();
         Self { labels, groups, free, squares, labelled, journal: Journal::default(), lists: None }
+    }
+
+    /// A copy between two epochs.
+    pub fn copy(&self, room: &mut Room) -> Self {
+        let (labels, groups, free) = (room.copy(&self.labels), room.copy(&self.groups), self.free.clone());
+        Self { labels, groups, free, journal: Journal::default(), lists: None, ..*self }
     }
 
     #[inline(always)]

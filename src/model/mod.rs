@@ -8,6 +8,7 @@ pub(crate) mod label_list;
 pub(crate) mod names;
 pub(crate) mod profile;
 pub(crate) mod report;
+pub(crate) mod room;
 pub(crate) mod settings;
 pub(crate) mod spectrum;
 pub(crate) mod time;

@@ -146,7 +146,7 @@ impl WorkerPool {
     /// Gives an order, and waits for every worker's reply.
     pub fn ask(&self, order: Command) -> Result<Vec<Reply>> {
         // An interruption loses the state, which is the last thing that someone who is saving it wants.
-        let may_interrupt = !matches!(order, Command::Save(_) | Command::Written { .. });
+        let may_interrupt = !matches!(order, Command::Save { .. } | Command::Written { .. });
         self.monitor.begin();
         self.command(Request::Command(order))?;
         loop {

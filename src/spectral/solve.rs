@@ -154,11 +154,8 @@ impl Solved {
         };
         let schedule = Schedule { solved_edges: size.edges, ..Schedule::default() };
         let clamped = weights::clamped(comm, shard, *classes).await;
-        let mut spectral = Spectral { estimates, schedule, classes: *classes, clamped, ..Spectral::default() };
-        spectral.fit_rows(shard.rows());
-        for (row, &home) in rows.homes.iter().enumerate() {
-            spectral.vector_mut(home).copy_from_slice(&vectors.row(row)[..kept]);
-        }
+        let mut spectral = Spectral::new(estimates, schedule, *classes, clamped, shard.rows());
+        spectral.set_vectors(rows.homes.iter().enumerate().map(|(row, &home)| (home, &vectors.row(row)[..kept])));
         spectral
     }
 }

@@ -1,6 +1,9 @@
 //! What a worker keeps of the spectrum from one solve to the next.
 
+use std::sync::Arc;
+
 use crate::graph::weights::WeightClasses;
+use crate::model::room::Room;
 use crate::model::tuning::Limits;
 
 /// A solve is due once one edge in so many has changed. First-order updates are good to 0.3% until then.
@@ -50,39 +53,56 @@ impl Schedule {
     }
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct Spectral {
     pub estimates: Estimates,
     pub schedule: Schedule,
     pub classes: WeightClasses,
     /// The edges whose weight the operator [clamps](WeightClasses::clamps).
     pub clamped: u64,
-    /// By row of the shard, its entries in the vectors of [`Estimates::starts`].
-    pub vectors: Vec<f32>,
-    /// By row of the shard, the changes to its arcs since the last solve.
+    /// A row of zeros, and then by row of the shard its entries in the vectors of [`Estimates::starts`]. Only a solve
+    /// makes them, so a copy can share them.
+    vectors: Arc<Vec<f32>>,
+    /// By row of the shard, whether its vertex was there at that solve, and the changes to its arcs since.
+    was_solved: Vec<bool>,
     pub changes: Vec<u16>,
 }
 
 impl Spectral {
+    /// That of a shard with so many `rows`, whose entries are yet to be [set](Self::set_vectors).
+    pub fn new(estimates: Estimates, schedule: Schedule, classes: WeightClasses, clamped: u64, rows: usize) -> Self {
+        let vectors = Arc::new(vec![0.0; (rows + 1) * estimates.starts.len()]);
+        Self { estimates, schedule, classes, clamped, vectors, was_solved: vec![false; rows], changes: vec![0; rows] }
+    }
+
+    pub fn copy(&self, room: &mut Room) -> Self {
+        let (was_solved, changes) = (room.copy(&self.was_solved), room.copy(&self.changes));
+        Self { estimates: self.estimates.clone(), vectors: Arc::clone(&self.vectors), was_solved, changes, ..*self }
+    }
+
     /// Makes room for the rows below `rows`.
     pub fn fit_rows(&mut self, rows: usize) {
-        self.vectors.resize(rows * self.estimates.starts.len(), 0.0);
+        self.was_solved.resize(rows, false);
         self.changes.resize(rows, 0);
     }
 
     pub fn vector(&self, row: u32) -> &[f32] {
         let width = self.estimates.starts.len();
-        &self.vectors[row as usize * width..][..width]
+        &self.vectors[if self.was_solved[row as usize] { row as usize + 1 } else { 0 } * width..][..width]
     }
 
-    pub fn vector_mut(&mut self, row: u32) -> &mut [f32] {
-        let width = self.estimates.starts.len();
-        &mut self.vectors[row as usize * width..][..width]
+    /// Gives some rows their entries.
+    pub fn set_vectors<'a>(&mut self, rows: impl Iterator<Item = (u32, &'a [f32])>) {
+        let vectors = Arc::make_mut(&mut self.vectors);
+        for (row, entries) in rows {
+            vectors[(row as usize + 1) * entries.len()..][..entries.len()].copy_from_slice(entries);
+            self.was_solved[row as usize] = true;
+        }
     }
 
     /// Clears a row whose vertex has left.
     pub fn forget(&mut self, row: u32) {
-        self.vector_mut(row).fill(0.0);
+        self.was_solved[row as usize] = false;
         self.changes[row as usize] = 0;
     }
 

@@ -6,12 +6,13 @@ use std::thread::JoinHandle;
 use super::position::Position;
 use crate::checkpoint::log::Writer;
 use crate::checkpoint::store::{Checkpoints, Draft};
+use crate::checkpoint::v2::Manifest;
 use crate::checkpoint::v4::{Entry, Epoch, Labels, Printed, Updates};
 use crate::cli::outputs::Outputs;
 use crate::cli::sink::Written;
 use crate::model::chunk::Chunk;
 use crate::model::give_way;
-use crate::{Error, Pipeline, Report, Result};
+use crate::{Error, Pipeline, Report, Result, Summary};
 
 /// A log below this size is replayed in a moment, and is no reason for a snapshot however small those are.
 const LEAST_LOG: u64 = 1 << 20;
@@ -26,9 +27,6 @@ pub(super) struct Keeper {
     /// The input that was being read at the last epoch in the log.
     logged_input: usize,
     last: Taken,
-    /// The solve that the latest epoch rests on, and whether that epoch adopted it.
-    solved_at: Option<u64>,
-    has_just_solved: bool,
     snapshot: Option<Stage>,
     /// Ends with the epochs that the output is then sure to hold.
     sync: Option<JoinHandle<Result<Printed>>>,
@@ -38,7 +36,7 @@ pub(super) struct Keeper {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Taken {
     pub epochs: u64,
-    pub solved_at: Option<u64>,
+    pub solved_at: u64,
     /// Those of the last that was finished. Without any, one is due at once.
     pub bytes: Option<u64>,
 }
@@ -53,78 +51,71 @@ enum Stage {
 impl Keeper {
     /// Takes up the `log` that follows the `last` snapshot.
     pub fn new(store: Checkpoints, log: Writer, every: u64, last: Taken) -> Self {
-        let solved_at = last.solved_at;
-        Self {
-            store,
-            log,
-            earlier_log: None,
-            every,
-            logged_input: 0,
-            last,
-            solved_at,
-            has_just_solved: false,
-            snapshot: None,
-            sync: None,
-        }
+        Self { store, log, earlier_log: None, every, logged_input: 0, last, snapshot: None, sync: None }
     }
 
     pub fn log_updates(&mut self, chunk: &Chunk, rows: Range<usize>, undated: f64) -> Result<()> {
-        self.log.append(&Entry::Updates(Updates::of(chunk, rows, undated)))
+        self.log(Entry::Updates(Updates::of(chunk, rows, undated)))
     }
 
     pub fn log(&mut self, entry: Entry) -> Result<()> {
         self.log.append(&entry)
     }
 
-    /// Logs an epoch before it is printed. One whose input cannot be read again `must_last` through a power cut.
-    pub fn log_epoch(
+    /// Logs an epoch and then prints it, so that a crash loses none that has been printed. The `position` is that after
+    /// it, with the input that is being read. An epoch that cannot be read again `must_last` through a power cut.
+    pub fn publish(
         &mut self,
-        report: &Report,
-        labels: bool,
-        position: &Position,
-        reading: usize,
+        report: Report,
+        pipeline: &mut Pipeline,
+        outputs: &mut Outputs,
+        (position, reading): (&Position, usize),
         must_last: bool,
     ) -> Result<()> {
-        let first_input = std::mem::replace(&mut self.logged_input, reading);
-        self.log.append(&Entry::Epoch(Epoch {
+        let (first_input, epochs) = (std::mem::replace(&mut self.logged_input, reading), position.epochs);
+        self.log(Entry::Epoch(Epoch {
             position: position.stored(first_input..reading + 1),
             first_input: first_input as u64,
             late: report.summary.late,
-            labels: labels.then(|| Labels::of(&report.labels)),
+            labels: pipeline.with_labels.then(|| Labels::of(&report.labels)),
         }))?;
-        let solved_at = Some(report.summary.solved_at);
-        self.has_just_solved = std::mem::replace(&mut self.solved_at, solved_at) != solved_at
-            && report.summary.solved_at < report.summary.epoch;
-        if must_last { self.sync_later()?() } else { self.log.flush() }
-    }
+        if must_last { self.sync_later()?() } else { self.log.flush() }?;
 
-    /// Notes that an output which cannot be cut back has had so many epochs.
-    pub fn log_printed(&mut self, epochs: u64) -> Result<()> {
-        self.log.append(&Entry::Printed(Printed { epochs, output_length: None }))?;
-        self.log.flush()
-    }
-
-    /// Starts what is due after an epoch has been printed. It waits only for a snapshot that the log has outgrown twice.
-    pub fn after_epoch(
-        &mut self,
-        pipeline: &mut Pipeline,
-        outputs: &mut Outputs,
-        position: &mut Position,
-    ) -> Result<()> {
-        let most_log = self.last.bytes.unwrap_or(0).max(LEAST_LOG);
-        self.attend(pipeline, self.last.bytes.is_some() && self.log.length > 2 * most_log)?;
-        // A replay should not have to repeat a solve. An epoch that adopts one has done enough, so this waits for the next.
-        let has_solved = self.solved_at != self.last.solved_at && !self.has_just_solved;
-        let is_due = self.last.bytes.is_none()
-            || self.log.length > most_log
-            || has_solved && position.epochs >= self.last.epochs.saturating_add(self.every);
-        if is_due && self.snapshot.is_none() {
-            self.begin_snapshot(pipeline, outputs, position)
-        } else if position.epochs.is_multiple_of(self.every) && self.sync.is_none() {
-            self.begin_sync(outputs, position.epochs)
-        } else {
-            Ok(())
+        // An epoch that has waited for a whole solve can wait for its snapshot too, which then needs no copy.
+        let Summary { epoch, solved_at, .. } = report.summary;
+        let is_due = self.is_snapshot_due(pipeline, epochs, solved_at)?;
+        let mut draft = (is_due && solved_at == epoch).then(|| self.draft(pipeline, position, true)).transpose()?;
+        outputs.publish_and_note(
+            report,
+            Some(&mut || {
+                self.log(Entry::Printed(Printed { epochs, output_length: None })).and_then(|()| self.log.flush())
+            }),
+        )?;
+        if is_due && draft.is_none() && (self.is_overgrown() || pipeline.prepare_snapshot()?) {
+            draft = Some(self.draft(pipeline, position, false)?);
         }
+        match draft {
+            Some(draft) => self.begin_log(draft, outputs),
+            None if epochs.is_multiple_of(self.every) && self.sync.is_none() => self.begin_sync(outputs, epochs),
+            None => Ok(()),
+        }
+    }
+
+    /// The bytes of log that call for a snapshot.
+    fn most_log(&self) -> u64 {
+        self.last.bytes.unwrap_or(0).max(LEAST_LOG)
+    }
+
+    /// Whether snapshots are not keeping up, so that the stream must wait for them.
+    fn is_overgrown(&self) -> bool {
+        self.last.bytes.is_some() && self.log.length > 2 * self.most_log()
+    }
+
+    /// A replay should neither be longer than a snapshot nor repeat many solves. So one costs less than what it follows.
+    fn is_snapshot_due(&mut self, pipeline: &mut Pipeline, epochs: u64, solved_at: u64) -> Result<bool> {
+        self.attend(pipeline, self.is_overgrown())?;
+        let has_solved = self.last.solved_at != solved_at && epochs >= self.last.epochs.saturating_add(self.every);
+        Ok(self.snapshot.is_none() && (self.last.bytes.is_none() || self.log.length > self.most_log() || has_solved))
     }
 
     /// Takes the work in the background a step further, or to its end if the caller `waits`.
@@ -165,18 +156,17 @@ impl Keeper {
         Ok(())
     }
 
-    fn begin_snapshot(
-        &mut self,
-        pipeline: &mut Pipeline,
-        outputs: &mut Outputs,
-        position: &mut Position,
-    ) -> Result<()> {
-        let written = outputs.written()?;
+    fn draft(&mut self, pipeline: &mut Pipeline, position: &Position, at_once: bool) -> Result<Draft> {
+        pipeline.begin_snapshot(&mut self.store, position.stored(0..position.inputs.len()), at_once)
+    }
+
+    /// Goes on in the log that follows a snapshot, whose last epoch has been printed.
+    fn begin_log(&mut self, mut draft: Draft, outputs: &mut Outputs) -> Result<()> {
+        let (written, Manifest { position, pipeline, .. }) = (outputs.written()?, &mut draft.manifest.base);
         position.output_length = written.length();
-        let draft = pipeline.begin_snapshot(&mut self.store, position.stored(0..position.inputs.len()))?;
+        self.last = Taken { epochs: position.epochs, solved_at: pipeline.shared.solved_at, ..self.last };
         self.log.flush()?;
         self.earlier_log = Some(std::mem::replace(&mut self.log, draft.begin_log()?));
-        self.last = Taken { epochs: position.epochs, solved_at: self.solved_at, ..self.last };
         self.snapshot = Some(Stage::Writing(Box::new(draft), written));
         Ok(())
     }
@@ -194,12 +184,13 @@ impl Keeper {
         &mut self,
         pipeline: &mut Pipeline,
         outputs: &mut Outputs,
-        position: &mut Position,
+        position: &Position,
         moved: bool,
     ) -> Result<()> {
         self.attend(pipeline, true)?;
         if moved || self.last.epochs < position.epochs {
-            self.begin_snapshot(pipeline, outputs, position)?;
+            let draft = self.draft(pipeline, position, true)?;
+            self.begin_log(draft, outputs)?;
         }
         self.attend(pipeline, true)
     }

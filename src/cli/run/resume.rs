@@ -22,8 +22,7 @@ pub(super) struct Start {
 impl Start {
     /// That of a run whose `store`, which is synced after so many epochs, holds no checkpoint.
     pub fn afresh((mut store, every): (Checkpoints, u64), pipeline: &mut Pipeline) -> Result<Self> {
-        let mut draft = pipeline.begin_snapshot(&mut store, Default::default())?;
-        pipeline.has_written(&mut draft, true)?;
+        let draft = pipeline.begin_snapshot(&mut store, Default::default(), true)?;
         let log = store.open_with(draft)?;
         Ok(Self { keeper: Some(Keeper::new(store, log, every, Taken::default())), ..Self::default() })
     }
@@ -72,7 +71,7 @@ impl Restored {
     ) -> Result<Self> {
         let (stored, epochs) = (&manifest.base.pipeline, manifest.base.position.epochs);
         let bytes = (!manifest.is_opening).then(|| stored.places.iter().map(|place| place.length).sum());
-        let taken = Taken { epochs, solved_at: Some(stored.shared.solved_at), bytes };
+        let taken = Taken { epochs, solved_at: stored.shared.solved_at, bytes };
         let position = Position::from(pipeline.restore(&folder, version, manifest)?);
         progress.note(&format!("resuming at epoch {}", epochs + log.epochs));
         let at_snapshot = Printed { epochs, output_length: if epochs == 0 { Some(0) } else { position.output_length } };

@@ -145,7 +145,7 @@ impl<'a> Session<'a> {
         self.warn(self.advice.at_end());
         if let Some(keeper) = &mut self.keeper {
             self.progress.begin("saving");
-            keeper.finish(self.pipeline, self.outputs, &mut self.position, self.has_moved)?;
+            keeper.finish(self.pipeline, self.outputs, &self.position, self.has_moved)?;
         }
         Ok(Ending::Read)
     }
@@ -373,7 +373,6 @@ impl<'a> Session<'a> {
         warning.inspect(|warning| self.progress.note(warning));
     }
 
-    /// Logs an epoch and then prints it, so that a crash loses none that has been printed.
     fn publish(&mut self, input: &Input, mut report: Report) -> Result<()> {
         self.corrections.add_to(&mut report, self.pipeline)?;
         self.position.epochs += 1;
@@ -381,9 +380,6 @@ impl<'a> Session<'a> {
         self.progress.begin("writing");
         let Some(keeper) = &mut self.keeper else { return self.outputs.publish(report) };
         let must_last = input.is_pipe() && self.cutting.resume != Some(ResumeInput::Replay);
-        keeper.log_epoch(&report, self.pipeline.with_labels, &self.position, self.reading, must_last)?;
-        self.outputs.publish_and_note(report, Some(&mut || keeper.log_printed(self.position.epochs)))?;
-        self.progress.begin("saving");
-        keeper.after_epoch(self.pipeline, self.outputs, &mut self.position)
+        keeper.publish(report, self.pipeline, self.outputs, (&self.position, self.reading), must_last)
     }
 }

@@ -46,9 +46,7 @@ impl Pipeline {
             return Err(fault(folder, "the pipeline has an open epoch; commit before saving"));
         }
         let mut checkpoints = Checkpoints::open(folder, self.analysis.terms())?;
-        let mut draft = self.begin_snapshot(&mut checkpoints, Position::default())?;
-        self.has_written(&mut draft, true)?;
-        draft.commit().map(drop)
+        self.begin_snapshot(&mut checkpoints, Position::default(), true)?.commit().map(drop)
     }
 
     /// Goes on from a checkpoint, on any number of workers. Later reports are those that the saved pipeline would give.
@@ -72,14 +70,25 @@ impl Pipeline {
         Ok(Summary { time: self.clock.latest, ..closed.unwrap_or_default().summary })
     }
 
-    /// Has the workers copy their state and start to write it. The epoch must have just closed.
-    pub(crate) fn begin_snapshot(&mut self, checkpoints: &mut Checkpoints, position: Position) -> Result<Draft> {
+    /// Has the workers get ready for a snapshot in the background, unless they are. Says whether they are.
+    pub(crate) fn prepare_snapshot(&mut self) -> Result<bool> {
+        Ok(self.pool.ask(Command::Prepare)?.iter().all(|reply| !reply.is_saving))
+    }
+
+    /// Has the workers write their state `at_once`, or else copy it and start to. The epoch must have just closed.
+    pub(crate) fn begin_snapshot(
+        &mut self,
+        checkpoints: &mut Checkpoints,
+        position: Position,
+        at_once: bool,
+    ) -> Result<Draft> {
         checkpoints.draft(|folder, terms| {
-            let Reply { shared, solve, .. } =
-                without_failure(self.pool.ask(Command::Save(folder.to_owned()))?)?.swap_remove(0);
+            let mut replies = without_failure(self.pool.ask(Command::Save { folder: folder.to_owned(), at_once })?)?;
+            let places = replies.iter_mut().flat_map(|reply| reply.places.drain(..)).collect();
+            let Reply { shared, solve, .. } = replies.swap_remove(0);
             let NameLists { text: names, lengths, free, retired } = self.names.save();
             let (Clock { latest, oldest }, given) = (self.clock, self.given.to_rows());
-            let pipeline = v2::Pipeline { names, lengths, free, latest, oldest, given, places: Vec::new(), shared };
+            let pipeline = v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared };
             let base = v2::Manifest { terms, position, pipeline };
             Ok(v4::Manifest { base, keys: self.keyed.save(), retired, solve, is_opening: false })
         })
