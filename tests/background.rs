@@ -113,7 +113,7 @@ fn a_dense_new_group_is_born_at_once_where_no_local_moving_stands() {
         };
         let ring = [clique(7000..7012), vec![(5, 7000)]].concat();
         assert_eq!(commit(insert, &ring), (vec![EventKind::Birth], Some(12)));
-        assert_eq!(commit(insert, &[(7020, 7001), (7020, 7002), (7020, 7003), (9, 7004)]), (vec![], Some(13)));
+        assert_eq!(commit(insert, &[(7020, 7001), (7020, 7002), (7020, 7003), (9, 7020)]), (vec![], Some(13)));
         assert_eq!(commit(insert, &[(7030, 7031), (7031, 7032), (7032, 7030), (7030, 9)]), (vec![], Some(13)));
         let (events, size) = commit(delete, &clique(7000..7012));
         assert!(events.len() == 1 && size.is_none(), "{events:?}");

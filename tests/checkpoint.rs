@@ -141,7 +141,7 @@ fn a_checkpoint_that_cannot_be_trusted_to_fit_is_refused() {
     let mut hasher = crc32fast::Hasher::new_with_initial(5);
     hasher.update(b"later");
     let manifest = [&b"IHARACKP"[..], &5u32.to_le_bytes(), &hasher.finalize().to_le_bytes(), b"later"].concat();
-    fs::write(snapshots(&folder)[0].join("manifest.bin"), manifest).unwrap();
+    fs::write(snapshots(&folder).pop().unwrap().join("manifest.bin"), manifest).unwrap();
     assert_refused("format 5");
 }
 

@@ -134,7 +134,11 @@ fn with_changed_log(mends_checksum: bool, mut change: impl FnMut(&mut [u8])) -> 
 #[test]
 fn labels_that_a_replay_does_not_repeat_are_printed_with_the_next_epoch() {
     // An epoch's entry is of kind 3, and ends with the community of its last label.
-    let folder = with_changed_log(true, |payload| payload[payload.len() - 8] += 7 * u8::from(payload[0] == 3));
+    let folder = with_changed_log(true, |payload| {
+        if payload[0] == 3 {
+            payload[payload.len() - 8] += 7;
+        }
+    });
     let records = answered(&folder, "--resume-input continue", &["a c\n", "a d\n"]);
     let labels = records.iter().filter(|record| record["type"] == "label");
     let labels =

@@ -3,13 +3,14 @@
 //! Beliefs can only name the model's groups. So a set of vertices that have suddenly become densely linked is made a
 //! group outside the model, and keeps each vertex that has most of its edges there. The next solve starts from it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::follow::Ordinary;
 use super::state::{Hierarchy, Source};
 use crate::graph::hubs::HUB_DEGREE;
 use crate::levels::NONE;
 use crate::levels::components::Forest;
+use crate::levels::level::Move;
 use crate::levels::live::Live;
 use crate::model::settings::Analysis;
 use crate::spectral::perturbation::is_renewed;
@@ -45,9 +46,10 @@ impl Hierarchy {
             }
     }
 
-    /// Whether any group of the top level lies outside the model.
+    /// Whether any group of the top level lies outside the model. Local moving has none.
     pub(super) fn has_unmodelled_groups(&self) -> bool {
-        self.levels[0].groups.len() - self.levels[0].free.len() > self.source.reserved()
+        !matches!(self.source, Source::Moves { .. })
+            && self.levels[0].groups.len() - self.levels[0].free.len() > self.source.reserved()
     }
 
     /// The group outside the model that holds a row, if there is one.
@@ -67,6 +69,37 @@ impl Hierarchy {
         };
         let leader = Some(labels().fold((NONE, 0), vote).0).filter(is_unmodelled)?;
         holds(labels().filter(|&label| label == leader).count() as u32, neighbours.len() as u32).then_some(leader)
+    }
+
+    /// Returns to the model each vertex that is no longer held because others have left its group in this epoch.
+    pub(super) async fn release_unheld(&mut self, graph: Live<'_>) {
+        let (comm, reserved) = (graph.comm, self.source.reserved() as u32);
+        let mut gone = self.levels[0].moved();
+        gone.retain(|&vertex| (reserved..NONE).contains(&self.levels[0].label_before(vertex)));
+        loop {
+            let (top, mut lists) = (&self.levels[0], vec![Vec::new(); comm.count()]);
+            for vertex in gone {
+                for (other, _) in
+                    graph.arcs_of(vertex).filter(|&(other, _)| top.label(other) == top.label_before(vertex))
+                {
+                    lists[comm.partition.locate(other).0].extend([other, vertex]);
+                }
+            }
+            let Some(lists) = comm.post(lists).await else { return };
+            let woken =
+                BTreeSet::from_iter(lists.iter().flat_map(|list| list.as_chunks().0).map(|&[vertex, _]| vertex));
+            let release = |vertex: u32| {
+                let row = graph.row_of(vertex).filter(|&row| self.holder(graph, row).is_none())?;
+                let to = match &self.source {
+                    Source::Beliefs(beliefs) => u32::from(beliefs.members[row as usize].told.0),
+                    _ => 0,
+                };
+                (to < reserved && top.label(vertex) >= reserved).then(|| Move { vertex, to, volume: graph.volume(row) })
+            };
+            let moves: Vec<Move> = woken.into_iter().filter_map(release).collect();
+            gone = moves.iter().map(|step| step.vertex).collect();
+            self.levels[0].apply(comm, moves, None).await;
+        }
     }
 
     /// Makes a group of each dense set around the epoch's new edges. Costs O(the arcs of the renewed vertices there).

@@ -67,8 +67,13 @@ impl Hierarchy {
         self.relabel(graph, &rows, &given, names_islands).await;
         if names_islands {
             self.follow_islands(graph, &edges, &rows, vertices).await;
-        } else if epoch.is_concentrated && self.allows_births(analysis) {
-            self.find_births(graph, epoch).await;
+        } else if self.allows_births(analysis) {
+            if self.has_unmodelled_groups() {
+                self.release_unheld(graph).await;
+            }
+            if epoch.is_concentrated {
+                self.find_births(graph, epoch).await;
+            }
         }
         rows.extend(self.follow_moves(graph, analysis, &edges, recalls.first(), mean_volume).await);
         if analysis.min_size.is_some() {
@@ -125,7 +130,7 @@ impl Hierarchy {
     /// `names_islands`, a new vertex starts as one, and beliefs wait until it is known who is ashore.
     async fn relabel(&mut self, graph: Live<'_>, rows: &[u32], given: &BTreeMap<u32, u32>, names_islands: bool) {
         let (Live { comm, shard, .. }, reserved, mut moves) = (graph, self.source.reserved() as u32, Vec::new());
-        let may_be_held = !matches!(self.source, Source::Moves { .. }) && self.has_unmodelled_groups();
+        let may_be_held = self.has_unmodelled_groups();
         for (at, &row) in rows.iter().enumerate() {
             rows.get(at + 16).inspect(|&&ahead| shard.prefetch_extent(ahead));
             let vertex = comm.partition.vertex(row);

@@ -163,7 +163,7 @@ pub struct Summary {
     pub eigenvalues: Vec<f64>,
     /// The radius of the disc that holds the eigenvalues due to noise.
     pub bulk_radius: f64,
-    /// The epoch of the last full solve.
+    /// The epoch whose graph the last adopted solve saw.
     pub solved_at: u64,
     /// The largest relative residual of that solve's eigenpairs.
     pub residual: f64,

@@ -26,6 +26,8 @@ pub(super) struct Keeper {
     every: u64,
     /// The input that was being read at the last epoch in the log.
     logged_input: usize,
+    /// The epochs that have gone to the output.
+    printed: u64,
     last: Taken,
     snapshot: Option<Stage>,
     /// Ends with the epochs that the output is then sure to hold.
@@ -49,9 +51,9 @@ enum Stage {
 }
 
 impl Keeper {
-    /// Takes up the `log` that follows the `last` snapshot.
-    pub fn new(store: Checkpoints, log: Writer, every: u64, last: Taken) -> Self {
-        Self { store, log, earlier_log: None, every, logged_input: 0, last, snapshot: None, sync: None }
+    /// Takes up the `log` that follows the `last` snapshot, after so many epochs have been `printed`.
+    pub fn new(store: Checkpoints, log: Writer, every: u64, last: Taken, printed: u64) -> Self {
+        Self { store, log, earlier_log: None, every, logged_input: 0, printed, last, snapshot: None, sync: None }
     }
 
     pub fn log_updates(&mut self, chunk: &Chunk, rows: Range<usize>, undated: f64) -> Result<()> {
@@ -91,12 +93,13 @@ impl Keeper {
                 self.log(Entry::Printed(Printed { epochs, output_length: None })).and_then(|()| self.log.flush())
             }),
         )?;
+        self.printed = epochs;
         if is_due && draft.is_none() && (self.is_overgrown() || pipeline.prepare_snapshot()?) {
             draft = Some(self.draft(pipeline, position, false)?);
         }
         match draft {
             Some(draft) => self.begin_log(draft, outputs),
-            None if epochs.is_multiple_of(self.every) && self.sync.is_none() => self.begin_sync(outputs, epochs),
+            None if epochs.is_multiple_of(self.every) && self.sync.is_none() => self.begin_sync(outputs),
             None => Ok(()),
         }
     }
@@ -149,9 +152,9 @@ impl Keeper {
         Ok(move || jobs.into_iter().try_for_each(|job| job()))
     }
 
-    fn begin_sync(&mut self, outputs: &mut Outputs, epochs: u64) -> Result<()> {
+    fn begin_sync(&mut self, outputs: &mut Outputs) -> Result<()> {
         let (written, sync_log) = (outputs.written()?, self.sync_later()?);
-        let printed = Printed { epochs, output_length: written.length() };
+        let printed = Printed { epochs: self.printed, output_length: written.length() };
         self.sync = Some(spawn(move || sync_log().and_then(|()| written.sync()).map(|()| printed))?);
         Ok(())
     }
@@ -172,9 +175,9 @@ impl Keeper {
     }
 
     /// Leaves all that has been printed on disk, without a new snapshot. An epoch may be open.
-    pub fn settle(&mut self, pipeline: &mut Pipeline, outputs: &mut Outputs, epochs: u64) -> Result<()> {
+    pub fn settle(&mut self, pipeline: &mut Pipeline, outputs: &mut Outputs) -> Result<()> {
         self.attend(pipeline, true)?;
-        self.begin_sync(outputs, epochs)?;
+        self.begin_sync(outputs)?;
         self.attend(pipeline, true)?;
         self.sync_later()?()
     }

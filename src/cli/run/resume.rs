@@ -24,7 +24,7 @@ impl Start {
     pub fn afresh((mut store, every): (Checkpoints, u64), pipeline: &mut Pipeline) -> Result<Self> {
         let draft = pipeline.begin_snapshot(&mut store, Default::default(), true)?;
         let log = store.open_with(draft)?;
-        Ok(Self { keeper: Some(Keeper::new(store, log, every, Taken::default())), ..Self::default() })
+        Ok(Self { keeper: Some(Keeper::new(store, log, every, Taken::default(), 0)), ..Self::default() })
     }
 }
 
@@ -118,9 +118,9 @@ impl Restored {
         let has_replayed = log.epochs > 0;
         // Another replay would find the same differences, so a snapshot is to follow their correction.
         let taken = Taken { bytes: taken.bytes.filter(|_| corrections.is_empty()), ..taken };
-        let mut keeper = Keeper::new(store, log.into_writer()?, every, taken);
+        let mut keeper = Keeper::new(store, log.into_writer()?, every, taken, position.epochs);
         if has_replayed {
-            keeper.settle(pipeline, outputs, position.epochs)?;
+            keeper.settle(pipeline, outputs)?;
         }
         Ok(Start { position, keeper: Some(keeper), corrections })
     }

@@ -100,7 +100,7 @@ impl<'a> Session<'a> {
         let outcome = self.read_all(inputs);
         // After bad input, the epochs before it need not be printed again.
         if let (Err(Error::Input { .. }), Some(keeper)) = (&outcome, &mut self.keeper) {
-            drop(keeper.settle(self.pipeline, self.outputs, self.position.epochs));
+            drop(keeper.settle(self.pipeline, self.outputs));
         }
         outcome
     }
