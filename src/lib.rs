@@ -6,6 +6,7 @@
 //!
 //! - [`Pipeline`] takes updates and returns a [`Report`] for each epoch. Start there.
 //! - [`Settings`] says what to compute.
+//! - [`Appraisal`] says how far the communities can be trusted, at one resolution or at several.
 //! - [`Batch`] and [`Columns`] carry many updates in and many labels out at once.
 //! - [`Cluster`] runs one pipeline over several processes.
 //! - [`communities`] is the same dataflow as an operator on a differential collection.
@@ -24,6 +25,7 @@
 //! | `beliefs` | Belief propagation, global and local |
 //! | `levels` | Local moving, aggregation and description length |
 //! | `communities` | Chooses among partitions, keeps ids and finds events |
+//! | `trust` | Stability under resampling, further memberships, and sweeps of the resolution |
 //! | `checkpoint` | The store, and the plain types of each format |
 //! | `dataflow` | The timely operators and the arrangements |
 //! | `runtime` | Threads, the cluster, and [`Pipeline`] |
@@ -60,6 +62,7 @@ mod runtime;
 mod spectral;
 #[cfg(test)]
 mod testing;
+mod trust;
 #[cfg(feature = "cli")]
 mod view;
 
@@ -69,7 +72,7 @@ pub use dataflow::embedded::{Communities, communities};
 #[cfg(feature = "cli")]
 pub use io::graph_file::{FileNotes, GraphFile};
 pub use model::error::{Error, Result};
-pub use model::profile::Profile;
+pub use model::profile::{Membership, Profile, Rating};
 pub use model::report::{Event, EventKind, Evidence, Label, Labels, Report, Stats, Summary};
 pub use model::settings::{Method, Operator, Settings};
 pub use model::spectrum::{Eigenvalue, Spectrum};
@@ -79,6 +82,7 @@ pub use runtime::pipeline::Pipeline;
 pub use runtime::pipeline::batch::Batch;
 pub use runtime::pipeline::columns::Columns;
 pub use runtime::pipeline::progress::Progress;
+pub use runtime::pipeline::trust::Appraisal;
 
 /// For this package's own binary, tests and benchmarks. Not part of the API: it may change in any release.
 #[doc(hidden)]

@@ -10,6 +10,7 @@ mod run;
 mod score;
 mod sink;
 mod spectrum;
+mod sweep;
 mod theory;
 
 use std::ffi::OsString;
@@ -47,6 +48,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Run(Box<run::Args>),
+    Sweep(sweep::Args),
     Demo(demo::Args),
     Generate(generate::Args),
     Score(score::Args),
@@ -96,6 +98,7 @@ fn execute(command: Command) -> u8 {
     }));
     let outcome = match command {
         Command::Run(args) => run::run(*args),
+        Command::Sweep(args) => sweep::run(args),
         Command::Demo(args) => demo::run(args),
         Command::Generate(args) => generate::run(args),
         Command::Score(args) => score::run(args),

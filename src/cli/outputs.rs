@@ -12,10 +12,11 @@ use crate::io::input::Declared;
 use crate::io::kafka::{self, Topic};
 use crate::io::profiles::write_profiles;
 use crate::io::records::{Kind, Selection};
-use crate::io::tables::{kind_of_ids, write_labels};
+use crate::io::tables::{kind_of_ids, write_labels, write_memberships};
 use crate::io::writer;
-use crate::view::{Progress, ViewState, hints, listening_place, verdict, weight_warnings};
-use crate::{Error, Pipeline, Report, Result, Summary};
+use crate::runtime::pipeline::trust::MOST_RESAMPLES;
+use crate::view::{Progress, Tally, ViewState, hints, listening_place, verdict, weight_warnings};
+use crate::{Appraisal, Error, Pipeline, Report, Result, Summary};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]
@@ -30,12 +31,21 @@ pub(super) struct OutputArgs {
     /// Which communities an epoch record gives the size of; changed lists one that has ended with size 0
     #[arg(long, value_enum, value_name = "WHICH", default_value = "all")]
     sizes: Sizes,
-    /// At the end, write every vertex with its community and confidence, as .tsv, .csv or .parquet
+    /// At the end, write every vertex with its community and confidence, as .tsv, .csv or .parquet. The confidence is
+    /// a probability where the evidence is the spectrum, and otherwise a ranking by the share of its links inside
     #[arg(long, value_name = "FILE")]
     labels: Option<PathBuf>,
     /// At the end, write each community's size, edges, conductance and best-linked members, as .tsv, .csv or .parquet
     #[arg(long, value_name = "FILE")]
     communities: Option<PathBuf>,
+    /// At the end, cluster N resampled graphs, and say how often each vertex and community comes back, from 0 to 1. 8
+    /// tell real communities from arbitrary cuts, and 16 or more rank the vertices
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=MOST_RESAMPLES as i64))]
+    stability: Option<u16>,
+    /// At the end, write each vertex's own community and every other that it has significantly many edges to, with the
+    /// share of its weight that goes there, as .tsv, .csv or .parquet
+    #[arg(long, value_name = "FILE")]
+    memberships: Option<PathBuf>,
     /// The type of the vertex ids in a .parquet output; auto writes integers where every id is one
     #[arg(long, value_enum, value_name = "TYPE", default_value = "text")]
     id_type: IdType,
@@ -72,11 +82,16 @@ impl OutputArgs {
         std::collections::BTreeSet::from_iter(self.emit.iter().copied()).into_iter().collect()
     }
 
+    /// The files that are written at the end.
+    fn files(&self) -> impl Iterator<Item = &PathBuf> + Clone {
+        [&self.labels, &self.communities, &self.memberships, &self.export, &self.report].into_iter().flatten()
+    }
+
     /// Refuses at the start what would otherwise fail at the end of a long run, or overwrite one of the `inputs`.
     pub fn check(&self, inputs: &[&Path]) -> Result<()> {
         self.serve.as_deref().map(listening_place).transpose()?;
         self.export.as_deref().map(ExportFormat::of).transpose()?;
-        let files = [&self.labels, &self.communities, &self.export, &self.report].into_iter().flatten();
+        let files = self.files();
         let is_topic = self.output.as_deref().map(Topic::parse).transpose()?.flatten().is_some();
         destinations::check(
             inputs,
@@ -92,13 +107,19 @@ impl OutputArgs {
                 &["csv", "tsv", "parquet"],
                 "JSON Lines; for a table of communities, use --labels",
             ),
-            misnamed(self.labels.as_ref(), &["json", "jsonl", "xlsx", "gz", "zst"], "plain tab-separated text"),
-            misnamed(self.communities.as_ref(), &["json", "jsonl", "xlsx", "gz", "zst"], "plain tab-separated text"),
+            misnamed_table(self.labels.as_ref()),
+            misnamed_table(self.communities.as_ref()),
+            misnamed_table(self.memberships.as_ref()),
             misnamed(self.report.as_ref(), &["pdf", "png", "svg", "md", "txt"], "HTML"),
         ];
         warnings.iter().flatten().for_each(|warning| super::note(warning));
         Ok(())
     }
+}
+
+/// A warning if a table's name promises a format that tables are not written in.
+pub(super) fn misnamed_table(path: Option<&PathBuf>) -> Option<String> {
+    misnamed(path, &["json", "jsonl", "xlsx", "gz", "zst"], "plain tab-separated text")
 }
 
 pub(super) struct Outputs {
@@ -183,8 +204,7 @@ impl Outputs {
         if matches!(self.sink, Sink::Terminal(_) | Sink::Stdout(_)) {
             self.progress.clear();
         }
-        let OutputArgs { labels, communities, export, report: page, .. } = &self.args;
-        let owed = [labels, communities, export, page].into_iter().flatten().next();
+        let owed = self.args.files().next();
         if self.args.sizes == Sizes::Changed && !self.is_terminal() {
             report.summary.sizes = std::mem::take(&mut report.resized);
         }
@@ -229,35 +249,34 @@ impl Outputs {
         if !self.published && self.last.is_some() {
             self.progress.note("nothing is new since the checkpoint");
         }
-        if let Some((board, last)) = self.board.as_ref().zip(self.last.as_ref()) {
-            board.replace_survey(last.epoch, pipeline.survey()?);
-        }
+        let appraisal = self.appraise(pipeline)?;
+        let resampled = appraisal.as_ref().filter(|appraisal| appraisal.resamples > 0);
         let ids = match self.args.id_type {
             IdType::Text => writer::Kind::Text,
             IdType::Auto => kind_of_ids(&pipeline.label_list()?, &self.declared),
         };
-        if self.args.labels.is_some() || self.board.is_some() {
-            let (threads, label_list) = (pipeline.threads(), pipeline.label_list()?);
-            self.args.labels.iter().try_for_each(|path| {
-                write_labels(path, &label_list, &self.declared, self.selection.paths, ids, threads)
-            })?;
-            if let Some(board) = &self.board {
-                board.replace_labels(&label_list.labels());
-                board.finish();
-                // The report of the run that did the work has its history, which a checkpoint does not keep.
-                self.args
-                    .report
-                    .iter()
-                    .filter(|path| self.published || !board.is_reported_in(path))
-                    .try_for_each(|path| board.write_report(path))?;
+        let threads = pipeline.threads();
+        if let Some(path) = &self.args.labels {
+            write_labels(path, &pipeline.label_list()?, &self.declared, self.selection.paths, resampled, ids, threads)?;
+        }
+        if let Some((path, appraisal)) = self.args.memberships.as_ref().zip(appraisal.as_ref()) {
+            write_memberships(path, appraisal, ids, threads)?;
+        }
+        if let Some((board, appraisal)) = self.board.as_ref().zip(appraisal.as_ref()) {
+            board.conclude(appraisal, pipeline.survey()?);
+            // The report of the run that did the work has its history, which a checkpoint does not keep.
+            if let Some(path) = self.args.report.as_ref().filter(|path| self.published || !board.is_reported_in(path)) {
+                board.write_report(path)?;
             }
         }
-        let mut profiles = None;
+        let mut profiles = appraisal.as_ref().map(|appraisal| appraisal.profiles.clone());
         if let Some(path) = &self.args.communities {
-            write_profiles(path, profiles.insert(pipeline.profiles()?), ids)?;
+            let known = profiles.map_or_else(|| pipeline.profiles(), Ok)?;
+            write_profiles(path, &known, resampled.is_some(), ids)?;
+            profiles = Some(known);
         }
         if let Some(path) = &self.args.export {
-            self.export(path, pipeline)?;
+            self.export(path, pipeline, resampled)?;
         }
         if let Some(summary) = self.last.as_ref().filter(|_| self.is_terminal() || io::stderr().is_terminal()) {
             let summary = Summary { sizes: pipeline.summary()?.sizes, ..summary.clone() };
@@ -267,15 +286,31 @@ impl Outputs {
                 self.progress.note("To see who is in which, add --labels FILE.csv or --report FILE.html.");
             }
         }
+        // It has been asked for, so it is said even where no terminal shows the verdict.
+        resampled
+            .iter()
+            .flat_map(|appraisal| Tally::of(appraisal).sentences)
+            .for_each(|line| self.progress.note(&line));
         hints(pipeline)?.iter().for_each(|hint| self.progress.note(hint));
         Ok(())
     }
 
-    fn export(&self, path: &Path, pipeline: &mut Pipeline) -> Result<()> {
+    /// The stability and the memberships, if any output shows them.
+    fn appraise(&self, pipeline: &mut Pipeline) -> Result<Option<Appraisal>> {
+        if self.args.stability.is_none() && self.args.memberships.is_none() && self.board.is_none() {
+            return Ok(None);
+        }
+        let appraisal = pipeline.appraise(self.args.stability.map_or(0, usize::from))?;
+        self.progress.clear();
+        self.progress.begin("writing");
+        Ok(Some(appraisal))
+    }
+
+    fn export(&self, path: &Path, pipeline: &mut Pipeline, resampled: Option<&Appraisal>) -> Result<()> {
         let (weighted, edges) = (pipeline.analysis().weighted, pipeline.edge_list()?);
         let labels = pipeline.label_list()?;
         let depth = if self.selection.paths { labels.depth().max(1) } else { 0 };
-        let altered = LabelledGraph { labels: &labels, edges: &edges, weighted, depth }.export(path)?;
+        let altered = LabelledGraph { labels: &labels, edges: &edges, weighted, depth, resampled }.export(path)?;
         if altered > 0 {
             self.progress.note(&format!(
                 "warning: {}: XML cannot hold every character, so in {altered} of the ids one is written as U+FFFD \

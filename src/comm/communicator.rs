@@ -35,13 +35,16 @@ pub(crate) struct Communicator {
     pub(crate) inbox: RefCell<Vec<VecDeque<Message>>>,
     /// What this worker has spent on the current epoch.
     pub cost: Cell<Stats>,
+    /// Whether the stages that begin are mere parts of the one whose progress is being told.
+    pub holds_stage: Cell<bool>,
 }
 
 impl Communicator {
     pub fn new(partition: Partition, threads: usize, spin: Duration, watcher: Option<Watcher>) -> Self {
         let inbox = RefCell::new(vec![VecDeque::new(); partition.workers]);
         let watcher = watcher.filter(|_| partition.index == 0);
-        Self { partition, threads, spin, watcher, outbox: RefCell::default(), inbox, cost: Cell::default() }
+        let (cost, holds_stage) = Default::default();
+        Self { partition, threads, spin, watcher, outbox: RefCell::default(), inbox, cost, holds_stage }
     }
 
     pub fn count(&self) -> usize {
@@ -65,7 +68,9 @@ impl Communicator {
     }
 
     pub fn begin(&self, stage: &'static str) {
-        self.progress(stage, 0, 0);
+        if !self.holds_stage.get() {
+            self.progress(stage, 0, 0);
+        }
     }
 
     pub fn progress(&self, stage: &'static str, done: usize, expected: usize) {

@@ -14,6 +14,7 @@ use crate::model::profile::Edge;
 use crate::model::report::Summary;
 use crate::spectral::frozen::Frozen;
 use crate::spectral::query::eigenpairs;
+use crate::trust;
 
 async fn size_of(comm: &Communicator, shard: &Shard) -> Size {
     let counts = comm.all_reduce(vec![shard.vertices(), shard.arcs()]).await;
@@ -39,6 +40,7 @@ pub(super) async fn answer_queries(comm: &Communicator, work: &mut Work) {
         Command::Edges => reply.edges = edges_of(&comm.partition, shard),
         Command::Audit => reply.faults = hierarchy.audit(comm, analysis, shard).await,
         Command::Islanders => reply.islanders = islanders(comm, shard).await,
+        Command::Trust(question) => reply.trust = trust::answer(comm, analysis, shard, hierarchy, question).await,
         Command::Recall => {
             let (size, epoch, sizes) = (size_of(comm, shard).await, epoch.saturating_sub(1), hierarchy.sizes());
             reply.closed =

@@ -173,7 +173,8 @@ impl Ledger {
             | Command::Audit
             | Command::Recall
             | Command::Lookup(_)
-            | Command::Save(_) => {}
+            | Command::Save(_)
+            | Command::Trust(_) => {}
         }
         Tick { command, remarks, weights: std::mem::take(&mut changes.weights), sections }
     }

@@ -20,6 +20,7 @@ use crate::model::label_list::LabelRows;
 use crate::model::profile::Edge;
 use crate::model::report::{Event, Stats, Summary};
 use crate::spectral::query::Eigenpairs;
+use crate::trust;
 
 /// The marks of the messages on the input.
 pub(crate) const ARCS: u32 = 0;
@@ -56,6 +57,8 @@ pub(crate) enum Command {
     Edges,
     /// Count the vertices outside the largest component.
     Islanders,
+    /// Ask how far the communities can be trusted.
+    Trust(trust::Question),
 }
 
 /// Ends an epoch.
@@ -157,6 +160,7 @@ pub(crate) struct Reply {
     /// The edges whose lower end this worker holds.
     pub edges: Vec<Edge>,
     pub islanders: u64,
+    pub trust: trust::Answer,
     /// Where this worker saved its slices, and on worker 0 the state that all share.
     pub places: Vec<Place>,
     #[serde(skip)]

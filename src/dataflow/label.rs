@@ -41,7 +41,7 @@ pub(super) async fn label_communities(comm: &Communicator, work: &mut Work) {
 }
 
 /// Six significant digits, which is more than any estimate has.
-fn rounded(value: f64) -> f64 {
+pub(crate) fn rounded(value: f64) -> f64 {
     format!("{value:.5e}").parse().ok().filter(|value: &f64| value.is_finite()).unwrap_or(0.0)
 }
 

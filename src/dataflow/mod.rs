@@ -17,7 +17,7 @@ mod collect;
 pub(crate) mod command;
 pub(crate) mod embedded;
 mod exchange;
-mod label;
+pub(crate) mod label;
 mod lookup;
 mod paged;
 mod rounds;

@@ -4,10 +4,13 @@ use std::fmt::{self, Display, Formatter};
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
+use foldhash::HashMap;
+
 use super::replace::replace;
 use crate::model::error::{Error, Result};
 use crate::model::label_list::LabelList;
-use crate::model::profile::Edge;
+use crate::model::profile::{Edge, Profile};
+use crate::runtime::pipeline::trust::Appraisal;
 
 /// Stands for no community. A missing value would come back from igraph as NaN, and would vanish from Gephi's legend.
 const NO_COMMUNITY: i64 = -1;
@@ -36,6 +39,8 @@ pub(crate) struct LabelledGraph<'a> {
     pub weighted: bool,
     /// The number of attributes `level_1`, `level_2`, ..., in which a path that has ended repeats its last id.
     pub depth: usize,
+    /// The stability of the vertices and their groups, if that was asked for.
+    pub resampled: Option<&'a Appraisal>,
 }
 
 /// Whether XML 1.0 has no way to write the character, not even as a reference.
@@ -73,17 +78,55 @@ impl Display for XmlText<'_> {
     }
 }
 
-/// A vertex and its attributes.
-struct Node<'a> {
-    id: XmlText<'a>,
-    path: &'a [u64],
-    confidence: Option<f32>,
+/// What a node may say of its vertex. A depth counts from 0.
+#[derive(Clone, Copy)]
+enum Attribute {
+    Community,
+    Confidence,
+    Level(usize),
+    Stability,
+    GroupStability(usize),
+    GroupRating(usize),
 }
 
-impl Node<'_> {
-    /// Its group at a depth from 0.
-    fn group(&self, depth: usize) -> i64 {
-        self.path.get(depth).or(self.path.last()).map_or(NO_COMMUNITY, |&id| id as i64)
+impl Attribute {
+    fn kind(self) -> &'static str {
+        match self {
+            Self::Community | Self::Level(_) => "long",
+            Self::Confidence | Self::Stability | Self::GroupStability(_) => "double",
+            Self::GroupRating(_) => "string",
+        }
+    }
+}
+
+/// Its name.
+impl Display for Attribute {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let group = |depth: usize| if depth == 0 { Self::Community } else { Self::Level(depth) };
+        match *self {
+            Self::Community => out.write_str("community"),
+            Self::Confidence => out.write_str("confidence"),
+            Self::Level(depth) => write!(out, "level_{}", depth + 1),
+            Self::Stability => out.write_str("stability"),
+            Self::GroupStability(depth) => write!(out, "{}_stability", group(depth)),
+            Self::GroupRating(depth) => write!(out, "{}_rating", group(depth)),
+        }
+    }
+}
+
+enum Value {
+    Id(i64),
+    Share(f64),
+    Word(&'static str),
+}
+
+impl Display for Value {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Id(id) => id.fmt(out),
+            Self::Share(share) => write!(out, "{share:.3}"),
+            Self::Word(word) => word.fmt(out),
+        }
     }
 }
 
@@ -108,11 +151,37 @@ impl LabelledGraph<'_> {
         Ok(altered)
     }
 
-    fn each_node(&self, mut write: impl FnMut(Node<'_>) -> io::Result<()>) -> io::Result<()> {
-        let mut outcome = Ok(());
+    fn attributes(&self) -> Vec<Attribute> {
+        let mut attributes = vec![Attribute::Community, Attribute::Confidence];
+        attributes.extend((0..self.depth).map(Attribute::Level));
+        if self.resampled.is_some() {
+            attributes.push(Attribute::Stability);
+            let of_group = |depth| [Attribute::GroupStability(depth), Attribute::GroupRating(depth)];
+            attributes.extend((0..self.depth.max(1)).flat_map(of_group));
+        }
+        attributes
+    }
+
+    /// Visits each vertex with those of its attributes that have a value.
+    fn each_node(&self, mut write: impl FnMut(XmlText<'_>, &[(Attribute, Value)]) -> io::Result<()>) -> io::Result<()> {
+        let profiles = self.resampled.iter().flat_map(|appraisal| &appraisal.profiles);
+        let profiles: HashMap<u64, &Profile> = profiles.map(|profile| (profile.community, profile)).collect();
+        let (attributes, mut values, mut outcome) = (self.attributes(), Vec::new(), Ok(()));
         self.labels.each(0..self.labels.limit(), |vertex, path, confidence| {
+            let group = |depth: usize| path.get(depth).or(path.last());
+            let id = |depth| Value::Id(group(depth).map_or(NO_COMMUNITY, |&id| id as i64));
+            let value = |attribute| match attribute {
+                Attribute::Community => Some(id(0)),
+                Attribute::Confidence => Some(Value::Share(confidence?.into())),
+                Attribute::Level(depth) => Some(id(depth)),
+                Attribute::Stability => Some(Value::Share(self.resampled?.stability_of(vertex)?.into())),
+                Attribute::GroupStability(depth) => Some(Value::Share(profiles.get(group(depth)?)?.stability?)),
+                Attribute::GroupRating(depth) => Some(Value::Word(profiles.get(group(depth)?)?.rating?.word())),
+            };
             if outcome.is_ok() {
-                outcome = write(Node { id: XmlText(self.labels.names.name(vertex)), path, confidence });
+                values.clear();
+                values.extend(attributes.iter().filter_map(|&attribute| Some((attribute, value(attribute)?))));
+                outcome = write(XmlText(self.labels.names.name(vertex)), &values);
             }
         });
         outcome
@@ -129,22 +198,14 @@ impl LabelledGraph<'_> {
         };
         // Gephi shows `label` beside a node.
         key("label", "node", "string")?;
-        key("community", "node", "long")?;
-        key("confidence", "node", "double")?;
-        (1..=self.depth).try_for_each(|level| key(&format!("level_{level}"), "node", "long"))?;
+        self.attributes().iter().try_for_each(|attribute| key(&attribute.to_string(), "node", attribute.kind()))?;
         if self.weighted {
             key("weight", "edge", "double")?;
         }
         writeln!(out, r#"<graph edgedefault="undirected">"#)?;
-        self.each_node(|node| {
-            write!(out, r#"<node id="{0}"><data key="label">{0}</data>"#, node.id)?;
-            write!(out, r#"<data key="community">{}</data>"#, node.group(0))?;
-            if let Some(confidence) = node.confidence {
-                write!(out, r#"<data key="confidence">{confidence:.3}</data>"#)?;
-            }
-            for depth in 0..self.depth {
-                write!(out, r#"<data key="level_{}">{}</data>"#, depth + 1, node.group(depth))?;
-            }
+        self.each_node(|id, values| {
+            write!(out, r#"<node id="{id}"><data key="label">{id}</data>"#)?;
+            values.iter().try_for_each(|(name, value)| write!(out, r#"<data key="{name}">{value}</data>"#))?;
             writeln!(out, "</node>")
         })?;
         for edge in self.edges {
@@ -164,21 +225,13 @@ impl LabelledGraph<'_> {
         writeln!(out, r#"<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2">"#)?;
         writeln!(out, r#"<graph mode="static" defaultedgetype="undirected">"#)?;
         writeln!(out, r#"<attributes class="node">"#)?;
-        let mut attribute =
-            |name: &str, kind: &str| writeln!(out, r#"<attribute id="{name}" title="{name}" type="{kind}"/>"#);
-        attribute("community", "long")?;
-        attribute("confidence", "double")?;
-        (1..=self.depth).try_for_each(|level| attribute(&format!("level_{level}"), "long"))?;
+        for name in self.attributes() {
+            writeln!(out, r#"<attribute id="{name}" title="{name}" type="{}"/>"#, name.kind())?;
+        }
         writeln!(out, "</attributes>\n<nodes>")?;
-        self.each_node(|node| {
-            write!(out, r#"<node id="{0}" label="{0}"><attvalues>"#, node.id)?;
-            write!(out, r#"<attvalue for="community" value="{}"/>"#, node.group(0))?;
-            if let Some(confidence) = node.confidence {
-                write!(out, r#"<attvalue for="confidence" value="{confidence:.3}"/>"#)?;
-            }
-            for depth in 0..self.depth {
-                write!(out, r#"<attvalue for="level_{}" value="{}"/>"#, depth + 1, node.group(depth))?;
-            }
+        self.each_node(|id, values| {
+            write!(out, r#"<node id="{id}" label="{id}"><attvalues>"#)?;
+            values.iter().try_for_each(|(name, value)| write!(out, r#"<attvalue for="{name}" value="{value}"/>"#))?;
             writeln!(out, "</attvalues></node>")
         })?;
         writeln!(out, "</nodes>\n<edges>")?;

@@ -1,4 +1,4 @@
-//! The tables with a row for each vertex: labels and eigenvectors.
+//! The tables with a row for each vertex: labels, memberships, sweeps and eigenvectors.
 
 use std::borrow::Cow;
 use std::path::Path;
@@ -11,6 +11,7 @@ use crate::model::error::Result;
 use crate::model::label_list::LabelList;
 use crate::model::spectrum::Spectrum;
 use crate::runtime::pipeline::columns::integer;
+use crate::runtime::pipeline::trust::Appraisal;
 
 /// The kind of a column of these vertices' ids: numerals if each spells an integer that gives the id back.
 pub(crate) fn kind_of_ids(labels: &LabelList<'_>, declared: &[Declared]) -> Kind {
@@ -25,12 +26,14 @@ pub(crate) fn kind_of_ids(labels: &LabelList<'_>, declared: &[Declared]) -> Kind
 }
 
 /// Writes every vertex's community and confidence. With `levels`, a column follows for each level from the top down, in
-/// which a path that has ended repeats its last id. The `declared` vertices that have no edge come last.
+/// which a path that has ended repeats its last id. The stability comes last, if there have been `resampled` graphs. The
+/// `declared` vertices that have no edge are the last rows.
 pub(crate) fn write_labels(
     path: &Path,
     labels: &LabelList<'_>,
     declared: &[Declared],
     levels: bool,
+    resampled: Option<&Appraisal>,
     ids: Kind,
     threads: usize,
 ) -> Result<()> {
@@ -41,6 +44,7 @@ pub(crate) fn write_labels(
         Column::new("confidence", Kind::Float),
     ];
     columns.extend((1..=depth).map(|level| Column::new(format!("level_{level}"), Kind::Integer)));
+    columns.extend(resampled.map(|_| Column::new("stability", Kind::Float)));
     let (limit, declared) = (labels.limit(), DeclaredList::new(declared));
     let mut has_edge = vec![false; if declared.len == 0 { 0 } else { limit }];
     labels.each(0..has_edge.len(), |vertex, _, _| has_edge[vertex as usize] = true);
@@ -54,6 +58,7 @@ pub(crate) fn write_labels(
             page.integer(path.first().copied());
             page.probability(confidence);
             (0..depth).for_each(|level| page.integer(path.get(level).or(path.last()).copied()));
+            resampled.inspect(|appraisal| page.probability(appraisal.stability_of(vertex)));
             page.end_row();
         });
         for name in items.filter_map(|item| declared.first_mention(item.checked_sub(limit)?)) {
@@ -62,8 +67,52 @@ pub(crate) fn write_labels(
                 page.integer(None);
                 page.probability(None);
                 (0..depth).for_each(|_| page.integer(None));
+                resampled.inspect(|_| page.probability(None));
                 page.end_row();
             }
+        }
+    })
+}
+
+/// Writes a row for each vertex's own community, and after it one for each other that the vertex is tied to.
+pub(crate) fn write_memberships(path: &Path, appraisal: &Appraisal, ids: Kind, threads: usize) -> Result<()> {
+    let columns =
+        [Column::new("vertex", ids), Column::new("community", Kind::Integer), Column::new("share", Kind::Float)];
+    let vertices: Vec<_> = appraisal.labels.iter().map(|label| label.vertex).zip(appraisal.memberships()).collect();
+    write_table(path, &columns, vertices.len(), threads, |page, items| {
+        for &(vertex, memberships) in &vertices[items] {
+            for membership in memberships {
+                page.text(Some(vertex));
+                page.integer(Some(membership.community));
+                page.probability(Some(membership.share));
+                page.end_row();
+            }
+        }
+    })
+}
+
+/// Writes every vertex's community at each of the resolutions, and its stability if there have been resamples. All the
+/// appraisals are of one graph.
+pub(crate) fn write_sweep(path: &Path, resolutions: &[f64], appraisals: &[Appraisal]) -> Result<()> {
+    let (mut header, mut columns) = (vec![Column::new("vertex", Kind::Text)], Vec::new());
+    for (resolution, appraisal) in resolutions.iter().zip(appraisals) {
+        let is_resampled = appraisal.resamples > 0;
+        header.push(Column::new(format!("community_{resolution}"), Kind::Integer));
+        header.extend(is_resampled.then(|| Column::new(format!("stability_{resolution}"), Kind::Float)));
+        let cells = appraisal.labels.iter().map(|label| label.community).zip(appraisal.stability());
+        columns.push((Vec::from_iter(cells), is_resampled));
+    }
+    let labels = appraisals.first().into_iter().flat_map(|appraisal| appraisal.labels.iter());
+    let vertices: Vec<&str> = labels.map(|label| label.vertex).collect();
+    write_table(path, &header, vertices.len(), 1, |page, rows| {
+        for row in rows {
+            page.text(Some(vertices[row]));
+            for (cells, is_resampled) in &columns {
+                let (community, stability) = cells[row];
+                page.integer(community);
+                is_resampled.then(|| page.probability(stability));
+            }
+            page.end_row();
         }
     })
 }

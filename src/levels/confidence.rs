@@ -1,4 +1,8 @@
-//! The probability of a vertex's group, given the groups of its neighbours.
+//! How firmly a vertex lies in its group, under local moving.
+//!
+//! The planted-partition model takes the neighbours' groups for certain and their edges for independent, so on a real
+//! graph its probability is nearly always 1. The share of a vertex's weight that stays inside tells those vertices apart.
+//! The confidence is the product of the two: a ranking from 0 to 1, and no calibrated probability.
 
 use super::NONE;
 use super::aggregate::Accumulator;
@@ -7,14 +11,33 @@ use super::level::Level;
 use super::live::Live;
 use super::network::Network;
 
-/// By node, the probability of its group under the planted-partition model, given its neighbours' groups. `contrast`
-/// is the log-odds that one unit of weight into a group adds. Only this worker's rows are visited.
-pub(crate) fn confidences(
+/// The edges that are added on either side of a vertex's share, so that one edge inside counts for less than ten. This is
+/// Jeffreys' prior for a proportion.
+const PRIOR_EDGES: f32 = 0.5;
+
+/// What speaks for a node's group.
+#[derive(Clone, Copy)]
+pub(crate) struct Fit {
+    /// Its probability under the planted-partition model, given the neighbours' groups.
+    pub chance: f32,
+    share_inside: f32,
+}
+
+impl Fit {
+    pub fn confidence(self, degree: u32) -> f32 {
+        let edges = degree as f32;
+        self.chance * (self.share_inside * edges + PRIOR_EDGES) / (edges + 2.0 * PRIOR_EDGES)
+    }
+}
+
+/// By node, the fit of its group. `contrast` is the log-odds that one unit of weight into a group adds. Only this worker's
+/// rows are visited.
+pub(crate) fn fits(
     network: &Network<'_>,
     labels: &[u32],
     volumes: &[u64],
     Sharpness { resolution, contrast }: Sharpness,
-    mut visit: impl FnMut(u32, f32),
+    mut visit: impl FnMut(u32, Fit),
 ) {
     let mut links = Accumulator::default();
     links.fit(volumes.len() + 1);
@@ -28,12 +51,12 @@ pub(crate) fn confidences(
             let volume = network.nodes.volumes[row.node as usize];
             let cost = resolution * volume as f64 / network.total as f64;
             let volume_of = |group: u32| volumes.get(group as usize).copied();
-            visit(row.node, chance(&mut links, own, volume, cost, contrast, volume_of));
+            visit(row.node, fit(&mut links, own, volume, cost, contrast, volume_of));
         }
     }
 }
 
-/// The same between solves, for a row that has a group. `total` is the graph's volume.
+/// The confidence between solves, for a row that has a group. `total` is the graph's volume.
 pub(crate) fn confidence(
     graph: Live<'_>,
     level: &Level,
@@ -46,20 +69,22 @@ pub(crate) fn confidence(
     links.fit(level.groups.len());
     let volume = graph.add_links(level, row, links);
     let cost = resolution / total.max(1) as f64 * volume as f64;
-    Some(chance(links, own, volume, cost, contrast, |group| Some(level.groups[group as usize].volume)))
+    let fit = fit(links, own, volume, cost, contrast, |group| Some(level.groups[group as usize].volume));
+    Some(fit.confidence(graph.shard.degree(row)))
 }
 
-/// The probability of a node's own group among those in `links`, which it drains.
+/// The fit of a node's own group among those in `links`, which it drains.
 #[inline(always)]
-fn chance(
+fn fit(
     links: &mut Accumulator,
     own: u32,
     volume: u64,
     cost: f64,
     contrast: f64,
     volume_of: impl Fn(u32) -> Option<u64>,
-) -> f32 {
-    let stay = links.get(own) as f64 - cost * volume_of(own).unwrap_or(0).saturating_sub(volume) as f64;
+) -> Fit {
+    let inside = links.get(own);
+    let stay = inside as f64 - cost * volume_of(own).unwrap_or(0).saturating_sub(volume) as f64;
     // The odds are added as integers, so that the order of the arcs does not matter.
     let mut odds = 0;
     links.drain(|group, weight| {
@@ -68,5 +93,5 @@ fn chance(
             odds += if lead > -12.0 { (lead.min(8.0).exp() * 65_536.0) as u64 } else { 0 };
         }
     });
-    65_536.0 / (odds + 65_536) as f32
+    Fit { chance: 65_536.0 / (odds + 65_536) as f32, share_inside: inside as f32 / volume.max(1) as f32 }
 }

@@ -45,10 +45,24 @@ pub(crate) struct Partitioned<'a> {
 /// The divisions that the evidence or the size limit calls for, in the order of the `parents`. `standing` gives the
 /// vertices' lower groups so far. Costs O(vertices), and the searches.
 pub(crate) async fn divide(
-    Partitioned { graph: Live { comm, shard, quantum }, labels, groups }: Partitioned<'_>,
+    graph: Partitioned<'_>,
     parents: &[Parent],
     standing: &[u32],
     setup: Setup,
+) -> Vec<Division> {
+    let search = async |graph: &Measured<'_>, parent: &Parent, members: &[u32]| {
+        let start = members.iter().map(|&vertex| standing.get(vertex as usize).copied().unwrap_or(NONE)).collect();
+        division(graph, parent, start).await
+    };
+    divide_by(graph, parents, setup, search).await
+}
+
+/// The divisions that `search` makes, given the graph within each of the `parents` and its members.
+pub(crate) async fn divide_by(
+    Partitioned { graph: Live { comm, shard, quantum }, labels, groups }: Partitioned<'_>,
+    parents: &[Parent],
+    setup: Setup,
+    search: impl AsyncFn(&Measured<'_>, &Parent, &[u32]) -> Option<Scored>,
 ) -> Vec<Division> {
     let mut ranks = vec![NONE; groups];
     parents.iter().zip(0..).for_each(|(parent, rank)| ranks[parent.group as usize] = rank);
@@ -93,8 +107,7 @@ pub(crate) async fn divide(
         }
         let network = Network::of_vertices(comm, members.len(), arcs, members.len() <= large, setup).await;
         let total = network.total;
-        let start = members.iter().map(|&vertex| standing.get(vertex as usize).copied().unwrap_or(NONE)).collect();
-        if let Some(scored) = division(&Measured::new(comm, network, &[]).await, parent, start).await
+        if let Some(scored) = search(&Measured::new(comm, network, &[]).await, parent, members).await
             && (members.len() <= large || index == 0)
         {
             results.extend([rank as u64, scored.resolution.to_bits(), total]);

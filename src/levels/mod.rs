@@ -20,9 +20,14 @@
 //! | [`level`], [`members`] | A standing partition, with a journal of the epoch's moves |
 //! | [`frontier`], [`splits`] | Moves around the changed edges, and groups that fall apart |
 //! | [`merger`], [`least_size`] | Groups that join another as a whole |
-//! | [`census`] | The edges inside and between groups, when a query asks |
+//!
+//! | When a query asks | |
+//! |---|---|
+//! | [`census`] | The edges inside and between groups |
+//! | [`resample`], [`block_moves`] | The graph with random weights, and its groups |
 
 pub(crate) mod aggregate;
+mod block_moves;
 pub(crate) mod census;
 pub(crate) mod components;
 pub(crate) mod confidence;
@@ -40,6 +45,7 @@ mod merger;
 pub(crate) mod moving;
 pub(crate) mod multilevel;
 pub(crate) mod network;
+pub(crate) mod resample;
 pub(crate) mod search;
 pub(crate) mod splits;
 #[cfg(test)]

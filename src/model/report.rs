@@ -33,7 +33,8 @@ pub struct Label<'a> {
     pub vertex: &'a str,
     /// `None` when the vertex has left, or when nothing speaks for any community.
     pub community: Option<u64>,
-    /// The probability of that community, where the method has one.
+    /// From 0 to 1, where the method has one. With [`Evidence::Spectrum`] it is the probability of that community. Under
+    /// local moving it is a ranking: about the share of the vertex's weight inside, and less where another fits as well.
     pub confidence: Option<f32>,
     /// The ids from its community down to its smallest group. Without [levels](crate::Settings::levels) that is the
     /// community alone, and without a community it is empty.

@@ -8,8 +8,10 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use serde::Serialize;
 
-use crate::Profile;
+use super::shared::{Overlaps, Shared};
+use super::tally::Tally;
 use crate::model::profile::{Survey, SurveyedGroup, TOP_MEMBERS};
+use crate::{Appraisal, Profile, Rating};
 
 /// The map has a disc for so many of the largest communities. More would be too small to see or to click.
 const MAP_DISCS: usize = 300;
@@ -33,6 +35,9 @@ pub(super) struct Atlas {
     places: HashMap<u64, usize>,
     children: HashMap<u64, Vec<usize>>,
     pub map: Arc<Map>,
+    /// These two are known only once the run has ended.
+    pub tally: Option<Arc<Tally>>,
+    overlaps: Overlaps,
 }
 
 /// What the page draws of the communities.
@@ -71,6 +76,8 @@ pub(super) struct GroupDetail<'a> {
     neighbours: Vec<NamedNeighbour<'a>>,
     offset: usize,
     members: Vec<NamedMember<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    shared: Option<&'a Shared>,
 }
 
 #[derive(Serialize)]
@@ -88,9 +95,13 @@ struct NamedMember<'a> {
 }
 
 /// A group in a report, without field names to keep the file small: its id, parent, size, edges inside and outside,
-/// and number of neighbours, then its first neighbours as `(id, edges)` and members as `(id, edges inside, degree)`.
+/// and number of neighbours, then its first neighbours as `(id, edges)` and members as `(id, edges inside, degree)`,
+/// and last its stability, its rating and the members that it shares.
 #[derive(Serialize)]
-pub(super) struct GroupRow(u64, Option<u64>, u64, u64, u64, usize, Vec<(u64, u64)>, Vec<(String, u32, u32)>);
+pub(super) struct GroupRow(u64, Option<u64>, u64, u64, u64, usize, Vec<(u64, u64)>, Vec<(String, u32, u32)>, Trust);
+
+#[derive(Serialize)]
+struct Trust(Option<f64>, Option<Rating>, Option<Shared>);
 
 impl Atlas {
     /// Costs O(groups), and O(neighbours) for each community on the map.
@@ -105,7 +116,14 @@ impl Atlas {
         }
         let communities = survey.groups.partition_point(|group| group.profile.parent.is_none());
         let map = Arc::new(Map::new(epoch, &survey.groups[..communities], &places));
-        Atlas { epoch, survey, communities, places, children, map }
+        Atlas { epoch, survey, communities, places, children, map, tally: None, overlaps: Overlaps::default() }
+    }
+
+    /// That of a run's end. The survey and the appraisal are of the same epoch, and so list the same groups in order.
+    pub fn appraised(mut survey: Survey, appraisal: &Appraisal) -> Atlas {
+        survey.groups.iter_mut().zip(&appraisal.profiles).for_each(|(group, profile)| group.profile = profile.clone());
+        let tally = (appraisal.resamples > 0).then(|| Arc::new(Tally::of(appraisal)));
+        Atlas { tally, overlaps: Overlaps::of(appraisal), ..Atlas::new(appraisal.summary.epoch, Arc::new(survey)) }
     }
 
     fn group(&self, id: u64) -> Option<&SurveyedGroup> {
@@ -157,6 +175,7 @@ impl Atlas {
             neighbours: named_neighbours.collect(),
             offset,
             members: members.collect(),
+            shared: self.overlaps.of_community(id),
         })
     }
 
@@ -165,7 +184,7 @@ impl Atlas {
         let groups = &self.survey.groups[..self.survey.groups.len().min(REPORT_GROUPS)];
         let total: u64 = groups.iter().map(|group| group.profile.size).sum();
         let row = |SurveyedGroup { profile, members, neighbours }: &SurveyedGroup| {
-            let &Profile { community, parent, size, inside_edges, outside_edges, .. } = profile;
+            let &Profile { community, parent, size, inside_edges, outside_edges, stability, rating, .. } = profile;
             let quota = TOP_MEMBERS + (size * REPORT_MEMBERS / total.max(1)) as usize;
             // With a share of the bytes for each group, long ids in a large one cannot leave the later ones empty.
             let mut bytes = (size * REPORT_ID_BYTES as u64 / total.max(1)) as usize;
@@ -177,7 +196,9 @@ impl Atlas {
             });
             let nearest = neighbours.iter().take(REPORT_NEIGHBOURS);
             let nearest = nearest.map(|neighbour| (neighbour.community, neighbour.edges)).collect();
-            GroupRow(community, parent, size, inside_edges, outside_edges, neighbours.len(), nearest, members.collect())
+            let shared = self.overlaps.of_community(community).map(|shared| shared.excerpt(quota, REPORT_NEIGHBOURS));
+            let (members, trust) = (members.collect(), Trust(stability, rating, shared));
+            GroupRow(community, parent, size, inside_edges, outside_edges, neighbours.len(), nearest, members, trust)
         };
         groups.iter().map(row).collect()
     }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use serde::Serialize;
 
-use crate::Labels;
+use crate::{Appraisal, Labels, Membership};
 
 #[derive(Default)]
 pub(super) struct Directory {
@@ -27,6 +27,17 @@ struct Entry {
     vertex: Arc<str>,
     confidence: Option<f32>,
     path: Path,
+    trust: Option<Arc<Trust>>,
+}
+
+/// What the end of a run adds to a label. Most vertices have neither part unless stability is asked for.
+#[derive(Debug, PartialEq, Serialize)]
+struct Trust {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stability: Option<f32>,
+    /// Its own community first. Empty unless it is tied to another.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    memberships: Vec<Membership>,
 }
 
 /// The ids from a community down to a smallest group, if the community is divided.
@@ -40,6 +51,8 @@ pub(super) struct Member {
     confidence: Option<f32>,
     #[serde(skip_serializing_if = "Option::is_none")]
     path: Path,
+    #[serde(flatten)]
+    trust: Option<Arc<Trust>>,
 }
 
 /// One page of a community.
@@ -56,11 +69,38 @@ pub(super) struct Members {
 pub(super) struct Excerpt {
     /// The number of labels there were to choose from.
     total: usize,
-    /// `(vertex, community, confidence, path)`, without field names to keep the file small.
-    rows: Vec<(Arc<str>, u64, Option<f32>, Path)>,
+    rows: Vec<Row>,
+}
+
+/// A [`Member`] without field names, to keep the file small.
+#[derive(Serialize)]
+struct Row(Arc<str>, u64, Option<f32>, Path, #[serde(skip_serializing_if = "Option::is_none")] Option<Arc<Trust>>);
+
+impl From<Member> for Row {
+    fn from(Member { vertex, community, confidence, path, trust }: Member) -> Self {
+        // Three decimals, as in the records.
+        Self(vertex, community, confidence.map(|share| (share * 1e3).round() / 1e3), path, trust)
+    }
 }
 
 impl Directory {
+    /// The final labels, with their stability and memberships.
+    pub fn of(appraisal: &Appraisal) -> Self {
+        let mut directory = Self::default();
+        directory.apply(&appraisal.labels);
+        for ((label, stability), all) in appraisal.labels.iter().zip(appraisal.stability()).zip(appraisal.memberships())
+        {
+            let memberships = if all.len() > 1 { all.to_vec() } else { Vec::new() };
+            if (stability.is_some() || !memberships.is_empty())
+                && let Some(place) = directory.places.get(label.vertex)
+                && let Some(roster) = directory.rosters.get_mut(&place.community)
+            {
+                roster[place.slot].trust = Some(Arc::new(Trust { stability, memberships }));
+            }
+        }
+        directory
+    }
+
     /// Costs O(log communities) a label.
     pub fn apply(&mut self, labels: &Labels) {
         for label in labels.iter() {
@@ -70,7 +110,7 @@ impl Directory {
                 let roster = self.rosters.entry(community).or_default();
                 self.places.insert(vertex.clone(), Place { community, slot: roster.len() });
                 let path = (label.path.len() > 1).then(|| label.path.into());
-                roster.push(Entry { vertex, confidence: label.confidence, path });
+                roster.push(Entry { vertex, confidence: label.confidence, path, trust: None });
             }
         }
     }
@@ -103,15 +143,15 @@ impl Directory {
     /// Takes a member from each community in turn until a bound is met, so small communities stay whole, and then
     /// adds those of `wanted` that were left out.
     pub fn excerpt<'a>(&self, vertices: usize, mut bytes: usize, wanted: impl Iterator<Item = &'a str>) -> Excerpt {
-        let mut rows = Vec::new();
+        let mut rows: Vec<Row> = Vec::new();
         let mut open: Vec<_> = self.rosters.iter().collect();
         let mut slot = 0;
         while !open.is_empty() && rows.len() < vertices {
             for &(&community, roster) in &open {
-                let Entry { vertex, confidence, path } = &roster[slot];
-                if rows.len() < vertices && vertex.len() <= bytes {
-                    bytes -= vertex.len();
-                    rows.push((vertex.clone(), community, *confidence, path.clone()));
+                let entry = &roster[slot];
+                if rows.len() < vertices && entry.vertex.len() <= bytes {
+                    bytes -= entry.vertex.len();
+                    rows.push(member(community, entry).into());
                 }
             }
             slot += 1;
@@ -120,14 +160,14 @@ impl Directory {
         if rows.len() < self.places.len() {
             let mut taken: foldhash::HashSet<_> = rows.iter().map(|row| row.0.clone()).collect();
             let missing = wanted.filter_map(|id| self.find(id)).filter(|found| taken.insert(found.vertex.clone()));
-            rows.extend(missing.map(|found| (found.vertex, found.community, found.confidence, found.path)));
+            rows.extend(missing.map(Row::from));
         }
         Excerpt { total: self.places.len(), rows }
     }
 }
 
-fn member(community: u64, Entry { vertex, confidence, path }: &Entry) -> Member {
-    Member { vertex: vertex.clone(), community, confidence: *confidence, path: path.clone() }
+fn member(community: u64, Entry { vertex, confidence, path, trust }: &Entry) -> Member {
+    Member { vertex: vertex.clone(), community, confidence: *confidence, path: path.clone(), trust: trust.clone() }
 }
 
 #[cfg(test)]

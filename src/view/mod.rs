@@ -15,9 +15,11 @@ mod metrics;
 mod page;
 mod progress;
 mod routes;
+mod shared;
 mod state;
 mod stopwatch;
 mod table;
+mod tally;
 mod verdict;
 mod words;
 
@@ -26,4 +28,5 @@ pub(crate) use http::listening_place;
 pub(crate) use progress::Progress;
 pub(crate) use state::ViewState;
 pub(crate) use table::Table;
+pub(crate) use tally::Tally;
 pub(crate) use verdict::verdict;

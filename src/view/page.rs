@@ -27,6 +27,7 @@ static SCRIPT: LazyLock<String> = LazyLock::new(|| {
         include_str!("page/treemap.js"),
         include_str!("page/overview.js"),
         include_str!("page/source.js"),
+        include_str!("page/trust.js"),
         include_str!("page/community.js"),
         include_str!("page/lookup.js"),
         include_str!("page/main.js"),

@@ -119,7 +119,8 @@ mod tests {
             ["/", "/metrics", "/api/epoch", "/nowhere"].map(|path| get(address, path).status),
             [200, 200, 404, 404]
         );
-        board.finish();
+        let mut pipeline = crate::Pipeline::new(crate::Settings::default()).unwrap();
+        board.conclude(&pipeline.appraise(0).unwrap(), pipeline.survey().unwrap());
         assert_eq!(get(address, "/health").json()["status"], "finished");
     }
 

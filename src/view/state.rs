@@ -13,12 +13,13 @@ use serde::Serialize;
 use super::atlas::{Atlas, GroupRow, Map};
 use super::directory::{Directory, Excerpt, Member, Members};
 use super::history::{History, Timeline, Totals};
+use super::tally::Tally;
 use super::{http, page, routes};
 use crate::io::kafka::Gauges;
 use crate::io::replace::replace;
 use crate::model::profile::Survey;
 use crate::model::report::EmbeddingSample;
-use crate::{Labels, Report, Result, Summary};
+use crate::{Appraisal, Labels, Report, Result, Summary};
 
 /// The most vertices, and bytes of their ids, that a report embeds beside those of its embedding and its map.
 const REPORT_VERTICES: usize = 200_000;
@@ -70,6 +71,7 @@ pub(super) struct View {
     pub history: Timeline,
     solve: Option<Arc<Solve>>,
     map: Option<Arc<Map>>,
+    stability: Option<Arc<Tally>>,
     /// Only a report carries labels and groups. The live page asks the server for them.
     labels: Option<Excerpt>,
     groups: Vec<GroupRow>,
@@ -146,14 +148,19 @@ impl ViewState {
         state.revision += 1;
     }
 
-    /// Records that the run has ended.
-    pub fn finish(&self) {
+    /// Records that the run has ended, and shows its final labels and profiles.
+    pub fn conclude(&self, appraisal: &Appraisal, survey: Survey) {
+        let (mut directory, mut atlas) =
+            (Directory::of(appraisal), Some(Arc::new(Atlas::appraised(survey, appraisal))));
         let mut state = self.lock();
+        std::mem::swap(&mut state.directory, &mut directory);
+        std::mem::swap(&mut state.atlas, &mut atlas);
         state.finished = true;
         state.revision += 1;
     }
 
-    /// Whether a file is a report that ends at the graph and the communities that the board holds.
+    /// Whether a file is a report that ends at the graph and the communities that the board holds, and has their
+    /// stability if the board does.
     pub fn is_reported_in(&self, path: &Path) -> bool {
         /// The fields of a summary that tell of the epoch's own work, which a checkpoint need not keep.
         const PASSING: [&str; 6] = ["epoch", "time", "updates", "ignored", "late", "stats"];
@@ -161,8 +168,12 @@ impl ViewState {
         let ours = serde_json::to_string(&self.status().latest).and_then(|text| serde_json::from_str(&text));
         let Ok(serde_json::Value::Object(ours)) = ours else { return false };
         let html = path.is_file().then(|| std::fs::read_to_string(path).ok()).flatten();
+        let resamples = self.atlas().and_then(|atlas| Some(atlas.tally.as_ref()?.resamples));
         html.as_deref().and_then(page::data_in).is_some_and(|theirs| {
-            ours.iter().all(|(field, value)| PASSING.contains(&field.as_str()) || theirs["latest"][field] == *value)
+            resamples.is_none_or(|resamples| theirs["stability"]["resamples"] == resamples)
+                && ours
+                    .iter()
+                    .all(|(field, value)| PASSING.contains(&field.as_str()) || theirs["latest"][field] == *value)
         })
     }
 
@@ -189,6 +200,7 @@ impl ViewState {
             history: state.history.timeline(),
             solve: state.solve.clone(),
             map: state.atlas.as_ref().map(|atlas| atlas.map.clone()),
+            stability: state.atlas.as_ref().and_then(|atlas| atlas.tally.clone()),
             labels: None,
             groups: Vec::new(),
         }

@@ -74,8 +74,10 @@ fn largest(profiles: &[Profile]) -> Vec<String> {
     let mut lines = vec![format!("{which} best-linked members:")];
     lines.extend(named.iter().map(|profile| {
         let names = listed(profile.top.iter().take(NAMING_MEMBERS).map(|id| shortened(id)), NAMING_MEMBERS);
+        let stability = profile.stability.zip(profile.rating);
+        let stability = stability.map_or(String::new(), |(index, rating)| format!(", {} ({index:.2})", rating.word()));
         format!(
-            "  community {:<id_width$}  {:>size_width$} {}, {:>3.0}% of links inside: {names}",
+            "  community {:<id_width$}  {:>size_width$} {}, {:>3.0}% of links inside{stability}: {names}",
             profile.community,
             grouped(profile.size),
             if profile.size == 1 { "member" } else { "members" },

@@ -1,6 +1,5 @@
 //! A partition that could become the top level.
 
-use crate::comm::communicator::Communicator;
 use crate::communities::state::Source;
 use crate::graph::shard::Messages;
 use crate::graph::weights::Quantum;
@@ -26,6 +25,8 @@ pub(crate) struct Candidate {
     pub quantum: Quantum,
     /// By row of the shard, for the vertices without a belief. Below zero, or missing, where there is none.
     pub confidences: Vec<f32>,
+    /// Under local moving, the number of this worker's labels that the model expects to be wrong.
+    pub doubt: Exact,
     /// Whether the cap on groups has kept it from having more.
     pub capped: bool,
     /// Whether it continues the incumbent, and so gets the bonus.
@@ -44,6 +45,7 @@ impl Candidate {
             groups,
             quantum,
             confidences: Vec::new(),
+            doubt: Exact::default(),
             capped: false,
             is_favoured: false,
             support: Support::None,
@@ -70,12 +72,5 @@ impl Candidate {
 
     pub fn is_of_beliefs(&self) -> bool {
         matches!(self.source, Source::Beliefs(_))
-    }
-
-    /// The number of labels that its confidences expect to be wrong.
-    pub async fn doubt(&self, comm: &Communicator) -> f64 {
-        let mut doubt = Exact::default();
-        self.confidences.iter().filter(|&&chance| chance >= 0.0).for_each(|&chance| doubt.add((1.0 - chance).into()));
-        comm.sum(vec![doubt]).await[0]
     }
 }

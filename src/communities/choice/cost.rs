@@ -74,7 +74,7 @@ pub(super) async fn may_gain_by_polish(
     let is_fit = is_flat_block_model(guide, search) && !leader.is_of_beliefs() && contest.has_evidence();
     is_fit
         && problem.uses(Special::Polish)
-        && leader.doubt(problem.comm).await > DOUBT * problem.graph.size.vertices as f64
+        && problem.comm.sum(vec![leader.doubt]).await[0] > DOUBT * problem.graph.size.vertices as f64
 }
 
 /// Whether the graph is a block model whose parts differ in density, and the number of groups is open.

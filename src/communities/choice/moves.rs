@@ -5,12 +5,13 @@ use super::contest::assess;
 use super::problem::{Incumbent, Problem, Reading};
 use crate::communities::state::Source;
 use crate::levels::aggregate::group_nodes;
-use crate::levels::confidence::confidences;
+use crate::levels::confidence::fits;
 use crate::levels::count::{divide_until, merge_down, merge_while_saving};
 use crate::levels::measured::{Measured, Scored};
 use crate::levels::multilevel::{Freedom, improve, maximise};
 use crate::levels::network::{Network, Nodes, expand};
 use crate::levels::search::search;
+use crate::linalg::exact::Exact;
 use crate::model::tuning::Special;
 
 /// What a search from single vertices has found. Labels that the user has given take the place of that.
@@ -104,15 +105,18 @@ pub(super) async fn candidate(problem: &Problem<'_>, reading: Reading, mut score
     let sharpness = graph.length.sharpness(&scored.groups, resolution);
 
     let (labels, groups) = largest_first(&scored);
-    let mut own = vec![-1.0; problem.graph.shard.rows()];
-    confidences(&graph.network, &labels, &groups.volumes, sharpness, |vertex, chance| {
+    let shard = &problem.graph.shard;
+    let (mut confidences, mut doubt) = (vec![-1.0; shard.rows()], Exact::default());
+    fits(&graph.network, &labels, &groups.volumes, sharpness, |vertex, fit| {
         let (owner, row) = comm.partition.locate(vertex);
         if owner == comm.partition.index {
-            own[row as usize] = if graph.network.nodes.is_pinned(vertex) { 1.0 } else { chance };
+            let is_pinned = graph.network.nodes.is_pinned(vertex);
+            confidences[row as usize] = if is_pinned { 1.0 } else { fit.confidence(shard.degree(row)) };
+            doubt.add(if is_pinned { 0.0 } else { (1.0 - fit.chance).into() });
         }
     });
     let source = Source::Moves { sharpness, saves: false };
-    Candidate { confidences: own, capped, ..Candidate::new(source, labels, groups, problem.quantum(reading)) }
+    Candidate { confidences, doubt, capped, ..Candidate::new(source, labels, groups, problem.quantum(reading)) }
 }
 
 /// The labels and the groups in order of size, so that the largest community gets the lowest id.

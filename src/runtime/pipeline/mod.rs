@@ -10,6 +10,7 @@ mod memory;
 mod profiles;
 pub(crate) mod progress;
 mod saved;
+pub(crate) mod trust;
 
 use std::time::Instant;
 

@@ -57,12 +57,14 @@ impl Pipeline {
     /// # Errors
     /// If a worker has failed.
     pub fn profiles(&mut self) -> Result<Vec<Profile>> {
-        Ok(self.describe_groups(Detail::ProfileOnly)?.into_iter().map(|group| group.profile).collect())
+        let parts = self.census(Detail::ProfileOnly)?;
+        Ok(self.profiles_in(parts))
     }
 
     /// The profiles with every member and neighbour.
     pub(crate) fn survey(&mut self) -> Result<Survey> {
-        let mut survey = Survey { groups: self.describe_groups(Detail::MembersAndNeighbours)?, ..Survey::default() };
+        let parts = self.census(Detail::MembersAndNeighbours)?;
+        let mut survey = Survey { groups: self.groups_in(parts, Detail::MembersAndNeighbours), ..Survey::default() };
         let communities = survey.groups.iter().take_while(|group| group.profile.parent.is_none());
         let mut is_member = Vec::new();
         for member in communities.flat_map(|group| &group.members) {
@@ -96,9 +98,17 @@ impl Pipeline {
         Ok(Some(Arc::new(survey)))
     }
 
-    fn describe_groups(&mut self, detail: Detail) -> Result<Vec<SurveyedGroup>> {
+    fn census(&mut self, detail: Detail) -> Result<Vec<Census>> {
         let replies = self.pool.ask(Command::Census { cuts: detail == Detail::MembersAndNeighbours })?;
-        let mut parts: Vec<Census> = replies.into_iter().map(|reply| reply.census).collect();
+        Ok(replies.into_iter().map(|reply| reply.census).collect())
+    }
+
+    /// The profiles that the workers' counts add up to.
+    pub(super) fn profiles_in(&self, parts: Vec<Census>) -> Vec<Profile> {
+        self.groups_in(parts, Detail::ProfileOnly).into_iter().map(|group| group.profile).collect()
+    }
+
+    fn groups_in(&self, mut parts: Vec<Census>, detail: Detail) -> Vec<SurveyedGroup> {
         let headings = std::mem::take(&mut parts[0].groups);
         let mut groups: Vec<SurveyedGroup> = headings.iter().map(blank_group).collect();
         let mut cuts = Vec::new();
@@ -124,7 +134,7 @@ impl Pipeline {
         }
         groups
             .sort_unstable_by_key(|group| (group.profile.level, Reverse(group.profile.size), group.profile.community));
-        Ok(groups)
+        groups
     }
 
     /// Every edge once, in the order of its ends' numbers. Costs O(edges · log workers).

@@ -4,6 +4,7 @@ import { TimeChart } from "./chart.js";
 import { bar, byId, drawing, explain, figure, html, named, pager, pickable, refill } from "./dom.js";
 import { eventRow } from "./overview.js";
 import { drawTreemap } from "./treemap.js";
+import { groupTrust, showShared } from "./trust.js";
 import { colour, counted, grouped, share, titled } from "./words.js";
 
 const MEMBERS_PAGE = 10;
@@ -12,8 +13,12 @@ const MOST_TILES = 600;
 const MOST_OWN_EVENTS = 4;
 
 export class CommunityView {
-  /** @param {Source} source @param {() => View} currentView @param {(group: number) => void} open */
-  constructor(source, currentView, open) {
+  /**
+   * @param {Source} source @param {() => View} currentView @param {(group: number) => void} open
+   * @param {(vertex: string) => void} find
+   */
+  constructor(source, currentView, open, find) {
+    this.find = find;
     this.source = source;
     this.currentView = currentView;
     this.open = open;
@@ -46,6 +51,7 @@ export class CommunityView {
     this.showProfile(detail);
     this.showMembers(detail);
     this.showNeighbours(detail);
+    showShared(detail.shared, this.find);
     // What is shown decides the width of the rest, so the drawings come last.
     const { history } = this.currentView();
     byId("levels-part").hidden = !levels?.total;
@@ -56,7 +62,7 @@ export class CommunityView {
   }
 
   /** @param {Detail} detail */
-  showProfile({ community, path, top, size, inside_edges, outside_edges, conductance }) {
+  showProfile({ community, path, top, size, inside_edges, outside_edges, conductance, stability, rating }) {
     const steps = path.map((id, depth) => {
       const name = depth ? `Group ${id}` : named(id, "Community ");
       return id === community ? name : pickable(html("button", "step", name), `step-${id}`, () => this.open(id));
@@ -71,6 +77,7 @@ export class CommunityView {
       figure("Edges inside", grouped(inside_edges), ""),
       figure("Edges leading out", grouped(outside_edges), ""),
       figure("Conductance", conductance.toFixed(3), ""),
+      ...groupTrust(stability, rating),
     );
   }
 

@@ -143,7 +143,9 @@ export function onRelease(element, act) {
 }
 
 /** @param {Element} element @param {Profile} profile */
-export function describeOnHover(element, { community, parent, top, size, conductance }) {
+export function describeOnHover(element, { community, parent, top, size, conductance, stability, rating }) {
+  /** @type {[Child, string][]} */
+  const trust = stability === undefined ? [] : [["Stability", `${stability.toFixed(2)}, ${rating}`]];
   element.addEventListener("pointerleave", hideTip);
   element.addEventListener("pointerdown", hideTip);
   element.addEventListener("pointermove", (pointer) =>
@@ -151,6 +153,7 @@ export function describeOnHover(element, { community, parent, top, size, conduct
       [parent === null ? "Community" : "Group", String(community)],
       ["Members", grouped(size)],
       ["Links that stay inside", share(1 - conductance)],
+      ...trust,
     ]),
   );
 }

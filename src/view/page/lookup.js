@@ -1,17 +1,17 @@
 // Lists the communities, and finds a vertex.
 
 import { byId, html, named, pager, pickable, refill } from "./dom.js";
+import { ratingOf, vertexTrust } from "./trust.js";
 import { grouped, titled } from "./words.js";
 
 const LIST_PAGE = 50;
 
 export class Lookup {
-  /**
-   * @param {Source} source @param {Excerpt | null} labels Those of a report, or null on the live page.
-   * @param {(group: number) => void} open
-   */
-  constructor(source, labels, open) {
+  /** @param {Source} source @param {() => View} currentView @param {(group: number) => void} open */
+  constructor(source, currentView, open) {
+    const { labels } = currentView();
     this.source = source;
+    this.currentView = currentView;
     this.open = open;
     this.offset = 0;
     this.questions = 0;
@@ -38,11 +38,11 @@ export class Lookup {
     const [answer, name] = [byId("answer"), html("b", "id", id)];
     if (member === undefined) return answer.replaceChildren("The server did not answer. The run may have ended.");
     if (member === null) return answer.replaceChildren(name, ` ${this.source.absence}`);
-    const sure = member.confidence === null ? "." : `, with confidence ${(member.confidence * 100).toFixed(1)}%.`;
     const groups = (member.path ?? [])
       .slice(1)
       .map((group) => pickable(html("button", "chip", `Group ${group}`), `found-${group}`, () => this.open(group)));
-    answer.replaceChildren(name, ` is in community ${member.community}${sure} `, ...groups);
+    const trust = vertexTrust(member, this.currentView(), this.open);
+    answer.replaceChildren(name, ` is in community ${member.community}. `, ...groups, ...trust);
     this.open(member.community);
   }
 
@@ -53,8 +53,10 @@ export class Lookup {
     if (!page || offset !== this.offset) return;
     // The communities of a live run may have become fewer.
     if (offset > 0 && offset >= page.total) return void this.list(0);
-    const rows = page.profiles.map(({ community, top, size }) => {
-      const cells = [named(community), html("span", "id", titled(top, 5)), html("span", "soft", grouped(size))];
+    const rows = page.profiles.map((profile) => {
+      const { community, top, size } = profile;
+      const name = html("span", "id", titled(top, 5));
+      const cells = [named(community), name, ...ratingOf(profile), html("span", "soft", grouped(size))];
       return pickable(html("button", "row", ...cells), `row-${community}`, () => this.open(community));
     });
     const turn = (/** @type {number} */ to) => this.list(to).then(() => byId("list").scrollTo(0, 0));

@@ -8,6 +8,7 @@ import { showEvents, showFigures } from "./overview.js";
 import { ask, sourceFor } from "./source.js";
 import { drawBlocks, drawEmbedding, drawSpectrum, separates } from "./structure.js";
 import { drawTimeline } from "./timeline.js";
+import { showStability } from "./trust.js";
 
 const POLL_MS = 500;
 const RETRY_MS = 3000;
@@ -16,8 +17,8 @@ const RETRY_MS = 3000;
 let view = JSON.parse(byId("data").textContent ?? "");
 const source = sourceFor(view);
 const mapView = new MapView(openGroup);
-const communityView = new CommunityView(source, () => view, openGroup);
-const lookup = new Lookup(source, view.labels, openGroup);
+const communityView = new CommunityView(source, () => view, openGroup, (vertex) => lookup.vertex(vertex));
+const lookup = new Lookup(source, () => view, openGroup);
 /** The group that the reader has opened. Until there is one, the page shows the largest community. */
 let chosen = /** @type {number | null} */ (null);
 
@@ -44,6 +45,7 @@ function render(before) {
     part.toggleAttribute("hidden", view.history.frames.length < 2);
   }
   showFigures(view);
+  showStability(view.stability);
   mapView.draw(view);
   lookup.list();
   const group = chosen ?? view.map?.discs[0]?.community;

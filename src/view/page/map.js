@@ -80,6 +80,7 @@ export class MapView {
     const { community, size, top } = profile;
     const label = `Community ${community}, ${counted(size, "member")}: ${top.join(", ")}`;
     const disc = shape(svg, "g", { id: `disc-${community}`, class: "community", role: "button", "aria-label": label });
+    disc.classList.toggle("arbitrary", profile.rating === "arbitrary");
     // The list of communities reaches the small ones by keyboard, without hundreds of stops here.
     if (r >= NAMED_RADIUS) disc.setAttribute("tabindex", "0");
     const circle = { cx: x.toFixed(1), cy: y.toFixed(1), r: r.toFixed(1) };
@@ -127,6 +128,7 @@ function mapNote({ discs, communities, members, epoch }, latest) {
     "A disc is a community, sized by its members and named after the best-linked ones.",
     "A line stands for the edges between two.",
   ];
+  if (discs.some(({ rating }) => rating === "arbitrary")) sentences.push("A pale, dashed disc is an arbitrary cut.");
   if (discs.length < communities) {
     const largest = `${grouped(discs.length)} largest of ${grouped(communities)}`;
     sentences.push(`These are the ${largest}, with ${share(shown / members)} of the members; the list has all.`);

@@ -14,7 +14,7 @@ const EVIDENCE = {
 };
 
 /** @param {View} view */
-export function showFigures({ latest, totals }) {
+export function showFigures({ latest, totals, stability }) {
   if (!latest) return byId("figures").replaceChildren(figure("Epoch", "–", "none has closed yet"));
   const { communities, vertices, edges, capped } = latest;
   const values = finite(latest.eigenvalues);
@@ -29,6 +29,9 @@ export function showFigures({ latest, totals }) {
     : values.length
       ? "nothing outside the bulk"
       : "no cycle";
+  const overall = stability?.rating
+    ? [figure("Stability", stability.stability?.toFixed(2) ?? "", stability.rating, stability.rating === "arbitrary")]
+    : [];
   byId("figures").replaceChildren(
     figure(
       "Communities",
@@ -37,6 +40,7 @@ export function showFigures({ latest, totals }) {
       capped || unconverged,
     ),
     figure("Evidence", EVIDENCE[latest.evidence][0], EVIDENCE[latest.evidence][1]),
+    ...overall,
     figure("Modularity", latest.modularity.toFixed(2), "0 is chance, 1 the most"),
     figure("Signal", Number.isFinite(signal) ? signal.toFixed(2) : "–", margin),
     figure("Vertices", grouped(vertices), unlabelled > 0 ? `${grouped(unlabelled)} in no community` : ""),

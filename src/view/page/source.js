@@ -23,10 +23,11 @@ const SERVED = {
 };
 
 /** @param {GroupRow} row @returns {Profile} */
-function profileOf([community, parent, size, inside_edges, outside_edges, , , members]) {
+function profileOf([community, parent, size, inside_edges, outside_edges, , , members, [stability, rating]]) {
   const conductance = outside_edges / Math.max(1, 2 * inside_edges + outside_edges);
   const top = members.slice(0, 5).map(([vertex]) => vertex);
-  return { community, parent, size, inside_edges, outside_edges, conductance, top };
+  const trust = { stability: stability ?? undefined, rating: rating ?? undefined };
+  return { community, parent, size, inside_edges, outside_edges, conductance, top, ...trust };
 }
 
 /** @param {Excerpt} labels @param {GroupRow[]} groups @returns {Source} */
@@ -36,7 +37,7 @@ function embedded(labels, groups) {
   return {
     async vertex(id) {
       const row = labels.rows.find(([vertex]) => vertex === id);
-      return row ? { vertex: id, community: row[1], confidence: row[2], path: row[3] ?? undefined } : null;
+      return row ? { vertex: id, community: row[1], confidence: row[2], path: row[3] ?? undefined, ...row[4] } : null;
     },
     async communities(offset, limit) {
       return { total: communities.length, profiles: communities.slice(offset, offset + limit).map(profileOf) };
@@ -44,7 +45,7 @@ function embedded(labels, groups) {
     async detail(id, offset, limit) {
       const row = rows.get(id);
       if (!row) return null;
-      const [, , , , , neighbour_count, nearest, members] = row;
+      const [, , , , , neighbour_count, nearest, members, [, , shared]] = row;
       const path = [];
       for (let group = rows.get(id); group; group = rows.get(group[1] ?? -1)) path.unshift(group[0]);
       const neighbours = nearest.map(([community, edges]) => {
@@ -53,7 +54,8 @@ function embedded(labels, groups) {
       });
       const page = members.slice(offset, offset + limit);
       const ranked = page.map(([vertex, inside_edges, degree]) => ({ vertex, inside_edges, degree }));
-      return { ...profileOf(row), path, neighbour_count, neighbours, members: ranked, listed: members.length };
+      const listing = { members: ranked, listed: members.length, shared: shared ?? undefined };
+      return { ...profileOf(row), path, neighbour_count, neighbours, ...listing };
     },
     async levels(id, limit) {
       // A parent comes before its groups, so one pass finds them all.

@@ -9,8 +9,31 @@ interface View {
   history: { frames: Frame[]; events: Happening[]; events_dropped: number };
   solve: Solve | null;
   map: CommunityMap | null;
+  stability: Tally | null;
   labels: Excerpt | null;
   groups: GroupRow[];
+}
+
+type Rating = "stable" | "uncertain" | "arbitrary";
+
+interface Tally {
+  resamples: number;
+  /** The mean over the members of the communities, and its rating. Null in a graph without structure. */
+  stability: number | null;
+  rating: Rating | null;
+  sentences: string[];
+}
+
+interface Trust {
+  stability?: number;
+  /** Its own community first. */
+  memberships?: { community: number; share: number }[];
+}
+
+interface Shared {
+  /** The communities that it shares members with. Only the first are listed, each with its first members. */
+  total: number;
+  communities: { community: number; size: number; members: string[] }[];
 }
 
 interface Summary {
@@ -58,10 +81,10 @@ interface Solve {
 
 interface Excerpt {
   total: number;
-  rows: [vertex: string, community: number, confidence: number | null, path: number[] | null][];
+  rows: [vertex: string, community: number, confidence: number | null, path: number[] | null, trust?: Trust][];
 }
 
-interface Member {
+interface Member extends Trust {
   vertex: string;
   community: number;
   confidence: number | null;
@@ -76,6 +99,8 @@ interface Profile {
   outside_edges: number;
   conductance: number;
   top: string[];
+  stability?: number;
+  rating?: Rating;
 }
 
 interface ProfileList {
@@ -88,6 +113,7 @@ interface Detail extends Profile {
   neighbour_count: number;
   neighbours: { community: number; edges: number; top: string[] }[];
   members: { vertex: string; inside_edges: number; degree: number }[];
+  shared?: Shared;
   /** The members that a report holds. The server has all. */
   listed?: number;
 }
@@ -111,6 +137,7 @@ type GroupRow = [
   neighbour_count: number,
   neighbours: [community: number, edges: number][],
   members: [vertex: string, inside_edges: number, degree: number][],
+  trust: [stability: number | null, rating: Rating | null, shared: Shared | null],
 ];
 
 /** Answers questions, from the server or from the data in a report. */

@@ -1,0 +1,90 @@
+//! The Bayesian bootstrap of a graph, and the groups that local moving finds in it.
+//!
+//! Each edge's weight is multiplied by an exponential draw of mean 1. Unlike dropping edges, that keeps every vertex and
+//! every component.
+
+use super::block_moves::move_by_block_model;
+use super::count::{divide_until, merge_down, merge_while_saving};
+use super::measured::{Measured, Scored, resolution_of};
+use super::multilevel::{Freedom, improve, maximise};
+use super::network::{Arcs, Network, Setup};
+use crate::linalg::scramble;
+
+/// The least mean of the resampled weights, which are integers. Rounding then changes a draw by under 1% of the mean.
+const WEIGHT_STEPS: f64 = 256.0;
+
+/// How a standing partition was made, as far as a resample can follow it.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Recipe<'a> {
+    /// The one that local moving has worked at.
+    pub resolution: f64,
+    /// Whether the evidence has chosen the groups, rather than an option.
+    pub is_free: bool,
+    /// The number of groups that the user has asked for, and the most that are allowed.
+    pub groups: Option<usize>,
+    pub most: Option<usize>,
+    /// The standing partition, if a block model has made it. Its groups then give the resolution.
+    pub block_model: Option<&'a Scored>,
+}
+
+/// The groups of a resample of a graph of vertices. They depend on the graph, the recipe and the `draw` alone.
+pub(crate) async fn cluster_resample(graph: &Measured<'_>, recipe: Recipe<'_>, draw: u64) -> Scored {
+    let graph = &resampled(graph, draw).await;
+    let resolution = recipe.block_model.map_or(recipe.resolution, |standing| resolution_of(&standing.groups));
+    let mut found = maximise(graph, resolution).await;
+    if recipe.is_free {
+        if !found.is_coarse() {
+            found = improve(graph, &found.labels, resolution, Freedom { joins_loners: true, regroups: false }).await;
+        }
+        found = merge_while_saving(graph, found, 1).await;
+    }
+    // From single vertices, local moving misses groups that are faint or that avoid themselves, however real they are.
+    // So the standing groups compete. Where their cuts are arbitrary, the fresh ones fit the resample better.
+    if let Some(standing) = recipe.block_model {
+        let moved = graph.score(move_by_block_model(graph, standing).await, resolution).await;
+        if moved.saving.nats() > found.saving.nats() {
+            return moved;
+        }
+    }
+    if let Some(groups) = recipe.groups {
+        found = divide_until(graph, found, |found| found.groups.len() >= groups).await;
+    }
+    merge_down(graph, found, recipe.most.unwrap_or(usize::MAX)).await
+}
+
+async fn resampled<'a>(Measured { comm, network, pins, .. }: &Measured<'a>, draw: u64) -> Measured<'a> {
+    let scale = (WEIGHT_STEPS * network.arc_count as f64 / network.total.max(1) as f64).max(1.0);
+    let mut arcs = Arcs::default();
+    let mut words = Vec::new();
+    for row in &network.arcs.rows {
+        network.arcs.each(row, |target, weight| {
+            let drawn = scale * weight as f64 * exponential(draw, row.node, target);
+            words.push([target, ((drawn + 0.5) as u32).max(1)]);
+        });
+        arcs.push(row.node, words.drain(..));
+    }
+    let setup = Setup { seed: draw as u32, ..network.setup };
+    Measured::new(comm, Network::of_vertices(comm, network.nodes.len(), arcs, network.whole, setup).await, pins).await
+}
+
+/// A draw of mean 1 that both arcs of an edge share.
+fn exponential(draw: u64, a: u32, b: u32) -> f64 {
+    let bits = scramble(draw, u64::from(a.min(b)) << 32 | u64::from(a.max(b))) >> 40;
+    f64::from(-libm::logf((bits + 1) as f32 / (1 << 24) as f32))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_draws_are_exponential_and_the_same_from_both_ends() {
+        let draws: Vec<f64> = (0..40_000).map(|edge| exponential(7, edge / 200, 200 + edge % 200)).collect();
+        for limit in [0.1, 1.0, 3.0] {
+            let above = draws.iter().filter(|&&draw| draw > limit).count() as f64 / draws.len() as f64;
+            assert!((above - f64::exp(-limit)).abs() < 0.01, "{above} above {limit}");
+        }
+        assert_eq!(exponential(7, 3, 9), exponential(7, 9, 3));
+        assert_ne!(exponential(7, 3, 9), exponential(8, 3, 9));
+    }
+}

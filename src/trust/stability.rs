@@ -1,0 +1,188 @@
+//! How much of each group comes back when the graph is resampled and clustered again.
+
+use std::collections::BTreeMap;
+
+use super::matching::Contingency;
+use crate::communities::state::{Hierarchy, Source};
+use crate::graph::weights::Quantum;
+use crate::levels::NONE;
+use crate::levels::aggregate::group_nodes;
+use crate::levels::divide::{Parent, Partitioned, divide_by};
+use crate::levels::least_size::{Bounds, enforce};
+use crate::levels::level::{Group, Level};
+use crate::levels::live::Live;
+use crate::levels::measured::{Measured, Scored};
+use crate::levels::network::{Network, Nodes, Setup};
+use crate::levels::resample::{Recipe, cluster_resample};
+use crate::linalg::scramble;
+use crate::model::settings::Analysis;
+
+/// The same on every worker, and empty where nothing was resampled.
+#[derive(Debug, Default)]
+pub(crate) struct Stability {
+    /// By vertex, the share of the resamples in which it stayed with its community. NaN without a community.
+    pub vertices: Vec<f32>,
+    /// By id, the mean Jaccard index of the best match of each group on every level.
+    pub groups: BTreeMap<u64, f64>,
+}
+
+/// Costs local moving, once for each resample and level.
+pub(super) async fn stability(
+    graph: Live<'_>,
+    analysis: &Analysis,
+    hierarchy: &Hierarchy,
+    resamples: usize,
+) -> Stability {
+    let (Live { comm, shard, quantum }, levels) = (graph, &hierarchy.levels);
+    // One community that stands for the lack of any has no cut to test.
+    let untested = usize::from(matches!(hierarchy.source, Source::Unstructured) && hierarchy.count <= 1);
+    if resamples == 0 || untested == levels.len() {
+        return Stability::default();
+    }
+    comm.progress("resampling", 0, resamples);
+    comm.holds_stage.set(true);
+    let network = Network::of_shard(comm, shard, analysis.weighted.then_some(quantum), Setup::of(analysis)).await;
+    let pins = pins_of(hierarchy, &network.nodes);
+    let resampler = Resampler::new(graph, analysis, hierarchy, Measured::new(comm, network, &pins).await).await;
+
+    let mut stays = vec![0u32; levels[0].labels.len()];
+    let mut indices: Vec<Vec<f64>> = levels.iter().map(|level| vec![0.0; level.groups.len()]).collect();
+    for resample in 0..resamples {
+        let draw = scramble(!analysis.seed, resample as u64);
+        for depth in untested..levels.len() {
+            let found = resampler.groups_at(depth, draw).await;
+            let table = Contingency::new(&levels[depth], &found);
+            indices[depth].iter_mut().zip(table.best_matches()).for_each(|(sum, index)| *sum += index);
+            if depth == 0 {
+                table.stayers().for_each(|vertex| stays[vertex] += 1);
+            }
+        }
+        comm.progress("resampling", resample + 1, resamples);
+    }
+    comm.holds_stage.set(false);
+
+    let share = |(&stays, &label): (&u32, &u32)| {
+        if label == NONE || untested > 0 { f32::NAN } else { stays as f32 / resamples as f32 }
+    };
+    let groups = levels.iter().zip(indices).skip(untested).flat_map(|(level, sums)| level.groups.iter().zip(sums));
+    // Three decimals are more than any number of resamples in use can tell, and a rating then agrees with what is shown.
+    let mean = |(group, sum): (&Group, f64)| (group.id, (1e3 * sum / resamples as f64).round() / 1e3);
+    Stability {
+        vertices: stays.iter().zip(&levels[0].labels).map(share).collect(),
+        groups: groups.filter(|(group, _)| group.size > 0).map(mean).collect(),
+    }
+}
+
+/// See [`Measured::pins`].
+fn pins_of(Hierarchy { pins, levels, .. }: &Hierarchy, vertices: &Nodes) -> Vec<u32> {
+    let mut labels = vec![NONE; if pins.is_empty() { 0 } else { vertices.len() }];
+    for &vertex in pins.keys().filter(|&&vertex| vertices.sizes.get(vertex as usize) == Some(&1)) {
+        labels[vertex as usize] = levels[0].label(vertex);
+    }
+    labels
+}
+
+/// Clusters resamples in the way that made the standing hierarchy.
+struct Resampler<'a> {
+    graph: Live<'a>,
+    analysis: &'a Analysis,
+    hierarchy: &'a Hierarchy,
+    /// The graph that the communities rest on.
+    top: Measured<'a>,
+    /// The vertices, with their volumes in the hierarchy's quantum.
+    vertices: Nodes,
+    /// The communities, unless local moving has made them.
+    block_model: Option<Scored>,
+}
+
+impl<'a> Resampler<'a> {
+    async fn new(graph: Live<'a>, analysis: &'a Analysis, hierarchy: &'a Hierarchy, mut top: Measured<'a>) -> Self {
+        let (vertices, labels) = (top.network.nodes.clone(), top.fitted(&hierarchy.levels[0].labels));
+        let mut block_model = None;
+        if !matches!(hierarchy.source, Source::Moves { .. }) {
+            let standing = block_model.insert(top.score(labels.clone(), 1.0).await);
+            // Beliefs learn what a weight means, which may be nothing.
+            if analysis.weighted && graph.quantum != Quantum::EDGES {
+                let network = Network::of_shard(graph.comm, graph.shard, None, top.network.setup).await;
+                let edges = Measured::new(graph.comm, network, top.pins).await;
+                if edges.score(labels, 1.0).await.saving.gain > standing.saving.gain {
+                    top = edges;
+                }
+            }
+        }
+        Self { graph, analysis, hierarchy, top, vertices, block_model }
+    }
+
+    /// By vertex, its group on a level of one resample.
+    async fn groups_at(&self, depth: usize, draw: u64) -> Vec<u32> {
+        let upper = depth.checked_sub(1).map(|above| &self.hierarchy.levels[above]);
+        let (labels, parents) = match upper {
+            None => self.communities(draw).await,
+            Some(upper) => self.groups_within(upper, draw).await,
+        };
+        self.held_to_least_size(labels, parents, upper).await
+    }
+
+    /// The labels, and no parent for each group.
+    async fn communities(&self, draw: u64) -> (Vec<u32>, Vec<u32>) {
+        let Self { analysis, hierarchy, top, block_model, .. } = self;
+        let found = match (&hierarchy.source, block_model) {
+            // These communities are the components, which no resample changes.
+            (Source::Unstructured, Some(components)) => components.clone(),
+            (source, _) => {
+                let recipe = Recipe {
+                    resolution: if let Source::Moves { sharpness, .. } = source { sharpness.resolution } else { 1.0 },
+                    is_free: analysis.resolution.is_none() && analysis.groups.is_none(),
+                    groups: analysis.groups,
+                    most: analysis.most_groups(),
+                    block_model: block_model.as_ref(),
+                };
+                cluster_resample(top, recipe, draw).await
+            }
+        };
+        (found.labels, vec![NONE; found.groups.len()])
+    }
+
+    /// The labels, and each group's parent. Every standing group that is divided is resampled as a graph of its own, at
+    /// the resolution of its division.
+    async fn groups_within(&self, upper: &Level, draw: u64) -> (Vec<u32>, Vec<u32>) {
+        let parent = |(group, place): (&Group, u32)| {
+            let forced = self.analysis.max_size.is_some_and(|most| group.size > most as u64);
+            let parent = Parent { group: place, standing: Some(group.resolution), was_whole: false, forced, least: 0 };
+            (group.size > 0 && group.resolution > 0.0).then_some(parent)
+        };
+        let divided: Vec<Parent> = upper.groups.iter().zip(0..).filter_map(parent).collect();
+        let search = async |graph: &Measured<'_>, parent: &Parent, _: &[u32]| {
+            let recipe = Recipe { resolution: parent.standing?, is_free: !parent.forced, ..Recipe::default() };
+            Some(cluster_resample(graph, recipe, draw).await)
+        };
+        let partitioned = Partitioned { graph: self.graph, labels: &upper.labels, groups: upper.groups.len() };
+        let (mut labels, mut parents) = (vec![NONE; self.vertices.len()], Vec::new());
+        for division in divide_by(partitioned, &divided, Setup::of(self.analysis), search).await {
+            let first = parents.len() as u32;
+            for (&vertex, &piece) in division.members.iter().zip(&division.pieces) {
+                // A member may have lost its last edge to an update that no commit has reported yet.
+                if let Some(label) = labels.get_mut(vertex as usize) {
+                    *label = first + piece;
+                    parents.resize(parents.len().max(*label as usize + 1), division.group);
+                }
+            }
+        }
+        (labels, parents)
+    }
+
+    async fn held_to_least_size(&self, labels: Vec<u32>, parents: Vec<u32>, upper: Option<&Level>) -> Vec<u32> {
+        let Some(least) = self.analysis.min_size else { return labels };
+        let Nodes { sizes, volumes, .. } = group_nodes(&self.vertices, &labels, parents.len());
+        let group =
+            |at: usize| Group { size: sizes[at].into(), volume: volumes[at], parent: parents[at], ..Group::default() };
+        let mut level = Level::new(labels, (0..parents.len()).map(group).collect(), Vec::new());
+        let (most, pins) = match upper {
+            None => (None, &self.hierarchy.pins),
+            Some(_) => (self.analysis.max_size, &Default::default()),
+        };
+        let bounds = Bounds { least: least as u64, most: most.map_or(u64::MAX, |most| most as u64), upper, pins };
+        enforce(self.graph, &mut level, bounds, self.hierarchy.total, (0..parents.len() as u32).collect()).await;
+        level.labels
+    }
+}
