@@ -83,6 +83,27 @@ fn report(folder: &tempfile::TempDir, arguments: &str) -> String {
 
 #[test]
 #[ignore = "needs Chromium"]
+fn the_report_says_what_can_be_trusted_and_who_is_shared() {
+    let torn = (13..20).map(|other| format!("<img/src=x> v{other}\n")).collect::<String>();
+    let grid = common::lines(&common::shapes::Shape::grid(30).edges, "");
+    let folder = common::folder_with(&[("cliques.txt", &(graph() + &torn)), ("grid.txt", &grid)]);
+    let body = rendered(&(report(&folder, "run cliques.txt --stability 8 --resolution 1") + LOOK_UP));
+    for expected in [
+        "is no probability",
+        "of 8 resampled graphs",
+        "It is also tied to",
+        "1 member with",
+        "class=\"chip id\" id=\"shared-",
+        "class=\"rating stable\"",
+    ] {
+        assert!(body.contains(expected), "{expected} is not in {body}");
+    }
+    let body = rendered(&report(&folder, "run grid.txt --stability 8"));
+    assert!(body.contains("Most cuts are arbitrary") && body.contains("class=\"community arbitrary"));
+}
+
+#[test]
+#[ignore = "needs Chromium"]
 fn a_community_opens_with_its_history_and_its_groups_which_open_in_turn() {
     let folder = tempfile::tempdir().unwrap();
     let url = report(&folder, "demo --story tags --communities groups.tsv");

@@ -5,8 +5,8 @@
 >>> sorted(map(len, result.partition))
 [10, 10]
 
-`communities` takes a whole graph, and `Pipeline` follows one through its updates. `Clustering` is a scikit-learn
-estimator, and `annotate` labels the cells of an AnnData.
+`communities` takes a whole graph, and `Pipeline` follows one through its updates. `sweep` compares several
+resolutions. `Clustering` is a scikit-learn estimator, and `annotate` labels the cells of an AnnData.
 """
 
 from importlib import import_module
@@ -15,16 +15,17 @@ from typing import TYPE_CHECKING
 from ._engine import __version__ as __version__
 
 # `Clustering` is left out, so that `from ihara import *` works without scikit-learn.
-__all__ = ["Event", "Pipeline", "Profile", "Report", "Result", "Summary", "annotate", "communities"]
+__all__ = ["Event", "Pipeline", "Profile", "Report", "Result", "Summary", "Sweep", "annotate", "communities", "sweep"]
 
 if TYPE_CHECKING:
     from ._anndata import annotate
     from ._clustering import Clustering as Clustering
-    from ._communities import communities
+    from ._communities import communities, sweep
     from ._pipeline import Pipeline
     from ._profile import Profile
     from ._report import Event, Report, Summary
     from ._result import Result
+    from ._sweep import Sweep
 else:
     # A module is imported on first use. The `ihara` command then starts without NumPy, and scikit-learn is optional.
     _MODULES = {
@@ -35,8 +36,10 @@ else:
         "Report": "_report",
         "Result": "_result",
         "Summary": "_report",
+        "Sweep": "_sweep",
         "annotate": "_anndata",
         "communities": "_communities",
+        "sweep": "_communities",
     }
 
     def __getattr__(name: str) -> object:

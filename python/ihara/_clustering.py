@@ -14,7 +14,7 @@ except ImportError as error:
     raise ImportError("ihara.Clustering needs scikit-learn 1.6 or later: pip install -U scikit-learn") from error
 
 from ._communities import communities
-from ._options import whole
+from ._options import seed_of, whole
 
 
 class Clustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
@@ -67,9 +67,7 @@ class Clustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
             raise ValueError(f"affinity must be 'nearest_neighbors' or 'precomputed', not {self.affinity!r}")
         all_cores = isinstance(self.n_jobs, numbers.Integral) and self.n_jobs < 0
         workers = None if all_cores else whole("n_jobs", self.n_jobs, least=1)
-        seed = self.random_state
-        if isinstance(seed, np.random.RandomState):
-            seed = int(seed.randint(2**31 - 1))
+        seed = seed_of(self.random_state)
         X = validate_data(self, X, accept_sparse="csr", dtype=[np.float64, np.float32], ensure_min_samples=2)
         if self.affinity == "precomputed":
             check_non_negative(X, "ihara.Clustering")

@@ -1,22 +1,22 @@
 """Finds the communities of a whole graph."""
 
 import json
-import warnings
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterable
 from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from ._doubts import doubt
-from ._edges import Edges, Integers, positions
+from ._edges import Edges
 from ._engine import Engine, renumber
+from ._findings import Vertices, read_result
 from ._graphs import edges_of, paths_of, read_files
-from ._options import Options, given_communities
-from ._profile import Profile, read_profiles
+from ._options import Options, given_communities, resamples_of, resolutions_of
 from ._progress import Meter, Progress
 from ._report import Summary, summary_fields
 from ._result import Result
+from ._sweep import RESAMPLES, RESOLUTIONS, Sweep
 from ._values import is_given
 from ._verdict import weight_warnings
 
@@ -33,6 +33,7 @@ def communities(
     resolution: float | None = None,
     start_labels: Any = None,
     pin: Any = None,
+    stability: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
     progress: Progress = None,
@@ -60,6 +61,8 @@ def communities(
         start_labels: Start from these communities, and keep their ids. An earlier `Result` or its table, a dict
             from vertex to id, a list of sets, or an id for each vertex in order. -1 and a missing value stand for none.
         pin: The same forms. These vertices keep these communities, and the others learn from them.
+        stability: Cluster so many resampled graphs, for `Result.stability` and that of the profiles. Each takes about
+            as long as local moving. 8 tell real communities from arbitrary cuts, and 16 or more rank the vertices.
         seed: The seed of the random starts. It is fixed by default, so that runs repeat.
         workers: The number of threads, which changes no result. By default, the cores.
         progress: Whether work of over a second draws a line on standard error. By default it does in a terminal or a
@@ -71,21 +74,72 @@ def communities(
         RuntimeError: If a worker fails.
     """
     options = Options(groups, levels, max_size, min_size, islands, resolution, seed, workers)
+    given = {"start_labels": start_labels, "pin": pin}
+    return _results(graph, weights, given, options, resamples_of(stability), [], progress)[0]
+
+
+def sweep(
+    graph: Any,
+    resolutions: Iterable[float] = RESOLUTIONS,
+    *,
+    stability: int | None = RESAMPLES,
+    weights: Any = None,
+    levels: bool = False,
+    max_size: int | None = None,
+    min_size: int | None = None,
+    islands: bool = False,
+    pin: Any = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> Sweep:
+    """Loads a graph once, and gives the result of `communities` at each resolution, with its stability.
+
+    >>> import ihara, networkx
+    >>> results = ihara.sweep(networkx.ring_of_cliques(8, 8), [0.01, 1])
+    >>> [result.summary.communities for result in results]
+    [1, 8]
+    >>> {profile.rating for profile in results[1].profiles()}
+    {'stable'}
+
+    Args:
+        graph: As for `communities`, as are the options that are not listed here.
+        resolutions: Those of modularity. A higher one gives smaller communities.
+        stability: The number of resampled graphs to cluster at each resolution. `None` gives the counts alone.
+    """
+    first, *others = resolutions = resolutions_of(resolutions)
+    options = Options(None, levels, max_size, min_size, islands, first, seed, workers)
+    return Sweep(
+        resolutions, _results(graph, weights, {"pin": pin}, options, resamples_of(stability), others, progress)
+    )
+
+
+def _results(
+    graph: Any,
+    weights: Any,
+    given: dict[str, Any],
+    options: Options,
+    resamples: int,
+    resolutions: list[float],
+    progress: Progress,
+) -> list[Result]:
+    """The result under the options, and then one for each further resolution."""
     meter = Meter(progress)
     with meter, closing(Engine(options, is_given(weights), meter)) as engine:
-        given = {"start_labels": start_labels, "pin": pin}
         if (paths := paths_of(graph)) is None:
-            return _of_edges(engine, edges_of(graph, weights, None), given, options)
-        starts, pins = (
-            {str(vertex): community for vertex, community in given_communities(name, labels).items()}
-            for name, labels in given.items()
-        )
-        engine.give(list(starts.items()), False)
-        engine.give(list(pins.items()), True)
-        result = _of_file(engine, read_files(engine, paths, weights, None), options)
-        if pins:
-            _doubt_pins(pins, result.labels)
-        return result
+            vertices, pins = _load_edges(engine, edges_of(graph, weights, None), given), []
+        else:
+            pins = _give_by_name(engine, given)
+            vertices = Vertices.of_file(read_files(engine, paths, weights, None))
+        summary = Summary(**summary_fields(json.loads(engine.commit(None)[1])[0]))
+        # All is counted now, so that a result need not keep the graph and its threads alive.
+        findings = [engine.appraise(resamples), *engine.sweep(resolutions, resamples)]
+    for line in weight_warnings(summary):
+        doubt(line)
+    results = [read_result(each, vertices, resamples, options.levels, summary) for each in findings]
+    if pins:
+        _doubt_pins(pins, results[0].labels)
+    return results
 
 
 def _doubt_pins(pins: Collection[Hashable], vertices: Collection[Hashable]) -> None:
@@ -93,28 +147,25 @@ def _doubt_pins(pins: Collection[Hashable], vertices: Collection[Hashable]) -> N
         doubt(f"pin: the graph lacks {len(absent)} of its {len(pins)} vertices, such as {absent[0]!r}")
 
 
-def _of_file(engine: Engine, listed: list[str], options: Options) -> Result:
-    _, record = engine.commit(None)
-    table, _ = engine.current()
-    ids: list[Hashable] = [*table[0]] if isinstance(table[0], list) else list(map(str, table[0].tolist()))
-    vertices = list(dict.fromkeys([*listed, *ids])) if listed else ids
-    rows = positions(ids, vertices, len(ids)) if listed else np.arange(len(ids))
-    return _result(vertices, rows, table[1:], record, read_profiles(engine.profiles(), str), options)
+def _give_by_name(engine: Engine, given: dict[str, Any]) -> list[str]:
+    """A file's vertices are text. Returns the pinned ones."""
+    pairs = {
+        name: {str(vertex): community for vertex, community in given_communities(name, labels).items()}
+        for name, labels in given.items()
+    }
+    for name, communities in pairs.items():
+        engine.give(list(communities.items()), name == "pin")
+    return list(pairs["pin"])
 
 
-def _of_edges(engine: Engine, edges: Edges, given: dict[str, Any], options: Options) -> Result:
+def _load_edges(engine: Engine, edges: Edges, given: dict[str, Any]) -> Vertices:
     """The engine knows each vertex by its position, so the caller's ids can be any objects."""
     vertices, ends = renumber(edges.ends) if edges.vertices is None else (edges.vertices, edges.ends)
     for name, labels in given.items():
         if labels is not None:
             _give(engine, name, labels, vertices.tolist() if isinstance(vertices, np.ndarray) else list(vertices))
     engine.update(ends, None, False, edges.weights, None)
-    # The first report lists every vertex that has a community.
-    table, record = engine.commit(None)
-    vertex_at = vertices.item if isinstance(vertices, np.ndarray) else vertices.__getitem__
-    # They are counted now, so that a result need not keep the graph and its threads alive.
-    profiles = read_profiles(engine.profiles(), lambda position: vertex_at(int(position)))
-    return _result(vertices, np.asarray(table[0]), table[1:], record, profiles, options)
+    return Vertices.by_position(vertices)
 
 
 def _give(engine: Engine, name: str, labels: Any, vertices: list[Hashable]) -> None:
@@ -127,26 +178,3 @@ def _give(engine: Engine, name: str, labels: Any, vertices: list[Hashable]) -> N
     # A vertex that the graph lacks is passed on at a spare position, so that no new community takes its id.
     pairs = [(str(index.get(vertex, len(vertices))), community) for vertex, community in given.items()]
     engine.give(pairs, name == "pin")
-
-
-def _result(
-    vertices: Integers | list[Hashable] | range,
-    rows: Integers,
-    columns: Any,
-    record: str,
-    profiles: list[Profile],
-    options: Options,
-) -> Result:
-    """Spreads the engine's columns, whose labels belong to these rows, over all the vertices."""
-
-    def spread(column: Any, absent: float) -> Any:
-        full = np.full(len(vertices), absent, column.dtype)
-        full[rows] = column
-        return full
-
-    levels, confidence = columns
-    summary = Summary(**summary_fields(json.loads(record)[0]))
-    for line in weight_warnings(summary):
-        warnings.warn(line, stacklevel=4)
-    levels = [spread(ids, -1) for ids in levels]
-    return Result(vertices, levels, spread(confidence, np.nan), summary, profiles, options.levels)

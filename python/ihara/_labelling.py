@@ -14,7 +14,8 @@ class Labelling:
 
     Attributes:
         membership: The community of each vertex, in the order of `vertices`, with -1 for none.
-        confidence: The probability of that community, with NaN where the method has none.
+        confidence: From 0 to 1, with NaN where the method has none. Where the evidence is the spectrum, it is the
+            probability of that community. Otherwise it is a ranking: about the share of the vertex's weight inside.
         levels: `membership`, then an array for each lower level. A path that has ended repeats its last id.
     """
 

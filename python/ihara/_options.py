@@ -15,6 +15,9 @@ from ._values import is_missing
 
 # The highest community id that the engine takes.
 HIGHEST_ID = 2**52
+# The engine's bounds, which are checked here too so that a bad value fails before a long solve rather than after it.
+MOST_RESAMPLES = 10_000
+RESOLUTIONS = (1e-9, 1e9)
 
 
 @dataclass
@@ -55,6 +58,35 @@ def whole(name: str, value: Any, least: int, most: int = 2**64 - 1) -> int | Non
         bound = f"at least {least}" if number < least else f"at most {most}"
         raise ValueError(f"{name} must be {bound}, not {number}")
     return number
+
+
+def resamples_of(stability: Any) -> int:
+    """The number of resampled graphs that the option `stability` asks for."""
+    return whole("stability", stability, least=0, most=MOST_RESAMPLES) or 0
+
+
+def resolutions_of(given: Any) -> list[float]:
+    """At least one resolution, and none twice."""
+    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
+        raise TypeError(f"resolutions must be a sequence of numbers, not {given!r}")
+    resolutions: list[float] = []
+    for value in given:
+        resolution = _real("a resolution", value)
+        if resolution is None or not RESOLUTIONS[0] <= resolution <= RESOLUTIONS[1]:
+            raise ValueError(f"a resolution must be from {RESOLUTIONS[0]:g} to {RESOLUTIONS[1]:g}, not {value}")
+        if resolution in resolutions:
+            raise ValueError(f"resolutions has {value} twice")
+        resolutions.append(resolution)
+    if not resolutions:
+        raise ValueError("resolutions is empty")
+    return resolutions
+
+
+def seed_of(random_state: Any) -> int | None:
+    """The seed that a `random_state` stands for, as scikit-learn and scanpy take it."""
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
+    return whole("random_state", random_state, least=0)
 
 
 def _switch(name: str, value: Any) -> bool:

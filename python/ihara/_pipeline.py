@@ -3,6 +3,7 @@
 import json
 import os
 import threading
+from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import Any, Self
 
@@ -10,14 +11,15 @@ import numpy as np
 
 from ._edges import Edges
 from ._engine import Engine
+from ._findings import Vertices, read_result
 from ._graphs import edges_of, paths_of, read_files
 from ._ids import Spelling
 from ._labelling import Labelling
-from ._options import Options, given_communities, whole
-from ._profile import read_profiles
+from ._options import Options, given_communities, resamples_of, resolutions_of, whole
 from ._progress import Meter, Progress
-from ._report import Event, Report, Summary, summary_fields
+from ._report import Event, Report, summary_fields
 from ._result import Result
+from ._sweep import RESAMPLES, RESOLUTIONS, Sweep
 from ._values import as_times, is_given
 
 
@@ -41,6 +43,7 @@ class Pipeline:
         weights: `True` or a name, as for `communities`: where an insertion has its weights unless it says otherwise.
             It can be left out if the very first insertion has weights.
         window: Each occurrence of an edge expires this long after its time: a number, or a `timedelta` for dates.
+        stability: The resampled graphs that each `result` clusters. A commit does none, and a checkpoint forgets it.
 
     The other options are those of `communities`.
     """
@@ -57,6 +60,7 @@ class Pipeline:
         resolution: float | None = None,
         start_labels: Any = None,
         pin: Any = None,
+        stability: int | None = None,
         window: float | timedelta | np.timedelta64 | None = None,
         seed: int | None = None,
         workers: int | None = None,
@@ -68,6 +72,7 @@ class Pipeline:
         self._prepare(progress)
         self._weights = weights or False
         self._with_levels = options.levels
+        self._resamples = resamples_of(stability)
         starts, pins = (
             [(self._spelling.spell(vertex), community) for vertex, community in given_communities(name, given).items()]
             for name, given in [("start_labels", start_labels), ("pin", pin)]
@@ -150,14 +155,24 @@ class Pipeline:
             _changes=Labelling(self._spelling.read(ids), levels, confidence),
         )
 
-    def result(self) -> Result:
-        """Every vertex that had an edge at the last commit, with its community. It costs a pass over the edges."""
+    def result(self, *, stability: int | None = None) -> Result:
+        """Every vertex that had an edge at the last commit, with its community. It costs a pass over the edges.
+
+        Args:
+            stability: As for `communities`. By default it is the pipeline's own option. It changes no later report.
+        """
+        resamples = self._resamples if stability is None else resamples_of(stability)
         with self._meter:
-            (ids, levels, confidence), text = self._engine.current()
-            profiles = read_profiles(self._engine.profiles(), self._spelling.read_one)
-        summary = Summary(**summary_fields(json.loads(text)))
-        columns = [level.copy() for level in levels]
-        return Result(self._spelling.read(ids), columns, confidence.copy(), summary, profiles, self._with_levels)
+            findings = self._engine.appraise(resamples)
+        return read_result(findings, Vertices.spelled(self._spelling), resamples, self._with_levels)
+
+    def sweep(self, resolutions: Iterable[float] = RESOLUTIONS, *, stability: int | None = RESAMPLES) -> Sweep:
+        """As `ihara.sweep`, for the graph of the last commit. The pipeline's own communities stay as they are."""
+        resolutions, resamples = resolutions_of(resolutions), resamples_of(stability)
+        with self._meter:
+            findings = self._engine.sweep(resolutions, resamples)
+        vertices = Vertices.spelled(self._spelling)
+        return Sweep(resolutions, [read_result(each, vertices, resamples, self._with_levels) for each in findings])
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Saves the graph, its communities and the options in a folder, which is made if need be.
@@ -187,6 +202,7 @@ class Pipeline:
         pipeline = cls.__new__(cls)
         pipeline._prepare(progress)
         pipeline._with_levels = False
+        pipeline._resamples = 0
         pipeline._recipe = None
         pipeline._engine = Engine.load(os.fsdecode(folder), whole("workers", workers, least=1), pipeline._meter)
         pipeline._weights = pipeline._engine.is_weighted()

@@ -1,8 +1,8 @@
 """What each community is: its size, its edges and its best-linked members."""
 
-import json
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,9 @@ class Profile:
         outside_edges: The edges with one end in it.
         conductance: The share of its members' edge ends that lead outside.
         top: Up to five members, those with the most edges inside first.
+        stability: With the option `stability`, the mean Jaccard index of its best match among the groups of the
+            resampled graphs, from 0 to 1. A graph without structure has none.
+        rating: That in a word: `"stable"` from 0.85, `"arbitrary"` below 0.6, and else `"uncertain"`.
     """
 
     community: int
@@ -28,8 +31,10 @@ class Profile:
     outside_edges: int
     conductance: float
     top: tuple[Hashable, ...]
+    stability: float | None = None
+    rating: str | None = None
 
 
-def read_profiles(text: str, vertex_of: Callable[[str], Hashable]) -> list[Profile]:
+def read_profiles(records: list[Any], vertex_of: Callable[[str], Hashable]) -> list[Profile]:
     """The profiles in the engine's JSON, whose members `vertex_of` turns back into the caller's ids."""
-    return [Profile(**record | {"top": tuple(map(vertex_of, record["top"]))}) for record in json.loads(text)]
+    return [Profile(**record | {"top": tuple(map(vertex_of, record["top"]))}) for record in records]

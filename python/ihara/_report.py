@@ -68,7 +68,7 @@ class Report(Summary):
 
     @cached_property
     def confidence(self) -> dict[Hashable, float]:
-        """For the same vertices, the probability of the community, or NaN where the method has none."""
+        """For the same vertices, the confidence as in a `Result`, or NaN where the method has none."""
         return dict(zip(self._changes.vertices, self._changes.confidence.tolist(), strict=True))
 
     def __repr__(self) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from datetime import date
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,28 @@ from ._labelling import Labelling
 from ._picture import picture
 from ._profile import Profile
 from ._report import Summary
-from ._verdict import verdict
+from ._verdict import Tally, verdict
 
 if TYPE_CHECKING:
     import pandas
     import polars
+
+
+class Membership(NamedTuple):
+    """A community that a vertex belongs to or is tied to, and the part of the vertex's weight that goes there."""
+
+    vertex: Hashable
+    community: int
+    share: float
+
+
+class Trust(NamedTuple):
+    """What a result has beyond its labels and profiles."""
+
+    resamples: int
+    stability: NDArray[np.float32] | None
+    # For each membership, the position of its vertex, its community and its share.
+    memberships: tuple[Integers, Integers, NDArray[np.float32]]
 
 
 class Result(Labelling):
@@ -32,7 +49,10 @@ class Result(Labelling):
 
     Attributes:
         membership: The community of each vertex, in the order of `vertices`, with -1 for none.
-        confidence: The probability of that community, with NaN where the method has none.
+        confidence: From 0 to 1, with NaN where the method has none. Where the evidence is the spectrum, it is the
+            probability of that community. Otherwise it is a ranking: about the share of the vertex's weight inside.
+        stability: With the option `stability`, the share of the resampled graphs in which each vertex stayed with its
+            community. It is NaN without a community and in a graph without structure. Without the option it is `None`.
         levels: `membership`, then an array for each lower level. A path that has ended repeats its last id.
         summary: The counts, the sizes, the modularity and the evidence.
     """
@@ -45,9 +65,12 @@ class Result(Labelling):
         summary: Summary,
         profiles: list[Profile],
         with_levels: bool,
+        trust: Trust,
     ) -> None:
         super().__init__(ids, levels, confidence)
         self.summary = summary
+        self.stability = trust.stability
+        self._trust = trust
         self._profiles = profiles
         self._with_levels = with_levels or len(levels) > 1
 
@@ -78,10 +101,21 @@ class Result(Labelling):
         """
         return list(self._profiles)
 
+    def memberships(self) -> list[Membership]:
+        """`(vertex, community, share)` for each vertex's own community, and then for every other that it has
+        significantly many edges to. `share` is the part of its weight that goes there.
+
+        The vertices are in order, and one without a community has no row. `pandas.DataFrame` makes a table of them.
+        """
+        order = np.argsort(self._trust.memberships[0], kind="stable")
+        positions, communities, shares = (column[order].tolist() for column in self._trust.memberships)
+        return list(map(Membership, map(self.vertices.__getitem__, positions), communities, shares))
+
     def to_pandas(self) -> "pandas.DataFrame":
         """A row for each vertex: `vertex`, `community`, `confidence`, and with levels `level_1`, `level_2` and so on.
 
-        `level_1` is the community. Where there is none, those columns have `pandas.NA`.
+        `level_1` is the community. Where there is none, those columns have `pandas.NA`. `stability` comes last, if it
+        was asked for.
         """
         import pandas
 
@@ -96,7 +130,8 @@ class Result(Labelling):
             "confidence": self.confidence,
         }
         levels = enumerate(self.levels if self._with_levels else [], start=1)
-        return pandas.DataFrame(columns | {f"level_{depth}": nullable(ids) for depth, ids in levels})
+        columns |= {f"level_{depth}": nullable(ids) for depth, ids in levels}
+        return pandas.DataFrame(columns if self.stability is None else columns | {"stability": self.stability})
 
     def to_polars(self) -> "polars.DataFrame":
         """The table of `to_pandas`, with a null for no community and for no confidence."""
@@ -118,10 +153,14 @@ class Result(Labelling):
             "confidence": polars.Series(self.confidence, nan_to_null=True),
         }
         levels = enumerate(self.levels if self._with_levels else [], start=1)
-        return polars.DataFrame(columns | {f"level_{depth}": nullable(ids) for depth, ids in levels})
+        columns |= {f"level_{depth}": nullable(ids) for depth, ids in levels}
+        if self.stability is not None:
+            columns["stability"] = polars.Series(self.stability, nan_to_null=True)
+        return polars.DataFrame(columns)
 
     def __repr__(self) -> str:
-        return "\n".join(verdict(self.summary, len(self.membership), len(self.levels)))
+        lines = verdict(self.summary, len(self.membership), len(self.levels))
+        return "\n".join(lines + Tally(self._profiles).sentences(self._trust.resamples))
 
     def _repr_html_(self) -> str:
-        return picture(self.summary, repr(self))
+        return picture(self.summary, self._profiles, repr(self))

@@ -1,9 +1,14 @@
 """Says in a few sentences what was found, and what speaks for it."""
 
+from collections import Counter
+
+from ._profile import Profile
 from ._report import Summary
 
 # More sizes than this are given as a range.
 MOST_LISTED = 8
+
+RATINGS = ("stable", "uncertain", "arbitrary")
 
 EVIDENCE = {
     "spectrum": "Eigenvalues outside the bulk support them, which a random graph lacks.",
@@ -44,6 +49,36 @@ def _sizes(sizes: list[int], vertices: int) -> str:
     left = vertices - sum(sizes)
     rest = f"; {left:,} {'vertex is' if left == 1 else 'vertices are'} in none" if left else ""
     return f"Their sizes are {held}{rest}."
+
+
+class Tally:
+    """The stability of all communities together."""
+
+    def __init__(self, profiles: list[Profile]) -> None:
+        self.communities: Counter[str | None] = Counter()
+        self.members: Counter[str | None] = Counter()
+        total = 0.0
+        for profile in profiles:
+            if profile.parent is None and profile.stability is not None:
+                self.communities[profile.rating] += 1
+                self.members[profile.rating] += profile.size
+                total += profile.stability * profile.size
+        # The mean over members, so that many tiny islands do not outweigh the rest.
+        self.stability = round(total / self.members.total(), 3) if self.members else None
+
+    def sentences(self, resamples: int) -> list[str]:
+        if self.stability is None:
+            return []
+        counts = ", ".join(f"{self.communities[rating]:,} {rating}" for rating in RATINGS)
+        graphs = "graph" if resamples == 1 else "graphs"
+        lines = [f"Their stability over {resamples:,} resampled {graphs} is {self.stability:.2f}: {counts}."]
+        doubted, members = self.members["arbitrary"], self.members.total()
+        if doubted:
+            lines.append(
+                f"{'Most' if 2 * doubted > members else 'Some'} cuts are arbitrary: {doubted:,} of {members:,} members "
+                "are in communities that a slightly different graph would cut elsewhere."
+            )
+        return lines
 
 
 def weight_warnings(summary: Summary) -> list[str]:

@@ -12,7 +12,7 @@ use pyo3::pybacked::PyBackedStr;
 
 use crate::array::copied;
 use crate::errors::{detached, exception};
-use crate::reports::{Table, table};
+use crate::reports::{Findings, Table, findings, table};
 
 /// The options of the package, whose types it has checked. Their ranges are for `Settings` to check.
 #[derive(FromPyObject)]
@@ -205,16 +205,15 @@ impl Engine {
         Ok((table(py, &report.labels)?, json))
     }
 
-    /// Every label, and as JSON the summary.
-    fn current<'py>(&self, py: Python<'py>) -> PyResult<(Table<'py>, String)> {
-        let (labels, summary) = self.with(py, |pipeline| Ok((pipeline.labels()?, pipeline.summary()?)))?;
-        Ok((table(py, &labels)?, serde_json::to_string(&summary).expect("a summary is plain data")))
+    /// The standing communities, with their stability over so many resamples.
+    fn appraise<'py>(&self, py: Python<'py>, resamples: usize) -> PyResult<Findings<'py>> {
+        findings(py, &self.with(py, |pipeline| pipeline.appraise(resamples))?)
     }
 
-    /// The profiles, as JSON.
-    fn profiles(&self, py: Python<'_>) -> PyResult<String> {
-        let profiles = self.with(py, Pipeline::profiles)?;
-        Ok(serde_json::to_string(&profiles).expect("a profile is plain data"))
+    /// The same for fresh communities at each resolution.
+    fn sweep<'py>(&self, py: Python<'py>, resolutions: Vec<f64>, resamples: usize) -> PyResult<Vec<Findings<'py>>> {
+        let appraisals = self.with(py, |pipeline| pipeline.sweep(&resolutions, resamples))?;
+        appraisals.iter().map(|appraisal| findings(py, appraisal)).collect()
     }
 
     fn save(&self, py: Python<'_>, folder: PathBuf) -> PyResult<()> {

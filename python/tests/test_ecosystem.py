@@ -59,7 +59,7 @@ def test_a_column_or_a_dict_gives_communities_by_cell(graph: Any) -> None:
     known = {str(cell): 7 + cell % 3 for cell in range(15)}
     assert ihara.annotate(adata, pin=known, max_size=60) is None
     ihara.annotate(adata, start_labels="ihara")
-    assert list(adata.obs.columns) == ["ihara"]
+    assert list(adata.obs.columns) == ["ihara", "ihara_confidence"]
     assert adata.obs["ihara"][:300].tolist() == ["7", "8", "9"] * 100
 
 
