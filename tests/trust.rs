@@ -155,7 +155,8 @@ fn a_tie_takes_more_edges_than_chance_gives_or_more_weight() {
     for scale in [1e-6, 1e6] {
         let weight = |(u, v): Edge| if u / 8 == v / 8 || u == 3 && v / 8 == 5 { 1.0 } else { 0.01 };
         let spread = ring_of_cliques(12).with_edges((8..96).filter(|other| other % 8 > 3).map(|other| (3, other)));
-        let appraisal = appraised(&spread.weighted(1, |_, edge| scale * weight(edge)), Settings::default(), 0);
+        let appraisal =
+            appraised(&spread.weighted(1, |_, edge| scale * weight(edge)), Settings::default().resolution(3.0), 0);
         let ties = tied(&appraisal);
         assert!(ties.len() == 1 && ties["3"].len() == 2 && (ties["3"][1] - 4.0 / 11.4).abs() < 1e-5, "{ties:?}");
     }
@@ -172,7 +173,7 @@ fn two_dense_communities_share_only_a_vertex_that_is_torn_between_them() {
 
 #[test]
 fn under_local_moving_confidence_follows_the_share_inside_in_every_epoch() {
-    let (mut pipeline, _) = ring_of_cliques(12).cluster(Settings::default().resolution(1.0));
+    let (mut pipeline, _) = ring_of_cliques(100).cluster(Settings::default().resolution(8.0));
     let mut confidence_after = |edges: &[Edge]| {
         insert(&mut pipeline, edges);
         assert_eq!(pipeline.commit().unwrap().summary.solved_at, 0);
@@ -188,7 +189,7 @@ fn the_command_shows_stability_and_memberships_in_every_output() {
     let folder = folder_with(&[("cliques", &lines(&shape.edges, "")), ("grid", &lines(&Shape::grid(30).edges, ""))]);
     let text = |name: &str| fs::read_to_string(folder.path().join(name)).unwrap();
     let files = "--labels labels.csv --communities groups.csv --memberships ties.csv --export graph.gexf";
-    let said = notes(&folder, &format!("run cliques --stability 4 --checkpoint state {files}"));
+    let said = notes(&folder, &format!("run cliques --resolution 3 --stability 4 --checkpoint state {files}"));
     assert!(said.contains("12 are stable") && !said.contains("cuts are arbitrary"), "{said}");
     assert!(text("labels.csv").starts_with("vertex,community,confidence,stability\n"));
     assert!(text("groups.csv").lines().next().unwrap().ends_with(",top_5,stability,rating"));
@@ -200,7 +201,7 @@ fn the_command_shows_stability_and_memberships_in_every_output() {
 
     // A resumed run has nothing new to read, and still appraises what it has saved.
     let first = text("labels.csv");
-    notes(&folder, "run cliques --stability 4 --checkpoint state --labels labels.csv --workers 3");
+    notes(&folder, "run cliques --resolution 3 --stability 4 --checkpoint state --labels labels.csv --workers 3");
     assert_eq!(text("labels.csv"), first);
 
     assert!(notes(&folder, "run grid --stability 8").contains("Most cuts are arbitrary"));

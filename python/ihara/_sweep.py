@@ -19,7 +19,7 @@ RESAMPLES = 8
 class Sweep(tuple[Result, ...]):
     """A `Result` for each resolution. It prints as a table, and shows a picture in a notebook.
 
-    Prefer the highest resolution before the stability drops: beyond that, cuts are arbitrary. A single community is
+    Prefer a resolution at which the stability peaks, and at which few communities are arbitrary. A single community is
     always stable, and says nothing.
 
     Attributes:

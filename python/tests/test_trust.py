@@ -24,7 +24,8 @@ def cliques() -> Any:
 
 
 def test_stability_tells_cliques_from_the_pieces_of_a_grid(cliques: Any) -> None:
-    firm, loose = (ihara.communities(graph, stability=8) for graph in (cliques, networkx.grid_2d_graph(30, 30)))
+    firm = ihara.communities(cliques, resolution=3, stability=32)
+    loose = ihara.communities(networkx.grid_2d_graph(30, 30), stability=8)
     assert {profile.rating for profile in firm.profiles()} == {"stable"} and "cuts are arbitrary" not in repr(firm)
     assert np.median([profile.stability for profile in loose.profiles()]) < 0.6
     assert "Most cuts are arbitrary" in repr(loose)
@@ -70,10 +71,10 @@ def test_a_sweep_gives_what_separate_calls_give(cliques: Any, tmp_path: Path) ->
 
 
 def test_a_sweep_shows_counts_and_stability_side_by_side(cliques: Any) -> None:
-    results = pickle.loads(pickle.dumps(ihara.sweep(cliques, [0.05, 1])))
+    results = pickle.loads(pickle.dumps(ihara.sweep(cliques, [0.05, 3])))
     table = results.to_pandas()
     assert table["stable"][1] == table["communities"][1] == 12 and table["stability"][0] < table["stability"][1]
-    assert repr(results).splitlines()[2].split()[:2] == ["1", "12"]
+    assert repr(results).splitlines()[2].split()[:2] == ["3", "12"]
     assert "12 stable" in [title.text for title in ElementTree.fromstring(results._repr_html_()).findall(".//{*}title")]
     for bare in (ihara.sweep(cliques, stability=None), ihara.sweep([])):
         assert "stable members" not in bare._repr_html_() and len(bare.to_pandas()) == 5

@@ -282,15 +282,14 @@ impl Outputs {
             let summary = Summary { sizes: pipeline.summary()?.sizes, ..summary.clone() };
             let profiles = profiles.map_or_else(|| pipeline.profiles(), Ok)?;
             verdict(&summary, &profiles, pipeline.analysis()).lines().for_each(|line| self.progress.note(line));
-            if self.is_terminal() && self.args.labels.is_none() && summary.communities > 1 {
-                self.progress.note("To see who is in which, add --labels FILE.csv or --report FILE.html.");
-            }
         }
         // It has been asked for, so it is said even where no terminal shows the verdict.
-        resampled
-            .iter()
-            .flat_map(|appraisal| Tally::of(appraisal).sentences)
-            .for_each(|line| self.progress.note(&line));
+        let sentences = resampled.map(|appraisal| Tally::of(appraisal).sentences).unwrap_or_default();
+        sentences.iter().for_each(|line| self.progress.note(line));
+        let has_communities = self.last.as_ref().is_some_and(|summary| summary.communities > 1);
+        if self.is_terminal() && self.args.labels.is_none() && has_communities {
+            self.progress.note("To see who is in which, add --labels FILE.csv or --report FILE.html.");
+        }
         hints(pipeline)?.iter().for_each(|hint| self.progress.note(hint));
         Ok(())
     }

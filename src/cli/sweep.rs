@@ -117,8 +117,8 @@ fn describe(out: &mut dyn Write, rows: &[Row]) -> io::Result<()> {
         writeln!(out)?;
     }
     if is_resampled {
-        writeln!(out, "Stability is 1 if every community comes back whole in resampled graphs. Prefer the highest")?;
-        writeln!(out, "resolution before it drops: beyond that, cuts are arbitrary.")?;
+        writeln!(out, "Stability is 1 if every community comes back whole in resampled graphs.")?;
+        writeln!(out, "Prefer a resolution at which it peaks, and at which few communities are arbitrary.")?;
     }
     Ok(())
 }

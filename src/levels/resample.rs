@@ -7,49 +7,77 @@ use super::block_moves::move_by_block_model;
 use super::count::{divide_until, merge_down, merge_while_saving};
 use super::measured::{Measured, Scored, resolution_of};
 use super::multilevel::{Freedom, improve, maximise};
-use super::network::{Arcs, Network, Setup};
+use super::network::{Arcs, Network, Nodes, Setup};
 use crate::linalg::scramble;
 
 /// The least mean of the resampled weights, which are integers. Rounding then changes a draw by under 1% of the mean.
 const WEIGHT_STEPS: f64 = 256.0;
 
+/// A standing partition, by what has made it.
+#[derive(Clone, Copy)]
+pub(crate) enum Standing<'a> {
+    Moves { labels: &'a [u32], resolution: f64 },
+    BlockModel(&'a Scored),
+}
+
 /// How a standing partition was made, as far as a resample can follow it.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(crate) struct Recipe<'a> {
-    /// The one that local moving has worked at.
-    pub resolution: f64,
+    pub standing: Standing<'a>,
     /// Whether the evidence has chosen the groups, rather than an option.
     pub is_free: bool,
     /// The number of groups that the user has asked for, and the most that are allowed.
     pub groups: Option<usize>,
     pub most: Option<usize>,
-    /// The standing partition, if a block model has made it. Its groups then give the resolution.
-    pub block_model: Option<&'a Scored>,
 }
 
 /// The groups of a resample of a graph of vertices. They depend on the graph, the recipe and the `draw` alone.
-pub(crate) async fn cluster_resample(graph: &Measured<'_>, recipe: Recipe<'_>, draw: u64) -> Scored {
-    let graph = &resampled(graph, draw).await;
-    let resolution = recipe.block_model.map_or(recipe.resolution, |standing| resolution_of(&standing.groups));
+///
+/// From single vertices, local moving misses groups that are faint or that avoid themselves, however real they are. So
+/// the standing groups compete, after moves of single vertices. Where their cuts are arbitrary, fresh groups fit the
+/// resample better, since they can follow its weak edges.
+pub(crate) async fn cluster_resample(original: &Measured<'_>, recipe: Recipe<'_>, draw: u64) -> Scored {
+    let graph = &resampled(original, draw).await;
+    let resolution = match recipe.standing {
+        Standing::Moves { resolution, .. } => resolution,
+        Standing::BlockModel(standing) => resolution_of(&standing.groups),
+    };
+    let vertices_alone = Freedom { joins_loners: recipe.is_free, regroups: false };
     let mut found = maximise(graph, resolution).await;
-    if recipe.is_free {
-        if !found.is_coarse() {
-            found = improve(graph, &found.labels, resolution, Freedom { joins_loners: true, regroups: false }).await;
+    if recipe.is_free && !found.is_coarse() {
+        found = improve(graph, &found.labels, resolution, vertices_alone).await;
+    }
+    if let Standing::Moves { labels, .. } = recipe.standing {
+        let moved = improve(graph, labels, resolution, vertices_alone).await;
+        if graph.modularity(&moved.groups, resolution) > graph.modularity(&found.groups, resolution) {
+            found = moved;
         }
+    }
+    if recipe.is_free {
         found = merge_while_saving(graph, found, 1).await;
     }
-    // From single vertices, local moving misses groups that are faint or that avoid themselves, however real they are.
-    // So the standing groups compete. Where their cuts are arbitrary, the fresh ones fit the resample better.
-    if let Some(standing) = recipe.block_model {
-        let moved = graph.score(move_by_block_model(graph, standing).await, resolution).await;
-        if moved.saving.nats() > found.saving.nats() {
+    let mut most = recipe.most.unwrap_or(usize::MAX);
+    if let Standing::BlockModel(standing) = recipe.standing {
+        // These two differ in their number of groups, and on the resample the one with more would gain by fitting the draws.
+        let moved = original.score(move_by_block_model(graph, standing).await, resolution).await;
+        if moved.saving.nats()
+            > original.score(found.labels.clone(), resolution).await.saving.nats() + moved.saving.bonus()
+        {
             return moved;
         }
+        most = standing.groups.linked().count() + hold_islands(&mut found.groups);
     }
     if let Some(groups) = recipe.groups {
         found = divide_until(graph, found, |found| found.groups.len() >= groups).await;
     }
-    merge_down(graph, found, recipe.most.unwrap_or(usize::MAX)).await
+    merge_down(graph, found, most).await
+}
+
+/// Keeps the groups that are whole components out of any merging, and counts them.
+fn hold_islands(groups: &mut Nodes) -> usize {
+    let is_island = |group: usize| groups.inside[group] == groups.volumes[group];
+    groups.pinned = (0..groups.len()).map(|group| is_island(group) || groups.is_pinned(group as u32)).collect();
+    groups.len() - groups.linked().count()
 }
 
 async fn resampled<'a>(Measured { comm, network, pins, .. }: &Measured<'a>, draw: u64) -> Measured<'a> {

@@ -12,8 +12,8 @@ use crate::levels::least_size::{Bounds, enforce};
 use crate::levels::level::{Group, Level};
 use crate::levels::live::Live;
 use crate::levels::measured::{Measured, Scored};
-use crate::levels::network::{Network, Nodes, Setup};
-use crate::levels::resample::{Recipe, cluster_resample};
+use crate::levels::network::{Network, Nodes, Setup, expand};
+use crate::levels::resample::{Recipe, Standing, cluster_resample};
 use crate::linalg::scramble;
 use crate::model::settings::Analysis;
 
@@ -91,7 +91,7 @@ struct Resampler<'a> {
     top: Measured<'a>,
     /// The vertices, with their volumes in the hierarchy's quantum.
     vertices: Nodes,
-    /// The communities, unless local moving has made them.
+    /// The communities, if the spectrum has made them.
     block_model: Option<Scored>,
 }
 
@@ -99,7 +99,7 @@ impl<'a> Resampler<'a> {
     async fn new(graph: Live<'a>, analysis: &'a Analysis, hierarchy: &'a Hierarchy, mut top: Measured<'a>) -> Self {
         let (vertices, labels) = (top.network.nodes.clone(), top.fitted(&hierarchy.levels[0].labels));
         let mut block_model = None;
-        if !matches!(hierarchy.source, Source::Moves { .. }) {
+        if matches!(hierarchy.source, Source::Beliefs(_) | Source::Eigenvectors) {
             let standing = block_model.insert(top.score(labels.clone(), 1.0).await);
             // Beliefs learn what a weight means, which may be nothing.
             if analysis.weighted && graph.quantum != Quantum::EDGES {
@@ -118,7 +118,7 @@ impl<'a> Resampler<'a> {
         let upper = depth.checked_sub(1).map(|above| &self.hierarchy.levels[above]);
         let (labels, parents) = match upper {
             None => self.communities(draw).await,
-            Some(upper) => self.groups_within(upper, draw).await,
+            Some(upper) => self.groups_within(upper, &self.hierarchy.levels[depth], draw).await,
         };
         self.held_to_least_size(labels, parents, upper).await
     }
@@ -126,34 +126,39 @@ impl<'a> Resampler<'a> {
     /// The labels, and no parent for each group.
     async fn communities(&self, draw: u64) -> (Vec<u32>, Vec<u32>) {
         let Self { analysis, hierarchy, top, block_model, .. } = self;
-        let found = match (&hierarchy.source, block_model) {
-            // These communities are the components, which no resample changes.
-            (Source::Unstructured, Some(components)) => components.clone(),
-            (source, _) => {
-                let recipe = Recipe {
-                    resolution: if let Source::Moves { sharpness, .. } = source { sharpness.resolution } else { 1.0 },
-                    is_free: analysis.resolution.is_none() && analysis.groups.is_none(),
-                    groups: analysis.groups,
-                    most: analysis.most_groups(),
-                    block_model: block_model.as_ref(),
-                };
-                cluster_resample(top, recipe, draw).await
+        let standing = match (&hierarchy.source, block_model) {
+            (Source::Moves { sharpness, .. }, _) => {
+                Standing::Moves { labels: &hierarchy.levels[0].labels, resolution: sharpness.resolution }
             }
+            (Source::Beliefs(_) | Source::Eigenvectors, Some(standing)) => Standing::BlockModel(standing),
+            // These communities are the components, which no resample changes.
+            _ => return (top.fitted(&hierarchy.levels[0].labels), vec![NONE; hierarchy.levels[0].groups.len()]),
         };
+        let is_free = analysis.resolution.is_none() && analysis.groups.is_none();
+        let recipe = Recipe { standing, is_free, groups: analysis.groups, most: analysis.most_groups() };
+        let found = cluster_resample(top, recipe, draw).await;
         (found.labels, vec![NONE; found.groups.len()])
     }
 
     /// The labels, and each group's parent. Every standing group that is divided is resampled as a graph of its own, at
     /// the resolution of its division.
-    async fn groups_within(&self, upper: &Level, draw: u64) -> (Vec<u32>, Vec<u32>) {
+    async fn groups_within(&self, upper: &Level, level: &Level, draw: u64) -> (Vec<u32>, Vec<u32>) {
         let parent = |(group, place): (&Group, u32)| {
             let forced = self.analysis.max_size.is_some_and(|most| group.size > most as u64);
             let parent = Parent { group: place, standing: Some(group.resolution), was_whole: false, forced, least: 0 };
             (group.size > 0 && group.resolution > 0.0).then_some(parent)
         };
         let divided: Vec<Parent> = upper.groups.iter().zip(0..).filter_map(parent).collect();
-        let search = async |graph: &Measured<'_>, parent: &Parent, _: &[u32]| {
-            let recipe = Recipe { resolution: parent.standing?, is_free: !parent.forced, ..Recipe::default() };
+        // A group's rank among its siblings, since a label must stay below the number of its parent's members.
+        let (mut children, mut ranks) = (vec![0; upper.groups.len()], vec![NONE; level.groups.len()]);
+        for (group, rank) in level.groups.iter().zip(&mut ranks).filter(|(group, _)| group.size > 0) {
+            *rank = children[group.parent as usize];
+            children[group.parent as usize] += 1;
+        }
+        let search = async |graph: &Measured<'_>, parent: &Parent, members: &[u32]| {
+            let labels = expand(&Vec::from_iter(members.iter().map(|&vertex| level.label(vertex))), &ranks);
+            let standing = Standing::Moves { labels: &labels, resolution: parent.standing? };
+            let recipe = Recipe { standing, is_free: !parent.forced, groups: None, most: None };
             Some(cluster_resample(graph, recipe, draw).await)
         };
         let partitioned = Partitioned { graph: self.graph, labels: &upper.labels, groups: upper.groups.len() };

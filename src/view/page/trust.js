@@ -50,10 +50,10 @@ export function vertexTrust({ confidence, stability, memberships }, view, open) 
   if (memberships) {
     const [own, ...others] = memberships;
     const chips = others.map(({ community, share: part }) => {
-      const chip = html("button", "chip", named(community), ` · ${share(part)}`);
+      const chip = html("button", "chip", named(community, "Community "), `: ${share(part)}`);
       return pickable(chip, `tie-${community}`, () => open(community));
     });
-    paragraphs.push(html("p", "", `${share(own.share)} of its links stay inside. It is also tied to `, ...chips));
+    paragraphs.push(html("p", "", `${share(own.share)} of its weight stays inside. It is also tied to `, ...chips));
   }
   return paragraphs;
 }
