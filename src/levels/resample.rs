@@ -38,39 +38,39 @@ pub(crate) struct Recipe<'a> {
 /// resample better, since they can follow its weak edges.
 pub(crate) async fn cluster_resample(original: &Measured<'_>, recipe: Recipe<'_>, draw: u64) -> Scored {
     let graph = &resampled(original, draw).await;
-    let resolution = match recipe.standing {
-        Standing::Moves { resolution, .. } => resolution,
-        Standing::BlockModel(standing) => resolution_of(&standing.groups),
-    };
     let vertices_alone = Freedom { joins_loners: recipe.is_free, regroups: false };
-    let mut found = maximise(graph, resolution).await;
-    if recipe.is_free && !found.is_coarse() {
-        found = improve(graph, &found.labels, resolution, vertices_alone).await;
-    }
-    if let Standing::Moves { labels, .. } = recipe.standing {
-        let moved = improve(graph, labels, resolution, vertices_alone).await;
-        if graph.modularity(&moved.groups, resolution) > graph.modularity(&found.groups, resolution) {
-            found = moved;
+    let fresh = async |resolution: f64| {
+        let found = maximise(graph, resolution).await;
+        let may_have_loners = recipe.is_free && !found.is_coarse();
+        if may_have_loners { improve(graph, &found.labels, resolution, vertices_alone).await } else { found }
+    };
+    match recipe.standing {
+        Standing::Moves { labels, resolution } => {
+            let (fresh, moved) = (fresh(resolution).await, improve(graph, labels, resolution, vertices_alone).await);
+            let modularity = |scored: &Scored| graph.modularity(&scored.groups, resolution);
+            let (count, mut found) =
+                (moved.groups.len(), if modularity(&moved) > modularity(&fresh) { moved } else { fresh });
+            if recipe.is_free {
+                // The draws count as noise in a saving, which would merge more than the graph itself has.
+                found = merge_while_saving(graph, found, count).await;
+            }
+            let found = divide_until(graph, found, |found| found.groups.len() >= recipe.groups.unwrap_or(0)).await;
+            merge_down(graph, found, recipe.most.unwrap_or(usize::MAX)).await
+        }
+        Standing::BlockModel(standing) => {
+            let (resolution, count) = (resolution_of(&standing.groups), standing.groups.linked().count());
+            let fresh = fresh(resolution).await;
+            // The two differ in their number of groups, and on the resample more groups would gain by fitting the draws.
+            let moved = original.score(move_by_block_model(graph, standing).await, resolution).await;
+            let rival = original.score(fresh.labels.clone(), resolution).await.saving;
+            if moved.saving.nats() > rival.nats() + moved.saving.bonus() {
+                return moved;
+            }
+            let mut found = divide_until(graph, fresh, |found| found.groups.linked().count() >= count).await;
+            let islands = hold_islands(&mut found.groups);
+            merge_down(graph, found, count + islands).await
         }
     }
-    if recipe.is_free {
-        found = merge_while_saving(graph, found, 1).await;
-    }
-    let mut most = recipe.most.unwrap_or(usize::MAX);
-    if let Standing::BlockModel(standing) = recipe.standing {
-        // These two differ in their number of groups, and on the resample the one with more would gain by fitting the draws.
-        let moved = original.score(move_by_block_model(graph, standing).await, resolution).await;
-        if moved.saving.nats()
-            > original.score(found.labels.clone(), resolution).await.saving.nats() + moved.saving.bonus()
-        {
-            return moved;
-        }
-        most = standing.groups.linked().count() + hold_islands(&mut found.groups);
-    }
-    if let Some(groups) = recipe.groups {
-        found = divide_until(graph, found, |found| found.groups.len() >= groups).await;
-    }
-    merge_down(graph, found, most).await
 }
 
 /// Keeps the groups that are whole components out of any merging, and counts them.

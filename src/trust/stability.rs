@@ -39,6 +39,7 @@ pub(super) async fn stability(
     if resamples == 0 || untested == levels.len() {
         return Stability::default();
     }
+    comm.begin("resampling");
     comm.progress("resampling", 0, resamples);
     comm.holds_stage.set(true);
     let network = Network::of_shard(comm, shard, analysis.weighted.then_some(quantum), Setup::of(analysis)).await;
@@ -149,7 +150,7 @@ impl<'a> Resampler<'a> {
             (group.size > 0 && group.resolution > 0.0).then_some(parent)
         };
         let divided: Vec<Parent> = upper.groups.iter().zip(0..).filter_map(parent).collect();
-        // A group's rank among its siblings, since a label must stay below the number of its parent's members.
+        // A group's rank among its siblings, since local moving makes room for every label up to the highest.
         let (mut children, mut ranks) = (vec![0; upper.groups.len()], vec![NONE; level.groups.len()]);
         for (group, rank) in level.groups.iter().zip(&mut ranks).filter(|(group, _)| group.size > 0) {
             *rank = children[group.parent as usize];

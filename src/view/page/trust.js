@@ -62,8 +62,8 @@ export function vertexTrust({ confidence, stability, memberships }, view, open) 
 export function showShared(shared, find) {
   byId("shared-part").hidden = !shared;
   if (!shared) return;
-  byId("shared-note").textContent =
-    `Members of one community with significantly many links to another. It shares some with ${counted(shared.total, "other")}.`;
+  const meaning = "Members of one community with significantly many links to another.";
+  byId("shared-note").textContent = `${meaning} It shares some with ${counted(shared.total, "other")}.`;
   const rows = shared.communities.slice(0, MOST_SHARING).map(({ community, size, members }, rank) => {
     const chips = members.map((vertex, at) =>
       pickable(html("button", "chip id", vertex), `shared-${community}-${at}`, () => find(vertex)),
