@@ -173,6 +173,7 @@ impl Ledger {
             | Command::Audit
             | Command::Recall
             | Command::Lookup(_)
+            | Command::Trust(_)
             | Command::Prepare
             | Command::Save { .. }
             | Command::Written { .. } => {}

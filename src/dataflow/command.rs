@@ -22,6 +22,7 @@ use crate::model::label_list::LabelRows;
 use crate::model::profile::Edge;
 use crate::model::report::{Event, Stats, Summary};
 use crate::spectral::query::Eigenpairs;
+use crate::trust;
 
 /// The marks of the messages on the input.
 pub(crate) const ARCS: u32 = 0;
@@ -67,6 +68,8 @@ pub(crate) enum Command {
     Edges,
     /// Count the vertices outside the largest component.
     Islanders,
+    /// Ask how far the communities can be trusted.
+    Trust(trust::Question),
 }
 
 /// Ends an epoch.
@@ -168,6 +171,7 @@ pub(crate) struct Reply {
     /// The edges whose lower end this worker holds.
     pub edges: Vec<Edge>,
     pub islanders: u64,
+    pub trust: trust::Answer,
     /// Whether this worker is still busy with a snapshot, and otherwise where it has put its slices.
     pub is_saving: bool,
     pub places: Vec<Place>,

@@ -18,7 +18,7 @@ mod collect;
 pub(crate) mod command;
 pub(crate) mod embedded;
 mod exchange;
-mod label;
+pub(crate) mod label;
 mod lookup;
 pub(crate) mod pace;
 mod paged;

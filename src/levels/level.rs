@@ -133,8 +133,14 @@ impl Level {
     /// [`members`](Self::members).
     pub fn members_of_each(&mut self, groups: &[u32]) -> Vec<Vec<u32>> {
         if is_few(groups.iter().map(|&group| self.groups[group as usize].size as usize).sum(), self.labels.len()) {
-            return groups.iter().map(|&group| self.members(group)).collect();
+            groups.iter().map(|&group| self.members(group)).collect()
+        } else {
+            self.scan_for_members(groups)
         }
+    }
+
+    /// The same in O(vertices).
+    pub fn scan_for_members(&self, groups: &[u32]) -> Vec<Vec<u32>> {
         let (mut ranks, mut members) = (vec![usize::MAX; self.groups.len()], vec![Vec::new(); groups.len()]);
         groups.iter().enumerate().for_each(|(rank, &group)| ranks[group as usize] = rank);
         for (&label, vertex) in self.labels.iter().zip(0..) {
