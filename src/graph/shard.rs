@@ -1,7 +1,7 @@
 //! The adjacency of one worker's vertices, in a form that both takes changes and can be read fast.
 //!
-//! Each row is a sorted run in one arena. A row that outgrows its room moves to the end, and every full solve lays
-//! the arena out afresh, so the waste stays in proportion to the change between solves.
+//! Each row is a sorted run in one arena. A row that outgrows its room moves into one that another has left, or to
+//! the end. Every full solve lays the arena out afresh, so the waste stays in proportion to the change between solves.
 
 use std::ops::Range;
 
@@ -10,6 +10,10 @@ use super::splice::{Edit, gaps, splice};
 use super::weights::Quantum;
 use crate::model::prefetch;
 use crate::model::room::Room;
+
+/// A row of up to this many arcs gets no spare room. Moving it costs a few cache lines, and lets a row that is one arc
+/// shorter grow into its place.
+const SHORT: u32 = 32;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Extent {
@@ -54,6 +58,8 @@ pub(crate) struct Shard {
     weighted: bool,
     vertices: u64,
     arcs: u64,
+    /// By their length less one, the starts of the [`SHORT`] rooms that rows have left.
+    vacancies: [Vec<usize>; SHORT as usize],
     /// Scratch for a row's changes.
     edits: Vec<Edit>,
 }
@@ -67,7 +73,15 @@ impl Shard {
     pub fn copy_arcs(&self, room: &mut Room) -> Self {
         let (extents, neighbours, weights) =
             (room.copy(&self.extents), room.copy(&self.neighbours), room.copy(&self.weights));
-        Self { extents, neighbours, weights, messages: Messages::default(), edits: Vec::new(), ..*self }
+        Self {
+            extents,
+            neighbours,
+            weights,
+            weighted: self.weighted,
+            vertices: self.vertices,
+            arcs: self.arcs,
+            ..Self::default()
+        }
     }
 
     pub fn copy(&self, room: &mut Room) -> Self {
@@ -188,13 +202,7 @@ impl Shard {
     pub fn change_row(&mut self, row: u32, growth: i32, changes: &[Change]) {
         let old = self.extents[row as usize];
         let length = old.length.wrapping_add_signed(growth);
-        let mut extent = Extent { length, ..old };
-        if length > old.room {
-            extent.start = self.neighbours.len();
-            extent.room = length + if old.length == 0 { 0 } else { length / 4 };
-            self.resize(extent.start + extent.room as usize);
-            self.copy_within(old.start..old.start + old.length as usize, extent.start);
-        }
+        let extent = if length > old.room { self.rehouse(old, length) } else { Extent { length, ..old } };
         let (Extent { start, .. }, mut edits) = (extent, std::mem::take(&mut self.edits));
         for change in changes {
             let place =
@@ -218,6 +226,21 @@ impl Shard {
         self.extents[row as usize] = extent;
         self.vertices = self.vertices + u64::from(length > 0) - u64::from(old.length > 0);
         self.arcs = self.arcs.wrapping_add_signed(growth.into());
+    }
+
+    /// Moves a row's arcs to a room for `length` of them.
+    fn rehouse(&mut self, old: Extent, length: u32) -> Extent {
+        let room = if length <= SHORT || old.length == 0 { length } else { length + length / 4 };
+        let start = self.vacancies.get_mut(room as usize - 1).and_then(Vec::pop).unwrap_or_else(|| {
+            self.resize(self.neighbours.len() + room as usize);
+            self.neighbours.len() - room as usize
+        });
+        self.copy_within(old.start..old.start + old.length as usize, start);
+        self.vacancies
+            .get_mut((old.room as usize).wrapping_sub(1))
+            .into_iter()
+            .for_each(|starts| starts.push(old.start));
+        Extent { start, length, room }
     }
 
     /// Applies changes that are sorted by row and neighbour, with at most one for an arc.
@@ -275,6 +298,7 @@ impl Shard {
     /// Packs the arena with the given rows, which must be all that have arcs, in that order. Forgets all messages.
     pub fn lay_out(&mut self, order: &[u32]) {
         self.messages = Messages::default();
+        self.vacancies = Default::default();
         let mut neighbours = Vec::with_capacity(self.arcs as usize);
         let mut weights = Vec::with_capacity(if self.weighted { self.arcs as usize } else { 0 });
         for (at, &row) in order.iter().enumerate() {

@@ -13,8 +13,9 @@ use super::give_way;
 /// An empty vector.
 type Buffer = Box<dyn Any + Send>;
 
-/// An array may grow by one part in so many between the dry run and the copy. A shard's arcs grow by about a sixth.
-const GROWTH: usize = 4;
+/// An array may grow by one part in so many between the dry run and the copy. A shard's arcs grow by about 5%, and
+/// by more where its rows are long.
+const GROWTH: usize = 8;
 
 /// Where the arrays of a copy come from. The default allocates them as they are needed.
 #[derive(Default)]
@@ -84,7 +85,7 @@ mod tests {
         reservation.make(|room| (room.copy(&[0u32; 100]), room.copy(&[0u8; 8])));
         let mut room = reservation.take();
         let (bytes, floats, words) = (room.copy(&[1u8; 50]), room.copy(&[0.5f32]), room.copy(&[7u32; 3]));
-        assert_eq!(words.capacity(), 125);
+        assert_eq!(words.capacity(), 112);
         assert_eq!((bytes, floats, words), (vec![1; 50], vec![0.5], vec![7; 3]));
     }
 }
