@@ -137,3 +137,33 @@ fn a_hub_follows_its_edges_though_it_is_not_looked_at_for_each() {
         assert!(with_hub(1) > 10 * with_hub(0), "{} and {}", with_hub(0), with_hub(1));
     }
 }
+
+#[test]
+fn a_solve_that_format_4_has_stored_is_taken_up() {
+    let (folder, settings) =
+        (tempfile::tempdir().unwrap(), as_if_large(Settings::default().weighted(true).levels(true)));
+    let edges = planted(200, 2, 12.0, 0.9, 6);
+    if std::env::var("MAKE").is_ok() {
+        // TEMPORARY
+        let (mut pipeline, _) =
+            cluster(&[&edges[..1000], &edges[..50], &[(900, 0)]].concat(), settings.clone().workers(1));
+        for (at, part) in edges[1000..1070].chunks(10).enumerate() {
+            insert(&mut pipeline, part);
+            if at == 6 {
+                delete(&mut pipeline, &[(900, 0)]);
+            }
+            pipeline.commit().unwrap();
+        }
+        pipeline.save("/tmp/w/fix4").unwrap();
+        return;
+    } // END
+    copy_fixture("format-4/solving", folder.path());
+    let mut pipeline = Pipeline::load(&folder, settings).unwrap();
+    let solved_at = |part: &[Edge]| {
+        insert(&mut pipeline, part);
+        pipeline.commit().unwrap().summary.solved_at
+    };
+    assert_eq!(Vec::from_iter(edges[1070..1090].chunks(10).map(solved_at)), [0, 6]);
+    assert_eq!(audit(&mut pipeline).unwrap(), [""; 0]);
+    assert!(accuracy(&communities(&mut pipeline), |vertex| vertex % 2) > 0.98);
+}

@@ -152,3 +152,13 @@ fn damage_within_a_log_is_named_and_the_epochs_before_it_stay() {
     let notes = notes(&folder, "run --checkpoint state --resume-input continue");
     assert!(notes.contains("is damaged, so the epochs from 2 on") && notes.contains("resuming at epoch 2"), "{notes}");
 }
+
+#[test]
+fn a_log_of_format_4_is_replayed_whole() {
+    let folder = tempdir().unwrap();
+    copy_fixture("format-4/logged", &folder.path().join("state"));
+    let flags = "--resume-input continue --key-col id --time-col t --weight-col w --window 100";
+    // Row 2 goes by its key, and row 1 expires. Row 4 was a slip.
+    let records = answered(&folder, flags, &["id,op,source,target,t,w\n2,-,,,1050,\n", "5,+,a,d,1105,1\n"]);
+    assert_eq!(["epoch", "edges"].map(|field| column(&records, field)), [[3, 4], [2, 2]]);
+}

@@ -29,6 +29,9 @@ pub(crate) struct Communicator {
     /// The workers in each process.
     pub threads: usize,
     pub(crate) spin: Duration,
+    /// Whether a thread in the background wants the core. A worker that waits then sleeps, since it gets the core back
+    /// at once when it is woken, but only after a time slice when it yields.
+    pub shares_core: Cell<bool>,
     watcher: Option<Watcher>,
     pub(crate) outbox: RefCell<Vec<Message>>,
     /// A queue for each sender. Channels keep order, so the fronts belong to the same round.
@@ -43,8 +46,8 @@ impl Communicator {
     pub fn new(partition: Partition, threads: usize, spin: Duration, watcher: Option<Watcher>) -> Self {
         let inbox = RefCell::new(vec![VecDeque::new(); partition.workers]);
         let watcher = watcher.filter(|_| partition.index == 0);
-        let (cost, holds_stage) = Default::default();
-        Self { partition, threads, spin, watcher, outbox: RefCell::default(), inbox, cost, holds_stage }
+        let (cost, holds_stage, shares_core) = Default::default();
+        Self { partition, threads, spin, watcher, outbox: RefCell::default(), inbox, cost, holds_stage, shares_core }
     }
 
     pub fn count(&self) -> usize {

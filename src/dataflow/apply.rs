@@ -100,6 +100,7 @@ pub(crate) fn apply_changes<'scope>(
                 }
                 _ => {}
             }
+            state.is_saving = saver.is_busy();
             let sections = sections.map_err(|failure| reply.failure = Some(failure)).ok();
             let work = Work { command, state, epoch: None, sections, reply, collected: None };
             output.activate().give(&capability, &mut vec![work]);
@@ -156,7 +157,7 @@ fn apply(
         }
         if let Some(&[near, .., far]) = arcs.keys.get(at + 8..at + 16) {
             shard.prefetch_extent(partition.locate(far).1);
-            shard.prefetch_arcs(partition.locate(near).1);
+            shard.prefetch_row(partition.locate(near).1);
         }
         changes.clear();
         for arc in start..end {

@@ -34,10 +34,10 @@ const FIRST_GUESS: Duration = Duration::from_secs(1);
 
 /// The time that a solve is owed, in units of what it is expected to take, once this `share` of its lag is used up.
 ///
-/// One that takes as long as expected ends halfway, at an even rate. From there on the time grows without bound, so
-/// one that takes four times as long still ends with an eighth of the epochs to spare.
+/// It grows evenly for the first half, and from there on without bound. A solve that takes as long as expected ends after
+/// two thirds of the lag, and one that takes four times as long with a twelfth to spare.
 fn owed(share: f64) -> f64 {
-    if share <= 0.5 { 2.0 * share } else { 0.5 / (1.0 - share).max(1e-6) }
+    (if share <= 0.5 { 4.0 * share } else { 1.0 / (1.0 - share).max(1e-6) }) / 3.0
 }
 
 impl Pace {

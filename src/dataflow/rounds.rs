@@ -116,7 +116,7 @@ impl InRounds for Works<'_> {
                 } else if !posting && stealing::help() {
                     waiting_since = Instant::now();
                     activator.activate();
-                } else if waiting_since.elapsed() < comm.spin {
+                } else if !comm.shares_core.get() && waiting_since.elapsed() < comm.spin {
                     // On a busy host, a core that goes idle can take longer to come back than the whole round lasts.
                     std::thread::yield_now();
                     activator.activate();

@@ -18,6 +18,10 @@ pub(super) struct Saver {
 }
 
 impl Saver {
+    pub fn is_busy(&self) -> bool {
+        self.thread.is_some() || self.room.is_pending()
+    }
+
     /// Gets ready for a copy of the state, and says whether it is.
     pub fn prepare(&mut self, state: &State) -> bool {
         self.room.make(|room| state.standing.copy(room));

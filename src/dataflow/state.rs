@@ -22,7 +22,10 @@ pub(crate) struct State {
     /// Present while the solver is at work.
     pub backlog: Option<Backlog>,
     pub solver: Solver,
+    /// For the copy that the next solve needs.
     pub room: Reservation,
+    /// Whether a thread is at work on a snapshot.
+    pub is_saving: bool,
 }
 
 impl State {
@@ -35,6 +38,7 @@ impl State {
             backlog: None,
             solver,
             room: Reservation::default(),
+            is_saving: false,
         }
     }
 

@@ -168,6 +168,16 @@ impl Shard {
         }
     }
 
+    /// Asks for all that a change to a short row moves.
+    #[inline]
+    pub fn prefetch_row(&self, row: u32) {
+        let Range { start, end } = self.arcs_of(row);
+        self.prefetch_arcs(row);
+        let messages = self.messages.on(start..end.min(start + SHORT as usize));
+        messages.iter().step_by(32).chain(messages.last()).for_each(|line| prefetch(line));
+        self.weights.get(start).into_iter().for_each(|line| prefetch(line));
+    }
+
     #[inline]
     pub fn find(&self, row: u32, neighbour: u32) -> Option<usize> {
         let arcs = self.arcs_of(row);
@@ -250,7 +260,7 @@ impl Shard {
         for own in changes.chunk_by(|a, b| a.row == b.row) {
             if let Some(&[near, .., far]) = changes.get(done + 8..done + 16) {
                 self.prefetch_extent(far.row);
-                self.prefetch_arcs(near.row);
+                self.prefetch_row(near.row);
             }
             done += own.len();
             self.change_row(own[0].row, own.iter().map(Change::presence).sum::<i64>() as i32, own);

@@ -51,12 +51,12 @@ pub fn claim<T>(address: *const T) {
     let _ = address;
 }
 
-/// Lets the workers go first when this thread shares a core with them.
+/// Lets the workers go first when this thread shares a core with them. It then weighs a tenth as much as one of them.
+/// With a third, epochs at half speed took twice as long during a solve, and with less than a tenth no shorter.
 pub(crate) fn give_way() {
     #[cfg(target_os = "linux")]
     // SAFETY: the call takes no memory. On Linux it acts on the calling thread alone, and a refusal is harmless.
     unsafe {
-        let niceness: i32 = std::env::var("NICE").map_or(10, |text| text.parse().unwrap());
-        libc::nice(niceness);
+        libc::nice(10);
     }
 }

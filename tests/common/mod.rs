@@ -95,6 +95,19 @@ pub fn fixture(name: &str) -> String {
     format!("{}/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))
 }
 
+/// Copies a folder of fixtures, with those within it.
+pub fn copy_fixture(name: &str, to: &Path) {
+    std::fs::create_dir_all(to).unwrap();
+    for entry in std::fs::read_dir(fixture(name)).unwrap().map(Result::unwrap) {
+        let (name, to) = (format!("{name}/{}", entry.file_name().display()), to.join(entry.file_name()));
+        if entry.path().is_dir() {
+            copy_fixture(&name, &to);
+        } else {
+            std::fs::copy(entry.path(), to).unwrap();
+        }
+    }
+}
+
 /// The binary with these arguments, separated by spaces, in a folder.
 pub fn ihara(folder: &Path, arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_ihara"));
