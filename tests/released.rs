@@ -50,7 +50,14 @@ fn format_2_snapshots_of_every_model_go_on_as_their_own_release_did() {
         for key in theirs.as_object().unwrap().keys().filter(is_compared) {
             assert_eq!(ours[key], theirs[key], "{name}: {key}");
         }
-        assert!(saved.read("labels.tsv") == fs::read_to_string(stored("labels.tsv")).unwrap(), "{name}");
+        let (labels, released) = (saved.read("labels.tsv"), fs::read_to_string(stored("labels.tsv")).unwrap());
+        assert_eq!(labels.lines().count(), released.lines().count(), "{name}");
+        // Local moving works out the confidence around the changed edges by today's formula.
+        for (row, released) in labels.lines().zip(released.lines()).filter(|(row, released)| row != released) {
+            let [mut row, mut released] = [row, released].map(|row| Vec::from_iter(row.split('\t')));
+            (row[2], released[2]) = ("", "");
+            assert!(name.starts_with("moves") && row == released, "{name}: {row:?}");
+        }
 
         // The next solve starts from the stored communities.
         let deletions: String = saved.read("graph").lines().step_by(12).map(|line| format!("-\t{line}\n")).collect();

@@ -19,7 +19,7 @@ def annotate(
     *,
     resolution: float | Iterable[float] | None = None,
     restrict_to: tuple[str, Iterable[str]] | None = None,
-    random_state: int | np.random.RandomState | None = None,
+    random_state: "int | np.random.RandomState | None" = None,
     key_added: str = KEY,
     neighbors_key: str | None = None,
     obsp: str | None = None,

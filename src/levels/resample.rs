@@ -58,19 +58,33 @@ pub(crate) async fn cluster_resample(original: &Measured<'_>, recipe: Recipe<'_>
             merge_down(graph, found, recipe.most.unwrap_or(usize::MAX)).await
         }
         Standing::BlockModel(standing) => {
-            let (resolution, count) = (resolution_of(&standing.groups), standing.groups.linked().count());
-            let fresh = fresh(resolution).await;
-            // The two differ in their number of groups, and on the resample more groups would gain by fitting the draws.
-            let moved = original.score(move_by_block_model(graph, standing).await, resolution).await;
-            let rival = original.score(fresh.labels.clone(), resolution).await.saving;
-            if moved.saving.nats() > rival.nats() + moved.saving.bonus() {
-                return moved;
-            }
-            let mut found = divide_until(graph, fresh, |found| found.groups.linked().count() >= count).await;
-            let islands = hold_islands(&mut found.groups);
-            merge_down(graph, found, count + islands).await
+            let resolution = resolution_of(&standing.groups);
+            against_block_model(original, graph, standing, fresh(resolution).await).await
         }
     }
+}
+
+/// The `standing` groups after their moves in the `resample`, or the `fresh` ones brought to their number.
+async fn against_block_model(
+    original: &Measured<'_>,
+    resample: &Measured<'_>,
+    standing: &Scored,
+    fresh: Scored,
+) -> Scored {
+    let moved = resample.score(move_by_block_model(resample, standing).await, fresh.resolution).await;
+    // On the resample, the side with more groups would gain by fitting the draws.
+    let saving = async |scored: &Scored| original.score(scored.labels.clone(), scored.resolution).await.saving;
+    let (own, rival) = (saving(&moved).await, saving(&fresh).await);
+    let leads = own.nats() > rival.nats() + own.bonus();
+    // Groups too faint to save anything label for label cut more edges than chance cuts do, however real they are.
+    if leads && !standing.saving.holds(None) {
+        return moved;
+    }
+    let count = standing.groups.linked().count();
+    let mut fresh = divide_until(resample, fresh, |found| found.groups.linked().count() >= count).await;
+    let islands = hold_islands(&mut fresh.groups);
+    let fresh = merge_down(resample, fresh, count + islands).await;
+    if leads && moved.saving.gain > fresh.saving.gain { moved } else { fresh }
 }
 
 /// Keeps the groups that are whole components out of any merging, and counts them.

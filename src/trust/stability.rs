@@ -106,7 +106,9 @@ impl<'a> Resampler<'a> {
             if analysis.weighted && graph.quantum != Quantum::EDGES {
                 let network = Network::of_shard(graph.comm, graph.shard, None, top.network.setup).await;
                 let edges = Measured::new(graph.comm, network, top.pins).await;
-                if edges.score(labels, 1.0).await.saving.gain > standing.saving.gain {
+                let on_edges = edges.score(labels, 1.0).await;
+                if on_edges.saving.gain > standing.saving.gain {
+                    *standing = on_edges;
                     top = edges;
                 }
             }
