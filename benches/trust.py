@@ -83,7 +83,7 @@ def rankings(folder: Path, paths: list[Path]) -> None:
 
 def cuts(folder: Path) -> None:
     def show(name: str, edges: Path, *flags: object) -> None:
-        indices = [float(row["stability"]) for row in table(folder, edges, "--communities", "--stability", 16, *flags)]
+        indices = [float(row["stability"]) for row in table(folder, edges, "--communities", "--stability", 8, *flags)]
         figures = " | ".join(f"{value:.2f}" for value in np.quantile(indices, [0, 0.5, 1]))
         print(f"| {name} | {len(indices)} | {figures} |", flush=True)
 
@@ -101,10 +101,10 @@ def cuts(folder: Path) -> None:
     show("The same, with `--groups 2`", noise, "--groups", 2)
     show("Six separate clouds", neighbours(rng.normal(size=(3000, 20)) + 10 * np.eye(20)[np.arange(3000) % 6]))
     for name, model in {
-        "100 planted groups, mean degree 20": "--vertices 30000 --groups 100 --c-in 1200 --c-out 8",
-        "8 planted groups, mean degree 10": "--vertices 30000 --groups 8 --c-in 47 --c-out 4.7",
-        "3 groups that avoid themselves": "--vertices 30000 --groups 3 --c-in 0.5 --c-out 14",
-        "2 planted groups, (5, 1)": "--vertices 30000 --groups 2 --c-in 5 --c-out 1",
+        "50 planted groups, mean degree 20": "--vertices 10000 --groups 50 --c-in 600 --c-out 8",
+        "8 planted groups, mean degree 10": "--vertices 8000 --groups 8 --c-in 47 --c-out 4.7",
+        "3 groups that avoid themselves": "--vertices 3000 --groups 3 --c-in 0.5 --c-out 14",
+        "2 planted groups, (5, 1)": "--vertices 10000 --groups 2 --c-in 5 --c-out 1",
     }.items():
         show(name, generate(folder, model)[0])
 
