@@ -10,6 +10,7 @@ import random
 import sys
 import tempfile
 from pathlib import Path
+from typing import TypeAlias
 
 import igraph
 import networkit
@@ -21,7 +22,7 @@ from sklearn.neighbors import kneighbors_graph
 
 from harness import generate, ihara
 
-Integers = NDArray[np.int64]
+Integers: TypeAlias = NDArray[np.int64]
 
 # Vertices, group size, the share of the vertices in several groups, how many, the mean degree, and the mixing.
 COVERS = [
