@@ -143,20 +143,6 @@ fn a_solve_that_format_4_has_stored_is_taken_up() {
     let (folder, settings) =
         (tempfile::tempdir().unwrap(), as_if_large(Settings::default().weighted(true).levels(true)));
     let edges = planted(200, 2, 12.0, 0.9, 6);
-    if std::env::var("MAKE").is_ok() {
-        // TEMPORARY
-        let (mut pipeline, _) =
-            cluster(&[&edges[..1000], &edges[..50], &[(900, 0)]].concat(), settings.clone().workers(1));
-        for (at, part) in edges[1000..1070].chunks(10).enumerate() {
-            insert(&mut pipeline, part);
-            if at == 6 {
-                delete(&mut pipeline, &[(900, 0)]);
-            }
-            pipeline.commit().unwrap();
-        }
-        pipeline.save("/tmp/w/fix4").unwrap();
-        return;
-    } // END
     copy_fixture("format-4/solving", folder.path());
     let mut pipeline = Pipeline::load(&folder, settings).unwrap();
     let solved_at = |part: &[Edge]| {
