@@ -26,7 +26,7 @@
 //! | `levels` | Local moving, aggregation and description length |
 //! | `communities` | Chooses among partitions, keeps ids and finds events |
 //! | `trust` | Stability under resampling, further memberships, and sweeps of the resolution |
-//! | `checkpoint` | The store, and the plain types of each format |
+//! | `checkpoint` | The snapshots, the log, and the plain types of each format |
 //! | `dataflow` | The timely operators and the arrangements |
 //! | `runtime` | Threads, the cluster, and [`Pipeline`] |
 //! | `io` | Readers and writers |

@@ -62,6 +62,14 @@ fn groups_that_only_beliefs_find_are_not_called_arbitrary() {
 }
 
 #[test]
+fn sparse_groups_are_not_lost_to_a_modularity_that_fits_the_draws() {
+    let mut pipeline = Pipeline::new(Settings::default().resolution(1.0)).unwrap();
+    pipeline.read(&ihara::GraphFile::new(fixture("planted.tsv"))).unwrap();
+    assert_eq!(pipeline.commit().unwrap().summary.communities, 3);
+    assert!(mean(&pipeline.appraise(4).unwrap().profiles, 1) > 0.6);
+}
+
+#[test]
 fn each_level_is_resampled_at_its_own_resolution() {
     // At this resolution a community is a run of cliques, which could start anywhere.
     let appraisal = appraised(&ring_of_cliques(60), Settings::default().resolution(0.05).levels(true), 8);

@@ -17,8 +17,10 @@ use crate::model::settings::Analysis;
 use crate::spectral::perturbation::{Shift, shift_eigenvalues};
 use crate::spectral::state::lag;
 
-/// The changes reach the replica in at least this many parts, none of which then holds an epoch up for long.
+/// The changes reach the replica in at least so many deltas, of about so many edges at most. Following one then takes
+/// some tens of milliseconds, which is how long it can hold up a stream at full speed.
 const PARTS: u64 = 16;
+const LARGEST_PART: u64 = 1 << 14;
 
 /// What some epochs in a row have done to this worker's arcs.
 #[derive(Clone, Debug, Default)]
@@ -70,7 +72,7 @@ impl Backlog {
         self.open.size = size;
         self.changed += edges;
         self.unsealed += edges;
-        if self.unsealed < self.lag().div_ceil(PARTS).min(self.lag().saturating_sub(self.changed)) {
+        if self.unsealed < self.lag().div_ceil(PARTS).min(LARGEST_PART).min(self.lag().saturating_sub(self.changed)) {
             return None;
         }
         self.unsealed = 0;

@@ -6,6 +6,7 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{Poll, Waker};
 use std::thread::JoinHandle;
+use std::time::Duration;
 
 use timely::communication::{Pull, Push};
 use timely::dataflow::channels::Message as Envelope;
@@ -17,6 +18,7 @@ use timely::progress::Stamp;
 use super::Hosting;
 use super::command::Reply;
 use super::exchange::Exchange;
+use super::pace::{Pace, Ticket};
 use super::rounds::waker_for;
 use crate::comm::communicator::Communicator;
 use crate::comm::message::Message;
@@ -122,33 +124,22 @@ impl Solver {
     }
 
     /// Starts the solve of a backlog, on a copy of the current graph, and hands it the deltas so far.
-    pub fn start(&mut self, analysis: &Analysis, mut shard: Shard, backlog: &Backlog) {
+    pub fn start(&mut self, analysis: &Analysis, shard: Shard, backlog: &Backlog) {
         self.started = self.started.wrapping_add(1);
         let (Hosting { threads, spin, mailboxes, .. }, uplink) = (self.hosting.clone(), self.uplink.clone());
         let relay = move |message| uplink.send(Ok(message));
         let line = Arc::new(Line::new(mailboxes, self.partition.index, self.started, relay));
         let ((deltas, queue), result) = (channel::<Arc<Delta>>(), Arc::<Mutex<Handover>>::default());
         let pace = self.leading_pace().map(|pace| pace.begin(backlog.origin.is_review()));
-        let work = {
-            let (partition, analysis, line, result) =
-                (self.partition.clone(), analysis.clone(), Arc::clone(&line), Arc::clone(&result));
-            let mut backlog = backlog.clone();
-            move || {
-                give_way();
-                let comm = Communicator::new(partition, threads, spin, None);
-                backlog.rewind(&mut shard);
-                let solve = Clustering::solved(&comm, &analysis, shard, backlog.origin.clone(), &[]);
-                backlog.sealed.clear();
-                let (mut replica, _) = line.run(&comm, solve)?;
-                pace.iter().for_each(|pace| pace.solved());
-                for delta in queue {
-                    line.run(&comm, replica.catch_up(&comm, &analysis, &delta))?;
-                    pace.iter().for_each(|pace| pace.caught_up());
-                }
-                let mut handover = result.lock().unwrap_or_else(PoisonError::into_inner);
-                handover.replica = Some((replica, comm.cost.take()));
-                handover.waiting.take().map(Waker::wake)
-            }
+        let (partition, analysis, copy) = (self.partition.clone(), analysis.clone(), backlog.clone());
+        let (own_line, handover) = (Arc::clone(&line), Arc::clone(&result));
+        let work = move || {
+            give_way();
+            let comm = Communicator::new(partition, threads, spin, None);
+            let replica = replicate((&own_line, &comm), &analysis, (shard, copy), queue, pace)?;
+            let mut handover = handover.lock().unwrap_or_else(PoisonError::into_inner);
+            handover.replica = Some((replica, comm.cost.take()));
+            handover.waiting.take().map(Waker::wake)
         };
         let uplink = self.uplink.clone();
         let body = move || _ = catch_unwind(AssertUnwindSafe(work)).map_err(|panic| uplink.send(Err(panic)));
@@ -159,12 +150,12 @@ impl Solver {
     }
 
     /// The pace follows worker 0's thread, with which all others run in step.
-    fn leading_pace(&self) -> Option<&Arc<super::pace::Pace>> {
+    fn leading_pace(&self) -> Option<&Arc<Pace>> {
         Some(&self.hosting.pace).filter(|_| self.partition.index == 0)
     }
 
     /// Notes how long a solve has taken that ran at once.
-    pub fn note_duration(&self, duration: std::time::Duration) {
+    pub fn note_duration(&self, duration: Duration) {
         self.leading_pace().inspect(|pace| pace.expect(duration));
     }
 
@@ -194,4 +185,23 @@ impl Solver {
         let thread = self.job.take().and_then(|mut job| job.thread.take());
         thread.map(JoinHandle::join);
     }
+}
+
+/// A thread's work: solves the graph that a backlog began with, and follows the `deltas` until there are no more. `None`
+/// if the line is cut.
+fn replicate(
+    (line, comm): (&Line, &Communicator),
+    analysis: &Analysis,
+    (mut shard, backlog): (Shard, Backlog),
+    deltas: Receiver<Arc<Delta>>,
+    pace: Option<Ticket>,
+) -> Option<Clustering> {
+    backlog.rewind(&mut shard);
+    let (mut replica, _) = line.run(comm, Clustering::solved(comm, analysis, shard, backlog.origin, &[]))?;
+    pace.iter().for_each(Ticket::solved);
+    for delta in deltas {
+        line.run(comm, replica.catch_up(comm, analysis, &delta))?;
+        pace.iter().for_each(Ticket::caught_up);
+    }
+    Some(replica)
 }

@@ -75,7 +75,7 @@ async fn schedule(comm: &Communicator, state: &mut State, close: &Close, counts:
     if is_due && is_worth_a_solve {
         return solve_at_once(comm, state, close, size).await;
     }
-    // The next solve is then half as far off as it can be.
+    // Halfway to the next solve, there is still time to get its memory ready.
     if backlog.is_none() && !is_worth_a_solve && spectral.schedule.drift > lag(spectral.schedule.solved_edges) {
         state.prepare_solve();
     }

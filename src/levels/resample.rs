@@ -5,6 +5,7 @@
 
 use super::block_moves::move_by_block_model;
 use super::count::{divide_until, merge_down, merge_while_saving};
+use super::description::Saving;
 use super::measured::{Measured, Scored, resolution_of};
 use super::multilevel::{Freedom, improve, maximise};
 use super::network::{Arcs, Network, Nodes, Setup};
@@ -12,6 +13,11 @@ use crate::linalg::scramble;
 
 /// The least mean of the resampled weights, which are integers. Rounding then changes a draw by under 1% of the mean.
 const WEIGHT_STEPS: f64 = 256.0;
+
+/// In a sparse graph, groups that fit nothing but the draws can have a higher modularity than real ones. Fresh groups
+/// count as such if, in the graph itself, they save less than the standing ones by this share of those ones' gain. It
+/// is chosen to part the three groups of `fixtures/planted.tsv` from the pieces of clouds and grids.
+const OVERFITTED: f64 = 0.3;
 
 /// A standing partition, by what has made it.
 #[derive(Clone, Copy)]
@@ -48,8 +54,10 @@ pub(crate) async fn cluster_resample(original: &Measured<'_>, recipe: Recipe<'_>
         Standing::Moves { labels, resolution } => {
             let (fresh, moved) = (fresh(resolution).await, improve(graph, labels, resolution, vertices_alone).await);
             let modularity = |scored: &Scored| graph.modularity(&scored.groups, resolution);
-            let (count, mut found) =
-                (moved.groups.len(), if modularity(&moved) > modularity(&fresh) { moved } else { fresh });
+            let (own, rival) = (saving_in(original, &moved).await, saving_in(original, &fresh).await);
+            let is_overfitted = own.holds(None) && own.nats() - rival.nats() > OVERFITTED * own.gain;
+            let count = moved.groups.len();
+            let mut found = if is_overfitted || modularity(&moved) > modularity(&fresh) { moved } else { fresh };
             if recipe.is_free {
                 // The draws count as noise in a saving, which would merge more than the graph itself has.
                 found = merge_while_saving(graph, found, count).await;
@@ -73,8 +81,7 @@ async fn against_block_model(
 ) -> Scored {
     let moved = resample.score(move_by_block_model(resample, standing).await, fresh.resolution).await;
     // On the resample, the side with more groups would gain by fitting the draws.
-    let saving = async |scored: &Scored| original.score(scored.labels.clone(), scored.resolution).await.saving;
-    let (own, rival) = (saving(&moved).await, saving(&fresh).await);
+    let (own, rival) = (saving_in(original, &moved).await, saving_in(original, &fresh).await);
     let leads = own.nats() > rival.nats() + own.bonus();
     // Groups too faint to save anything label for label cut more edges than chance cuts do, however real they are.
     if leads && !standing.saving.holds(None) {
@@ -85,6 +92,11 @@ async fn against_block_model(
     let islands = hold_islands(&mut fresh.groups);
     let fresh = merge_down(resample, fresh, count + islands).await;
     if leads && moved.saving.gain > fresh.saving.gain { moved } else { fresh }
+}
+
+/// What the groups of a resample save in the graph itself.
+async fn saving_in(original: &Measured<'_>, scored: &Scored) -> Saving {
+    original.score(scored.labels.clone(), scored.resolution).await.saving
 }
 
 /// Keeps the groups that are whole components out of any merging, and counts them.

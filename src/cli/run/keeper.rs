@@ -28,7 +28,7 @@ pub(super) struct Keeper {
     logged_input: usize,
     /// The epochs that have gone to the output.
     printed: u64,
-    last: Taken,
+    last: LastSnapshot,
     snapshot: Option<Stage>,
     /// Ends with the epochs that the output is then sure to hold.
     sync: Option<JoinHandle<Result<Printed>>>,
@@ -36,7 +36,7 @@ pub(super) struct Keeper {
 
 /// The last snapshot that was begun.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Taken {
+pub(super) struct LastSnapshot {
     pub epochs: u64,
     pub solved_at: u64,
     /// Those of the last that was finished. Without any, one is due at once.
@@ -52,7 +52,7 @@ enum Stage {
 
 impl Keeper {
     /// Takes up the `log` that follows the `last` snapshot, after so many epochs have been `printed`.
-    pub fn new(store: Checkpoints, log: Writer, every: u64, last: Taken, printed: u64) -> Self {
+    pub fn new(store: Checkpoints, log: Writer, every: u64, last: LastSnapshot, printed: u64) -> Self {
         Self { store, log, earlier_log: None, every, logged_input: 0, printed, last, snapshot: None, sync: None }
     }
 
@@ -167,7 +167,7 @@ impl Keeper {
     fn begin_log(&mut self, mut draft: Draft, outputs: &mut Outputs) -> Result<()> {
         let (written, Manifest { position, pipeline, .. }) = (outputs.written()?, &mut draft.manifest.base);
         position.output_length = written.length();
-        self.last = Taken { epochs: position.epochs, solved_at: pipeline.shared.solved_at, ..self.last };
+        self.last = LastSnapshot { epochs: position.epochs, solved_at: pipeline.shared.solved_at, ..self.last };
         self.log.flush()?;
         self.earlier_log = Some(std::mem::replace(&mut self.log, draft.begin_log()?));
         self.snapshot = Some(Stage::Writing(Box::new(draft), written));

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::keeper::{Keeper, Taken};
+use super::keeper::{Keeper, LastSnapshot};
 use super::position::Position;
 use crate::checkpoint::log::Log;
 use crate::checkpoint::store::{Checkpoints, Snapshot};
@@ -24,7 +24,7 @@ impl Start {
     pub fn afresh((mut store, every): (Checkpoints, u64), pipeline: &mut Pipeline) -> Result<Self> {
         let draft = pipeline.begin_snapshot(&mut store, Default::default(), true)?;
         let log = store.open_with(draft)?;
-        Ok(Self { keeper: Some(Keeper::new(store, log, every, Taken::default(), 0)), ..Self::default() })
+        Ok(Self { keeper: Some(Keeper::new(store, log, every, LastSnapshot::default(), 0)), ..Self::default() })
     }
 }
 
@@ -57,7 +57,7 @@ impl Corrections {
 /// A snapshot that has been loaded, and the log that has yet to be.
 pub(super) struct Restored {
     position: Position,
-    taken: Taken,
+    last: LastSnapshot,
     log: Log,
     /// How far the output is sure to have got.
     printed: Printed,
@@ -71,12 +71,12 @@ impl Restored {
     ) -> Result<Self> {
         let (stored, epochs) = (&manifest.base.pipeline, manifest.base.position.epochs);
         let bytes = (!manifest.is_opening).then(|| stored.places.iter().map(|place| place.length).sum());
-        let taken = Taken { epochs, solved_at: stored.shared.solved_at, bytes };
+        let last = LastSnapshot { epochs, solved_at: stored.shared.solved_at, bytes };
         let position = Position::from(pipeline.restore(&folder, version, manifest)?);
         progress.note(&format!("resuming at epoch {}", epochs + log.epochs));
         let at_snapshot = Printed { epochs, output_length: if epochs == 0 { Some(0) } else { position.output_length } };
         let printed = log.printed.filter(|printed| printed.epochs > epochs).unwrap_or(at_snapshot);
-        Ok(Self { position, taken, log, printed })
+        Ok(Self { position, last, log, printed })
     }
 
     /// What to keep of the records' file, or `None` for all of it.
@@ -92,7 +92,7 @@ impl Restored {
         outputs: &mut Outputs,
         event_time: bool,
     ) -> Result<Start> {
-        let Self { mut position, taken, log, printed } = self;
+        let Self { mut position, last, log, printed } = self;
         let dated = |summary: Summary| Summary { time: summary.time.filter(|_| event_time), ..summary };
         if position.epochs > 0 {
             outputs.recall(dated(pipeline.summary()?));
@@ -117,8 +117,8 @@ impl Restored {
         })?;
         let has_replayed = log.epochs > 0;
         // Another replay would find the same differences, so a snapshot is to follow their correction.
-        let taken = Taken { bytes: taken.bytes.filter(|_| corrections.is_empty()), ..taken };
-        let mut keeper = Keeper::new(store, log.into_writer()?, every, taken, position.epochs);
+        let last = LastSnapshot { bytes: last.bytes.filter(|_| corrections.is_empty()), ..last };
+        let mut keeper = Keeper::new(store, log.into_writer()?, every, last, position.epochs);
         if has_replayed {
             keeper.settle(pipeline, outputs)?;
         }
