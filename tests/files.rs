@@ -42,8 +42,14 @@ fn labels_in_parquet_are_those_of_the_tsv() {
 #[test]
 fn a_checkpoint_folder_keeps_the_files_of_its_owner() {
     let folder = folder_with(&[("graph", "a b\nb c\nc d\nd e\n")]);
-    let theirs =
-        ["lock", "partial/notes", "snapshot-00000001/notes", "snapshot-20240301/notes", "snapshot-7/part-0.bin"];
+    let theirs = [
+        "lock",
+        "partial/notes",
+        "snapshot-00000001/notes",
+        "snapshot-20240301/notes",
+        "snapshot-7/part-0.bin",
+        "log-00000002",
+    ];
     let theirs = theirs.map(|name| folder.path().join("state").join(name));
     for path in &theirs {
         fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -58,7 +64,8 @@ fn a_checkpoint_folder_keeps_the_files_of_its_owner() {
     let notes = notes(&folder, flags);
     assert!(notes.contains("resuming at epoch 4") && !notes.contains("warning"), "{notes}");
     assert!(theirs.iter().all(|path| fs::read_to_string(path).unwrap() == "mine"));
-    assert_eq!(fs::read_dir(folder.path().join("state")).unwrap().count(), theirs.len() + 2);
+    // Two snapshots, each with its log.
+    assert_eq!(fs::read_dir(folder.path().join("state")).unwrap().count(), theirs.len() + 4);
 }
 
 #[test]
