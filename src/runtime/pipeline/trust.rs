@@ -55,7 +55,7 @@ impl Pipeline {
     /// report.
     ///
     /// Stability comes from clustering so many `resamples` of the graph, in each of which every edge's weight is
-    /// multiplied by a random draw. Each costs about as much as local moving does in a full solve. 8 tell stable
+    /// multiplied by a random draw. Each costs about twice what local moving does in a full solve. 8 tell stable
     /// communities from arbitrary ones, and 16 or more rank the vertices. With 0 there are memberships alone, in O(edges).
     ///
     /// ```
