@@ -71,9 +71,10 @@ pub use cli::run_command;
 pub use dataflow::embedded::{Communities, communities};
 #[cfg(feature = "cli")]
 pub use io::graph_file::{FileNotes, GraphFile};
+pub use model::change::{Alert, AlertKind, Event, EventKind, GroupChange, Part};
 pub use model::error::{Error, Result};
 pub use model::profile::{Membership, Profile, Rating};
-pub use model::report::{Event, EventKind, Evidence, Label, Labels, Report, Stats, Summary};
+pub use model::report::{Evidence, Label, Labels, Report, Stats, Summary};
 pub use model::settings::{Method, Operator, Settings};
 pub use model::spectrum::{Eigenvalue, Spectrum};
 pub use model::update::Update;

@@ -8,12 +8,16 @@ use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
 use super::store::{VERSION, checksum, fault, sync_folder};
-use super::v4::{Entry, Epoch, Printed};
+use super::v4::{self, Epoch, Printed};
+use super::v5::Entry;
 use super::validate;
 use crate::model::codec::{decode, encode};
 use crate::model::error::{Error, Result};
 
 const MAGIC: &[u8; 8] = b"IHARALOG";
+
+/// The first format that had a log.
+const FIRST_VERSION: u32 = 4;
 
 /// The bytes before a file's entries: the magic and the format. As many stand before each entry: a length and a CRC-32.
 const HEADER: usize = 12;
@@ -78,6 +82,8 @@ pub(crate) struct Log {
     files: Vec<(PathBuf, u64)>,
     /// Those after the last whole epoch.
     void: Vec<PathBuf>,
+    /// Where to go on if the last file has an earlier format.
+    spare: PathBuf,
     pub epochs: u64,
     /// The latest word on the output.
     pub printed: Option<Printed>,
@@ -87,8 +93,8 @@ pub(crate) struct Log {
 
 impl Log {
     /// Checks the `paths`, of which there is at least one, for the epochs that follow so many.
-    pub(super) fn survey(mut paths: Vec<PathBuf>, before: u64) -> Result<Self> {
-        let mut log = Self { files: Vec::new(), void: Vec::new(), epochs: 0, printed: None, damage: None };
+    pub(super) fn survey(mut paths: Vec<PathBuf>, spare: PathBuf, before: u64) -> Result<Self> {
+        let mut log = Self { files: Vec::new(), void: Vec::new(), spare, epochs: 0, printed: None, damage: None };
         let (mut lengths, mut last) = (vec![0; paths.len()], (0, 0));
         for (at, path) in paths.iter().enumerate() {
             let mut reader = Reader::open(path, u64::MAX)?;
@@ -139,7 +145,9 @@ impl Log {
             fs::remove_file(path).map_err(|error| Error::io(path.display(), error))?;
         }
         let (path, length) = self.files.pop().expect("a log has a file");
-        Writer::open(path, length)
+        let is_current = Reader::open(&path, length)?.version == VERSION;
+        let mut writer = Writer::open(path, length)?;
+        if is_current { Ok(writer) } else { writer.sync_later()?().and_then(|()| Writer::open(self.spare, 0)) }
     }
 }
 
@@ -147,6 +155,7 @@ struct Reader<'a> {
     path: &'a Path,
     /// `None` for a file without a header.
     input: Option<BufReader<File>>,
+    version: u32,
     /// The end of the last whole entry, and that of the bytes to read.
     offset: u64,
     length: u64,
@@ -157,14 +166,15 @@ struct Reader<'a> {
 impl<'a> Reader<'a> {
     fn open(path: &'a Path, limit: u64) -> Result<Self> {
         let length = path.metadata().map_or(0, |metadata| metadata.len()).min(limit);
-        let mut reader = Self { path, input: None, offset: 0, length, is_damaged: false };
+        let mut reader = Self { path, input: None, version: VERSION, offset: 0, length, is_damaged: false };
         if length >= HEADER as u64 {
             let mut header = [0; HEADER];
             let opened = File::open(path).and_then(|mut file| file.read_exact(&mut header).map(|()| file));
             let file = opened.map_err(|error| Error::io(path.display(), error))?;
-            if header[..] != [&MAGIC[..], &VERSION.to_le_bytes()].concat() {
-                return Err(fault(path, format!("it is no log in format {VERSION}; move it away to go on without it")));
-            }
+            let is_header = |version: &u32| header[..] == [&MAGIC[..], &version.to_le_bytes()].concat();
+            reader.version = (FIRST_VERSION..=VERSION).find(is_header).ok_or_else(|| {
+                fault(path, format!("it is no log in a format up to {VERSION}; move it away to go on without it"))
+            })?;
             reader.input = Some(BufReader::new(file));
             reader.offset = HEADER as u64;
         }
@@ -181,8 +191,12 @@ impl<'a> Reader<'a> {
         let Some(length) = Some(u64::from_le_bytes(length)).filter(|&length| length <= left) else { return Ok(None) };
         let mut payload = vec![0; length as usize];
         read(&mut payload)?;
-        let is_whole = checksum(VERSION, &payload) == u32::from_le_bytes(sum);
-        let entry = is_whole.then(|| decode(&payload).ok()).flatten();
+        let is_whole = checksum(self.version, &payload) == u32::from_le_bytes(sum);
+        let decoded = || match self.version {
+            FIRST_VERSION => decode::<v4::Entry>(&payload).map(Entry::from),
+            _ => decode(&payload),
+        };
+        let entry = is_whole.then(decoded).and_then(Result::ok);
         match entry {
             Some(_) => self.offset += HEADER as u64 + length,
             None => self.is_damaged = length < left,

@@ -16,5 +16,6 @@ mod v1;
 pub(crate) mod v2;
 pub(crate) mod v3;
 pub(crate) mod v4;
+pub(crate) mod v5;
 mod validate;
 pub(crate) mod worker;

@@ -9,14 +9,14 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::log::{self, Log, Writer};
-use super::v4::Manifest;
+use super::v5::Manifest;
 use super::validate::Validator;
-use super::{v1, v2, v3};
+use super::{v1, v2, v3, v4};
 use crate::model::codec::{decode, encode};
 use crate::model::error::{Error, Result};
 
 pub(super) const MAGIC: &[u8; 8] = b"IHARACKP";
-pub(super) const VERSION: u32 = 4;
+pub(super) const VERSION: u32 = 5;
 pub(super) const MANIFEST: &str = "manifest.bin";
 const PARTIAL: &str = "snapshot.partial";
 
@@ -25,6 +25,9 @@ const RAW_TIMES: &str = "raw-times";
 /// The terms that a released version did not write, each with the value that its runs had.
 const LATER_TERMS: [(&str, &str); 4] =
     [("min-size", "none"), ("islands", "off"), ("min-weight", "none"), ("key-col", "none")];
+
+/// The terms that a resumed run may change, since no stored state depends on them.
+const ADJUSTABLE_TERMS: [&str; 2] = ["alert-size", "alert-after"];
 
 /// A whole snapshot, migrated to the newest format but for its sections.
 pub(crate) struct Snapshot {
@@ -144,12 +147,13 @@ impl Checkpoints {
             };
             let later = logs.iter().copied().filter(|&log| log > serial);
             let paths = [serial].into_iter().chain(later).map(|log| self.log_path(log)).collect();
-            let mut log = Log::survey(paths, manifest.base.position.epochs)?;
+            let spare = self.log_path(logs.iter().fold(serial, |last, &log| last.max(log)).saturating_add(1));
+            let mut log = Log::survey(paths, spare, manifest.base.position.epochs)?;
             log.damage.take().map(&mut warn);
             if manifest.is_opening && log.epochs == 0 {
                 return Ok(None);
             }
-            for (name, now) in &self.terms {
+            for (name, now) in self.terms.iter().filter(|(name, _)| !ADJUSTABLE_TERMS.contains(&name.as_str())) {
                 let saved = manifest.base.terms.iter().map(|(name, value)| (name.as_str(), value.as_str()));
                 let then = saved.chain(LATER_TERMS).find(|(other, _)| other == name);
                 if let Some((_, then)) = then.filter(|(_, then)| then != now) {
@@ -311,10 +315,12 @@ fn read(snapshot: &Path) -> Result<(u32, Manifest), Unusable> {
 
 /// A manifest's payload in a format that this version reads.
 pub(super) fn decode_manifest(version: u32, payload: &[u8]) -> Result<Manifest, String> {
-    match version {
-        1 => decode(payload).and_then(v1::Manifest::migrate).map(v3::Manifest::from).map(Manifest::from),
-        2 => decode::<v2::Manifest>(payload).map(v3::Manifest::from).map(Manifest::from),
-        3 => decode::<v3::Manifest>(payload).map(Manifest::from),
-        _ => decode(payload),
-    }
+    let earlier = match version {
+        1 => decode(payload).and_then(v1::Manifest::migrate).map(v3::Manifest::from).map(v4::Manifest::from),
+        2 => decode::<v2::Manifest>(payload).map(v3::Manifest::from).map(v4::Manifest::from),
+        3 => decode::<v3::Manifest>(payload).map(v4::Manifest::from),
+        4 => decode(payload),
+        _ => return decode(payload),
+    };
+    earlier.map(Manifest::from)
 }

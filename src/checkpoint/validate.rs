@@ -7,7 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::position::Position;
 use super::v2::{self, Level, Pipeline, Shared, Source};
-use super::v4::{Manifest, Section, Solve, runs_of_arc};
+use super::v4::{Section, Solve, runs_of_arc};
+use super::v5::Manifest;
 use super::worker::growths;
 use crate::beliefs::affinity::{Affinity, DEGREE_BANDS, MOST_GENERAL_GROUPS};
 use crate::graph::csr::NO_GROUP;

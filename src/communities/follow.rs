@@ -14,7 +14,7 @@ use crate::levels::NONE;
 use crate::levels::frontier::Frontier;
 use crate::levels::level::{ALONE, Level, Move, UNNAMED};
 use crate::levels::live::Live;
-use crate::model::report::Event;
+use crate::model::change::Event;
 use crate::model::settings::Analysis;
 use crate::spectral::state::Spectral;
 

@@ -16,8 +16,9 @@ use crate::levels::aggregate::Accumulator;
 use crate::levels::description::Sharpness;
 use crate::levels::level::{Group, Level, UNNAMED};
 use crate::levels::live::Live;
+use crate::model::change::Event;
 use crate::model::label_list::{LabelRow, LabelRows, NO_ID};
-use crate::model::report::{Event, Evidence};
+use crate::model::report::Evidence;
 use crate::model::room::Room;
 use crate::model::settings::Analysis;
 

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use crate::levels::NONE;
 use crate::levels::level::{Group, Level, UNNAMED};
-use crate::model::report::{Event, EventKind};
+use crate::model::change::{Event, EventKind};
 
 /// A number of vertices that were in one group of the old partition and are in one of the new.
 #[derive(Clone, Copy, Debug)]
@@ -109,7 +109,7 @@ pub(super) fn succeed(
     // The merge into a community, or the split of one, is a single event however many others take part.
     let mut event = |events: &mut Vec<Event>, kind: EventKind, id: u64| {
         *open.entry((kind == EventKind::Merge, id)).or_insert_with(|| {
-            events.push(Event { kind, from: vec![id], to: vec![id] });
+            events.push(Event { kind, from: vec![id], to: vec![id], parts: Vec::new() });
             events.len() - 1
         })
     };
@@ -119,7 +119,9 @@ pub(super) fn succeed(
                 let at = event(&mut events, EventKind::Merge, new[most.new as usize].id);
                 events[at].from.push(group.id);
             }
-            None => events.push(Event { kind: EventKind::Death, from: vec![group.id], to: Vec::new() }),
+            None => {
+                events.push(Event { kind: EventKind::Death, from: vec![group.id], to: Vec::new(), parts: Vec::new() })
+            }
         }
     }
     for place in fresh {
@@ -131,7 +133,7 @@ pub(super) fn succeed(
                 let at = event(&mut events, EventKind::Split, parent.id);
                 events[at].to.push(id);
             }
-            None => events.push(Event { kind: EventKind::Birth, from: Vec::new(), to: vec![id] }),
+            None => events.push(Event { kind: EventKind::Birth, from: Vec::new(), to: vec![id], parts: Vec::new() }),
         }
     }
     for event in &mut events {

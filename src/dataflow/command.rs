@@ -17,10 +17,11 @@ use crate::graph::ledger::DELETE;
 use crate::graph::occurrences::Occurrences;
 use crate::graph::partition::Partition;
 use crate::levels::census::Census;
+use crate::model::change::Event;
 use crate::model::codec::encode;
 use crate::model::label_list::LabelRows;
 use crate::model::profile::Edge;
-use crate::model::report::{Event, Stats, Summary};
+use crate::model::report::{Stats, Summary};
 use crate::spectral::query::Eigenpairs;
 use crate::trust;
 

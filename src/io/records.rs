@@ -4,13 +4,16 @@ use std::sync::LazyLock;
 
 use serde::Serialize;
 
-use crate::model::report::{Event, Label, Report, Summary};
+use crate::model::change::{Alert, Event, GroupChange};
+use crate::model::report::{Label, Report, Summary};
 
 /// The kinds of record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
 pub(crate) enum Kind {
     Label,
     Event,
+    Group,
+    Alert,
     Epoch,
 }
 
@@ -28,6 +31,16 @@ enum Record<'a> {
         epoch: u64,
         #[serde(flatten)]
         event: &'a Event,
+    },
+    Group {
+        epoch: u64,
+        #[serde(flatten)]
+        group: &'a GroupChange,
+    },
+    Alert {
+        epoch: u64,
+        #[serde(flatten)]
+        alert: &'a Alert,
     },
     Epoch(&'a Summary),
 }
@@ -59,7 +72,13 @@ pub(crate) fn each_record<E>(
     }
     let events =
         report.events.iter().filter(|_| kinds.contains(&Kind::Event)).map(|event| Record::Event { epoch, event });
-    for record in events.chain(kinds.contains(&Kind::Epoch).then_some(Record::Epoch(&report.summary))) {
+    let groups =
+        report.groups.iter().filter(|_| kinds.contains(&Kind::Group)).map(|group| Record::Group { epoch, group });
+    let alerts =
+        report.alerts.iter().filter(|_| kinds.contains(&Kind::Alert)).map(|alert| Record::Alert { epoch, alert });
+    for record in
+        events.chain(groups).chain(alerts).chain(kinds.contains(&Kind::Epoch).then_some(Record::Epoch(&report.summary)))
+    {
         line.clear();
         json(&mut line, &record);
         line.push(b'\n');

@@ -1,5 +1,6 @@
 //! The vocabulary that every layer shares: updates, settings, reports and errors. It uses no other folder.
 
+pub(crate) mod change;
 pub(crate) mod chunk;
 pub(crate) mod codec;
 pub(crate) mod error;

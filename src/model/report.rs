@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::change::{Alert, Event, GroupChange};
 use super::profile::Survey;
 
 /// Everything that one epoch changed.
@@ -15,6 +16,10 @@ pub struct Report {
     pub labels: Labels,
     /// What happened to the communities themselves.
     pub events: Vec<Event>,
+    /// The groups, on every level, whose members or inside edges changed, if [asked for](crate::Settings::changed_groups).
+    pub groups: Vec<GroupChange>,
+    /// The changes that are worth attention, if [asked for](crate::Settings::alerts).
+    pub alerts: Vec<Alert>,
     /// The graph and its spectrum as the epoch left them.
     pub summary: Summary,
     /// The communities whose size changed, with 0 for one that has ended.
@@ -102,34 +107,6 @@ impl Labels {
             }
         })
     }
-}
-
-/// A change in the set of communities.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Event {
-    /// What happened.
-    #[serde(rename = "event")]
-    pub kind: EventKind,
-    /// The communities that went into it, none for a birth.
-    pub from: Vec<u64>,
-    /// The communities that came out of it, none for a death.
-    pub to: Vec<u64>,
-}
-
-/// The kinds of [`Event`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum EventKind {
-    /// A community formed from new or scattered vertices.
-    Birth,
-    /// A community's members left or scattered.
-    Death,
-    /// Several communities became one.
-    Merge,
-    /// One community became several.
-    Split,
 }
 
 /// The state after an epoch. It serialises to the command's epoch record, less the `type`.

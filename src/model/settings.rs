@@ -53,6 +53,8 @@ pub struct Settings {
     pub(crate) analysis: Analysis,
     pub(crate) workers: usize,
     pub(crate) changed_sizes: bool,
+    pub(crate) changed_groups: bool,
+    pub(crate) alerts: bool,
 }
 
 /// The settings that decide the records. A cluster's processes, and a checkpoint and its run, must agree on them.
@@ -71,6 +73,8 @@ pub(crate) struct Analysis {
     pub seed: u64,
     pub weighted: bool,
     pub window: Option<f64>,
+    pub alert_size: u64,
+    pub alert_after: u64,
     pub tuning: Tuning,
 }
 
@@ -90,11 +94,15 @@ impl Default for Settings {
             seed: 1,
             weighted: false,
             window: None,
+            alert_size: 5,
+            alert_after: 3,
             tuning: Tuning::default(),
         };
         Self {
             analysis,
             changed_sizes: false,
+            changed_groups: false,
+            alerts: false,
             workers: std::thread::available_parallelism().map_or(1, usize::from).min(MOST_WORKERS),
         }
     }
@@ -156,6 +164,30 @@ impl Settings {
         self
     }
 
+    /// Fills [`Report::groups`](crate::Report::groups), for those who keep a summary of each group.
+    pub fn changed_groups(mut self, listed: bool) -> Self {
+        self.changed_groups = listed;
+        self
+    }
+
+    /// Fills [`Report::alerts`](crate::Report::alerts).
+    pub fn alerts(mut self, alerts: bool) -> Self {
+        self.alerts = alerts;
+        self
+    }
+
+    /// Sets the fewest vertices that an event must move, or a burst must link, to be an [alert](Self::alerts). Default 5.
+    pub fn alert_size(mut self, vertices: u64) -> Self {
+        self.analysis.alert_size = vertices;
+        self
+    }
+
+    /// Sets the epochs for which an event must hold, its own included, to be an [alert](Self::alerts). Default 3.
+    pub fn alert_after(mut self, epochs: u64) -> Self {
+        self.analysis.alert_after = epochs;
+        self
+    }
+
     /// Chooses how vertices get their labels.
     pub fn method(mut self, method: Method) -> Self {
         self.analysis.method = method;
@@ -208,6 +240,8 @@ impl Settings {
             ("cap on groups", max_groups),
             ("size limit", max_size),
             ("least size", min_size),
+            ("size of an alert", Some(self.analysis.alert_size as usize)),
+            ("epochs before an alert", Some(self.analysis.alert_after as usize)),
         ]
         .iter()
         .find(|(_, value)| *value == Some(0))
@@ -261,6 +295,8 @@ impl Analysis {
             ("resolution", or_none(self.resolution)),
             ("min-size", or_none(self.min_size)),
             ("islands", if self.islands { "on" } else { "off" }.to_owned()),
+            ("alert-size", self.alert_size.to_string()),
+            ("alert-after", self.alert_after.to_string()),
         ];
         terms.map(|(name, value)| (name.to_owned(), value)).into()
     }
@@ -296,6 +332,8 @@ impl Analysis {
             seed: value(terms, "seed").unwrap_or(default.seed),
             weighted: is("weights", "on".into()),
             window: value(terms, "window"),
+            alert_size: value(terms, "alert-size").unwrap_or(default.alert_size),
+            alert_after: value(terms, "alert-after").unwrap_or(default.alert_after),
             tuning: default.tuning,
         }
     }

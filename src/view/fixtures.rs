@@ -21,7 +21,7 @@ pub fn labels<'a>(rows: impl IntoIterator<Item = (&'a str, Option<u64>)>) -> Lab
 }
 
 pub fn split() -> Event {
-    Event { kind: EventKind::Split, from: vec![0], to: vec![0, 1] }
+    Event { kind: EventKind::Split, from: vec![0], to: vec![0, 1], parts: Vec::new() }
 }
 
 /// A converged epoch with an eigenvalue for each community, the second at 1.5 times the bulk radius.

@@ -85,6 +85,12 @@ pub(in crate::cli) struct Args {
 
     #[command(flatten)]
     pub(super) output: OutputArgs,
+    /// The fewest vertices that an event must move, or a burst must link, to be an alert
+    #[arg(long, value_name = "N", default_value_t = 5, help_heading = "Output")]
+    alert_size: u64,
+    /// The epochs for which an event must hold, its own included, to be an alert
+    #[arg(long, value_name = "N", default_value_t = 3, help_heading = "Output")]
+    alert_after: u64,
     /// At the end, list on standard error the time that each stage took
     #[arg(long, help_heading = "Output")]
     pub(super) timings: bool,
@@ -151,7 +157,7 @@ impl Args {
         settings.analysis.islands = self.islands;
         settings.analysis.resolution = self.resolution;
         settings.analysis.window = self.window.map(|window| window.length);
-        settings.levels(self.levels)
+        settings.levels(self.levels).alert_size(self.alert_size).alert_after(self.alert_after)
     }
 
     pub(super) fn reading(&self) -> ReadOptions {

@@ -11,7 +11,7 @@ use super::keeper::Keeper;
 use super::position::{Position, Replay, ResumeInput};
 use super::resume::{Corrections, Start};
 use super::slips::{Lookahead, Slips};
-use crate::checkpoint::v4::Entry;
+use crate::checkpoint::v5::Entry;
 use crate::cli::outputs::Outputs;
 use crate::graph::history::UNDATED;
 use crate::io::feed::{Input, Item};

@@ -70,6 +70,15 @@ impl Pipeline {
         self.give(vertex, community, false)
     }
 
+    /// As [`start_label`](Self::start_label), with the [path](crate::Label::path) from the vertex's community down to its
+    /// smallest group. With [levels](crate::Settings::levels), those groups keep their ids too.
+    ///
+    /// # Errors
+    /// As for [`start_label`](Self::start_label).
+    pub fn start_path(&mut self, vertex: &str, path: &[u64]) -> Result<()> {
+        path.first().map_or(Ok(()), |&community| self.give(vertex, community, false))
+    }
+
     /// Holds a vertex in a community whenever it has an edge. The other vertices learn from it.
     ///
     /// # Errors

@@ -83,6 +83,8 @@ pub struct Pipeline {
     pub(crate) with_labels: bool,
     pub(crate) with_samples: bool,
     pub(crate) with_all_sizes: bool,
+    pub(crate) with_groups: bool,
+    pub(crate) with_alerts: bool,
     /// When a report is next to hold a survey, if reports are to hold any.
     next_survey: Option<Instant>,
 }
@@ -128,6 +130,8 @@ impl Pipeline {
             with_samples: false,
             next_survey: None,
             with_all_sizes: !settings.changed_sizes,
+            with_groups: settings.changed_groups,
+            with_alerts: settings.alerts,
             given: Given::default(),
             keyed: KeyedRows::default(),
             has_begun: false,
@@ -213,7 +217,7 @@ impl Pipeline {
         self.keyed.sweep(horizon);
         let sample = self.sample_of(&replies);
         let labels = self.label_list_of(&mut replies).labels();
-        let mut report = Report { labels, events, summary, resized, sample, survey: None };
+        let mut report = Report { labels, events, summary, resized, sample, ..Report::default() };
         let mut departed: Vec<u32> = replies.iter().flat_map(|reply| &reply.departed).copied().collect();
         departed.sort_unstable();
         departed.into_iter().rev().for_each(|vertex| self.names.release(vertex));

@@ -8,7 +8,7 @@ use super::{Clock, Pipeline};
 use crate::checkpoint::position::Position;
 use crate::checkpoint::store::{Checkpoints, Draft, Snapshot, fault};
 use crate::checkpoint::v2;
-use crate::checkpoint::v4::{self, Entry};
+use crate::checkpoint::v5::{self, Entry};
 use crate::checkpoint::worker::Saved;
 use crate::dataflow::command::{Command, Reply};
 use crate::model::error::{Error, Result};
@@ -90,7 +90,11 @@ impl Pipeline {
             let (Clock { latest, oldest }, given) = (self.clock, self.given.to_rows());
             let pipeline = v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared };
             let base = v2::Manifest { terms, position, pipeline };
-            Ok(v4::Manifest { base, keys: self.keyed.save(), retired, solve, is_opening: false })
+            let alerts = Default::default();
+            let edits = Default::default();
+            let service = Default::default();
+            let keys = self.keyed.save();
+            Ok(v5::Manifest { base, keys, retired, solve, is_opening: false, alerts, edits, service })
         })
     }
 
@@ -102,8 +106,8 @@ impl Pipeline {
     }
 
     /// Loads a snapshot into a pipeline that has had no update, and returns how far the saved run had got.
-    pub(crate) fn restore(&mut self, folder: &Path, version: u32, manifest: v4::Manifest) -> Result<Position> {
-        let v4::Manifest { base, keys, retired, solve, .. } = manifest;
+    pub(crate) fn restore(&mut self, folder: &Path, version: u32, manifest: v5::Manifest) -> Result<Position> {
+        let v5::Manifest { base, keys, retired, solve, .. } = manifest;
         let v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared } = base.pipeline;
         self.names = Names::restore(NameLists { text: names, lengths, free, retired })
             .ok_or_else(|| fault(folder, "its vertex ids are damaged"))?;
@@ -126,7 +130,8 @@ impl Pipeline {
             }
             Entry::Ignored => self.ignore(),
             Entry::Close(time) => return self.commit_if_due(time.filter(|time| time.is_finite())),
-            Entry::Epoch(_) | Entry::Printed(_) => {}
+            Entry::Edit(edit) => match edit {},
+            Entry::Epoch(_) | Entry::Printed(_) | Entry::Service(_) => {}
         }
         Ok(None)
     }
