@@ -3,18 +3,27 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::v4::{Labels, Updates};
+use super::v4::{self, Labels};
+use super::v5::Entry;
+use super::v5::edits::{self, Updates};
 use crate::model::chunk::{Change, Chunk};
 use crate::model::report;
+use crate::model::update::Op;
 
 /// By their numbers in the log.
 const CHANGES: [Change; 4] = [Change::Put, Change::Delete, Change::Former, Change::Tombstone];
+const EDITS: [Op; 4] = [Op::DeleteWeighed, Op::Set, Op::Clear, Op::ClearVertex];
+
+impl Entry {
+    /// That of [`Pipeline::clear_all`](crate::Pipeline::clear_all).
+    pub const CLEAR_ALL: Self = Self::Edit(edits::Entry::ClearAll);
+}
 
 impl Updates {
     pub fn of(chunk: &Chunk, rows: Range<usize>, undated: f64) -> Self {
         let column = |values: &[f64]| values.get(rows.clone()).unwrap_or_default().to_vec();
-        let mut updates =
-            Self { times: column(&chunk.times), weights: column(&chunk.weights), undated, ..Self::default() };
+        let (times, weights) = (column(&chunk.times), column(&chunk.weights));
+        let (mut updates, mut edits) = (v4::Updates { times, weights, undated, ..Default::default() }, Vec::new());
         updates.lengths.reserve(2 * rows.len());
         for (at, place) in rows.zip(0..) {
             let row = chunk.rows[at];
@@ -22,25 +31,35 @@ impl Updates {
                 updates.ids.push_str(id);
                 updates.lengths.push(id.len() as u32);
             }
-            updates.deletions.extend(row.delete.then_some(place));
+            if row.op != Op::Insert {
+                match EDITS.iter().position(|&op| op == row.op) {
+                    Some(number) => edits.push((place, number as u8)),
+                    None => updates.deletions.push(place),
+                }
+            }
             if let Some((key, change)) = chunk.key(at) {
                 let number = CHANGES.iter().position(|&other| other == change).expect("every change has a number");
                 updates.keys.push((place, key.to_owned(), number as u8));
             }
         }
-        updates
+        Self { base: updates, edits }
     }
 
     /// `None` if the parts do not fit together.
     pub fn into_chunk(self) -> Option<Chunk> {
-        let Self { ids, lengths, deletions, times, weights, keys, undated } = self;
+        let v4::Updates { ids, lengths, deletions, times, weights, keys, undated } = self.base;
+        let mut edits = self.edits.into_iter().peekable();
         let (mut deletions, mut keys) = (deletions.into_iter().peekable(), keys.into_iter().peekable());
         let (mut chunk, mut rest) = (Chunk { times, weights, ..Chunk::default() }, &ids[..]);
         for (&[source_length, target_length], place) in lengths.as_chunks().0.iter().zip(0..) {
             let (source, target);
             (source, rest) = rest.split_at_checked(source_length as usize)?;
             (target, rest) = rest.split_at_checked(target_length as usize)?;
-            chunk.push(source, target, deletions.next_if_eq(&place).is_some());
+            let op = match edits.next_if(|edit| edit.0 == place) {
+                Some((_, number)) => *EDITS.get(usize::from(number))?,
+                None => deletions.next_if_eq(&place).map_or(Op::Insert, |_| Op::Delete),
+            };
+            chunk.push(source, if op == Op::ClearVertex { source } else { target }, op);
             if let Some((_, key, number)) = keys.next_if(|key| key.0 == place) {
                 chunk.set_key(&key, *CHANGES.get(usize::from(number))?);
             }

@@ -16,6 +16,7 @@ use crate::graph::partition::Partition;
 use crate::graph::weights::WeightClasses;
 use crate::levels::NONE;
 use crate::linalg::scramble;
+use crate::model::settings::Analysis;
 
 /// No counter comes near this in a real run, and below it no sum or product of the engine's overflows.
 const HIGHEST_COUNT: u64 = 1 << 56;
@@ -45,10 +46,10 @@ pub(super) struct Validator<'a> {
 }
 
 impl<'a> Validator<'a> {
-    pub fn new(Manifest { base: manifest, retired, solve, .. }: &'a Manifest) -> Result<Self, String> {
-        let (pipeline, term) = (&manifest.pipeline, |name: &str| manifest.terms.iter().find(|term| term.0 == name));
-        let weighted = term("weights").is_some_and(|(_, value)| value == "on");
-        let keeps_occurrences = weighted || term("window").is_some_and(|(_, value)| value != "none");
+    pub fn new(Manifest { base: manifest, retired, solve, edits, .. }: &'a Manifest) -> Result<Self, String> {
+        let (pipeline, analysis) = (&manifest.pipeline, Analysis::from_terms(&manifest.terms));
+        let (weighted, keeps_occurrences) = (analysis.weighted, analysis.keeps_occurrences());
+        require(edits.decay.is_none_or(|[start, now]| start.is_finite() && now.is_finite() && start <= now), "decay")?;
         let mut named = vec![true; pipeline.lengths.len()];
         let frees = |&number: &u32| named.get_mut(number as usize).is_some_and(std::mem::take);
         require(pipeline.free.iter().chain(retired).all(frees), "vertex ids")?;

@@ -130,7 +130,7 @@ struct EdgeList(Vec<(String, String)>);
 
 impl Sink for EdgeList {
     fn chunk(&mut self, chunk: &mut Chunk) -> bool {
-        let inserted = chunk.rows.iter().filter(|row| !row.delete);
+        let inserted = chunk.rows.iter().filter(|row| row.op.inserts());
         self.0.extend(inserted.map(|row| (chunk.id(row.source).into(), chunk.id(row.target).into())));
         true
     }

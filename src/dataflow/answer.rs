@@ -72,6 +72,7 @@ pub(super) async fn answer_queries(comm: &Communicator, work: &mut Work) {
         Command::Absorb
         | Command::Close(_)
         | Command::Lookup(_)
+        | Command::EdgesAt(_)
         | Command::Prepare
         | Command::Save { .. }
         | Command::Written { .. } => {}

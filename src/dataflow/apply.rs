@@ -19,7 +19,10 @@ use super::traces::{AdjacencyBatch, DegreeBatch};
 use crate::checkpoint::worker::Contents;
 use crate::communities::clustering::Clustering;
 use crate::graph::changes::Change;
+use crate::graph::decay::ERA_SCALE;
+use crate::graph::ledger::Misweighed;
 use crate::graph::partition::Partition;
+use crate::model::profile::Edge;
 
 /// Where a worker's state rests between commands.
 pub(crate) struct Home {
@@ -51,6 +54,7 @@ pub(crate) fn apply_changes<'scope>(
     let home = Home { state: Rc::clone(&resting), activator: scope.activator_for(builder.operator_info().address) };
     let (mut adjacency, mut degrees, partition) = (adjacency.trace, degrees.trace, partition.clone());
     let (mut inbound, mut saver) = (BTreeMap::<u64, Inbound>::new(), Saver::default());
+    let mut all_occurrences = 0u64;
     builder.build(move |_| {
         move |frontiers| {
             ticks.for_each(|time, ticks| {
@@ -73,15 +77,28 @@ pub(crate) fn apply_changes<'scope>(
             let Some(entry) = inbound.first_entry().filter(|entry| complete(entry.key())) else { return };
             let Some(mut state) = resting.take() else { return };
             let Inbound { tick, arcs, degrees: growths } = entry.remove();
-            let (Tick { command, remarks, weights, sections }, capability) = tick.expect("every batch has a command");
+            let (tick, capability) = tick.expect("every batch has a command");
+            let Tick { command, remarks, weights, eras, occurrences: growth, sections } = tick;
+            all_occurrences = all_occurrences.wrapping_add_signed(growth);
+            if eras > 0 {
+                rescale(&mut state, eras);
+            }
             if let Some(arcs) = arcs {
                 apply(&mut state, &partition, &arcs, &weights, growths.as_deref());
             }
             state.pending.ignored_arcs += remarks.ignored_arcs;
             state.pending.emptied.extend(remarks.brushed);
 
-            let mut reply =
-                Reply { arcs: state.standing.shard.arcs(), oldest: occurrences.borrow().oldest(), ..Reply::default() };
+            let mut reply = Reply {
+                arcs: state.standing.shard.arcs(),
+                occurrences: all_occurrences,
+                oldest: occurrences.borrow().oldest(),
+                misweighed: remarks.misweighed.map(|deletion @ Misweighed { ends: [row, neighbour], .. }| Misweighed {
+                    ends: [partition.vertex(row), neighbour],
+                    ..deletion
+                }),
+                ..Reply::default()
+            };
             match &command {
                 Command::Prepare => reply.is_saving = !saver.prepare(&state),
                 Command::Save { folder, at_once } => {
@@ -98,6 +115,7 @@ pub(crate) fn apply_changes<'scope>(
                     reply.degree = degree(&degrees, *vertex);
                     reply.neighbours = neighbours(&adjacency, *vertex);
                 }
+                Command::EdgesAt(vertices) => reply.edges = edges_at(&state, &partition, vertices),
                 _ => {}
             }
             state.is_saving = saver.is_busy();
@@ -123,6 +141,37 @@ impl Home {
                 });
             }
         })
+    }
+}
+
+/// The edges of those of the `vertices` that this worker holds.
+fn edges_at(state: &State, partition: &Partition, vertices: &[u32]) -> Vec<Edge> {
+    let mut edges = Vec::new();
+    for &vertex in vertices {
+        let (owner, row) = partition.locate(vertex);
+        if owner == partition.index {
+            let arcs = state.standing.shard.neighbours_of(row);
+            edges.extend(arcs.map(|(neighbour, weight)| Edge { ends: [vertex, neighbour], weight }));
+        }
+    }
+    edges
+}
+
+/// Brings the weights, and the measures that the last solve took of them, to the scale of a later [era](crate::graph::decay).
+fn rescale(state: &mut State, eras: u64) {
+    let State { standing: Clustering { shard, spectral, hierarchy }, pending, backlog, solver, .. } = state;
+    // A solve in the background has the old scale. It is still due, and so begins again with this epoch.
+    *backlog = None;
+    solver.cancel();
+    // Changes that are listed already have the old scale too, and after a whole era every arc goes or is new.
+    pending.overflowed |= !pending.changes.is_empty() || eras > 1 && shard.arcs() > 0;
+    if eras == 1 {
+        shard.scale_weights(ERA_SCALE as f32);
+    }
+    // An empty graph may see any number of eras without a solve.
+    if eras == 1 && spectral.schedule.solved_edges > 0 {
+        spectral.classes = spectral.classes.scaled(ERA_SCALE);
+        hierarchy.quantum.scale /= ERA_SCALE;
     }
 }
 

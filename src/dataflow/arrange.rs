@@ -7,7 +7,6 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
-use std::sync::Arc;
 
 use differential_dataflow::batcher::{Batcher, Extract};
 use differential_dataflow::operators::arrange::Arranged;
@@ -25,14 +24,13 @@ use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use timely::progress::Antichain;
 use timely::progress::frontier::AntichainRef;
 
-use super::command::{ARCS, Command};
+use super::command::{COMMAND, Command};
 use super::exchange::Exchange;
-use super::lookup::{self, Counter};
+use super::resolve::Ledger;
 use super::traces::{Adjacency, AdjacencyBatch, ArcLayout, DegreeBatch, DegreeLayout, Degrees, Offsets, Times};
 use crate::checkpoint::v4::Section;
-use crate::checkpoint::worker;
 use crate::comm::message::Message;
-use crate::graph::ledger::{ArcDiff, Changes, DELETE, NEW_ARC, Plain, Remarks, resolve_plain};
+use crate::graph::ledger::{ArcDiff, Changes, NEW_ARC, Remarks};
 use crate::graph::occurrences::Occurrences;
 use crate::graph::partition::Partition;
 use crate::model::codec::decode;
@@ -53,6 +51,9 @@ pub(crate) struct Tick {
     pub remarks: Remarks,
     /// In a weighted graph, the new weight of each arc in the adjacency's batch. Floats never pass through differential.
     pub weights: Vec<f32>,
+    /// The eras of decay that have begun, and the change in the occurrences of all arcs.
+    pub eras: u64,
+    pub occurrences: i64,
     /// For a restore, what was read, or the file that could not be and why.
     pub sections: Result<Vec<Section>, (String, String)>,
 }
@@ -60,17 +61,8 @@ pub(crate) struct Tick {
 /// The messages of one tick.
 #[derive(Default)]
 struct Inbound {
-    arcs: Vec<Words>,
+    updates: Vec<Message>,
     command: Option<(Command, [CapabilitySet<u64>; 3])>,
-}
-
-/// Updates as they came in a message.
-struct Words(Arc<Vec<u32>>);
-
-impl<const N: usize> AsRef<[[u32; N]]> for Words {
-    fn as_ref(&self) -> &[[u32; N]] {
-        self.0.as_chunks().0
-    }
 }
 
 pub(crate) fn arrange_graph<'scope>(
@@ -86,22 +78,18 @@ pub(crate) fn arrange_graph<'scope>(
     let (mut degrees_out, degrees) = builder.new_output();
     let (mut ticks_out, ticks) = builder.new_output();
 
-    let occurrences = Rc::new(RefCell::new(Occurrences::new(analysis.window, analysis.weighted)));
+    let (mut ledger, partition) = (Ledger::new(analysis, partition), partition.clone());
+    let occurrences = Rc::clone(&ledger.occurrences);
     let trace = Rc::new(RefCell::new(None::<Adjacency>));
-    let ledger = Ledger {
-        partition: partition.clone(),
-        dated: analysis.keeps_occurrences(),
-        occurrences: Rc::clone(&occurrences),
-    };
     let handle = Rc::clone(&trace);
-    let (mut inbound, mut waiting, mut last_batch) = (BTreeMap::<u64, Inbound>::new(), Vec::new(), None);
+    let (mut inbound, mut last_batch) = (BTreeMap::<u64, Inbound>::new(), None);
     builder.build(move |_| {
         move |frontiers| {
             input.for_each(|time, message| {
                 let (message, tick) =
                     (std::mem::take(message), inbound.entry(*time.least().expect("one time")).or_default());
-                if message.mark == ARCS {
-                    tick.arcs.push(Words(message.open()));
+                if message.mark != COMMAND {
+                    tick.updates.push(message);
                 } else {
                     let command = decode(&message.open::<Vec<u8>>()).expect("commands come from this version");
                     tick.command = Some((command, [0, 1, 2].map(|output| time.retain_stamp(output))));
@@ -113,11 +101,11 @@ pub(crate) fn arrange_graph<'scope>(
                 if !compact(trace, last_batch) {
                     return activator.activate();
                 }
-                let (time, Inbound { arcs, command }) = entry.remove_entry();
-                waiting.extend(arcs);
+                let (time, Inbound { updates, command }) = entry.remove_entry();
+                updates.into_iter().for_each(|message| ledger.receive(message));
                 let Some((command, capabilities)) = command else { continue };
-                let mut batches = Batches::new(&ledger.partition, time);
-                let tick = ledger.obey(command, &mut waiting, trace, &mut batches);
+                let mut batches = Batches::new(&partition, time);
+                let tick = ledger.obey(command, trace, &mut batches);
                 let (arcs, degrees) = batches.seal();
                 last_batch = arcs.is_some().then_some(time);
                 arcs_out.activate().give(&capabilities[0], &mut Vec::from_iter(arcs));
@@ -145,62 +133,6 @@ pub(crate) fn compact(trace: &mut impl TraceReader<Time = u64>, time: Option<u64
     caught_up
 }
 
-struct Ledger {
-    partition: Partition,
-    dated: bool,
-    occurrences: Rc<RefCell<Occurrences>>,
-}
-
-impl Ledger {
-    fn obey(&self, command: Command, waiting: &mut Vec<Words>, trace: &Adjacency, changes: &mut Batches<'_>) -> Tick {
-        let (mut remarks, mut sections) = (Remarks::default(), Ok(Vec::new()));
-        match &command {
-            Command::Close(close) => remarks = self.resolve(waiting, close.horizon, trace, changes),
-            Command::Absorb | Command::Spectrum { .. } => {
-                remarks = self.resolve(waiting, f64::NEG_INFINITY, trace, changes)
-            }
-            Command::Restore(saved) => {
-                sections = worker::read(saved, &self.partition);
-                if let Ok(sections) = &sections {
-                    let mut occurrences = self.occurrences.borrow_mut();
-                    worker::replay(sections, &self.partition, self.dated.then_some(&mut occurrences), changes);
-                }
-            }
-            Command::Labels
-            | Command::Census { .. }
-            | Command::Edges
-            | Command::Islanders
-            | Command::Audit
-            | Command::Recall
-            | Command::Lookup(_)
-            | Command::Trust(_)
-            | Command::Prepare
-            | Command::Save { .. }
-            | Command::Written { .. } => {}
-        }
-        Tick { command, remarks, weights: std::mem::take(&mut changes.weights), sections }
-    }
-
-    fn resolve(&self, waiting: &mut Vec<Words>, horizon: f64, trace: &Adjacency, changes: &mut Batches<'_>) -> Remarks {
-        let updates = std::mem::take(waiting);
-        if self.dated {
-            changes.reserve(updates.iter().map(|words| words.0.len() / 5).sum());
-            return self.occurrences.borrow_mut().resolve(updates, horizon, changes);
-        }
-        changes.reserve(updates.iter().map(|words| words.0.len() / 2).sum());
-        let mut vertices = Vec::new();
-        if !lookup::is_empty(trace) {
-            let arcs = updates.iter().flat_map(AsRef::<[Plain]>::as_ref);
-            vertices.extend(arcs.map(|[row, _]| self.partition.vertex(row & !DELETE)));
-            vertices.sort_unstable();
-            vertices.dedup();
-        }
-        let mut counter = Counter::new(trace, &vertices);
-        let count = |row, neighbour| counter.count(self.partition.vertex(row), neighbour);
-        resolve_plain(updates, (!vertices.is_empty()).then_some(count), changes)
-    }
-}
-
 /// A batch for each arrangement, under construction.
 pub(crate) struct Batches<'a> {
     partition: &'a Partition,
@@ -209,7 +141,9 @@ pub(crate) struct Batches<'a> {
     degrees: OrdKeyStorage<DegreeLayout>,
     /// The open row, and the change of its degree so far.
     row: Option<(u32, i32)>,
-    weights: Vec<f32>,
+    pub weights: Vec<f32>,
+    /// The change in the occurrences of all arcs.
+    pub occurrences: i64,
 }
 
 /// Appends one update. One that repeats the last takes no room, by differential's convention for an empty range.
@@ -232,10 +166,11 @@ impl<'a> Batches<'a> {
             degrees: OrdKeyStorage { keys: Vec::new(), upds: Upds::default() },
             row: None,
             weights: Vec::new(),
+            occurrences: 0,
         }
     }
 
-    fn reserve(&mut self, arcs: usize) {
+    pub fn reserve(&mut self, arcs: usize) {
         self.arcs.vals.vals.reserve(arcs);
     }
 
@@ -269,6 +204,7 @@ impl Changes for Batches<'_> {
             self.close_row();
         }
         self.row.get_or_insert((row, 0)).1 += difference.0;
+        self.occurrences += difference.1;
         self.arcs.vals.vals.push(neighbour);
         append(&mut self.arcs.upds, self.time, difference);
     }
@@ -282,6 +218,7 @@ impl Changes for Batches<'_> {
     fn push_row(&mut self, row: u32, neighbours: &[u32]) {
         self.push(row, neighbours[0], NEW_ARC);
         self.row = Some((row, neighbours.len() as i32));
+        self.occurrences += neighbours.len() as i64 - 1;
         self.arcs.vals.vals.extend_from_slice(&neighbours[1..]);
         self.arcs.upds.offs.repeat_last(neighbours.len() - 1);
     }

@@ -12,10 +12,8 @@ use crate::checkpoint::worker::{Failure, Saved};
 use crate::comm::message::Message;
 use crate::communities::sample::Sample;
 use crate::communities::state::Hint;
-use crate::graph::history::Occurrence;
-use crate::graph::ledger::DELETE;
-use crate::graph::occurrences::Occurrences;
-use crate::graph::partition::Partition;
+use crate::graph::decay::Period;
+use crate::graph::ledger::{Misweighed, Plain};
 use crate::levels::census::Census;
 use crate::model::change::Event;
 use crate::model::codec::encode;
@@ -25,9 +23,28 @@ use crate::model::report::{Stats, Summary};
 use crate::spectral::query::Eigenpairs;
 use crate::trust;
 
-/// The marks of the messages on the input.
+/// The marks of the messages on the input. Updates are `EDITS` in place of `ARCS` if any of them clears.
 pub(crate) const ARCS: u32 = 0;
 pub(crate) const COMMAND: u32 = 1;
+pub(crate) const EDITS: u32 = 2;
+const NOTICE: u32 = 3;
+
+/// What a worker's ledger is told between its updates.
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Notice {
+    /// Every arc goes.
+    ClearAll,
+    /// Its arcs in the graph from and to the vertices that the updates before this have cleared.
+    Held(Vec<Plain>),
+    /// The next command takes the updates in as of this time.
+    Time(Period),
+}
+
+impl Notice {
+    pub fn message(&self, to: usize) -> Message {
+        Message::new(to, NOTICE, Arc::new(encode(self)))
+    }
+}
 
 /// What all workers are to do at a tick.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -41,6 +58,8 @@ pub(crate) enum Command {
     Recall,
     /// Look a vertex up in the arrangements.
     Lookup(u32),
+    /// List the edges of these vertices.
+    EdgesAt(Vec<u32>),
     /// Absorb, and find this many eigenpairs.
     Spectrum {
         count: usize,
@@ -96,60 +115,6 @@ impl Command {
     }
 }
 
-/// Sorts updates into a message for each worker: an arc for the owner of each end.
-pub(crate) struct Sorter {
-    partition: Partition,
-    words: Vec<Vec<u32>>,
-}
-
-impl Sorter {
-    pub fn new(workers: usize) -> Self {
-        Self { partition: Partition::new(0, workers), words: vec![Vec::new(); workers] }
-    }
-
-    /// Adds an update between distinct vertices. It has an occurrence exactly if the analysis keeps them.
-    #[inline(always)]
-    pub fn push(&mut self, ends: [u32; 2], delete: bool, occurrence: Option<Occurrence>) {
-        for [from, to] in [ends, [ends[1], ends[0]]] {
-            let (owner, row) = self.partition.locate(from);
-            let row = row | if delete { DELETE } else { 0 };
-            match occurrence {
-                None => self.words[owner].extend_from_slice(&[row, to]),
-                Some(occurrence) => self.words[owner].extend_from_slice(&Occurrences::update(row, to, occurrence)),
-            }
-        }
-    }
-
-    /// Adds the first `count` of some insertions that have no occurrence.
-    #[inline(always)]
-    pub fn insert<const N: usize>(&mut self, edges: &[[u32; 2]; N], count: usize) {
-        let (mut owners, mut rows) = ([[0; 2]; N], [[0; 2]; N]);
-        let places = owners.as_flattened_mut().iter_mut().zip(rows.as_flattened_mut());
-        for ((owner, row), &vertex) in places.zip(edges.as_flattened()) {
-            let place = self.partition.locate(vertex);
-            (*owner, *row) = (place.0 as u32, place.1);
-        }
-        for ((owners, rows), ends) in owners.iter().zip(&rows).zip(&edges[..count]) {
-            (0..2).for_each(|end| self.words[owners[end] as usize].extend_from_slice(&[rows[end], ends[1 - end]]));
-        }
-    }
-
-    /// Makes room for this many updates of this many words, spread about evenly.
-    pub fn reserve(&mut self, words: usize) {
-        let share = 2 * words / self.words.len();
-        let short = self.words.iter_mut().filter(|list| list.capacity() - list.len() < share / 2);
-        short.for_each(|list| list.reserve(share + share / 8));
-    }
-
-    pub fn messages(&mut self) -> impl Iterator<Item = Message> {
-        let filled = self.words.iter_mut().enumerate().filter(|(_, words)| !words.is_empty());
-        filled.map(|(to, words)| {
-            words.shrink_to_fit();
-            Message::new(to, ARCS, Arc::new(std::mem::take(words)))
-        })
-    }
-}
-
 /// One worker's answer to a command. Lists of vertices are in order.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Reply {
@@ -159,8 +124,10 @@ pub(crate) struct Reply {
     pub labels: LabelRows,
     /// Vertices without an edge, whose numbers are free again.
     pub departed: Vec<u32>,
-    /// The arcs that the worker holds.
+    /// The arcs that the worker holds, and their occurrences.
     pub arcs: u64,
+    pub occurrences: u64,
+    pub misweighed: Option<Misweighed>,
     /// The time of the oldest occurrence that may yet expire.
     pub oldest: Option<f64>,
     pub sample: Option<Sample>,
@@ -169,7 +136,7 @@ pub(crate) struct Reply {
     pub neighbours: Vec<u32>,
     pub eigenpairs: Eigenpairs,
     pub census: Census,
-    /// The edges whose lower end this worker holds.
+    /// The edges whose first end this worker holds. In a list of all, that is the lower one.
     pub edges: Vec<Edge>,
     pub islanders: u64,
     pub trust: trust::Answer,

@@ -12,7 +12,8 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Operator;
 use timely::dataflow::operators::vec::Map;
 
-use super::command::{Close, Command, Reply, Sorter};
+use super::command::{Close, Command, Reply};
+use super::sorter::Sorter;
 use crate::comm::message::Message;
 use crate::comm::threads::Mailboxes;
 use crate::dataflow::Delivery;

@@ -7,7 +7,9 @@ use differential_dataflow::trace::cursor::cursor_list;
 use differential_dataflow::trace::{Cursor, TraceReader};
 
 use super::traces::{Adjacency, AdjacencyBatch, Degrees};
+use crate::graph::edits::Tally;
 use crate::graph::ledger::ArcDiff;
+use crate::graph::partition::Partition;
 use crate::model::prefetch;
 
 /// The vertices that are searched for side by side.
@@ -50,6 +52,21 @@ pub(crate) fn neighbours(adjacency: &Adjacency, vertex: u32) -> Vec<u32> {
         }
     }
     neighbours
+}
+
+/// Every arc of a graph without weights, in order.
+pub(crate) fn tallies(adjacency: &Adjacency, partition: &Partition) -> impl Iterator<Item = Tally> {
+    let (mut cursor, storage) = cursor_list(batches(adjacency));
+    let listed = std::iter::from_fn(move || {
+        while cursor.key_valid(&storage) && !cursor.val_valid(&storage) {
+            cursor.step_key(&storage);
+        }
+        let arc = [partition.locate(*cursor.get_key(&storage)?).1, *cursor.val(&storage)];
+        let count = occurrences(&mut cursor, &storage);
+        cursor.step_val(&storage);
+        Some(Tally { arc, count, weight: 0.0 })
+    });
+    listed.filter(|tally| tally.count > 0)
 }
 
 /// A vertex, a neighbour and a count, in any order. An arc's counts add up to its occurrences beyond the first.

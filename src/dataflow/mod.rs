@@ -22,9 +22,11 @@ pub(crate) mod label;
 mod lookup;
 pub(crate) mod pace;
 mod paged;
+mod resolve;
 mod rounds;
 mod save;
 mod solve;
+pub(crate) mod sorter;
 mod state;
 mod traces;
 

@@ -53,6 +53,11 @@ impl History {
         self.runs.get(self.first_dated()).map(|run| run.time)
     }
 
+    /// The time of the newest occurrence.
+    pub fn latest(&self) -> Option<f64> {
+        self.runs.back().map(|run| run.time)
+    }
+
     pub fn push(&mut self, run: Run) {
         self.count += u64::from(run.count);
         self.sum.add(run.weight, run.count.into());
@@ -65,8 +70,8 @@ impl History {
         }
     }
 
-    /// Takes away the oldest occurrence, and says whether there was one.
-    pub fn pop(&mut self) -> bool {
+    /// Takes away the oldest occurrence, and returns its weight.
+    pub fn pop(&mut self) -> Option<f32> {
         self.take_one(0)
     }
 
@@ -74,18 +79,19 @@ impl History {
     pub fn withdraw(&mut self, (time, weight): Occurrence) -> bool {
         let first = self.runs.partition_point(|run| run.time < time);
         let found = self.runs.range(first..).take_while(|run| run.time == time).position(|run| run.weight == weight);
-        found.is_some_and(|at| self.take_one(first + at))
+        found.and_then(|at| self.take_one(first + at)).is_some()
     }
 
-    fn take_one(&mut self, place: usize) -> bool {
-        let Some(run) = self.runs.get_mut(place) else { return false };
+    fn take_one(&mut self, place: usize) -> Option<f32> {
+        let run = self.runs.get_mut(place)?;
+        let weight = run.weight;
         run.count -= 1;
         self.count -= 1;
-        self.sum.add(run.weight, -1);
+        self.sum.add(weight, -1);
         if run.count == 0 {
             self.runs.remove(place);
         }
-        true
+        Some(weight)
     }
 
     /// Drops the occurrences before `horizon`.
@@ -137,7 +143,7 @@ mod tests {
             let time = (step / 40 + scramble(1, step) % 3) as f64;
             let weight = WEIGHTS[(scramble(2, step) % (1 + step / 1000 % 5)) as usize];
             match scramble(3, step) % 8 {
-                0 | 1 => assert_eq!(history.pop(), (!plain.is_empty()).then(|| plain.remove(0)).is_some()),
+                0 | 1 => assert_eq!(history.pop(), (!plain.is_empty()).then(|| plain.remove(0).1)),
                 2 => {
                     let place = plain.iter().position(|&other| other == (time, weight));
                     assert_eq!(history.withdraw((time, weight)), place.map(|at| plain.remove(at)).is_some());

@@ -3,10 +3,15 @@
 //! Consolidation forgets order, yet `- a b` then `+ a b` must leave the edge in place. So deletions of absent edges
 //! are dropped here, before the arrangement. Both arcs of an edge see the same updates, and reach the same verdict.
 
+use serde::{Deserialize, Serialize};
+
 use crate::model::prefetch;
 
 /// Marks a deletion, in the top bit of an update's first word.
 pub(crate) const DELETE: u32 = 1 << 31;
+
+/// Marks a deletion of all occurrences, in the top bit of its second word.
+pub(crate) const ALL: u32 = 1 << 31;
 
 /// An update to an arc is its row with the [`DELETE`] flag, and its neighbour.
 pub(crate) type Plain = [u32; 2];
@@ -29,6 +34,26 @@ pub(crate) trait Changes {
     fn push_row(&mut self, row: u32, neighbours: &[u32]);
 }
 
+/// Takes changes that nobody needs to hear of.
+pub(crate) struct Discard;
+
+impl Changes for Discard {
+    fn push(&mut self, _: u32, _: u32, _: ArcDiff) {}
+
+    fn weigh(&mut self, _: f32) {}
+
+    fn push_row(&mut self, _: u32, _: &[u32]) {}
+}
+
+/// A deletion that has named one weight and taken away another.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Misweighed {
+    /// A row and its neighbour in the ledger, and two vertices in a reply.
+    pub ends: [u32; 2],
+    pub named: f32,
+    pub removed: f32,
+}
+
 /// What resolving found beside the changes.
 #[derive(Debug, Default)]
 pub(crate) struct Remarks {
@@ -36,6 +61,41 @@ pub(crate) struct Remarks {
     pub ignored_arcs: u64,
     /// Rows in which an arc came and went at once. Their vertices may have a number but no edge.
     pub brushed: Vec<u32>,
+    /// The first, by row and neighbour.
+    pub misweighed: Option<Misweighed>,
+}
+
+impl Remarks {
+    pub fn add(&mut self, other: Self) {
+        self.ignored_arcs += other.ignored_arcs;
+        self.brushed.extend(other.brushed);
+        self.misweighed = self.misweighed.into_iter().chain(other.misweighed).min_by_key(|deletion| deletion.ends);
+    }
+
+    /// Applies the `updates` to an arc that has occurred so often `before`.
+    #[inline(always)]
+    fn settle(
+        &mut self,
+        [row, neighbour]: Plain,
+        before: i64,
+        updates: impl Iterator<Item = Plain>,
+        changes: &mut impl Changes,
+    ) {
+        let mut after = before;
+        for [first, second] in updates {
+            match (first < DELETE, after) {
+                (true, _) => after += 1,
+                _ if second >= ALL => after = 0,
+                (false, 0) => self.ignored_arcs += 1,
+                (false, _) => after -= 1,
+            }
+        }
+        if after != before {
+            changes.push(row, neighbour, (i32::from(after > 0) - i32::from(before > 0), after - before));
+        } else if after == 0 {
+            self.brushed.push(row);
+        }
+    }
 }
 
 /// Resolves updates to an unweighted graph without a window. `count` gives an arc's occurrences so far, is asked in
@@ -53,21 +113,30 @@ pub(crate) fn resolve_plain(
         for same in arcs.chunk_by(|a, b| (a ^ b) & !DELETE == 0) {
             let neighbour = same[0] & !DELETE;
             let before = count.as_mut().map_or(0, |count| count(row, neighbour));
-            let mut after = before;
-            for &update in same {
-                match (update < DELETE, after) {
-                    (true, _) => after += 1,
-                    (false, 0) => remarks.ignored_arcs += 1,
-                    (false, _) => after -= 1,
-                }
-            }
-            if after != before {
-                changes.push(row, neighbour, (i32::from(after > 0) - i32::from(before > 0), after - before));
-            } else if after == 0 {
-                remarks.brushed.push(row);
-            }
+            remarks.settle(
+                [row, neighbour],
+                before,
+                same.iter().map(|update| [row | update & DELETE, neighbour]),
+                changes,
+            );
         }
     });
+    remarks
+}
+
+/// As [`resolve_plain`], where some updates are flagged with [`ALL`]. Its quicker sort has no bit to spare for that.
+pub(crate) fn resolve_edited(
+    mut updates: Vec<Plain>,
+    mut count: Option<impl FnMut(u32, u32) -> i64>,
+    changes: &mut impl Changes,
+) -> Remarks {
+    let (mut remarks, arc_of) = (Remarks::default(), |&[row, neighbour]: &Plain| [row & !DELETE, neighbour & !ALL]);
+    updates.sort_by_key(arc_of);
+    for same in updates.chunk_by(|a, b| arc_of(a) == arc_of(b)) {
+        let arc @ [row, neighbour] = arc_of(&same[0]);
+        let before = count.as_mut().map_or(0, |count| count(row, neighbour));
+        remarks.settle(arc, before, same.iter().copied(), changes);
+    }
     remarks
 }
 

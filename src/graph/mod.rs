@@ -5,10 +5,14 @@
 
 pub(crate) mod changes;
 pub(crate) mod csr;
+pub(crate) mod decay;
+pub(crate) mod edits;
+mod expiries;
 pub(crate) mod history;
 pub(crate) mod hubs;
 pub(crate) mod ledger;
 pub(crate) mod occurrences;
+pub(crate) mod pages;
 pub(crate) mod partition;
 pub(crate) mod shard;
 mod splice;

@@ -1,137 +1,80 @@
 //! The [ledger](crate::graph::ledger) of a graph with a window or weights, which remembers each live occurrence of an arc.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-use std::sync::Arc;
-
-use foldhash::HashMap;
-
+use super::decay::{Decay, Period};
+use super::edits::Tally;
+use super::expiries::Expiries;
 use super::history::{History, Occurrence, Run};
-use super::ledger::{Changes, DELETE, Remarks};
-use super::splice::{Edit, gaps, splice};
+use super::ledger::{Changes, DELETE, Discard, Misweighed, Plain, Remarks};
+use super::pages::{Entry, Pages, edit};
+use super::splice::Edit;
+use crate::model::settings::Analysis;
 use crate::model::time;
 
 /// A [plain](crate::graph::ledger::Plain) update, then the two halves of a time and the bits of a weight.
+///
+/// A deletion's weight is zero unless it names one. That of a keyed row names the very occurrence that goes, by its time
+/// and its weight negated.
 pub(crate) type Dated = [u32; 5];
 
-/// An arc of some row, with its only occurrence. A weight below zero says that it has several, which are kept apart.
-#[derive(Clone, Copy, Debug, Default)]
-struct Entry {
-    neighbour: u32,
-    weight: f32,
-    time: f64,
+/// The words in an update under these settings.
+pub(crate) fn update_width(analysis: &Analysis) -> usize {
+    (if analysis.keeps_occurrences() { size_of::<Dated>() } else { size_of::<Plain>() }) / size_of::<u32>()
 }
 
-impl Entry {
-    fn only_run(&self) -> Option<Run> {
-        (self.weight > 0.0).then_some(Run { time: self.time, weight: self.weight, count: 1 })
-    }
-}
-
-/// The rows in a [`Page`].
-const PAGE: usize = 16;
-
-/// Neighbouring rows. A snapshot shares the pages, and one is copied only if it changes while the snapshot is written.
-#[derive(Clone, Debug, Default)]
-struct Page {
-    /// Each row's arcs, in the order of their neighbours.
-    rows: [Vec<Entry>; PAGE],
-    /// By row and neighbour, the arcs that occur more than once.
-    repeated: HashMap<(u32, u32), History>,
-}
-
-impl Page {
-    /// Moves an arc's occurrences into an empty `history`.
-    fn open(&mut self, row: u32, entry: Entry, history: &mut History) {
-        match entry.only_run() {
-            Some(run) => history.push(run),
-            None => *history = self.repeated.remove(&(row, entry.neighbour)).unwrap_or_default(),
-        }
-    }
-
-    /// Takes them back, which leaves the `history` empty, and returns the arc's entry if it has any.
-    fn close(&mut self, row: u32, neighbour: u32, history: &mut History) -> Option<Entry> {
-        let Run { time, weight, .. } = history.runs().next()?;
-        if history.count() == 1 {
-            history.clear();
-            return Some(Entry { neighbour, weight, time });
-        }
-        self.repeated.insert((row, neighbour), std::mem::take(history));
-        Some(Entry { neighbour, weight: -1.0, time: 0.0 })
-    }
-}
-
-/// The occurrences as they were at one moment.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Pages(Vec<Arc<Page>>);
-
-impl Pages {
-    fn of_mut(&mut self, row: u32) -> &mut Page {
-        self.0.resize_with(self.0.len().max(row as usize / PAGE + 1), Arc::default);
-        Arc::make_mut(&mut self.0[row as usize / PAGE])
-    }
-
-    /// For each arc of a row in order, its occurrences from the oldest on.
-    pub fn of_row(&self, row: u32) -> impl Iterator<Item = impl Iterator<Item = Run>> {
-        self.0.get(row as usize / PAGE).into_iter().flat_map(move |page| {
-            page.rows[row as usize % PAGE].iter().map(move |entry| {
-                let several = (entry.weight < 0.0).then(|| page.repeated[&(row, entry.neighbour)].runs());
-                entry.only_run().into_iter().chain(several.into_iter().flatten())
-            })
-        })
-    }
-}
-
-/// When each arc next loses an occurrence to the window. An arc that changes leaves its earlier entry behind.
-#[derive(Debug, Default)]
-struct Expiries(BinaryHeap<Reverse<(i64, u32, u32)>>);
-
-/// Maps the bits of floats to integers in the same order, and back.
-fn sortable(bits: i64) -> i64 {
-    bits ^ ((bits >> 63) as u64 >> 1) as i64
-}
-
-impl Expiries {
-    fn push(&mut self, time: f64, row: u32, neighbour: u32) {
-        self.0.push(Reverse((sortable(time.to_bits() as i64), row, neighbour)));
-    }
-
-    fn oldest(&self) -> Option<f64> {
-        self.0.peek().map(|Reverse((time, ..))| f64::from_bits(sortable(*time) as u64))
-    }
-
-    /// The arcs that are due, each as a deletion at minus infinity, which only brings its arc up for a look.
-    fn take_before(&mut self, horizon: f64) -> Vec<Dated> {
-        let mut due = Vec::new();
-        while self.oldest().is_some_and(|time| time < horizon)
-            && let Some(Reverse((_, row, neighbour))) = self.0.pop()
-        {
-            due.push(Occurrences::update(row | DELETE, neighbour, (f64::NEG_INFINITY, 0.0)));
-        }
-        due
-    }
-}
+/// The times of the deletions that clear their arc, and of those that only bring it up for a look.
+pub(super) const CLEARS: f64 = f64::INFINITY;
+const LOOKS: f64 = f64::NEG_INFINITY;
 
 /// The time and weight of every live occurrence, for a graph with a window or weights.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Occurrences {
     pages: Pages,
     expiries: Expiries,
-    window: Option<f64>,
+    rules: Rules,
+}
+
+/// What occurrences weigh, and how long they last.
+#[derive(Clone, Copy, Debug)]
+struct Rules {
+    lifetime: Option<f64>,
     weighted: bool,
+    decay: Option<Decay>,
 }
 
 /// What the rest of the engine knows of an arc.
 #[derive(Clone, Copy, Default)]
 struct Totals {
-    count: u64,
+    count: i64,
     weight: f32,
     next_expiry: Option<f64>,
 }
 
+impl Rules {
+    fn totals(&self, history: &History) -> Totals {
+        let weight = || self.decay.map_or_else(|| history.weight(), |decay| decay.inflated(history));
+        Totals {
+            count: history.count() as i64,
+            weight: if self.weighted { weight() } else { 0.0 },
+            next_expiry: self.lifetime.and_then(|_| history.next_expiry()),
+        }
+    }
+
+    /// Takes away an arc's oldest occurrence, or under decay the one that all have merged into. Returns its weight.
+    fn delete(&self, history: &mut History, time: f64) -> Option<f32> {
+        // What had expired by the deletion's time is not there to delete, however epochs are cut.
+        self.lifetime.inspect(|&lifetime| history.expire(time::horizon(time, lifetime)));
+        match self.decay {
+            Some(_) => (history.count() > 0).then(|| std::mem::take(history).weight()),
+            None => history.pop(),
+        }
+    }
+}
+
 impl Occurrences {
-    pub fn new(window: Option<f64>, weighted: bool) -> Self {
-        Self { window, weighted, ..Self::default() }
+    pub fn new(analysis: &Analysis) -> Self {
+        let decay = analysis.half_life.map(Decay::new);
+        let rules = Rules { lifetime: analysis.lifetime(), weighted: analysis.weighted, decay };
+        Self { pages: Pages::default(), expiries: Expiries::default(), rules }
     }
 
     pub fn update(row: u32, neighbour: u32, (time, weight): Occurrence) -> Dated {
@@ -143,7 +86,37 @@ impl Occurrences {
         self.expiries.oldest()
     }
 
-    /// Costs a pointer for each [`Page`].
+    /// Moves the decay on, and returns the eras that have begun. The updates must be resolved next.
+    pub fn advance(&mut self, period: Period) -> u64 {
+        let Some(before) = self.rules.decay else { return 0 };
+        let decay = *self.rules.decay.insert(Decay { period: Some(period), ..before });
+        if before.period.is_none() {
+            for ([row, neighbour], runs) in
+                std::mem::take(&mut self.pages).map_arcs(|arc, history| (arc, history.clone()))
+            {
+                let dated = runs.runs().map(|run| Run { time: decay.dated(run.time), ..run });
+                self.restore(row, neighbour, dated, &mut Discard);
+            }
+        }
+        decay.era().saturating_sub(before.era())
+    }
+
+    /// Every arc as it is now, in order.
+    pub fn tallies(&self) -> impl Iterator<Item = Tally> + use<> {
+        let rules = self.rules;
+        self.snapshot().map_arcs(move |arc, history| {
+            let Totals { count, weight, .. } = rules.totals(history);
+            Tally { arc, count, weight }
+        })
+    }
+
+    /// Forgets every arc, and passes no change on.
+    pub fn clear(&mut self) {
+        self.pages = Pages::default();
+        self.expiries = Expiries::default();
+    }
+
+    /// Costs a pointer for each page.
     pub fn snapshot(&self) -> Pages {
         self.pages.clone()
     }
@@ -152,10 +125,10 @@ impl Occurrences {
     pub fn restore(&mut self, row: u32, neighbour: u32, runs: impl Iterator<Item = Run>, changes: &mut impl Changes) {
         let mut history = History::default();
         runs.for_each(|run| history.push(run));
-        self.pass_on(row, neighbour, Totals::default(), &history, changes);
+        self.pass_on([row, neighbour], Totals::default(), &history, false, changes);
         let page = self.pages.of_mut(row);
         let entry = page.close(row, neighbour, &mut history);
-        page.rows[row as usize % PAGE].extend(entry);
+        page.row_mut(row).extend(entry);
     }
 
     /// Applies the updates, then drops what is older than `horizon`. The cost follows the updates and the expiries, but
@@ -164,29 +137,34 @@ impl Occurrences {
         let (mut remarks, mut history, mut pages) =
             (Remarks::default(), History::default(), std::mem::take(&mut self.pages));
         let (mut keys, mut added, mut edits) = (Vec::new(), Vec::new(), Vec::new());
-        for (row, mut updates) in by_row(updates, self.expiries.take_before(horizon)) {
+        // An arc must not outlast its era, even within an epoch.
+        let horizon = self.rules.decay.map_or(horizon, |decay| decay.horizon());
+        let due = std::iter::from_fn(|| self.expiries.pop_before(horizon));
+        let looks = due.map(|[row, neighbour]| Self::update(row | DELETE, neighbour, (LOOKS, 0.0))).collect();
+        for (row, mut updates) in by_row(updates, looks) {
             sort_by_neighbour(&mut updates, &mut keys, &mut added);
             let page = pages.of_mut(row);
-            let mut entries = std::mem::take(&mut page.rows[row as usize % PAGE]);
+            let mut entries = std::mem::take(page.row_mut(row));
             let are_new = |pair: &[Entry]| pair[0].neighbour < pair[1].neighbour && pair[1].neighbour < DELETE;
             if entries.is_empty()
-                && self.window.is_none()
+                && self.rules.lifetime.is_none()
                 && updates[0].neighbour < DELETE
                 && updates.windows(2).all(are_new)
             {
                 // A load is mostly rows of first occurrences, which need no history.
                 changes.push_row(row, &Vec::from_iter(updates.iter().map(|update| update.neighbour)));
                 updates.iter().for_each(|update| changes.weigh(update.weight));
-                page.rows[row as usize % PAGE] = updates;
+                *page.row_mut(row) = updates;
                 continue;
             }
             for same in updates.chunk_by(|a, b| (a.neighbour ^ b.neighbour) & !DELETE == 0) {
                 let neighbour = same[0].neighbour & !DELETE;
                 let found = entries.binary_search_by_key(&neighbour, |entry| entry.neighbour);
                 found.iter().for_each(|&place| page.open(row, entries[place], &mut history));
-                let before = self.totals(&history);
-                remarks.ignored_arcs += self.apply(same, &mut history, horizon);
-                self.pass_on(row, neighbour, before, &history, changes);
+                let before = self.rules.totals(&history);
+                self.apply([row, neighbour], same, &mut history, &mut remarks);
+                self.rules.lifetime.inspect(|_| history.expire(horizon));
+                self.pass_on([row, neighbour], before, &history, same[same.len() - 1].time == LOOKS, changes);
                 if history.count() == 0 && same.iter().any(|update| update.neighbour < DELETE) {
                     remarks.brushed.push(row);
                 }
@@ -201,72 +179,53 @@ impl Occurrences {
                 }
             }
             edit(&mut entries, &mut edits, &mut added);
-            page.rows[row as usize % PAGE] = entries;
+            *page.row_mut(row) = entries;
         }
         self.pages = pages;
         remarks
     }
 
-    fn totals(&self, history: &History) -> Totals {
-        Totals {
-            count: history.count(),
-            weight: if self.weighted { history.weight() } else { 0.0 },
-            next_expiry: self.window.and_then(|_| history.next_expiry()),
-        }
-    }
-
-    /// Applies one arc's updates to its history, and returns how many found nothing to delete.
-    fn apply(&self, updates: &[Entry], history: &mut History, horizon: f64) -> u64 {
-        let mut ignored = 0;
+    /// Applies one arc's updates to its history.
+    fn apply(&self, arc: Plain, updates: &[Entry], history: &mut History, remarks: &mut Remarks) {
         for &Entry { neighbour: flagged, weight, time } in updates {
             if flagged < DELETE {
-                history.push(Run { time, weight, count: 1 });
+                match self.rules.decay {
+                    Some(decay) => decay.add(history, (time, weight)),
+                    None => history.push(Run { time, weight, count: 1 }),
+                }
+            } else if time == CLEARS {
+                history.clear();
             } else if weight < 0.0 {
-                // The deletion of a keyed row names the occurrence that goes, with its weight negated.
-                ignored += u64::from(!history.withdraw((time, -weight)));
-            } else if time.is_finite() {
-                // What had expired by the deletion's time is not there to delete, however epochs are cut.
-                self.window.inspect(|&window| history.expire(time::horizon(time, window)));
-                ignored += u64::from(!history.pop());
+                remarks.ignored_arcs += u64::from(!history.withdraw((time, -weight)));
+            } else if time != LOOKS {
+                let removed = self.rules.delete(history, time);
+                remarks.ignored_arcs += u64::from(removed.is_none());
+                if let Some(removed) = removed.filter(|&removed| weight > 0.0 && removed != weight) {
+                    remarks.misweighed.get_or_insert(Misweighed { ends: arc, named: weight, removed });
+                }
             }
         }
-        if self.window.is_some() {
-            history.expire(horizon);
-        }
-        ignored
     }
 
-    /// Passes an arc's net change on, and notes its next expiry.
-    fn pass_on(&mut self, row: u32, neighbour: u32, before: Totals, history: &History, changes: &mut impl Changes) {
-        let Totals { count, weight, next_expiry } = self.totals(history);
+    /// Passes an arc's net change on, and notes its next expiry. It `was_due` if the expiries have brought it up.
+    fn pass_on(&mut self, arc: Plain, before: Totals, history: &History, was_due: bool, changes: &mut impl Changes) {
+        let Totals { count, weight, next_expiry } = self.rules.totals(history);
         if count != before.count || weight != before.weight {
             let presence = i32::from(count > 0) - i32::from(before.count > 0);
-            changes.push(row, neighbour, (presence, count as i64 - before.count as i64));
-            if self.weighted {
+            changes.push(arc[0], arc[1], (presence, count - before.count));
+            if self.rules.weighted {
                 changes.weigh(weight);
             }
         }
-        if let Some(time) = next_expiry.filter(|&time| before.next_expiry != Some(time)) {
-            self.expiries.push(time, row, neighbour);
+        // Under decay every insertion puts the expiry off. The earlier entry then serves until it is due.
+        let is_listed = |time: f64| match self.rules.decay {
+            Some(_) => !was_due && before.next_expiry.is_some_and(|listed| listed <= time),
+            None => before.next_expiry == Some(time),
+        };
+        if let Some(time) = next_expiry.filter(|&time| !is_listed(time)) {
+            self.expiries.push(time, arc);
         }
     }
-}
-
-/// Makes the `edits` to a row, of which the insertions are those of the `added` entries. Leaves both lists empty.
-fn edit(entries: &mut Vec<Entry>, edits: &mut Vec<Edit>, added: &mut Vec<Entry>) {
-    let old = entries.len();
-    let new = old + 2 * added.len() - edits.len();
-    if new > entries.capacity() {
-        entries.reserve_exact(new - old + old / 4);
-    }
-    entries.resize(new.max(old), Entry::default());
-    splice(old, edits, |from, to| entries.copy_within(from, to));
-    gaps(edits).zip(added.drain(..)).for_each(|(place, entry)| entries[place] = entry);
-    entries.truncate(new);
-    if entries.capacity() > 2 * new {
-        entries.shrink_to(new + new / 4);
-    }
-    edits.clear();
 }
 
 /// A stable sort. Sorting plain words is quicker than moving entries. Leaves both scratch lists empty.

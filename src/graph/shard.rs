@@ -188,6 +188,11 @@ impl Shard {
         self.weights.get(arc).copied().unwrap_or(1.0)
     }
 
+    /// Multiplies every weight.
+    pub fn scale_weights(&mut self, factor: f32) {
+        self.weights.iter_mut().for_each(|weight| *weight *= factor);
+    }
+
     /// Makes room for rows below `rows` and for `arcs` more arcs.
     pub fn reserve(&mut self, rows: usize, arcs: usize) {
         self.extents.resize(rows.max(self.extents.len()), Extent::default());

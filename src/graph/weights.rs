@@ -28,6 +28,11 @@ impl WeightClasses {
         if self.spread > 1e-3 { WEIGHT_CLASSES } else { 1 }
     }
 
+    /// Those of the same weights, each times a factor.
+    pub fn scaled(self, factor: f64) -> Self {
+        Self { typical: self.typical * factor, centre: self.centre + libm::log(factor), ..self }
+    }
+
     /// A weight over the typical one, as the operator takes it.
     pub fn relative(&self, weight: f32) -> f32 {
         (f64::from(weight) / self.typical).clamp(1e-9, HEAVIEST) as f32

@@ -1,5 +1,7 @@
 //! A run of parsed updates, laid out so that filling it allocates nothing per update.
 
+use crate::model::update::Op;
+
 /// Where a vertex id lies in [`Chunk::text`], in bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Span {
@@ -7,12 +9,12 @@ pub(crate) struct Span {
     pub end: u32,
 }
 
-/// One insertion or deletion.
+/// One update.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Row {
     pub source: Span,
     pub target: Span,
-    pub delete: bool,
+    pub op: Op,
 }
 
 /// The time of a keyed deletion that does not say when it happened. It sorts before every other.
@@ -50,9 +52,9 @@ pub(crate) struct Chunk {
 
 impl Chunk {
     /// Appends a row, copying its ids.
-    pub fn push(&mut self, source: &str, target: &str, delete: bool) {
+    pub fn push(&mut self, source: &str, target: &str, op: Op) {
         let (source, target) = (self.store(source), self.store(target));
-        self.rows.push(Row { source, target, delete });
+        self.rows.push(Row { source, target, op });
     }
 
     /// Gives the last row a key.
@@ -86,7 +88,7 @@ impl Chunk {
 
     /// The same, under other ids.
     pub fn copy_row_as(&mut self, [source, target]: [&str; 2], other: &Self, at: usize) {
-        self.push(source, target, other.rows[at].delete);
+        self.push(source, target, other.rows[at].op);
         self.times.extend(other.times.get(at));
         self.weights.extend(other.weights.get(at));
         if let Some((key, change)) = other.key(at) {
@@ -95,11 +97,14 @@ impl Chunk {
     }
 
     /// Turns the insertions from row `first` on that weigh `least` or less into self-loops, which count as ignored.
-    /// They thus keep their place in a batch, and one with a key still replaces the earlier row.
+    /// They thus keep their place in a batch, and one with a key still replaces the earlier row. A light `set`
+    /// still clears its edge.
     pub fn leave_out_light(&mut self, first: usize, least: f64) {
         for (row, weight) in self.rows.iter_mut().zip(&mut self.weights).skip(first) {
-            if !row.delete && *weight <= least {
-                (row.target, *weight) = (row.source, 1.0);
+            match row.op {
+                Op::Insert if *weight <= least => (row.target, *weight) = (row.source, 1.0),
+                Op::Set if *weight <= least => (row.op, *weight) = (Op::Clear, 1.0),
+                _ => {}
             }
         }
     }

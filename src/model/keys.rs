@@ -156,7 +156,7 @@ mod tests {
     fn an_id_has_the_same_key_in_a_run_as_alone() {
         let (mut chunk, mut keys, hasher) = (Chunk::default(), Keys::default(), RandomState::new());
         let ids = [&DIGITS[..], &OTHERS, &DIGITS].concat();
-        ids.chunks(2).for_each(|ends| chunk.push(ends[0], ends[1], false));
+        ids.chunks(2).for_each(|ends| chunk.push(ends[0], ends[1], Default::default()));
         keys.fill(&chunk.text, &chunk.rows, &hasher);
         ids.iter().enumerate().for_each(|(at, id)| assert_eq!(keys.get(at), Key::of(id, &hasher), "{id}"));
     }

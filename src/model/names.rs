@@ -325,7 +325,11 @@ mod tests {
         for step in 0..2000 {
             let mut chunk = Chunk::default();
             for _ in 0..step % (RUN + 1) {
-                chunk.push(&rng.random_range(0..9000).to_string(), &rng.random_range(0..9000).to_string(), false);
+                chunk.push(
+                    &rng.random_range(0..9000).to_string(),
+                    &rng.random_range(0..9000).to_string(),
+                    Default::default(),
+                );
             }
             let ends = |names: &mut Names, row: &Row| [row.source, row.target].map(|end| number(names, chunk.id(end)));
             let expected: Vec<_> = chunk.rows.iter().map(|row| ends(&mut plain, row)).collect();

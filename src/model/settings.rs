@@ -12,6 +12,12 @@ pub(crate) const HIGHEST_ID: u64 = 1 << 52;
 /// The most workers that a run can use, over all its processes.
 pub(crate) const MOST_WORKERS: usize = 120;
 
+/// An edge goes once its latest insertion is over so many half-lives old, and has a thousandth of its weight left.
+pub(crate) const HALF_LIVES: f64 = 10.0;
+
+/// The start of the term for weights that decay. The half-life follows.
+const HALVING: &str = "halving every ";
+
 /// How vertices get their labels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -72,7 +78,9 @@ pub(crate) struct Analysis {
     pub tolerance: f64,
     pub seed: u64,
     pub weighted: bool,
+    pub count_repeats: bool,
     pub window: Option<f64>,
+    pub half_life: Option<f64>,
     pub alert_size: u64,
     pub alert_after: u64,
     pub tuning: Tuning,
@@ -93,7 +101,9 @@ impl Default for Settings {
             tolerance: 0.02,
             seed: 1,
             weighted: false,
+            count_repeats: false,
             window: None,
+            half_life: None,
             alert_size: 5,
             alert_after: 3,
             tuning: Tuning::default(),
@@ -214,8 +224,25 @@ impl Settings {
 
     /// Uses the weights of the updates, which are otherwise ignored.
     pub fn weighted(mut self, weighted: bool) -> Self {
-        self.analysis.weighted = weighted;
+        self.analysis.weighted = weighted || self.analysis.count_repeats || self.analysis.half_life.is_some();
         self
+    }
+
+    /// Lets every insertion weigh 1, whatever weight it is given, so that a pair that repeats counts for more.
+    pub fn count_repeats(mut self, counts: bool) -> Self {
+        self.analysis.count_repeats = counts;
+        self.analysis.weighted |= counts;
+        self
+    }
+
+    /// Implies [`weighted`](Self::weighted), and lets each insertion's weight halve in this time. An edge goes once its
+    /// latest insertion is over ten half-lives old. It cannot go with a [`window`](Self::window).
+    ///
+    /// An edge's insertions merge into one weight, so a deletion takes away the whole edge. Those that come before the
+    /// first time count as made at that time.
+    pub fn half_life(mut self, length: f64) -> Self {
+        self.analysis.half_life = Some(length);
+        self.weighted(true)
     }
 
     /// Lets each occurrence of an edge expire this long after its time.
@@ -260,6 +287,11 @@ impl Settings {
             format!("the tolerance must be from 1e-6 to 0.5, not {tolerance}")
         } else if let Some(window) = window.filter(|length| !(length.is_finite() && *length > 0.0)) {
             format!("the window must be longer than zero, not {window}")
+        } else if let Some(half_life) = self.analysis.half_life.filter(|length| !(1e-300..=1e300).contains(length)) {
+            format!("the half-life must be longer than zero, from 1e-300 to 1e300, not {half_life:?}")
+        } else if window.and(self.analysis.half_life).is_some() {
+            "a half-life merges an edge's insertions, so no window can let them expire one by one; choose one of the two"
+                .to_owned()
         } else {
             return Ok(());
         };
@@ -273,6 +305,11 @@ pub fn tuned(mut settings: Settings, tuning: Tuning) -> Settings {
     settings
 }
 
+/// The age at which an occurrence expires under a window or a half-life.
+pub(crate) fn lifetime(window: Option<f64>, half_life: Option<f64>) -> Option<f64> {
+    window.or(half_life.map(|half_life| HALF_LIVES * half_life))
+}
+
 /// The term for a setting that may be absent.
 pub(crate) fn or_none(value: Option<impl ToString>) -> String {
     value.map_or_else(|| "none".to_owned(), |value| value.to_string())
@@ -281,6 +318,10 @@ pub(crate) fn or_none(value: Option<impl ToString>) -> String {
 impl Analysis {
     /// Each setting by name, so that a disagreement can be put in words. Checkpoints hold these very words.
     pub fn terms(&self) -> Vec<(String, String)> {
+        let weights = match self.half_life {
+            Some(half_life) => format!("{HALVING}{half_life}"),
+            None => if self.weighted { "on" } else { "off" }.to_owned(),
+        };
         let terms = [
             ("groups", self.groups.map_or("auto".to_owned(), |groups| groups.to_string())),
             ("max-groups", or_none(self.max_groups)),
@@ -288,7 +329,7 @@ impl Analysis {
             ("operator", format!("{:?}", self.operator)),
             ("tolerance", self.tolerance.to_string()),
             ("seed", self.seed.to_string()),
-            ("weights", if self.weighted { "on" } else { "off" }.to_owned()),
+            ("weights", weights),
             ("window", or_none(self.window)),
             ("levels", if self.levels { "on" } else { "off" }.to_owned()),
             ("max-size", or_none(self.max_size)),
@@ -298,7 +339,9 @@ impl Analysis {
             ("alert-size", self.alert_size.to_string()),
             ("alert-after", self.alert_after.to_string()),
         ];
-        terms.map(|(name, value)| (name.to_owned(), value)).into()
+        // Version 0.5.0 counted repeats without a term for it, so a checkpoint that lacks this one may be of either kind.
+        let counts = self.count_repeats.then(|| ("count-repeats", "on".to_owned()));
+        terms.into_iter().chain(counts).map(|(name, value)| (name.to_owned(), value)).collect()
     }
 
     /// The settings that have these [`terms`](Self::terms), with the defaults for any that are missing.
@@ -315,6 +358,7 @@ impl Analysis {
             Operator::RandomWalk,
         ];
         let default = Settings::default().analysis;
+        let half_life = value(terms, "weights").and_then(|weights: String| weights.strip_prefix(HALVING)?.parse().ok());
         Self {
             groups: value(terms, "groups"),
             max_groups: value(terms, "max-groups"),
@@ -330,8 +374,10 @@ impl Analysis {
                 .unwrap_or_default(),
             tolerance: value(terms, "tolerance").unwrap_or(default.tolerance),
             seed: value(terms, "seed").unwrap_or(default.seed),
-            weighted: is("weights", "on".into()),
+            weighted: is("weights", "on".into()) || half_life.is_some(),
+            count_repeats: is("count-repeats", "on".into()),
             window: value(terms, "window"),
+            half_life,
             alert_size: value(terms, "alert-size").unwrap_or(default.alert_size),
             alert_after: value(terms, "alert-after").unwrap_or(default.alert_after),
             tuning: default.tuning,
@@ -341,6 +387,11 @@ impl Analysis {
     /// The most communities that there may be.
     pub fn most_groups(&self) -> Option<usize> {
         self.groups.or(self.max_groups)
+    }
+
+    /// The age at which an occurrence expires, if it does.
+    pub fn lifetime(&self) -> Option<f64> {
+        lifetime(self.window, self.half_life)
     }
 
     /// Whether each occurrence of an edge has a time or weight to remember.

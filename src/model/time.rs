@@ -1,5 +1,8 @@
 //! Arithmetic on times that people write in decimals, in which three times 0.1 must be 0.3.
 
+/// From here on, times are taken to count from 1970 and not from the stream's start. In seconds it is early 1973.
+pub(crate) const CALENDAR: f64 = 1e8;
+
 /// The short decimal that `value` misses only by the rounding of numbers as large as `operand`, or else `value`.
 fn snapped(value: f64, operand: f64) -> f64 {
     let scale = 10f64.powi((14.0 - operand.abs().log10().ceil()).clamp(0.0, 22.0) as i32);
@@ -25,7 +28,15 @@ pub(crate) fn horizon(time: f64, window: f64) -> f64 {
 
 /// An integer that orders as the time does. A float's bits do, once those of a negative one are flipped.
 pub(crate) fn ordered(time: f64) -> i64 {
-    let bits = (time + 0.0).to_bits().cast_signed();
+    flipped((time + 0.0).to_bits().cast_signed())
+}
+
+/// The time that is [`ordered`] as this integer.
+pub(crate) fn from_ordered(place: i64) -> f64 {
+    f64::from_bits(flipped(place).cast_unsigned())
+}
+
+fn flipped(bits: i64) -> i64 {
     if bits < 0 { bits ^ i64::MAX } else { bits }
 }
 

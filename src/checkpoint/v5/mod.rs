@@ -6,7 +6,7 @@ pub(crate) mod service;
 
 use serde::{Deserialize, Serialize};
 
-use super::v4::{self, Epoch, Printed, Solve, Updates};
+use super::v4::{self, Epoch, Printed, Solve};
 use super::{v2, v3};
 
 /// The payload of `manifest.bin`.
@@ -27,7 +27,7 @@ pub(crate) struct Manifest {
 /// What the log holds, in the order in which it happened.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Entry {
-    Updates(Updates),
+    Updates(edits::Updates),
     /// An update that was left out before it reached the graph.
     Ignored,
     /// The open epoch ends, at a time if the run has a clock. That makes an epoch only if something has changed.
@@ -49,7 +49,7 @@ impl From<v4::Manifest> for Manifest {
 impl From<v4::Entry> for Entry {
     fn from(entry: v4::Entry) -> Self {
         match entry {
-            v4::Entry::Updates(updates) => Self::Updates(updates),
+            v4::Entry::Updates(base) => Self::Updates(edits::Updates { base, edits: Vec::new() }),
             v4::Entry::Ignored => Self::Ignored,
             v4::Entry::Close(time) => Self::Close(time),
             v4::Entry::Epoch(epoch) => Self::Epoch(epoch),

@@ -4,17 +4,21 @@ use std::ops::Range;
 
 use super::cutting::Cutting;
 use crate::io::feed::Input;
+use crate::model::time::CALENDAR;
 use crate::{Pipeline, Summary};
 
 /// From 1995 to 2065.
 const UNIX_SECONDS: Range<f64> = 8e8..3e9;
 
-/// The finer units, each with its count in a second, the finest first.
+/// The finer units, each with its count in a second, the finest first. A time is taken to have the finest in
+/// which it lies beyond [`CALENDAR`]: in the next coarser one it would lie three thousand years ahead.
 const FINE_UNITS: [(&str, f64); 3] = [("nanoseconds", 1e9), ("microseconds", 1e6), ("milliseconds", 1e3)];
 
-/// Early 1973. A time is taken to have the finest unit in which it lies beyond that: in the next coarser one it would
-/// lie three thousand years ahead.
-const EARLIEST_SECONDS: f64 = 1e8;
+/// Counting repeats is suggested once the edges occur over so often on average. A file that lists both directions has 2,
+/// and of six public streams of messages and contacts none had less than 2.6.
+const MANY_REPEATS: f64 = 2.5;
+/// Fewer occurrences than this are a trial by hand.
+const FEW_OCCURRENCES: u64 = 1000;
 
 #[derive(Default)]
 pub(super) struct Advice {
@@ -24,6 +28,7 @@ pub(super) struct Advice {
     updates: u64,
     warned_of_order: bool,
     warned_of_keys: bool,
+    suggested_counting: bool,
     slips: u64,
 }
 
@@ -31,8 +36,9 @@ impl Advice {
     /// What there is to say before any input is read.
     pub fn on_flags(cutting: &Cutting) -> Option<String> {
         let every = cutting.interval.or(cutting.tick.map(|tick| tick.as_secs_f64()))?;
-        let warning = "warning: --window is shorter than --every, so some edges expire before any epoch shows them";
-        (cutting.window? < every).then(|| warning.to_owned())
+        let what = if cutting.window.is_some() { "--window is" } else { "ten times --half-life is" };
+        (cutting.lifetime()? < every)
+            .then(|| format!("warning: {what} shorter than --every, so some edges expire before any epoch shows them"))
     }
 
     /// Warns of an input that comes after one without an end.
@@ -58,10 +64,11 @@ impl Advice {
         if std::mem::replace(&mut self.seen_a_time, true) {
             return None;
         }
-        let (flag, length) = [("--every", cutting.interval), ("--window", cutting.window)]
-            .into_iter()
-            .find_map(|(flag, length)| Some((flag, length?)))?;
-        let finer = FINE_UNITS.into_iter().find(|(_, count)| time > EARLIEST_SECONDS * count);
+        let (flag, length) =
+            [("--every", cutting.interval), ("--window", cutting.window), ("--half-life", cutting.half_life)]
+                .into_iter()
+                .find_map(|(flag, length)| Some((flag, length?)))?;
+        let finer = FINE_UNITS.into_iter().find(|(_, count)| time > CALENDAR * count);
         if let Some(((flag, length), (unit, count))) = cutting.in_seconds.zip(finer) {
             let advice = format!("if it counts {unit}, give lengths in those, as in {flag} {}", length * count);
             Some(format!("warning: {input}: the time {time} is taken as seconds; {advice}"))
@@ -70,8 +77,9 @@ impl Advice {
             Some(format!(
                 "warning: {input}: the times look like Unix seconds, so {flag} {length} counts seconds; {advice}"
             ))
-        } else if cutting.interval.is_none() && cutting.batch.is_none() && !input.is_live() {
-            Some("note: without --every, --batch or #commit, the only epoch is the input's last window".into())
+        } else if cutting.interval.is_none() && cutting.batch.is_none() && !cutting.snapshots && !input.is_live() {
+            let span = if cutting.window.is_some() { "window" } else { "ten half-lives" };
+            Some(format!("note: without --every, --batch or #commit, the only epoch is the input's last {span}"))
         } else {
             None
         }
@@ -91,6 +99,18 @@ impl Advice {
             format!(
                 "warning: {input}: a change has a key that is not known, and does not say which edge its row held; if \
                  that edge came without a key, it stays"
+            )
+        })
+    }
+
+    /// Suggests counting the repeats of a graph without weights, once.
+    pub fn on_repeats(&mut self, pipeline: &Pipeline, summary: &Summary) -> Option<String> {
+        let mean = pipeline.occurrences as f64 / summary.edges.max(1) as f64;
+        let is_due = !pipeline.is_weighted() && pipeline.occurrences >= FEW_OCCURRENCES && mean > MANY_REPEATS;
+        (is_due && !std::mem::replace(&mut self.suggested_counting, true)).then(|| {
+            format!(
+                "note: each pair counts once, although pairs occur {mean:.1} times on average; --count-repeats weighs \
+                 them by how often they do, which usually gives better communities"
             )
         })
     }

@@ -35,6 +35,9 @@ pub(in crate::cli) struct Args {
     /// Load this graph whole as the first epoch, then read the inputs
     #[arg(long, value_name = "FILE")]
     initial: Option<PathBuf>,
+    /// Take each input as the whole graph, and as one epoch: what it no longer lists is gone, and weights are replaced
+    #[arg(long, conflicts_with_all = ["batch", "every"])]
+    snapshots: bool,
 
     /// Close an epoch every N updates
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..), help_heading = "Epochs")]
@@ -49,6 +52,10 @@ pub(in crate::cli) struct Args {
     /// Let every insertion weigh 1, so that a pair that repeats counts for more
     #[arg(long, conflicts_with = "weight_col", help_heading = "Epochs")]
     count_repeats: bool,
+    /// Let each insertion's weight, which is 1 without --weight-col, halve every D; an edge goes ten half-lives after
+    /// its latest insertion
+    #[arg(long, value_name = "D", conflicts_with_all = ["window", "key_col"], help_heading = "Epochs")]
+    half_life: Option<Span>,
 
     /// The number of communities, or auto to let the evidence decide
     #[arg(long, value_name = "Q", default_value = "auto", help_heading = "Method")]
@@ -112,7 +119,8 @@ pub(in crate::cli) struct Args {
     /// Sync the checkpoint's log every N epochs; the epochs of a pipe are synced one by one
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u64).range(1..), requires = "checkpoint", help_heading = "Cluster and checkpoints")]
     pub(super) checkpoint_every: u64,
-    /// What a pipe gives after a resume [default: replay if it opens with the same update as before]
+    /// What a pipe gives after a resume [default: replay if it opens with the same update as before; with --snapshots,
+    /// continue]
     #[arg(long, value_enum, value_name = "HOW", requires = "checkpoint", help_heading = "Cluster and checkpoints")]
     resume_input: Option<ResumeInput>,
 
@@ -147,8 +155,9 @@ impl Args {
             MethodName::Refined => Method::Refined,
             MethodName::Spectral => Method::Spectral,
         };
-        let settings =
-            Settings::default().method(method).weighted(self.read.weight_col.is_some() || self.count_repeats);
+        let settings = Settings::default().method(method).weighted(self.read.weight_col.is_some());
+        let settings = settings.count_repeats(self.count_repeats);
+        let settings = self.half_life.iter().fold(settings, |settings, span| settings.half_life(span.length));
         let mut settings = self.solver.apply(settings);
         settings.analysis.groups = self.groups.0;
         settings.analysis.max_groups = self.max_groups;
@@ -161,7 +170,7 @@ impl Args {
     }
 
     pub(super) fn reading(&self) -> ReadOptions {
-        let spans = [self.every.and_then(|every| every.0), self.window];
+        let spans = [self.every.and_then(|every| every.0), self.window, self.half_life];
         let lengths = match spans.into_iter().flatten().map(|span| span.has_unit).max() {
             None => Lengths::Absent,
             Some(true) => Lengths::Seconds,
@@ -195,6 +204,9 @@ impl Args {
         if inputs.is_empty() {
             return Err(Error::Settings("name a file to read, pipe updates in, or try `ihara demo`".to_owned()));
         }
+        if let Some(topic) = inputs.iter().find(|input| self.snapshots && matches!(input, Input::Kafka(_))) {
+            return Err(Error::Settings(format!("--snapshots takes files, folders and pipes, but {topic} is a topic")));
+        }
         // The start labels are read before anything is written, so --labels may name the same file.
         let mut files: Vec<&Path> = self.pin.as_deref().into_iter().collect();
         for input in &inputs {
@@ -214,7 +226,7 @@ impl Args {
 
     pub(super) fn cutting(&self) -> Result<Cutting> {
         let (event_time, every) = (self.read.time_col.is_some(), self.every.and_then(|every| every.0));
-        let spans = [("--every", every), ("--window", self.window)];
+        let spans = [("--every", every), ("--window", self.window), ("--half-life", self.half_life)];
         for (flag, span) in spans {
             if span.is_some_and(|span| !span.has_unit) && !event_time {
                 return Err(Error::Settings(format!(
@@ -224,6 +236,7 @@ impl Args {
         }
         Ok(Cutting {
             batch: self.batch,
+            snapshots: self.snapshots,
             event_time,
             in_seconds: spans
                 .into_iter()
@@ -231,17 +244,19 @@ impl Args {
             interval: every.filter(|_| event_time).map(|every| every.length),
             tick: every.filter(|_| !event_time).map(Span::duration),
             window: self.window.map(|window| window.length),
+            half_life: self.half_life.map(|half_life| half_life.length),
             tick_if_live: self.every.is_none() && self.batch.is_none(),
-            wall_clock: self.window.is_some() && !event_time,
+            wall_clock: self.window.or(self.half_life).is_some() && !event_time,
             until_end: self.kafka.until_end,
-            resume: self.resume_input,
+            // Two snapshots are likely to open with the same update, and taking one again does no harm.
+            resume: self.resume_input.or(self.snapshots.then_some(ResumeInput::Continue)),
         })
     }
 
     /// The settings beside the analysis that a resumed run must share. Checkpoints hold these very words.
     pub(super) fn terms(&self, cutting: &Cutting) -> Vec<(String, String)> {
         let terms = [
-            ("batch", or_none(cutting.batch)),
+            ("batch", if cutting.snapshots { "by --snapshots".to_owned() } else { or_none(cutting.batch) }),
             ("event time", if cutting.event_time { "on" } else { "off" }.to_owned()),
             ("every", or_none(cutting.interval)),
             ("emit", format!("{:?}", self.output.kinds())),

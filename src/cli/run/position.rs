@@ -11,6 +11,7 @@ use crate::io::feed::Input;
 use crate::io::kafka::{Bookmarks, Place};
 use crate::linalg::scramble;
 use crate::model::chunk::Chunk;
+use crate::model::update::Op;
 use crate::{Error, Result};
 
 #[derive(Default)]
@@ -102,11 +103,16 @@ impl Taken {
             let row = chunk.rows[at];
             let mut mix = |word: u64| self.hash = scramble(self.hash, word);
             for id in [row.source, row.target].map(|span| chunk.id(span).as_bytes()) {
-                mix(2 * id.len() as u64 + u64::from(row.delete));
+                mix(2 * id.len() as u64 + u64::from(row.op.deletes()));
                 id.chunks(8).for_each(|bytes| mix(bytes.iter().fold(0, |word, &byte| word << 8 | u64::from(byte))));
             }
             chunk.key(at).into_iter().flat_map(|(key, _)| key.bytes()).for_each(|byte| mix(byte.into()));
-            chunk.times.get(at).into_iter().chain(chunk.weights.get(at)).for_each(|number| mix(number.to_bits()));
+            // Checkpoints hold this hash, and those up to format 4 knew no weight of a deletion.
+            let weight = chunk.weights.get(at).map(|weight| if row.op.deletes() { &1.0 } else { weight });
+            chunk.times.get(at).into_iter().chain(weight).for_each(|number| mix(number.to_bits()));
+            if row.op.clears() {
+                mix(u64::from(row.op == Op::Set));
+            }
             self.updates += 1;
             self.trail.extend(self.updates.is_power_of_two().then_some(self.hash));
         }
@@ -127,8 +133,8 @@ pub(super) struct Replay<'a> {
     input: &'a Input,
     saved: Taken,
     seen: Taken,
-    /// The saved run went on to a later input, so this one must not have grown.
-    closed: bool,
+    /// The saved run went on to a later input, or took this one for the whole graph, so it must not have grown.
+    pub closed: bool,
     /// A pipe's first update is to tell whether it starts again.
     is_guessed: bool,
 }
@@ -166,7 +172,7 @@ impl<'a> Replay<'a> {
             return Err(changed(self.input, "the updates that were read from it are no longer the same"));
         }
         if self.closed && skipped < chunk.rows.len() {
-            return Err(changed(self.input, "it has grown, but the run had already gone on to the next input"));
+            return Err(changed(self.input, "it has grown, but the run had already gone on from its end"));
         }
         Ok(skipped)
     }

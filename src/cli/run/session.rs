@@ -36,7 +36,7 @@ const PATIENCE: Duration = Duration::from_secs(1);
 pub(super) enum Ending {
     /// The inputs have been read, to their end or up to a signal.
     Read,
-    /// A signal has come before the first input was open, so there is no result to write.
+    /// A signal has come before the first input was open, or within a snapshot, so there is no result to write.
     Unopened,
 }
 
@@ -99,7 +99,7 @@ impl<'a> Session<'a> {
     pub fn run(mut self, inputs: &[Input]) -> Result<Ending> {
         let outcome = self.read_all(inputs);
         // After bad input, the epochs before it need not be printed again.
-        if let (Err(Error::Input { .. }), Some(keeper)) = (&outcome, &mut self.keeper) {
+        if let (Err(Error::Input { .. }) | Ok(Ending::Unopened), Some(keeper)) = (&outcome, &mut self.keeper) {
             drop(keeper.settle(self.pipeline, self.outputs));
         }
         outcome
@@ -116,12 +116,19 @@ impl<'a> Session<'a> {
             self.reading = at;
             self.rows_read = 0;
             self.has_opened |= input.is_stdin();
-            let ended = self.read(at, input)?;
+            let ended = self.read(at, input, at + 1 == inputs.len())?;
             if !self.has_opened {
                 self.progress.note(&format!(
                     "warning: the run stopped before the end of {input}, which had given nothing yet, so nothing is written"
                 ));
                 return Ok(Ending::Unopened);
+            }
+            // The signal may have ended the pipe's writer too, so that the end of a pipe proves nothing.
+            if self.cutting.snapshots && input.is_live() && self.is_stopped() {
+                self.progress.note(&format!(
+                    "warning: the run stopped before the end of {input}, so that snapshot is left out and nothing more is written"
+                ));
+                return self.outputs.idle().map(|()| Ending::Unopened);
             }
             self.close(input)?;
             self.report_offsets(at, input);
@@ -151,10 +158,13 @@ impl<'a> Session<'a> {
     }
 
     /// Takes one input's updates. Says whether it reached the end, rather than a signal.
-    fn read(&mut self, at: usize, input: &Input) -> Result<bool> {
-        let (whole, tick) = (matches!(input, Input::Initial(_)), self.cutting.tick_of(input));
+    fn read(&mut self, at: usize, input: &Input, is_last: bool) -> Result<bool> {
+        let (whole, tick) = (self.cutting.is_whole(input), self.cutting.tick_of(input));
         let mut due = tick.map(|tick| Instant::now() + tick);
         let mut replay = Replay::new(input, &mut self.position, at, self.cutting.resume);
+        if self.cutting.snapshots {
+            self.replace_graph(input, &mut replay)?;
+        }
         let mut last_chunks = if input.is_live() { LAST_CHUNKS } else { 0 };
         let mut silence = Duration::ZERO;
         loop {
@@ -183,6 +193,7 @@ impl<'a> Session<'a> {
                     self.position.inputs[at].bookmarks = bookmarks;
                     self.group = group;
                 }
+                Ok(Item::Declared(_)) if self.cutting.snapshots && !is_last => {}
                 Ok(Item::Declared(vertices)) => self.outputs.declare(vertices),
                 Ok(Item::Updates(chunk, marks)) => {
                     let skipped =
@@ -219,6 +230,24 @@ impl<'a> Session<'a> {
         }
     }
 
+    /// Takes the graph away for the input that replaces it, unless a saved run has had that input's epoch.
+    fn replace_graph(&mut self, input: &Input, replay: &mut Replay) -> Result<()> {
+        let is_new_pipe = input.is_pipe() && self.cutting.resume == Some(ResumeInput::Continue);
+        if self.position.epochs > 0 && self.reading <= self.position.current && !is_new_pipe {
+            replay.closed = true;
+            return Ok(());
+        }
+        self.position.current = self.position.current.max(self.reading);
+        // A snapshot lists old edges too, which are not late.
+        self.position.late_before = None;
+        self.pipeline.clear_all()?;
+        self.log(Entry::CLEAR_ALL)
+    }
+
+    fn log(&mut self, entry: Entry) -> Result<()> {
+        self.keeper.as_mut().map_or(Ok(()), |keeper| keeper.log(entry))
+    }
+
     /// Tells the gauges how far a topic has been read, and its consumer group too if all of that is in closed epochs.
     fn report_offsets(&self, at: usize, input: &Input) {
         let (Input::Kafka(topic), bookmarks) = (input, &self.position.inputs[at].bookmarks) else { return };
@@ -238,7 +267,7 @@ impl<'a> Session<'a> {
     /// Feeds a chunk's rows from `start` on, and closes the epochs that end among them. Says whether it took them
     /// all, which it does unless a signal has come by the end of one of those epochs.
     fn take(&mut self, at: usize, input: &Input, chunk: &Chunk, mut marks: &[Mark], mut start: usize) -> Result<bool> {
-        let whole = matches!(input, Input::Initial(_));
+        let whole = self.cutting.is_whole(input);
         let (batch, interval) = if whole { (None, None) } else { (self.cutting.batch, self.cutting.interval) };
         // The edges of a stored graph that has no times never expire.
         let undated = self.cutting.now().unwrap_or(if self.cutting.event_time { UNDATED } else { 0.0 });
@@ -253,7 +282,7 @@ impl<'a> Session<'a> {
                 let warning = self.advice.on_slip(&self.place_of(input, chunk, marks, start), chunk.times[start]);
                 self.warn(warning);
                 self.pipeline.ignore();
-                self.keeper.iter_mut().try_for_each(|keeper| keeper.log(Entry::Ignored))?;
+                self.log(Entry::Ignored)?;
                 self.count(input, chunk, &mut marks, start..start + 1, batch)?;
                 start += 1;
                 continue;
@@ -350,8 +379,8 @@ impl<'a> Session<'a> {
         let end = self.cutting.interval.zip(self.position.interval).map(|(length, open)| boundary(open + 1.0, length));
         let time = end.filter(|time| time.is_finite()).or(self.cutting.now());
         self.progress.begin("arranging");
-        if time.is_some() || self.pipeline.open_updates() > 0 {
-            self.keeper.iter_mut().try_for_each(|keeper| keeper.log(Entry::Close(time)))?;
+        if time.is_some() || self.pipeline.has_open_epoch() {
+            self.log(Entry::Close(time))?;
         }
         let Some(mut report) = self.pipeline.commit_if_due(time)? else { return Ok(()) };
         let summary = &mut report.summary;
@@ -363,6 +392,10 @@ impl<'a> Session<'a> {
         let warning = self.advice.on_epoch(input, summary);
         self.warn(warning);
         let warning = self.advice.on_keys(input, self.pipeline);
+        self.warn(warning);
+        let warning = self.advice.on_repeats(self.pipeline, summary);
+        self.warn(warning);
+        let warning = self.pipeline.take_warning().map(|warning| format!("warning: {input}: {warning}"));
         self.warn(warning);
         self.publish(input, report)?;
         self.group.iter().for_each(|group| group.commit(&self.position.inputs[self.reading].bookmarks));

@@ -6,12 +6,10 @@ use std::time::Duration;
 
 use crate::io::feed::Item;
 use crate::model::chunk::{Change, Chunk, NO_TIME};
+use crate::model::time::CALENDAR;
 
 /// A time this many times the one before is in a finer unit. Those differ by a thousand, and no stream lasts so long.
 const FINER_UNIT: f64 = 100.0;
-
-/// From here on, times are taken to count from 1970 and not from the stream's start. In seconds it is early 1973.
-const CALENDAR: f64 = 1e8;
 
 /// The rule for one input.
 #[derive(Clone, Copy)]

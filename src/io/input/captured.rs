@@ -9,6 +9,7 @@ use super::record::Record;
 use super::roles::{self, Reading, Roles};
 use super::{Column, Lengths};
 use crate::model::chunk::{Change, Chunk, NO_TIME};
+use crate::model::update::Op;
 
 /// From 1983 to 2079 in days, and within the first half day of 1970 in seconds.
 const LIKELY_DAYS: Range<f64> = 5_000.0..40_000.0;
@@ -86,7 +87,7 @@ impl Captured {
         let source = Source { origin, reading, flattened };
         let new = new.map(|Parts { ends, key, time, weight }| {
             let (ends, key) = (ends?, source.key(key)?);
-            Ok::<_, Fault>(NewRow { ends, key, extras: Extras { delete: false, time: time?, weight: weight? } })
+            Ok::<_, Fault>(NewRow { ends, key, extras: Extras { op: Op::Insert, time: time?, weight: weight? } })
         });
         let new = new.transpose()?;
         if removes {
@@ -136,7 +137,8 @@ impl Captured {
             (None, Ok(Some(time))) if has_real_time => Some(time),
             (None, _) => options.time_col.as_ref().map(|_| NO_TIME),
         };
-        Extras { delete: true, time, weight: options.weight_col.as_ref().map(|_| 1.0) }.push(&ends[0], &ends[1], chunk);
+        Extras { op: Op::Delete, time, weight: options.weight_col.as_ref().map(|_| 1.0) }
+            .push(&ends[0], &ends[1], chunk);
         if let Some(key) = key {
             chunk.set_key(&key, change);
         }

@@ -142,7 +142,7 @@ impl Sink for Checker<'_> {
         assert!(chunk.weights.iter().all(|weight| weight.is_finite() && *weight > 0.0));
         for (at, row) in chunk.rows.iter().enumerate() {
             let has_ends = !chunk.id(row.source).is_empty() && !chunk.id(row.target).is_empty();
-            assert!(has_ends || row.delete && chunk.key(at).is_some());
+            assert!(has_ends || row.op.deletes() && chunk.key(at).is_some());
         }
         true
     }

@@ -31,6 +31,8 @@ const ENDS: [(&str, &str); 16] = [
     ("ego", "alter"),
     ("start", "end"),
 ];
+/// What may follow both of them.
+const SUFFIXES: [&str; 10] = ["", "id", "node", "nodeid", "vertex", "name", "user", "userid", "address", "ip"];
 /// The words that name both ends when numbered, as in `node_1` and `node_2`.
 const STEMS: [&str; 12] =
     ["node", "id", "vertex", "user", "person", "protein", "gene", "author", "character", "actor", "item", "name"];
@@ -66,8 +68,13 @@ fn pair(keys: &[String], first: &str, second: &str) -> Option<[usize; 2]> {
     Some([keys.iter().position(|key| key == first)?, keys.iter().position(|key| key == second)?])
 }
 
+/// The column whose name says that it holds a source, where there may be none for a target.
+pub(super) fn find_source(names: &[impl AsRef<str>]) -> Option<usize> {
+    let firsts = ENDS.iter().map(|(first, _)| *first).chain(["u"]);
+    firsts.flat_map(|first| SUFFIXES.map(|suffix| [first, suffix].concat())).find_map(|name| find(names, &name))
+}
+
 fn named_ends(names: &[impl AsRef<str>]) -> Option<[usize; 2]> {
-    const SUFFIXES: [&str; 10] = ["", "id", "node", "nodeid", "vertex", "name", "user", "userid", "address", "ip"];
     let keys: Vec<_> = names.iter().map(|name| key(name.as_ref())).collect();
     ENDS.iter().filter(|(first, _)| keys.iter().any(|key| key.starts_with(first))).find_map(|(first, second)| {
         SUFFIXES.iter().find_map(|suffix| pair(&keys, &format!("{first}{suffix}"), &format!("{second}{suffix}")))

@@ -10,6 +10,7 @@ use super::roles::{Reading, Roles};
 use super::text::{self, Text};
 use super::{ReadOptions, document, values};
 use crate::model::chunk::{Change, Chunk, NO_TIME};
+use crate::model::update::Op;
 
 pub(super) fn read(text: &mut Text, out: &mut Output) -> Flow {
     if document::is_document(text.rest(), out.options) {
@@ -125,7 +126,7 @@ impl JsonRows {
         let Some(key) = debezium::key_of_message(origin, reading) else { return Content::Tombstone };
         let ReadOptions { time_col, weight_col, key_col, .. } = reading.options;
         let (time, weight) = (time_col.as_ref().map(|_| NO_TIME), weight_col.as_ref().map(|_| 1.0));
-        Extras { delete: true, time, weight }.push("", "", chunk);
+        Extras { op: Op::Delete, time, weight }.push("", "", chunk);
         chunk.set_key(&key, Change::Tombstone);
         if key_col.is_empty() && !self.captured.uses_message_keys { Content::Tombstone } else { Content::Updates }
     }
@@ -157,17 +158,28 @@ struct Plain(Roles);
 impl Plain {
     fn append(&self, record: &Record, reading: Reading, chunk: &mut Chunk) -> Result<(), Fault> {
         let roles = &self.0;
-        let delete = record.text(roles.op).and_then(|op| values::is_deletion(op.trim()));
-        let needs_only_key = matches!(delete, Ok(true)) && !reading.options.key_col.is_empty();
-        let ids = roles.ids(record, reading).or_else(|fault| needs_only_key.then(Default::default).ok_or(fault))?;
-        let (delete, key) = (delete?, roles.row_key(record, reading)?);
+        let op = record.text(roles.op).and_then(|op| values::operation(op.trim()));
+        let needs_only_key = matches!(op, Ok(Op::Delete)) && !reading.options.key_col.is_empty();
+        let ids = match op {
+            Ok(Op::Clear) if let Some(vertex) = roles.lone_source(record, reading)? => [vertex, "".into()],
+            _ => roles.ids(record, reading).or_else(|fault| needs_only_key.then(Default::default).ok_or(fault))?,
+        };
+        let op = op?;
+        // A clearing concerns all rows of its edge, whatever their keys.
+        let key = if op == Op::Clear { None } else { roles.row_key(record, reading)? };
         let time = if needs_only_key && roles.lacks_time(record) {
             reading.options.time_col.as_ref().map(|_| NO_TIME)
         } else {
             roles.time(record, reading)?
         };
-        let extras = Extras { delete, time, weight: roles.weight(record, delete, reading)? };
-        extras.push_keyed([&ids[0], &ids[1]], key.as_deref(), chunk);
+        let (op, weight) = match roles.weight(record, !op.inserts(), reading)? {
+            Some(_) if op.deletes() => {
+                let (op, weight) = roles.unneeded_weight(op, record, reading);
+                (op, Some(weight))
+            }
+            weight => (op, weight),
+        };
+        Extras { op, time, weight }.push_keyed([&ids[0], &ids[1]], key.as_deref(), chunk);
         Ok(())
     }
 

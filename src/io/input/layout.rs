@@ -7,6 +7,7 @@ use super::output::{Extras, Fault, show, show_all};
 use super::values::{self, Numbers, RowKey};
 use super::{Column, ReadOptions};
 use crate::model::chunk::{Chunk, NO_TIME};
+use crate::model::update::Op;
 
 /// The cells of a comment that are searched for the names of a header.
 const MAX_NAMES: usize = 64;
@@ -171,21 +172,33 @@ impl Layout {
             Slot::Cell(index) => cells.get(*index),
             Slot::Key(key) => dict.and_then(|dict| fields::dict_value(dict, key)).unwrap_or_default(),
         };
-        if (source.is_empty() || target.is_empty()) && !self.needs_no_ends(delete, value) {
+        if (source.is_empty() || target.is_empty()) && !self.may_lack_end(source, delete, value) {
             let found = if source.is_empty() && target.is_empty() { "none in" } else { "one:" };
             return Err(Fault::new(format!("expected two vertex ids, found {found} {}", show(record))));
         }
         if self.two_mode {
-            self.push([&format!("r{source}"), &format!("c{target}")], delete, calendar, value, chunk)
+            let ids = [("r", source), ("c", target)]
+                .map(|(side, id)| if id.is_empty() { id.into() } else { [side, id].concat() });
+            self.push([&ids[0], &ids[1]], delete, calendar, value, chunk)
         } else {
             self.push([source, target], delete, calendar, value, chunk)
         }
     }
 
-    /// Whether a row is a deletion that its key alone describes.
-    pub fn needs_no_ends<'a>(&self, signed: bool, value: impl Fn(&Slot) -> &'a str) -> bool {
-        let deletes = |slot| values::is_deletion(value(slot)).is_ok_and(|delete| delete);
-        !self.key.is_empty() && (signed || self.op.as_ref().is_some_and(deletes))
+    /// Whether a row with this `source` clears that vertex, or is a deletion that its key alone describes.
+    pub fn may_lack_end<'a>(&self, source: &str, signed: bool, value: impl Fn(&Slot) -> &'a str) -> bool {
+        match self.operation(signed, value) {
+            Ok(Op::Delete) => !self.key.is_empty(),
+            Ok(Op::Clear) => !source.is_empty(),
+            _ => false,
+        }
+    }
+
+    /// What a row does. It is `signed` if it starts with a minus.
+    #[inline]
+    fn operation<'a>(&self, signed: bool, value: impl Fn(&Slot) -> &'a str) -> Result<Op, Fault> {
+        let op = self.op.as_ref().map_or(Ok(Op::Insert), |slot| values::operation(value(slot)))?;
+        Ok(if signed && op.inserts() { Op::Delete } else { op })
     }
 
     /// Appends a row with these ends, and with the other values that `value` gives.
@@ -197,10 +210,11 @@ impl Layout {
         value: impl Fn(&Slot) -> &'a str,
         chunk: &mut Chunk,
     ) -> Result<(), Fault> {
-        let mut key = RowKey::default();
-        self.key.iter().try_for_each(|slot| key.push(value(slot)))?;
-        let ends = if ends.contains(&"") { [""; 2] } else { ends };
-        self.extras(signed, calendar, value)?.push_keyed(ends, key.finish().as_deref(), chunk);
+        let (extras, mut key) = (self.extras(signed, calendar, &value)?, RowKey::default());
+        // A clearing concerns all rows of its edge, whatever their keys.
+        self.key.iter().filter(|_| extras.op != Op::Clear).try_for_each(|slot| key.push(value(slot)))?;
+        let ends = if extras.op.deletes() && ends.contains(&"") { [""; 2] } else { ends };
+        extras.push_keyed(ends, key.finish().as_deref(), chunk);
         Ok(())
     }
 
@@ -211,14 +225,16 @@ impl Layout {
         calendar: &Calendar,
         value: impl Fn(&Slot) -> &'a str,
     ) -> Result<Extras, Fault> {
-        let delete = self.op.as_ref().map_or(Ok(false), |slot| values::is_deletion(value(slot)))? || signed;
+        let op = self.operation(signed, &value)?;
         let time = |slot| match value(slot) {
-            "" if delete && !self.key.is_empty() => Ok(NO_TIME),
+            "" if op.deletes() && !self.key.is_empty() => Ok(NO_TIME),
             text => self.numbers.time(text, calendar),
         };
         let time = self.time.as_ref().map(time).transpose()?;
-        let weight = self.weight.as_ref().map(|slot| if delete { Ok(1.0) } else { self.numbers.weight(value(slot)) });
-        Ok(Extras { delete, time, weight: weight.transpose()? })
+        let Some(text) = self.weight.as_ref().map(value) else { return Ok(Extras { op, time, weight: None }) };
+        let (op, weight) =
+            if op.inserts() { (op, self.numbers.weight(text)?) } else { self.numbers.unneeded_weight(op, text) };
+        Ok(Extras { op, time, weight: Some(weight) })
     }
 
     /// Says how the table is read, for the user to check.

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use super::nodes::{Edge, Nodes};
 use super::output::{Extras, Fault, Flow, Output, show};
 use super::{Column, ReadOptions};
+use crate::model::update::Op;
 
 /// The two ends of an interval as they are written. A timestamp has no end: like a row of a table, it only inserts.
 pub(super) struct Bounds {
@@ -160,7 +161,8 @@ impl Lifetimes {
         // At one time insertions come first, since an interval includes its end. Adding zero turns −0 into 0.
         events.sort_by(|a, b| (a.time + 0.0).total_cmp(&(b.time + 0.0)).then(a.delete.cmp(&b.delete)));
         events.into_iter().try_for_each(|Event { time, delete, ends, weight }| {
-            nodes.push_between(ends, Extras { delete, time: Some(time), weight }, out)
+            let op = if delete { Op::Delete } else { Op::Insert };
+            nodes.push_between(ends, Extras { op, time: Some(time), weight }, out)
         })
     }
 }

@@ -9,6 +9,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::output::{Extras, Fault, Flow, Output, show, show_all};
 use super::{Column, Declared, header};
+use crate::model::update::Op;
 
 /// The deepest nesting of GML lists or XML elements.
 pub(super) const MAX_DEPTH: usize = 128;
@@ -209,7 +210,7 @@ impl Edge {
         let time =
             |column| out.options.numbers().time(self.value(column, &["time", "timestamp", "start"])?, &out.calendar);
         Ok(Extras {
-            delete: false,
+            op: Op::Insert,
             time: out.options.time_col.as_ref().map(time).transpose()?,
             weight: self.weight(out)?,
         })

@@ -127,7 +127,8 @@ pub(crate) struct ReadOptions {
     /// The column of event times: numbers or dates
     #[arg(long, value_name = "COLUMN")]
     pub time_col: Option<Column>,
-    /// The column that tells insertions from deletions: +/-, add/remove, insert/delete, 1/-1 or 1/0
+    /// The column that tells insertions from deletions: +/-, add/remove, insert/delete, 1/-1 or 1/0; also set, which
+    /// replaces an edge's occurrences, and clear, which takes away an edge, or without a target all edges of the source
     #[arg(long, value_name = "COLUMN")]
     pub op_col: Option<Column>,
     /// The column, JSON key or edge attribute of weights; without it, every edge weighs the same

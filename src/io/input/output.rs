@@ -7,6 +7,7 @@ use super::dates::Calendar;
 use super::{Declared, OnError, ReadOptions, Sink, values};
 use crate::model::chunk::{Change, Chunk};
 use crate::model::error::{Error, Result};
+use crate::model::update::Op;
 
 /// The most rows in a chunk.
 pub(super) const CHUNK_ROWS: usize = 32_768;
@@ -129,14 +130,17 @@ impl Remarks {
 /// What a row holds besides its ids. A time or weight is present exactly when its column is named.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Extras {
-    pub delete: bool,
+    pub op: Op,
     pub time: Option<f64>,
     pub weight: Option<f64>,
 }
 
 impl Extras {
     pub fn push(self, source: &str, target: &str, chunk: &mut Chunk) {
-        chunk.push(source, target, self.delete);
+        match self.op {
+            Op::Clear if target.is_empty() => chunk.push(source, source, Op::ClearVertex),
+            op => chunk.push(source, target, op),
+        }
         chunk.times.extend(self.time);
         chunk.weights.extend(self.weight);
     }
@@ -145,7 +149,7 @@ impl Extras {
     pub fn push_keyed(self, [source, target]: [&str; 2], key: Option<&str>, chunk: &mut Chunk) {
         self.push(source, target, chunk);
         if let Some(key) = key {
-            chunk.set_key(key, if self.delete { Change::Delete } else { Change::Put });
+            chunk.set_key(key, if self.op.deletes() { Change::Delete } else { Change::Put });
         }
     }
 }

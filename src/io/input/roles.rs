@@ -9,6 +9,7 @@ use super::output::{Fault, Remarks, show, show_all};
 use super::record::Record;
 use super::values::RowKey;
 use super::{Column, Lengths, ReadOptions, debezium};
+use crate::model::update::Op;
 
 /// What it takes to read a record's values.
 #[derive(Clone, Copy)]
@@ -120,6 +121,14 @@ impl Roles {
         Ok(ids)
     }
 
+    /// The source of a record that has one, and has no target.
+    pub fn lone_source<'a>(&self, record: &Record<'a>, reading: Reading) -> Result<Option<Cow<'a, str>>, Fault> {
+        let usual = || header::find_source(&self.keys).filter(|_| reading.options.source_col.is_none());
+        let source = reading.text(record, self.ends[0].or_else(usual))?;
+        let has_target = !reading.text(record, self.ends[1])?.is_empty();
+        Ok(Some(source).filter(|source| !source.is_empty() && !has_target))
+    }
+
     pub fn missing(&self, column: &Column) -> Fault {
         Fault::new(format!("there is no key {} among [{}]", show(&column.to_string()), show_all(&self.keys)))
     }
@@ -153,6 +162,11 @@ impl Roles {
             }
         };
         reading.options.weight_col.as_ref().map(weight).transpose()
+    }
+
+    /// The operation and the weight of a deletion, which may have anything under that key.
+    pub fn unneeded_weight(&self, op: Op, record: &Record, reading: Reading) -> (Op, f64) {
+        reading.options.numbers().unneeded_weight(op, reading.text(record, self.weight).unwrap_or_default().trim())
     }
 
     /// The key in the columns of `--key-col`, if any is named.

@@ -9,6 +9,7 @@ use super::layout::{Layout, Slot};
 use super::output::CHUNK_ROWS;
 use crate::model::chunk::{Chunk, Row, Span};
 use crate::model::claim;
+use crate::model::update::Op;
 
 /// Roles must lie within this many columns.
 const WIDTH: usize = 16;
@@ -115,13 +116,14 @@ impl<'a> Scanner<'a> {
                 if bytes[cells[(needed - 1) % WIDTH].start as usize] == b'{' {
                     return line;
                 }
+                let mut op = if delete { Op::Delete } else { Op::Insert };
                 if EXTRAS {
                     let value = |slot: &Slot| match slot {
                         Slot::Cell(index) => &text[cells[*index].start as usize..cells[*index].end as usize],
                         Slot::Key(_) => "",
                     };
                     let Ok(extras) = layout.extras(delete, calendar, value) else { return line };
-                    delete = extras.delete;
+                    op = extras.op;
                     chunk.times.extend(extras.time);
                     chunk.weights.extend(extras.weight);
                 }
@@ -130,7 +132,7 @@ impl<'a> Scanner<'a> {
                     end: cells[index % WIDTH].end + shift,
                 };
                 claim(chunk.rows.as_ptr_range().end.wrapping_add(128));
-                chunk.rows.push(Row { source: span(source), target: span(target), delete });
+                chunk.rows.push(Row { source: span(source), target: span(target), op });
                 (line, count, delete) = (at + 1, 0, false);
                 if chunk.rows.len() >= CHUNK_ROWS {
                     return line;

@@ -3,6 +3,7 @@
 use super::dates::Calendar;
 use super::options::Decimal;
 use super::output::{Fault, show};
+use crate::model::update::Op;
 
 /// How to take a comma in a number.
 #[derive(Clone, Copy, Default)]
@@ -75,6 +76,13 @@ impl Numbers {
         })
     }
 
+    /// The operation and the weight of an update that inserts nothing, and so may have anything in that column.
+    pub fn unneeded_weight(self, op: Op, text: &str) -> (Op, f64) {
+        let named =
+            self.number(text).ok().flatten().filter(|weight| op.deletes() && weight.is_finite() && *weight > 0.0);
+        named.map_or((op, 1.0), |weight| (op.weighed(), weight))
+    }
+
     pub fn is_zero(self, text: &str) -> bool {
         self.number(text).is_ok_and(|number| number == Some(0.0))
     }
@@ -144,19 +152,23 @@ pub(super) fn is_number(text: &str) -> bool {
     text.replacen(',', ".", 1).parse::<f64>().is_ok_and(f64::is_finite)
 }
 
-/// Whether an operation is a deletion. An empty one inserts.
-pub(super) fn is_deletion(text: &str) -> Result<bool, Fault> {
+/// The operation that a value names. An empty one inserts.
+pub(super) fn operation(text: &str) -> Result<Op, Fault> {
     const INSERT: [&str; 11] = ["+", "1", "", "+1", "1.0", "add", "insert", "added", "inserted", "create", "true"];
     const DELETE: [&str; 11] =
         ["-", "-1", "0", "-1.0", "0.0", "remove", "delete", "del", "removed", "deleted", "false"];
     let among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
     if among(&INSERT) {
-        Ok(false)
+        Ok(Op::Insert)
     } else if among(&DELETE) {
-        Ok(true)
+        Ok(Op::Delete)
+    } else if among(&["set"]) {
+        Ok(Op::Set)
+    } else if among(&["clear"]) {
+        Ok(Op::Clear)
     } else {
         Err(Fault::new(format!("expected an operation, found {}", show(text)))
-            .help("operations are + and -, add and remove, insert and delete, 1 and -1, or 1 and 0"))
+            .help("operations are + and -, add and remove, insert and delete, 1 and -1, 1 and 0, or set and clear"))
     }
 }
 

@@ -139,7 +139,7 @@ fn is_column_word(cell: &str) -> bool {
 
 fn holds_ops(shape: &Shape, column: usize) -> bool {
     let telling = |cell: &str| !matches!(cell, "" | "0" | "1" | "0.0" | "1.0") && !cell.eq_ignore_ascii_case("true");
-    all(shape, column, |cell| values::is_deletion(cell).is_ok() && !cell.eq_ignore_ascii_case("false"))
+    all(shape, column, |cell| values::operation(cell).is_ok() && !cell.eq_ignore_ascii_case("false"))
         && shape.rows.iter().any(|row| telling(row.get(column)))
 }
 

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap, VecDeque};
 
 use super::all_eigenvalues;
 use crate::model::chunk::Chunk;
+use crate::model::update::Op;
 use crate::{Eigenvalue, Operator, Result};
 
 /// Each pair's weights, oldest first.
@@ -21,10 +22,13 @@ impl SmallGraph {
                 *self.numbers.entry(chunk.id(span).to_owned()).or_insert(next)
             });
             let weights = self.pairs.entry((u.min(v), u.max(v))).or_default();
-            if row.delete {
-                _ = weights.pop_front()
-            } else {
-                weights.push_back(chunk.weights.get(at).copied().unwrap_or(1.0))
+            let weight = chunk.weights.get(at).copied().unwrap_or(1.0);
+            match row.op {
+                Op::Insert => weights.push_back(weight),
+                Op::Delete | Op::DeleteWeighed => _ = weights.pop_front(),
+                Op::Set => *weights = [weight].into(),
+                Op::Clear => weights.clear(),
+                Op::ClearVertex => self.pairs.retain(|&(a, b), _| a != u && b != u),
             }
         }
     }

@@ -4,17 +4,18 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use super::Pipeline;
-use super::intake::{fault_of, stored};
+use super::intake::fault_of;
 use super::progress::Progress;
 use crate::linalg::vectorised;
 use crate::model::chunk::{Chunk, Row, Span};
 use crate::model::error::{Error, Result};
 use crate::model::keys::{Keys, NUMERALS, RUN};
+use crate::model::update::Op;
 
 /// The rows that are queued between two looks at the clock: about a millisecond's work.
 const BLOCK: usize = 1 << 16;
 
-/// Insertions, or deletions, of edges whose vertices have integer ids.
+/// Updates of one kind, to edges whose vertices have integer ids.
 ///
 /// An integer stands for its decimal spelling, so `7` is the vertex `"7"` of an [`Update`](crate::Update).
 ///
@@ -31,7 +32,7 @@ const BLOCK: usize = 1 << 16;
 #[must_use]
 pub struct Batch<'a> {
     edges: &'a [[i64; 2]],
-    delete: bool,
+    op: Op,
     times: Option<&'a [f64]>,
     weights: Option<&'a [f64]>,
 }
@@ -39,12 +40,22 @@ pub struct Batch<'a> {
 impl<'a> Batch<'a> {
     /// Adds an occurrence of each edge.
     pub fn insert(edges: &'a [[i64; 2]]) -> Self {
-        Self { edges, delete: false, times: None, weights: None }
+        Self { edges, op: Op::Insert, times: None, weights: None }
     }
 
     /// Takes away the oldest occurrence of each edge.
     pub fn delete(edges: &'a [[i64; 2]]) -> Self {
-        Self { delete: true, ..Self::insert(edges) }
+        Self { op: Op::Delete, ..Self::insert(edges) }
+    }
+
+    /// Replaces all occurrences of each edge by one. Of a pair that is listed twice, the later stays.
+    pub fn set(edges: &'a [[i64; 2]]) -> Self {
+        Self { op: Op::Set, ..Self::insert(edges) }
+    }
+
+    /// Takes away each edge, however often it occurs.
+    pub fn clear(edges: &'a [[i64; 2]]) -> Self {
+        Self { op: Op::Clear, ..Self::insert(edges) }
     }
 
     /// Dates each update, as [`Update::at`](crate::Update::at) does.
@@ -54,7 +65,7 @@ impl<'a> Batch<'a> {
 
     /// Weighs each occurrence, as [`Update::weight`](crate::Update::weight) does.
     pub fn weights(self, weights: &'a [f64]) -> Self {
-        Self { weights: Some(weights), ..self }
+        Self { op: self.op.weighed(), weights: Some(weights), ..self }
     }
 
     fn time(&self, row: usize) -> Option<f64> {
@@ -88,7 +99,7 @@ impl<'a> Batch<'a> {
                 write!(chunk.text, "{id}").expect("a string takes any text");
                 Span { start, end: chunk.text.len() as u32 }
             });
-            chunk.rows.push(Row { source, target, delete: self.delete });
+            chunk.rows.push(Row { source, target, op: self.op });
         }
         chunk.times.extend(self.times.map_or(&[][..], |times| &times[rows.clone()]));
         chunk.weights.extend(self.weights.map_or(&[][..], |weights| &weights[rows]));
@@ -108,7 +119,7 @@ impl Pipeline {
         let mut chunk = Chunk::default();
         for start in (0..count).step_by(BLOCK) {
             let rows = start..count.min(start + BLOCK);
-            if batch.edges[rows.clone()].as_flattened().iter().all(|id| NUMERALS.contains(id)) {
+            if !batch.op.clears() && batch.edges[rows.clone()].as_flattened().iter().all(|id| NUMERALS.contains(id)) {
                 self.feed_numerals(&batch, rows, undated)?;
             } else {
                 batch.spell(rows, &mut chunk);
@@ -119,10 +130,11 @@ impl Pipeline {
         Ok(())
     }
 
-    /// Queues rows whose ids are all [`NUMERALS`]. Such an id's key is its whole spelling, so no text is needed.
+    /// Queues rows whose ids are all [`NUMERALS`]. Such an id's key is its whole spelling, so no text is needed
+    /// unless they clear, which concerns the rows that have keys.
     fn feed_numerals(&mut self, batch: &Batch<'_>, rows: Range<usize>, undated: f64) -> Result<()> {
         self.expect(rows.len())?;
-        let plain = !self.analysis.keeps_occurrences() && !batch.delete;
+        let (plain, storage) = (!self.analysis.keeps_occurrences() && batch.op == Op::Insert, self.storage());
         let mut keys = Keys::default();
         for start in rows.clone().step_by(RUN) {
             let run = start..rows.end.min(start + RUN);
@@ -134,13 +146,13 @@ impl Pipeline {
                         return self.sorter.insert(&edges, run.len());
                     }
                     for (offset, row) in run.clone().enumerate() {
-                        let occurrence = || stored(batch.time(row).unwrap_or(undated), batch.weight(row));
-                        self.push([keys.get(2 * offset), keys.get(2 * offset + 1)], |_| "", batch.delete, occurrence);
+                        let occurrence = || storage.of(batch.op, batch.time(row).unwrap_or(undated), batch.weight(row));
+                        self.push([keys.get(2 * offset), keys.get(2 * offset + 1)], |_| "", batch.op, occurrence);
                     }
                 },
             );
         }
         batch.times.into_iter().flat_map(|times| &times[rows.clone()]).for_each(|&time| self.advance(time));
-        self.sent(rows.len())
+        self.sent(rows.map(|_| batch.op))
     }
 }

@@ -4,15 +4,14 @@ use std::ops::Range;
 
 use super::Pipeline;
 use crate::dataflow::command::Command;
-use crate::graph::history::Occurrence;
-use crate::graph::ledger::Plain;
-use crate::graph::occurrences::Dated;
+use crate::graph::history::{Occurrence, UNDATED};
+use crate::graph::occurrences::update_width;
 use crate::linalg::vectorised;
 use crate::model::chunk::Chunk;
 use crate::model::error::{Error, Result};
 use crate::model::keys::{Key, Keys, RUN};
 use crate::model::names::MOST_VERTICES;
-use crate::model::update::Update;
+use crate::model::update::{Op, Update};
 
 /// Updates in one round of messages to the workers: enough that each message lies on huge pages.
 const ROUND: usize = 1 << 20;
@@ -20,6 +19,9 @@ const ROUND: usize = 1 << 20;
 /// Updates that may wait at the workers before they are folded into the graph. A long epoch of repeats would
 /// otherwise take memory by its length.
 pub(super) const UNABSORBED: usize = 1 << 25;
+
+/// The most that ever wait, since the ledger counts a worker's arcs in 32 bits.
+const MOST_UNABSORBED: usize = 1 << 30;
 
 /// What is wrong with an update's time or weight, if anything.
 #[inline]
@@ -30,11 +32,27 @@ pub(super) fn fault_of(time: Option<f64>, weight: f64) -> Option<String> {
     (!(weight.is_finite() && weight > 0.0)).then(|| format!("its weight is {weight}, not a finite number above zero"))
 }
 
-/// A time and a weight as the graph stores them.
-#[inline(always)]
-pub(super) fn stored(time: f64, weight: f64) -> Occurrence {
-    // Adding zero turns −0 into 0, so that times order as their bits do.
-    (time + 0.0, (weight as f32).clamp(f32::MIN_POSITIVE, f32::MAX))
+/// How the graph stores the time and the weight of an update.
+#[derive(Clone, Copy)]
+pub(super) struct Storage {
+    /// Without times, an edge's equal occurrences take the room of one. A row with a key needs its own.
+    pub keeps_times: bool,
+    keeps_weights: bool,
+}
+
+impl Storage {
+    #[inline(always)]
+    pub fn of(self, op: Op, time: f64, weight: f64) -> Occurrence {
+        let weight = match op {
+            Op::Insert | Op::Set | Op::DeleteWeighed if self.keeps_weights => {
+                (weight as f32).clamp(f32::MIN_POSITIVE, f32::MAX)
+            }
+            Op::Delete | Op::DeleteWeighed => 0.0,
+            _ => 1.0,
+        };
+        // Adding zero turns −0 into 0, so that times order as their bits do.
+        (if self.keeps_times { time + 0.0 } else { 0.0 }, weight)
+    }
 }
 
 impl Pipeline {
@@ -53,16 +71,16 @@ impl Pipeline {
     /// # Errors
     /// If its time is not finite or its weight is not above zero. The update is then left out, and nothing is lost.
     pub fn update(&mut self, update: Update<'_>) -> Result<()> {
-        let Update { source, target, delete, time, weight } = update;
+        let Update { source, target, op, time, weight } = update;
         if let Some(cause) = fault_of(time, weight) {
             return Err(Error::input(format!("the update of {source:?} and {target:?}"), cause));
         }
         self.make_room(1)?;
         time.inspect(|&time| self.advance(time));
         let keys = [source, target].map(|id| self.names.key(id));
-        let time = time.unwrap_or(self.undated());
-        self.push(keys, |end| [source, target][end], delete, || stored(time, weight));
-        self.sent(1)
+        let occurrence = self.storage().of(op, time.unwrap_or(self.undated()), weight);
+        self.push(keys, |end| [source, target][end], op, || occurrence);
+        self.sent([op].into_iter())
     }
 
     /// Counts an update that is left out.
@@ -84,6 +102,10 @@ impl Pipeline {
     /// Queues some rows of a chunk. Rows without a time of their own get `time`.
     pub(crate) fn feed(&mut self, chunk: &Chunk, rows: Range<usize>, time: f64) -> Result<()> {
         self.expect(rows.len())?;
+        // No insertion may lie ahead of the time that the weights decay to.
+        if self.decay.is_some() && chunk.times.is_empty() && time != UNDATED {
+            self.advance(time);
+        }
         if !chunk.keys.is_empty() {
             return self.feed_keyed(chunk, rows, time);
         }
@@ -100,34 +122,42 @@ impl Pipeline {
             );
         }
         chunk.times.get(rows.clone()).into_iter().flatten().for_each(|&time| self.advance(time));
-        self.sent(rows.len())
+        self.sent(chunk.rows[rows].iter().map(|row| row.op))
     }
 
     /// Queues at most [`RUN`] rows of a chunk, whose ids have these keys.
     #[inline(always)]
     fn push_run(&mut self, chunk: &Chunk, rows: Range<usize>, keys: &Keys, time: f64) {
-        let plain = !self.analysis.keeps_occurrences() && !chunk.rows[rows.clone()].iter().any(|row| row.delete);
+        let plain =
+            !self.analysis.keeps_occurrences() && chunk.rows[rows.clone()].iter().all(|row| row.op == Op::Insert);
         if plain && let Some(edges) = self.names.number_all(keys, rows.len()) {
             return self.sorter.insert(&edges, rows.len());
         }
-        // Without times, an edge's occurrences are all alike and take the room of one.
-        let only_counts = self.has_equal_weights && self.analysis.window.is_none();
+        let storage = self.storage();
         for (offset, at) in rows.enumerate() {
             let keys = [keys.get(2 * offset), keys.get(2 * offset + 1)];
             let row = &chunk.rows[at];
-            let time = || if only_counts { 0.0 } else { chunk.times.get(at).copied().unwrap_or(time) };
-            let occurrence = || stored(time(), chunk.weights.get(at).copied().unwrap_or(1.0));
-            self.push(keys, |end| chunk.id([row.source, row.target][end]), row.delete, occurrence);
+            let time = || chunk.times.get(at).copied().unwrap_or(time);
+            let occurrence = || storage.of(row.op, time(), chunk.weights.get(at).copied().unwrap_or(1.0));
+            self.push(keys, |end| chunk.id([row.source, row.target][end]), row.op, occurrence);
+        }
+    }
+
+    pub(super) fn storage(&self) -> Storage {
+        Storage {
+            keeps_times: !self.has_equal_weights || self.analysis.lifetime().is_some(),
+            keeps_weights: !self.analysis.count_repeats,
         }
     }
 
     pub(super) fn advance(&mut self, time: f64) {
+        self.first_time.get_or_insert(time);
         self.clock.latest = Some(self.clock.latest.map_or(time, |latest| latest.max(time)));
     }
 
     /// The time of an update that has none of its own.
     pub(crate) fn undated(&self) -> f64 {
-        self.clock.latest.unwrap_or(0.0)
+        self.clock.latest.unwrap_or(if self.decay.is_some() { UNDATED } else { 0.0 })
     }
 
     /// Gets ready for this many updates.
@@ -135,8 +165,7 @@ impl Pipeline {
         self.make_room(updates)?;
         // A full chunk is likely to be followed by many more.
         let expected = if updates < 4096 { updates } else { ROUND + updates - self.unsent };
-        let bytes = if self.analysis.keeps_occurrences() { size_of::<Dated>() } else { size_of::<Plain>() };
-        self.sorter.reserve(expected * bytes / size_of::<u32>());
+        self.sorter.reserve(expected * update_width(&self.analysis));
         Ok(())
     }
 
@@ -153,12 +182,18 @@ impl Pipeline {
         &mut self,
         keys: [Key; 2],
         id: impl Fn(usize) -> &'a str,
-        delete: bool,
+        op: Op,
         occurrence: impl Fn() -> Occurrence,
     ) {
+        if op.clears() {
+            self.push_clearing([id(0), id(1)], op);
+            if op != Op::Set {
+                return;
+            }
+        }
         let ends = match (self.names.find(keys[0], || id(0)), self.names.find(keys[1], || id(1))) {
             (Some(source), Some(target)) => (source != target).then_some((source, target)),
-            _ if delete || keys[0] == keys[1] && id(0) == id(1) => None,
+            _ if op.deletes() || keys[0] == keys[1] && id(0) == id(1) => None,
             (source, target) => Some((
                 source.unwrap_or_else(|| self.names.add(keys[0], id(0))),
                 target.unwrap_or_else(|| self.names.add(keys[1], id(1))),
@@ -166,15 +201,16 @@ impl Pipeline {
         };
         match ends {
             Some((source, target)) => {
-                self.sorter.push([source, target], delete, self.analysis.keeps_occurrences().then(occurrence))
+                self.sorter.push([source, target], op.deletes(), self.analysis.keeps_occurrences().then(occurrence))
             }
             None => self.ignored += 1,
         }
     }
 
-    /// Counts updates without keys that have been pushed.
-    pub(super) fn sent(&mut self, updates: usize) -> Result<()> {
-        self.keyed.has_unkeyed |= updates > 0;
+    /// Counts updates without keys that have been pushed, and that do these things.
+    pub(super) fn sent(&mut self, mut ops: impl ExactSizeIterator<Item = Op>) -> Result<()> {
+        let updates = ops.len();
+        self.keyed.has_unkeyed = self.keyed.has_unkeyed || ops.any(|op| op.inserts() || op.deletes());
         self.count(updates)
     }
 
@@ -185,7 +221,9 @@ impl Pipeline {
         if self.unsent >= ROUND {
             self.flush()?;
         }
-        if self.unabsorbed + self.unsent >= self.most_unabsorbed {
+        // A graph that replaces another is compared with it whole, unless it has grown beyond all comparison.
+        let replaced = if self.edits.is_replacing { 2 * self.occurrences as usize } else { 0 };
+        if self.unabsorbed + self.unsent >= self.most_unabsorbed.saturating_add(replaced).min(MOST_UNABSORBED) {
             self.absorb(Command::Absorb)?;
         }
         Ok(())

@@ -31,7 +31,7 @@ fn number_after(text: &str, key: &str) -> Option<u64> {
 impl Pipeline {
     /// Fails if the graph so far cannot be solved in this process's memory. Under a window, most of it may yet expire.
     pub(crate) fn check_memory(&mut self) -> Result<()> {
-        let Some(limit) = self.memory_limit.filter(|_| self.analysis.window.is_none()) else { return Ok(()) };
+        let Some(limit) = self.memory_limit.filter(|_| self.analysis.lifetime().is_none()) else { return Ok(()) };
         // The updates that wait may be repeats, so only the workers can tell. They are asked in the first epoch alone, since
         // in a later one that would let the machine's size decide when the next solve comes.
         let waiting = if self.has_begun { 0 } else { self.unabsorbed + self.unsent };

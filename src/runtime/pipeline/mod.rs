@@ -3,6 +3,8 @@
 pub(crate) mod batch;
 pub(crate) mod columns;
 
+mod decay;
+mod edits;
 mod given;
 mod intake;
 mod keyed;
@@ -14,11 +16,14 @@ pub(crate) mod trust;
 
 use std::time::Instant;
 
+use self::edits::Edits;
 use self::given::Given;
 use self::keyed::KeyedRows;
 use super::pool::WorkerPool;
 use crate::dataflow::Watcher;
-use crate::dataflow::command::{Close, Closed, Command, Reply, Sorter};
+use crate::dataflow::command::{Close, Closed, Command, Reply};
+use crate::dataflow::sorter::Sorter;
+use crate::graph::decay::Decay;
 use crate::model::error::{Error, Result};
 use crate::model::label_list::LabelList;
 use crate::model::names::Names;
@@ -61,6 +66,11 @@ pub struct Pipeline {
     clock: Clock,
     given: Given,
     keyed: KeyedRows,
+    edits: Edits,
+    /// Under a half-life, the decay as the workers know it.
+    decay: Option<Decay>,
+    /// The first time of an update or of a commit.
+    first_time: Option<f64>,
     /// Whether there has been a commit, and whether a spectrum has since left the workers to solve again.
     has_begun: bool,
     awaits_solve: bool,
@@ -74,8 +84,9 @@ pub struct Pipeline {
     /// Updates in the sorter, and updates at the workers.
     unsent: usize,
     unabsorbed: usize,
-    /// The edges that the workers have taken in, and the bytes that this process can get.
+    /// The edges that the workers have taken in, their occurrences, and the bytes that this process can get.
     edges: u64,
+    pub(crate) occurrences: u64,
     memory_limit: Option<u64>,
     /// Whether every occurrence weighs the same, so that it does not matter which one a deletion takes.
     pub(crate) has_equal_weights: bool,
@@ -116,6 +127,10 @@ impl Pipeline {
             sorter: Sorter::new(pool.workers),
             pool,
             threads: settings.workers,
+            edits: Edits::default(),
+            decay: settings.analysis.half_life.map(Decay::new),
+            first_time: None,
+            has_equal_weights: settings.analysis.count_repeats,
             analysis: settings.analysis,
             names: Names::default(),
             clock: Clock::default(),
@@ -124,8 +139,8 @@ impl Pipeline {
             unsent: 0,
             unabsorbed: 0,
             edges: 0,
+            occurrences: 0,
             memory_limit: memory::limit(),
-            has_equal_weights: false,
             with_labels: true,
             with_samples: false,
             next_survey: None,
@@ -143,10 +158,14 @@ impl Pipeline {
 
     /// Gives an order that takes in all updates so far.
     fn absorb(&mut self, order: Command) -> Result<Vec<Reply>> {
-        self.flush()?;
+        self.flush_edits()?;
+        self.advance_decay()?;
         self.unabsorbed = 0;
+        self.edits.is_replacing = false;
         let replies = self.pool.ask(order)?;
         self.edges = replies.iter().map(|reply| reply.arcs).sum::<u64>() / 2;
+        self.count_occurrences(&replies);
+        self.note_misweighed(&replies);
         self.clock.oldest = replies.iter().filter_map(|reply| reply.oldest).reduce(f64::min);
         Ok(replies)
     }
@@ -179,12 +198,12 @@ impl Pipeline {
     pub(crate) fn commit_if_due(&mut self, time: Option<f64>) -> Result<Option<Report>> {
         time.inspect(|&time| self.advance(time));
         let expiring = self.next_expiry().zip(self.clock.latest).is_some_and(|(expiry, latest)| expiry <= latest);
-        if self.updates > 0 || expiring { self.close(self.updates == 0) } else { Ok(None) }
+        if self.has_open_epoch() || expiring { self.close(!self.has_open_epoch()) } else { Ok(None) }
     }
 
     /// No occurrence that the last commit left expires before this time.
     pub(crate) fn next_expiry(&self) -> Option<f64> {
-        self.clock.oldest.zip(self.analysis.window).map(|(oldest, window)| oldest + window)
+        self.clock.oldest.zip(self.analysis.lifetime()).map(|(oldest, lifetime)| oldest + lifetime)
     }
 
     pub(crate) fn open_updates(&self) -> u64 {
@@ -214,6 +233,7 @@ impl Pipeline {
         self.has_begun = true;
         self.lag_used = lag_used;
         self.awaits_solve = false;
+        self.edits.has_cleared_all = false;
         self.keyed.sweep(horizon);
         let sample = self.sample_of(&replies);
         let labels = self.label_list_of(&mut replies).labels();
@@ -227,6 +247,7 @@ impl Pipeline {
         }
 
         let summary = &mut report.summary;
+        self.deflate_summary(summary);
         (summary.time, summary.updates) = (self.clock.latest, std::mem::take(&mut self.updates));
         summary.ignored += std::mem::take(&mut self.ignored);
         summary.stats = Stats {
@@ -315,13 +336,13 @@ impl Pipeline {
         let mut rows: Vec<_> = rows.map(|(&vertex, row)| (vertex, row)).collect();
         rows.sort_unstable_by_key(|row| row.0);
         let vertices = rows.iter().map(|row| self.names.name(row.0).to_owned()).collect();
-        Ok(Spectrum {
+        Ok(self.deflate_spectrum(Spectrum {
             values: values.clone(),
             bulk_radius,
             bulk_edge,
             vertices,
             vectors: rows.iter().flat_map(|row| row.1).copied().collect(),
-        })
+        }))
     }
 
     /// Stops the workers in good order. In a cluster this ends the other processes, which take a pipeline that is

@@ -142,6 +142,8 @@ impl Pipeline {
         let mut edges: Vec<Edge> = self.pool.ask(Command::Edges)?.into_iter().flat_map(|reply| reply.edges).collect();
         // Each worker's list is in order already, and the stable sort merges such runs.
         edges.sort_by_key(|edge| edge.ends);
+        let deflation = self.deflation();
+        edges.iter_mut().for_each(|edge| edge.weight = (f64::from(edge.weight) * deflation) as f32);
         Ok(edges)
     }
 }

@@ -42,7 +42,7 @@ impl Pipeline {
     /// If there have been updates since the last commit, or the folder cannot be written.
     pub fn save(&mut self, folder: impl AsRef<Path>) -> Result<()> {
         let folder = folder.as_ref();
-        if self.updates > 0 || self.awaits_solve {
+        if self.has_open_epoch() || self.awaits_solve {
             return Err(fault(folder, "the pipeline has an open epoch; commit before saving"));
         }
         let mut checkpoints = Checkpoints::open(folder, self.analysis.terms())?;
@@ -67,7 +67,9 @@ impl Pipeline {
     /// If a worker has failed.
     pub fn summary(&mut self) -> Result<Summary> {
         let closed = self.pool.ask(Command::Recall)?.swap_remove(0).closed;
-        Ok(Summary { time: self.clock.latest, ..closed.unwrap_or_default().summary })
+        let mut summary = Summary { time: self.clock.latest, ..closed.unwrap_or_default().summary };
+        self.deflate_summary(&mut summary);
+        Ok(summary)
     }
 
     /// Has the workers get ready for a snapshot in the background, unless they are. Says whether they are.
@@ -91,7 +93,7 @@ impl Pipeline {
             let pipeline = v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared };
             let base = v2::Manifest { terms, position, pipeline };
             let alerts = Default::default();
-            let edits = Default::default();
+            let edits = self.save_decay();
             let service = Default::default();
             let keys = self.keyed.save();
             Ok(v5::Manifest { base, keys, retired, solve, is_opening: false, alerts, edits, service })
@@ -107,7 +109,7 @@ impl Pipeline {
 
     /// Loads a snapshot into a pipeline that has had no update, and returns how far the saved run had got.
     pub(crate) fn restore(&mut self, folder: &Path, version: u32, manifest: v5::Manifest) -> Result<Position> {
-        let v5::Manifest { base, keys, retired, solve, .. } = manifest;
+        let v5::Manifest { base, keys, retired, solve, edits, .. } = manifest;
         let v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared } = base.pipeline;
         self.names = Names::restore(NameLists { text: names, lengths, free, retired })
             .ok_or_else(|| fault(folder, "its vertex ids are damaged"))?;
@@ -115,8 +117,10 @@ impl Pipeline {
         self.given = Given::from_rows(given);
         self.keyed = KeyedRows::restore(keys);
         self.has_begun = true;
+        self.restore_decay(edits)?;
         let saved = Saved { folder: folder.to_owned(), version, places, shared, solve };
-        without_failure(self.pool.ask(Command::Restore(Box::new(saved)))?)?;
+        let replies = without_failure(self.pool.ask(Command::Restore(Box::new(saved)))?)?;
+        self.count_occurrences(&replies);
         Ok(base.position)
     }
 
@@ -124,13 +128,13 @@ impl Pipeline {
     pub(crate) fn replay(&mut self, entry: Entry, place: &Path) -> Result<Option<Report>> {
         match entry {
             Entry::Updates(updates) => {
-                let undated = updates.undated;
+                let undated = updates.base.undated;
                 let chunk = updates.into_chunk().ok_or_else(|| fault(place, "its updates are not consistent"))?;
                 self.feed(&chunk, 0..chunk.rows.len(), undated)?;
             }
             Entry::Ignored => self.ignore(),
             Entry::Close(time) => return self.commit_if_due(time.filter(|time| time.is_finite())),
-            Entry::Edit(edit) => match edit {},
+            Entry::Edit(v5::edits::Entry::ClearAll) => self.clear_all()?,
             Entry::Epoch(_) | Entry::Printed(_) | Entry::Service(_) => {}
         }
         Ok(None)

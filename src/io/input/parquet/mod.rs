@@ -51,7 +51,7 @@ pub(super) fn read(mut source: Source, out: &mut Output) -> Flow {
         let value = |slot: &Slot| if let Slot::Cell(column) = slot { cell(*column).trim() } else { "" };
         let ids = layout.ends.map(cell);
         if let Some(side) = ids.iter().position(|id| id.is_empty())
-            && !layout.needs_no_ends(false, value)
+            && !layout.may_lack_end(ids[0], false, value)
         {
             let name = show(&shape.names[layout.ends[side]]);
             return out.reject(row.number, Fault::new(format!("expected two vertex ids, found none in column {name}")));

@@ -20,6 +20,7 @@ use super::json::Origin;
 use super::source::Source;
 use super::{Declared, ReadOptions, Sink, read_source};
 use crate::model::chunk::Chunk;
+use crate::model::update::Op;
 
 /// Everything that a read delivered. A row is `source|target`, with `-` before a deletion, and then what it does to
 /// its key.
@@ -39,8 +40,13 @@ impl Sink for Seen {
         for (at, row) in chunk.rows.iter().enumerate() {
             let (source, target) = (chunk.id(row.source), chunk.id(row.target));
             let key = chunk.key(at).map_or(String::new(), |(key, change)| format!(" {change:?} {key}"));
-            assert!(!source.is_empty() && !target.is_empty() || row.delete && !key.is_empty());
-            self.rows.push(format!("{}{source}|{target}{key}", if row.delete { "- " } else { "" }));
+            assert!(!source.is_empty() && !target.is_empty() || row.op.deletes() && !key.is_empty());
+            let op = match row.op {
+                Op::Insert => String::new(),
+                Op::Delete | Op::DeleteWeighed => "- ".to_owned(),
+                op => format!("{op:?} "),
+            };
+            self.rows.push(format!("{op}{source}|{target}{key}"));
         }
         assert!([chunk.times.len(), chunk.weights.len()].iter().all(|&count| count == 0 || count == chunk.rows.len()));
         self.rows.extend(chunk.commit.then(|| "commit".into()));
