@@ -27,6 +27,7 @@
 //! | `communities` | Chooses among partitions, keeps ids and finds events |
 //! | `trust` | Stability under resampling, further memberships, and sweeps of the resolution |
 //! | `checkpoint` | The snapshots, the log, and the plain types of each format |
+//! | `alerts` | The events that have lasted, returning communities, and bursts |
 //! | `dataflow` | The timely operators and the arrangements |
 //! | `runtime` | Threads, the cluster, and [`Pipeline`] |
 //! | `io` | Readers and writers |
@@ -54,6 +55,7 @@ mod lab;
 mod levels;
 mod model;
 
+mod alerts;
 mod beliefs;
 mod checkpoint;
 mod comm;

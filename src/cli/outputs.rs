@@ -166,6 +166,7 @@ impl Outputs {
         pipeline.with_labels =
             board.is_some() || args.emit.contains(&Kind::Label) && !matches!(sink, Sink::Terminal(_));
         pipeline.with_all_sizes = args.sizes == Sizes::All || board.is_some() || matches!(sink, Sink::Terminal(_));
+        pipeline.with_parts = args.emit.contains(&Kind::Event);
         pipeline.with_groups = args.emit.contains(&Kind::Group);
         pipeline.with_alerts = args.emit.contains(&Kind::Alert) || board.is_some() || matches!(sink, Sink::Terminal(_));
         let (selection, wanted) =

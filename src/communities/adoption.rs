@@ -4,8 +4,9 @@ use foldhash::HashMap;
 
 use super::clustering::Clustering;
 use super::follow::Ordinary;
+use super::outcome::Outcome;
 use super::replica::Backlog;
-use super::state::{Hierarchy, Hint, Outcome};
+use super::state::{Hierarchy, Hint};
 use super::succession::inherit;
 use crate::comm::communicator::Communicator;
 use crate::graph::Size;

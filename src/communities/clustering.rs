@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use super::outcome::Outcome;
 use super::solve::{Origin, solve};
-use super::state::{Hierarchy, Hint, Outcome};
+use super::state::{Hierarchy, Hint};
 use crate::comm::communicator::Communicator;
 use crate::graph::Size;
 use crate::graph::shard::Shard;

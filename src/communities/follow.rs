@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::state::{Hierarchy, Hint, Outcome, Source, path};
-use super::succession::name_groups;
+use super::outcome::Outcome;
+use super::state::{Hierarchy, Hint, Source};
 use crate::beliefs::input::Graph;
 use crate::comm::communicator::Communicator;
 use crate::graph::Size;
@@ -14,7 +14,6 @@ use crate::levels::NONE;
 use crate::levels::frontier::Frontier;
 use crate::levels::level::{ALONE, Level, Move, UNNAMED};
 use crate::levels::live::Live;
-use crate::model::change::Event;
 use crate::model::settings::Analysis;
 use crate::spectral::state::Spectral;
 
@@ -232,42 +231,6 @@ impl Hierarchy {
             given.extend((is_here(hint) > 0).then_some((comm.partition.locate(hint.vertex).1, place)));
         }
         given
-    }
-
-    /// Names the new groups on every level, frees the empty ones, and says what changed.
-    fn close(&mut self, comm: &Communicator) -> Outcome {
-        let moved = self.levels.iter().flat_map(|level| level.journal.vertices.keys().copied());
-        let mut changed: Vec<u32> =
-            moved.filter(|&vertex| comm.partition.locate(vertex).0 == comm.partition.index).collect();
-        changed.sort_unstable();
-        changed.dedup();
-        let mut events: Vec<Vec<Event>> =
-            self.levels.iter_mut().map(|level| name_groups(level, &mut self.next_id)).collect();
-        changed.retain(|&vertex| {
-            let id_before = |level: &Level| {
-                let place = level.label_before(vertex);
-                level.journal.groups.get(&place).or(level.groups.get(place as usize)).map(|group| group.id)
-            };
-            !self.levels.iter().map_while(id_before).eq(path(&self.levels, vertex))
-        });
-
-        let (top, mut resized) = (&self.levels[0], BTreeMap::new());
-        resized.extend(top.journal.groups.values().filter(|before| before.size > 0).map(|before| (before.id, 0)));
-        self.count -= resized.len();
-        for group in top.journal.groups.keys().map(|&place| &top.groups[place as usize]).filter(|group| group.size > 0)
-        {
-            resized.insert(group.id, group.size);
-            self.count += 1;
-        }
-        for before in top.journal.groups.values().filter(|before| before.size > 0) {
-            if resized[&before.id] == before.size {
-                resized.remove(&before.id);
-            }
-        }
-        for (depth, level) in self.levels.iter_mut().enumerate() {
-            level.close_journal(if depth == 0 { self.source.reserved() } else { 0 });
-        }
-        Outcome { changed, events: events.swap_remove(0), resized }
     }
 }
 

@@ -9,6 +9,7 @@
 //! | The top level | [`choice`] | [`follow`], with [`islands`] and [`births`] |
 //! | Lower levels | [`lower`] | [`lower`] |
 //! | Ids and events | [`succession`] | [`succession`] |
+//! | What changed, and who | [`outcome`], [`leaders`] | [`outcome`], [`leaders`] |
 //!
 //! Both keep the counts and the least size through [`upkeep`]. A solve beside the stream makes a [`replica`] of the
 //! standing [`clustering`], which catches up and is then [adopted](adoption).
@@ -20,7 +21,9 @@ mod choice;
 pub(crate) mod clustering;
 pub(crate) mod follow;
 mod islands;
+pub(crate) mod leaders;
 mod lower;
+pub(crate) mod outcome;
 pub(crate) mod replica;
 pub(crate) mod sample;
 pub(crate) mod solve;

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::choice::{Candidate, Choice, Incumbent, Problem, choose};
-use super::state::{Hierarchy, Hint, Outcome, Source};
+use super::outcome::Outcome;
+use super::state::{Hierarchy, Hint, Source};
 use crate::beliefs::input::Graph;
 use crate::comm::communicator::Communicator;
 use crate::graph::Size;

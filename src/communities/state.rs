@@ -116,38 +116,6 @@ impl Default for Hierarchy {
     }
 }
 
-/// What an epoch did to the communities.
-#[derive(Debug, Default)]
-pub(crate) struct Outcome {
-    /// This worker's vertices whose community or path changed, in order.
-    pub changed: Vec<u32>,
-    pub events: Vec<Event>,
-    /// The communities whose size changed. One that has ended has size zero.
-    pub resized: BTreeMap<u64, u64>,
-}
-
-impl Outcome {
-    /// That of a hierarchy which takes the place of another. Costs O(vertices).
-    pub(super) fn between(
-        before: &Hierarchy,
-        after: &Hierarchy,
-        comm: &Communicator,
-        shard: &Shard,
-        events: Vec<Event>,
-    ) -> Self {
-        let vertices = (0..shard.rows() as u32).map(|row| comm.partition.vertex(row));
-        let changed =
-            vertices.filter(|&vertex| !path(&before.levels, vertex).eq(path(&after.levels, vertex))).collect();
-        let mut resized = after.sizes();
-        for (id, size) in before.sizes() {
-            if *resized.entry(id).or_insert(0) == size {
-                resized.remove(&id);
-            }
-        }
-        Self { changed, events, resized }
-    }
-}
-
 /// The ids of a vertex's groups, from the top down.
 pub(super) fn path(levels: &[Level], vertex: u32) -> impl Iterator<Item = u64> {
     levels.iter().map_while(move |level| level.group_of(vertex)).map(|group| group.id)
@@ -170,7 +138,7 @@ impl Hierarchy {
     }
 
     /// The graph as the steps between solves read it.
-    pub(super) fn live<'a>(&self, comm: &'a Communicator, shard: &'a Shard) -> Live<'a> {
+    pub fn live<'a>(&self, comm: &'a Communicator, shard: &'a Shard) -> Live<'a> {
         Live { comm, shard, quantum: self.quantum }
     }
 

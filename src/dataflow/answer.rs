@@ -1,6 +1,7 @@
 //! The last loop: carries out the commands that close no epoch.
 
 use super::command::{Closed, Command};
+use super::describe::Describer;
 use super::label::summary;
 use super::state::{State, Work};
 use crate::checkpoint::convert;
@@ -37,6 +38,11 @@ pub(super) async fn answer_queries(comm: &Communicator, work: &mut Work) {
     let State { analysis, epoch, standing: Clustering { shard, spectral, hierarchy }, pending, .. } = &mut **state;
     match command {
         Command::Labels => reply.labels = hierarchy.all_labels(comm, shard),
+        Command::Communities(vertices) => {
+            let community = |&vertex: &u32| Some((vertex, hierarchy.levels[0].group_of(vertex)?.id));
+            reply.communities.extend(vertices.iter().filter(|_| comm.partition.index == 0).filter_map(community));
+        }
+        &mut Command::Describe(wanted) => state.describer = Describer::new(wanted, comm, &state.standing),
         &mut Command::Census { cuts } => reply.census = census(&comm.partition, shard, &hierarchy.levels, cuts),
         Command::Edges => reply.edges = edges_of(&comm.partition, shard),
         Command::Audit => reply.faults = hierarchy.audit(comm, analysis, shard).await,

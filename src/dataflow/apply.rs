@@ -134,7 +134,8 @@ fn apply(
     weights: &[f32],
     degrees: Option<&DegreeBatch>,
 ) {
-    let State { analysis, standing: Clustering { shard, spectral, .. }, pending, .. } = state;
+    let State { analysis, standing: Clustering { shard, spectral, .. }, pending, describer, .. } = state;
+    let keeps_all = describer.needs_changes();
     let arcs = &arcs.storage;
     let last_row = arcs.keys.last().map_or(0, |&vertex| partition.locate(vertex).1);
     shard.reserve(last_row as usize + 1, arcs.vals.vals.len());
@@ -150,7 +151,7 @@ fn apply(
     for (at, &vertex) in arcs.keys.iter().enumerate() {
         let (row, (start, end)) = (partition.locate(vertex).1, arcs.vals.bounds(at));
         let growth = growths.next_if(|(other, _)| *other == vertex).map_or(0, |(_, growth)| growth);
-        if pending.overflowed && shard.degree(row) == 0 {
+        if pending.overflowed && !keeps_all && shard.degree(row) == 0 {
             shard.fill(row, &arcs.vals.vals[start..end], weights.get(start..end).unwrap_or_default());
             pending.changed_arcs += (end - start) as u64;
             continue;
@@ -172,7 +173,7 @@ fn apply(
         if !changes.is_empty() {
             shard.change_row(row, growth, &changes);
             pending.overflowed |= pending.changes.len() + changes.len() > limit;
-            pending.changes.extend_from_slice(if pending.overflowed { &[] } else { &changes });
+            pending.changes.extend_from_slice(if pending.overflowed && !keeps_all { &[] } else { &changes });
             pending.changed_arcs += changes.len() as u64;
             pending.emptied.extend((shard.degree(row) == 0).then_some(row));
         }

@@ -167,6 +167,8 @@ impl Ledger {
                 }
             }
             Command::Labels
+            | Command::Communities(_)
+            | Command::Describe(_)
             | Command::Census { .. }
             | Command::Edges
             | Command::Islanders

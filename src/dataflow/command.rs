@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::describe::{Description, Wanted};
 use crate::checkpoint::v2::{Place, Shared};
 use crate::checkpoint::v4::Solve;
 use crate::checkpoint::worker::{Failure, Saved};
@@ -37,6 +38,10 @@ pub(crate) enum Command {
     Close(Close),
     /// List every vertex with its group.
     Labels,
+    /// Say which community each of these vertices has.
+    Communities(Vec<u32>),
+    /// Describe this much of each epoch from now on.
+    Describe(Wanted),
     /// Describe the last epoch again.
     Recall,
     /// Look a vertex up in the arrangements.
@@ -157,6 +162,9 @@ pub(crate) struct Reply {
     #[serde(skip)]
     pub closed: Option<Closed>,
     pub labels: LabelRows,
+    pub description: Description,
+    /// On worker 0, those of the vertices that were asked about and have one.
+    pub communities: Vec<(u32, u64)>,
     /// Vertices without an edge, whose numbers are free again.
     pub departed: Vec<u32>,
     /// The arcs that the worker holds.

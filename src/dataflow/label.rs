@@ -15,11 +15,11 @@ pub(super) async fn label_communities(comm: &Communicator, work: &mut Work) {
     let (Command::Close(close), Some(Epoch { size, ignored, labelling })) = (&work.command, work.epoch.take()) else {
         return;
     };
-    let (State { analysis, standing, pending, .. }, reply) = (&mut *work.state, &mut work.reply);
-    let (Clustering { shard, spectral, hierarchy }, mut pending) = (standing, std::mem::take(pending));
+    let (State { analysis, standing, pending, describer, .. }, reply) = (&mut *work.state, &mut work.reply);
+    let (Clustering { shard, spectral, hierarchy }, mut pending) = (&mut *standing, std::mem::take(pending));
     let is_solve = matches!(labelling, Labelling::Solved(_));
     let starts_solve = matches!(labelling, Labelling::Follow { starts_solve: true, .. });
-    let outcome = match labelling {
+    let mut outcome = match labelling {
         Labelling::Solved(outcome) => outcome,
         Labelling::Follow { is_concentrated, .. } => {
             let (changes, hints) = (&pending.changes, &close.hints);
@@ -34,9 +34,10 @@ pub(super) async fn label_communities(comm: &Communicator, work: &mut Work) {
     pending.emptied.iter().filter(|&&row| (row as usize) < shard.rows()).for_each(|&row| spectral.forget(row));
     reply.departed = pending.emptied.iter().map(|&row| comm.partition.vertex(row)).collect();
     if close.labels {
-        reply.labels = hierarchy.labels_of(comm, outcome.changed.into_iter());
+        reply.labels = hierarchy.labels_of(comm, outcome.changed.iter().copied());
     }
     reply.sample = (is_solve && close.sample).then(|| sample(comm, shard, spectral, hierarchy, size.vertices));
+    reply.description = describer.describe(comm, standing, &mut outcome, pending.changes, is_solve);
     let state = &mut *work.state;
     if starts_solve {
         state.start_solve(size);

@@ -16,6 +16,7 @@ mod arrange;
 mod background;
 mod collect;
 pub(crate) mod command;
+pub(crate) mod describe;
 pub(crate) mod embedded;
 mod exchange;
 pub(crate) mod label;

@@ -2,10 +2,11 @@
 
 use super::background::Solver;
 use super::command::{Command, Reply};
+use super::describe::Describer;
 use crate::checkpoint::v4::Section;
 use crate::communities::clustering::Clustering;
+use crate::communities::outcome::Outcome;
 use crate::communities::replica::Backlog;
-use crate::communities::state::Outcome;
 use crate::graph::Size;
 use crate::graph::changes::Pending;
 use crate::graph::shard::Shard;
@@ -19,6 +20,7 @@ pub(crate) struct State {
     pub epoch: u64,
     pub standing: Clustering,
     pub pending: Pending,
+    pub describer: Describer,
     /// Present while the solver is at work.
     pub backlog: Option<Backlog>,
     pub solver: Solver,
@@ -35,6 +37,7 @@ impl State {
             epoch: 0,
             standing: Clustering { shard: Shard::new(analysis.weighted), ..Clustering::default() },
             pending: Pending::default(),
+            describer: Describer::default(),
             backlog: None,
             solver,
             room: Reservation::default(),

@@ -5,7 +5,8 @@
 pub(crate) struct Pending {
     pub ignored_arcs: u64,
     pub changed_arcs: u64,
-    /// The changes one by one, unless `overflowed`, in which case a full solve is certain.
+    /// The changes one by one, unless `overflowed`, in which case a full solve is certain and they are only kept
+    /// to be described.
     pub changes: Vec<Change>,
     pub overflowed: bool,
     /// Rows that may have no arc left.

@@ -69,7 +69,7 @@ pub struct Alert {
     pub since: u64,
     /// What happened.
     pub kind: AlertKind,
-    /// The communities that went into it. For a burst, those that its members were in.
+    /// The communities that went into it. A burst has none.
     pub from: Vec<u64>,
     /// The communities that came out of it. For a burst, those that its members are in.
     pub to: Vec<u64>,

@@ -4,4 +4,64 @@ use serde::{Deserialize, Serialize};
 
 /// In the manifest. The default is that of an earlier format.
 #[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Stored {}
+pub(crate) struct Stored {
+    /// Each list has the oldest first.
+    pub waiting: Vec<Waiting>,
+    pub ended: Vec<Ended>,
+    pub recent: Vec<RecentEdge>,
+    pub usual: Usual,
+}
+
+/// An event that has not held for long enough yet.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Waiting {
+    pub since: u64,
+    /// Birth, death, merge or split, from 0 to 3.
+    pub kind: u8,
+    /// The part that the others merge into or split from.
+    pub stem: Option<Part>,
+    /// Each other part, with its size now if it is new and else when it ended, and the community that it resumes.
+    pub pieces: Vec<(Part, u64, Option<u64>)>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Part {
+    pub community: u64,
+    pub before: u64,
+    pub after: u64,
+    pub top: Vec<String>,
+}
+
+/// A community that has ended.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Ended {
+    pub community: u64,
+    pub size: u64,
+    /// The lowest hashes of its members' ids.
+    pub sketch: Vec<u32>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct RecentEdge {
+    /// The lower vertex number first.
+    pub ends: [u32; 2],
+    pub is_present: bool,
+    /// The size that its ring had when that was last judged, or 0.
+    pub judged_at: u32,
+}
+
+/// What the stream has brought so far. All counts are halved from time to time.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Usual {
+    pub new_edges: f64,
+    pub rings: Vec<RingClass>,
+}
+
+/// The rings of about one size and density.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct RingClass {
+    /// The steps of the size and of the triangles on an edge.
+    pub steps: [u8; 2],
+    pub rings: f64,
+    pub edges: f64,
+}

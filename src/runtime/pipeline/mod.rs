@@ -3,6 +3,7 @@
 pub(crate) mod batch;
 pub(crate) mod columns;
 
+mod changes;
 mod given;
 mod intake;
 mod keyed;
@@ -17,8 +18,10 @@ use std::time::Instant;
 use self::given::Given;
 use self::keyed::KeyedRows;
 use super::pool::WorkerPool;
+use crate::alerts::Alerts;
 use crate::dataflow::Watcher;
 use crate::dataflow::command::{Close, Closed, Command, Reply, Sorter};
+use crate::dataflow::describe::Wanted;
 use crate::model::error::{Error, Result};
 use crate::model::label_list::LabelList;
 use crate::model::names::Names;
@@ -83,8 +86,12 @@ pub struct Pipeline {
     pub(crate) with_labels: bool,
     pub(crate) with_samples: bool,
     pub(crate) with_all_sizes: bool,
+    pub(crate) with_parts: bool,
     pub(crate) with_groups: bool,
     pub(crate) with_alerts: bool,
+    /// What the workers have been told of that.
+    described: Wanted,
+    alerts: Alerts,
     /// When a report is next to hold a survey, if reports are to hold any.
     next_survey: Option<Instant>,
 }
@@ -130,6 +137,9 @@ impl Pipeline {
             with_samples: false,
             next_survey: None,
             with_all_sizes: !settings.changed_sizes,
+            with_parts: true,
+            described: Wanted::default(),
+            alerts: Alerts::default(),
             with_groups: settings.changed_groups,
             with_alerts: settings.alerts,
             given: Given::default(),
@@ -143,6 +153,7 @@ impl Pipeline {
 
     /// Gives an order that takes in all updates so far.
     fn absorb(&mut self, order: Command) -> Result<Vec<Reply>> {
+        self.order_descriptions()?;
         self.flush()?;
         self.unabsorbed = 0;
         let replies = self.pool.ask(order)?;
@@ -218,6 +229,7 @@ impl Pipeline {
         let sample = self.sample_of(&replies);
         let labels = self.label_list_of(&mut replies).labels();
         let mut report = Report { labels, events, summary, resized, sample, ..Report::default() };
+        self.describe(&mut report, &mut replies)?;
         let mut departed: Vec<u32> = replies.iter().flat_map(|reply| &reply.departed).copied().collect();
         departed.sort_unstable();
         departed.into_iter().rev().for_each(|vertex| self.names.release(vertex));

@@ -5,6 +5,7 @@ use std::path::Path;
 use super::given::Given;
 use super::keyed::KeyedRows;
 use super::{Clock, Pipeline};
+use crate::alerts::Alerts;
 use crate::checkpoint::position::Position;
 use crate::checkpoint::store::{Checkpoints, Draft, Snapshot, fault};
 use crate::checkpoint::v2;
@@ -90,7 +91,7 @@ impl Pipeline {
             let (Clock { latest, oldest }, given) = (self.clock, self.given.to_rows());
             let pipeline = v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared };
             let base = v2::Manifest { terms, position, pipeline };
-            let alerts = Default::default();
+            let alerts = self.alerts.save();
             let edits = Default::default();
             let service = Default::default();
             let keys = self.keyed.save();
@@ -107,8 +108,9 @@ impl Pipeline {
 
     /// Loads a snapshot into a pipeline that has had no update, and returns how far the saved run had got.
     pub(crate) fn restore(&mut self, folder: &Path, version: u32, manifest: v5::Manifest) -> Result<Position> {
-        let v5::Manifest { base, keys, retired, solve, .. } = manifest;
+        let v5::Manifest { base, keys, retired, solve, alerts, .. } = manifest;
         let v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared } = base.pipeline;
+        self.alerts = Alerts::restore(alerts, lengths.len()).ok_or_else(|| fault(folder, "its alerts are damaged"))?;
         self.names = Names::restore(NameLists { text: names, lengths, free, retired })
             .ok_or_else(|| fault(folder, "its vertex ids are damaged"))?;
         self.clock = Clock { latest, oldest };
