@@ -56,7 +56,9 @@ impl Bursts {
             news.into_iter().filter(|(ring, own)| ring.members.len() as u64 >= least && !self.usual.covers(own));
         let mut bursts = Vec::from_iter(bursts.map(|(ring, _)| ring));
         bursts.sort_by_key(|ring| std::cmp::Reverse(ring.members.len()));
-        self.recent.keep(if is_crowded || self.recent.len() > room { 0 } else { room });
+        if is_crowded || self.recent.len() > room {
+            self.recent.keep(0);
+        }
         bursts
     }
 

@@ -81,7 +81,7 @@ pub(crate) fn stored(epoch: u64, spectral: &Spectral, hierarchy: &Hierarchy) -> 
 }
 
 pub(crate) fn stored_solve(backlog: &Backlog) -> v4::Solve {
-    let Backlog { origin: Origin { epoch, size, spectral, hierarchy }, changed, unsealed, .. } = backlog;
+    let Backlog { origin: Origin { epoch, size, spectral, hierarchy, .. }, changed, unsealed, .. } = backlog;
     let delta = |delta: &Delta| v4::Delta {
         hints: delta.hints.iter().map(|hint| (hint.vertex, hint.id, hint.pinned)).collect(),
         size: [delta.size.vertices, delta.size.edges],

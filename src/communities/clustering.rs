@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::outcome::Outcome;
 use super::solve::{Origin, solve};
-use super::state::{Hierarchy, Hint};
+use super::state::{Hierarchy, Hint, LowerHint};
 use crate::comm::communicator::Communicator;
 use crate::graph::Size;
 use crate::graph::shard::Shard;
@@ -43,10 +43,16 @@ impl Clustering {
         comm: &Communicator,
         analysis: &Analysis,
         (epoch, size): (u64, Size),
-        hints: &[Hint],
+        (hints, lower): (&[Hint], &[LowerHint]),
     ) -> Outcome {
         let Self { shard, spectral, hierarchy } = std::mem::take(self);
-        let origin = Origin { epoch, size, spectral: Arc::new(spectral), hierarchy: Arc::new(hierarchy) };
+        let origin = Origin {
+            epoch,
+            size,
+            spectral: Arc::new(spectral),
+            hierarchy: Arc::new(hierarchy),
+            lower_hints: lower.to_vec(),
+        };
         let outcome;
         (*self, outcome) = Self::solved(comm, analysis, shard, origin, hints).await;
         outcome
@@ -60,6 +66,6 @@ impl Clustering {
     /// A copy of what a solve starts from, as that of an epoch and of a size.
     pub fn copy_for_solve(&self, room: &mut Room, (epoch, size): (u64, Size)) -> (Shard, Origin) {
         let (spectral, hierarchy) = (Arc::new(self.spectral.copy(room)), Arc::new(self.hierarchy.copy(room)));
-        (self.shard.copy_arcs(room), Origin { epoch, size, spectral, hierarchy })
+        (self.shard.copy_arcs(room), Origin { epoch, size, spectral, hierarchy, lower_hints: Vec::new() })
     }
 }

@@ -220,7 +220,8 @@ impl Hierarchy {
             let (owner, row) = comm.partition.locate(hint.vertex);
             u64::from(owner == comm.partition.index && shard.degree(row) > 0)
         };
-        let (present, mut places) = (comm.all_reduce(hints.iter().map(is_here).collect()).await, self.places());
+        let (present, mut places) =
+            (comm.all_reduce(hints.iter().map(is_here).collect()).await, self.levels[0].places());
         for (hint, _) in hints.iter().zip(present).filter(|(_, present)| *present > 0) {
             let place = *places.entry(hint.id).or_insert_with(|| {
                 let place = self.levels[0].found(NONE);

@@ -1,12 +1,13 @@
 //! The levels below the communities. They never change the communities themselves.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use super::state::Hierarchy;
+use super::state::{Hierarchy, LowerHint};
 use super::succession::inherit;
 use crate::graph::changes::EdgeChange;
 use crate::levels::NONE;
-use crate::levels::divide::{Division, Parent, Partitioned, divide};
+use crate::levels::divide::{Division, Parent, Partitioned, Past, divide};
 use crate::levels::frontier::Frontier;
 use crate::levels::least_size::{Bounds, enforce};
 use crate::levels::level::{ALONE, Group, Level, Move};
@@ -21,29 +22,50 @@ const DIVISIBLE: u64 = 8;
 const DEEPEST: usize = 12;
 
 impl Hierarchy {
-    /// Builds every lower level at a full solve, from the standing levels `before`.
-    pub(super) async fn divide_all(&mut self, graph: Live<'_>, analysis: &Analysis, before: &[Level]) {
+    /// Builds every lower level at a full solve, from the standing levels `before` and from those that are `given`. The
+    /// `top` is the standing one with the given communities.
+    pub(super) async fn divide_all(
+        &mut self,
+        graph: Live<'_>,
+        analysis: &Analysis,
+        (top, before): (Cow<'_, Level>, &[Level]),
+        given: &[LowerHint],
+    ) {
         let nothing = Level::default();
         let least = analysis.min_size.unwrap_or(0);
         let divisible = DIVISIBLE.max((least as u64).saturating_mul(2));
+        let mut old_upper = top;
         loop {
             graph.comm.begin("dividing");
             let depth = self.levels.len();
-            let standing = before.get(depth - 1).into_iter().flat_map(|level| &level.groups);
-            let standing: foldhash::HashMap<u64, f64> = standing.map(|group| (group.id, group.resolution)).collect();
+            let past = |group: &Group| match group.resolution {
+                _ if group.size == 0 => {
+                    if given.is_empty() {
+                        Past::None
+                    } else {
+                        Past::Given
+                    }
+                }
+                0.0 => Past::Whole,
+                resolution => Past::Divided(resolution),
+            };
+            let pasts: foldhash::HashMap<u64, Past> =
+                old_upper.groups.iter().map(|group| (group.id, past(group))).collect();
             let parent = |(group, place): (&Group, u32)| {
-                let (resolution, forced) = (standing.get(&group.id).copied(), is_too_large(analysis, group));
-                let standing = resolution.filter(|&resolution| resolution > 0.0);
-                let parent = Parent { group: place, standing, was_whole: resolution == Some(0.0), forced, least };
-                (forced || group.size >= divisible && depth < DEEPEST).then_some(parent)
+                let (past, forced) =
+                    (pasts.get(&group.id).copied().unwrap_or(Past::None), is_too_large(analysis, group));
+                let is_open = forced || group.size >= divisible && depth < DEEPEST;
+                is_open.then_some(Parent { group: place, past, forced, least })
             };
             let parents: Vec<Parent> = self.levels[depth - 1].groups.iter().zip(0..).filter_map(parent).collect();
-            let old = before.get(depth).unwrap_or(&nothing);
+            let hints = given.iter().filter(|hint| hint.depth == depth).map(|hint| (hint.vertex, hint.id));
+            let old = before.get(depth).unwrap_or(&nothing).with_given(hints);
             if !self.subdivide(graph, analysis, depth, &parents, &old.labels).await {
                 return;
             }
             self.levels[depth].close_journal(0);
-            inherit(old, &mut self.levels[depth], &mut self.next_id);
+            inherit(&old, &mut self.levels[depth], &mut self.next_id);
+            old_upper = old;
         }
     }
 
@@ -139,7 +161,7 @@ impl Hierarchy {
                 upper.groups[at as usize].price == 0.0 && is_too_large(analysis, &upper.groups[at as usize])
             });
             grown.sort_unstable();
-            let parent = |&group: &u32| Parent { group, standing: None, was_whole: false, forced: true, least };
+            let parent = |&group: &u32| Parent { group, past: Past::None, forced: true, least };
             self.subdivide(graph, analysis, depth, &grown.iter().map(parent).collect::<Vec<_>>(), &[]).await;
             depth += 1;
         }

@@ -101,7 +101,7 @@ impl Clustering {
         self.shard.reserve(delta.changes.iter().map(|change| change.row as usize + 1).max().unwrap_or(0), 0);
         self.spectral.fit_rows(self.shard.rows());
         if self.hierarchy.needs_solve_for(hints) {
-            self.solve_again(comm, analysis, (self.spectral.estimates.solved_at, *size), hints).await;
+            self.solve_again(comm, analysis, (self.spectral.estimates.solved_at, *size), (hints, &[])).await;
             return;
         }
         let is_concentrated =

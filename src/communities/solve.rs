@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use super::choice::{Candidate, Choice, Incumbent, Problem, choose};
 use super::outcome::Outcome;
-use super::state::{Hierarchy, Hint, Source};
+use super::state::{Hierarchy, Hint, LowerHint, Source};
 use crate::beliefs::input::Graph;
 use crate::comm::communicator::Communicator;
 use crate::graph::Size;
@@ -32,6 +32,8 @@ pub(crate) struct Origin {
     pub size: Size,
     pub spectral: Arc<Spectral>,
     pub hierarchy: Arc<Hierarchy>,
+    /// Empty for a solve in the background.
+    pub lower_hints: Vec<LowerHint>,
 }
 
 impl Origin {
@@ -68,13 +70,14 @@ pub(crate) async fn solve(
     let before = &*origin.hierarchy;
     let given = Given::of(comm, &graph.shard, before, hints).await;
     let numbers = vertex_numbers(comm, &graph.shard).await;
-    let old = &*before.top_with(&given.hints);
+    let old = before.top_with(&given.hints);
     let Choice { mut winner, is_reviewed, widened } = {
         // Each solve takes another order of moves, so that a division which one misses is not missed for ever.
         let salt = if before.count > 0 { scramble(graph.size.edges, before.unreviewed) as u32 } else { 0 };
         let setup = Setup { seed: Setup::of(analysis).seed ^ salt, ..Setup::of(analysis) };
         let is_bipartite = solved.eigen.outliers.is_bipartite();
-        let (incumbent, pins) = (incumbent_of(before, old, &given.hints, graph, is_due), &given.numbered_pins(numbers));
+        let (incumbent, pins) =
+            (incumbent_of(before, &old, &given.hints, graph, is_due), &given.numbered_pins(numbers));
         choose(
             &Problem {
                 comm,
@@ -99,9 +102,10 @@ pub(crate) async fn solve(
     hierarchy.unreviewed = if is_reviewed { 0 } else { before.unreviewed };
     hierarchy.pins = given.pins;
     hierarchy.hold_to_least_size(Graph { comm, shard: &graph.shard, classes: graph.classes }, analysis).await;
-    let events = hierarchy.inherit_communities(old);
+    let events = hierarchy.inherit_communities(&old);
     if analysis.levels {
-        hierarchy.divide_all(hierarchy.live(comm, &graph.shard), analysis, &before.levels).await;
+        let live = hierarchy.live(comm, &graph.shard);
+        hierarchy.divide_all(live, analysis, (old, &before.levels), &origin.lower_hints).await;
     }
 
     let (outcome, mut spectral) =

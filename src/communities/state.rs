@@ -14,7 +14,7 @@ use crate::graph::weights::Quantum;
 use crate::levels::NONE;
 use crate::levels::aggregate::Accumulator;
 use crate::levels::description::Sharpness;
-use crate::levels::level::{Group, Level, UNNAMED};
+use crate::levels::level::Level;
 use crate::levels::live::Live;
 use crate::model::change::Event;
 use crate::model::label_list::{LabelRow, LabelRows, NO_ID};
@@ -69,6 +69,15 @@ pub(crate) struct Hint {
     pub id: u64,
     /// Whether the vertex stays there, rather than only starts there.
     pub pinned: bool,
+}
+
+/// The id that the user has given to a lower group of such a vertex. Only a solve of that very epoch heeds it.
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
+pub(crate) struct LowerHint {
+    pub vertex: u32,
+    /// From 1, for the level below the communities.
+    pub depth: usize,
+    pub id: u64,
 }
 
 /// All of it is the same on every worker, but for the beliefs and the confidences.
@@ -189,27 +198,9 @@ impl Hierarchy {
         }
     }
 
-    /// The place on the top level of each id in use. Costs O(communities).
-    pub(super) fn places(&self) -> HashMap<u64, u32> {
-        let groups = self.levels[0].groups.iter().zip(0..);
-        groups.filter(|(group, _)| group.id != UNNAMED).map(|(group, at)| (group.id, at)).collect()
-    }
-
     /// The top level, with the vertices that have just arrived in the communities that the user has given them.
     pub(super) fn top_with(&self, hints: &[Hint]) -> Cow<'_, Level> {
-        if hints.is_empty() {
-            return Cow::Borrowed(&self.levels[0]);
-        }
-        let (mut level, mut places) = (self.levels[0].clone(), self.places());
-        for hint in hints {
-            let place = *places.entry(hint.id).or_insert_with(|| {
-                level.groups.push(Group { id: hint.id, ..Group::default() });
-                level.groups.len() as u32 - 1
-            });
-            level.labels.resize(level.labels.len().max(hint.vertex as usize + 1), NONE);
-            level.labels[hint.vertex as usize] = place;
-        }
-        Cow::Owned(level)
+        self.levels[0].with_given(hints.iter().map(|hint| (hint.vertex, hint.id)))
     }
 
     /// Names the communities, which have no ids yet, after their pins and their predecessors. Returns the events.
@@ -224,7 +215,7 @@ impl Hierarchy {
         if !hints.iter().any(|hint| hint.pinned) || matches!(self.source, Source::Moves { .. }) {
             return false;
         }
-        let places = self.places();
+        let places = self.levels[0].places();
         let is_modelled = |hint: &Hint| places.get(&hint.id).is_some_and(|&at| (at as usize) < self.source.reserved());
         hints.iter().any(|hint| hint.pinned && !is_modelled(hint))
     }

@@ -12,7 +12,7 @@ use crate::checkpoint::v4::Solve;
 use crate::checkpoint::worker::{Failure, Saved};
 use crate::comm::message::Message;
 use crate::communities::sample::Sample;
-use crate::communities::state::Hint;
+use crate::communities::state::{Hint, LowerHint};
 use crate::graph::history::Occurrence;
 use crate::graph::ledger::DELETE;
 use crate::graph::occurrences::Occurrences;
@@ -91,6 +91,7 @@ pub(crate) struct Close {
     pub all_sizes: bool,
     /// The communities that the user has given to the vertices of this epoch, and the first id above all given ones.
     pub hints: Vec<Hint>,
+    pub lower_hints: Vec<LowerHint>,
     pub first_free_id: u64,
 }
 

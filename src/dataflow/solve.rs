@@ -88,7 +88,7 @@ async fn solve_at_once(comm: &Communicator, state: &mut State, close: &Close, si
     solver.cancel();
     comm.shares_core.set(false);
     drop(room.take());
-    let outcome = standing.solve_again(comm, analysis, (*epoch, size), &close.hints).await;
+    let outcome = standing.solve_again(comm, analysis, (*epoch, size), (&close.hints, &close.lower_hints)).await;
     solver.note_duration(start.elapsed());
     Labelling::Solved(outcome)
 }

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 use super::NONE;
 use super::aggregate::{aggregate, group_nodes};
 use super::components::Forest;
-use super::measured::{Measured, Scored, TIED_MODULARITY};
+use super::measured::{Measured, Scored, TIED_MODULARITY, resolution_of};
 use super::multilevel::maximise;
 use super::network::{Nodes, expand};
 use crate::model::tuning::Special;
@@ -67,6 +67,20 @@ pub(crate) async fn merge_down(graph: &Measured<'_>, scored: Scored, most: usize
     let roots = (0..volumes.len() as u32).map(|group| forest.find(group));
     let survivors: Vec<u32> = roots.map(|root| if volumes[root as usize] > 0 { root } else { NONE }).collect();
     graph.score(expand(&scored.labels, &survivors), scored.resolution).await
+}
+
+/// The resolution at which a partition is likely to have been found: the lowest at which no two groups gain by merging,
+/// unless the groups imply a lower one.
+pub(super) async fn fitting_resolution(graph: &Measured<'_>, labels: &[u32]) -> f64 {
+    let scored = graph.score(labels.to_vec(), 1.0).await;
+    let (volumes, mut lowest) = (&scored.groups.volumes, 1f64);
+    for (links, &volume) in links_between(graph, &scored).await.iter().zip(volumes) {
+        for (&other, &weight) in links {
+            let expected = volume as f64 * volumes[other as usize] as f64 / graph.network.total as f64;
+            lowest = lowest.max(weight as f64 / expected);
+        }
+    }
+    lowest.min(resolution_of(&scored.groups))
 }
 
 /// For each group, the weight to each neighbouring group.

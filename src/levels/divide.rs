@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::count::divide_until;
+use super::count::{divide_until, fitting_resolution};
 use super::level::is_few;
 use super::live::Live;
 use super::measured::{Measured, Scored};
@@ -15,14 +15,23 @@ use super::{NONE, UNEVEN};
 /// A group to look into.
 pub(crate) struct Parent {
     pub group: u32,
-    /// The resolution at which it has been divided so far.
-    pub standing: Option<f64>,
-    /// Whether it was left whole at an earlier solve, so that only a clear saving divides it.
-    pub was_whole: bool,
+    pub past: Past,
     /// Whether it is above the size limit.
     pub forced: bool,
     /// The least size of a piece, or 0.
     pub least: usize,
+}
+
+/// What has become of a group so far.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Past {
+    None,
+    /// An earlier solve left it whole, so that only a clear saving divides it.
+    Whole,
+    /// It is divided, at this resolution.
+    Divided(f64),
+    /// The user has given it, and its pieces if it has any.
+    Given,
 }
 
 /// How a group is divided.
@@ -141,21 +150,28 @@ async fn division(graph: &Measured<'_>, parent: &Parent, mut standing: Vec<u32>)
     let least = if parent.forced && size >= 2.0 * parent.least as f64 { parent.least as f64 } else { 1.0 };
     let divides = |scored: &Scored| largest(scored) <= size - least.max(1.0);
     let is_even = |scored: &Scored| divides(scored) && largest(scored) <= UNEVEN * size;
-    if let Some(resolution) = parent.standing {
+    let is_given =
+        parent.past == Past::Given && 2 * standing.iter().filter(|&&label| label != NONE).count() >= standing.len();
+    if is_given || matches!(parent.past, Past::Divided(_)) {
         // Labels of the whole level may be far higher than this group has members.
         let mut numbers = foldhash::HashMap::default();
         for label in standing.iter_mut().filter(|label| **label != NONE) {
             let next = numbers.len() as u32;
             *label = *numbers.entry(*label).or_insert(next);
         }
-        let scored =
-            improve(graph, &standing, resolution, Freedom { joins_loners: !parent.forced, regroups: true }).await;
+        let resolution = match parent.past {
+            Past::Divided(resolution) => resolution,
+            _ => fitting_resolution(graph, &standing).await,
+        };
+        let freedom = Freedom { joins_loners: !parent.forced, regroups: !is_given };
+        let scored = improve(graph, &standing, resolution, freedom).await;
         if divides(&scored) && (scored.saving.holds(Some(true)) || parent.forced && is_even(&scored)) {
             return Some(scored);
         }
     }
+    let was_whole = parent.past == Past::Whole || parent.past == Past::Given && !is_given;
     let scored = search(graph, None).await.scored;
-    if divides(&scored) && scored.saving.holds(parent.was_whole.then_some(false)) {
+    if divides(&scored) && scored.saving.holds(was_whole.then_some(false)) {
         Some(scored)
     } else if parent.forced {
         Some(divide_until(graph, scored, is_even).await)

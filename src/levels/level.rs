@@ -1,5 +1,7 @@
 //! A standing partition. Every worker holds the same copy, and makes the same changes in the same order.
 
+use std::borrow::Cow;
+
 use foldhash::HashMap;
 
 use super::NONE;
@@ -104,6 +106,26 @@ impl Level {
     #[inline(always)]
     pub fn group_of(&self, vertex: u32) -> Option<&Group> {
         self.groups.get(self.label(vertex) as usize)
+    }
+
+    /// The place of each id in use. Costs O(groups).
+    pub fn places(&self) -> HashMap<u64, u32> {
+        self.groups.iter().zip(0..).filter(|(group, _)| group.id != UNNAMED).map(|(group, at)| (group.id, at)).collect()
+    }
+
+    /// The labels with some vertices in the groups that the user has given them. Sizes and volumes leave those out.
+    pub fn with_given(&self, given: impl Iterator<Item = (u32, u64)>) -> Cow<'_, Self> {
+        let (mut level, mut places) = (Cow::Borrowed(self), None);
+        for (vertex, id) in given {
+            let Self { labels, groups, .. } = level.to_mut();
+            let place = *places.get_or_insert_with(|| self.places()).entry(id).or_insert_with(|| {
+                groups.push(Group { id, ..Group::default() });
+                groups.len() as u32 - 1
+            });
+            labels.resize(labels.len().max(vertex as usize + 1), NONE);
+            labels[vertex as usize] = place;
+        }
+        level
     }
 
     /// The vertex's group at the start of the epoch.

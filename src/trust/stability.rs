@@ -7,7 +7,7 @@ use crate::communities::state::{Hierarchy, Source};
 use crate::graph::weights::Quantum;
 use crate::levels::NONE;
 use crate::levels::aggregate::group_nodes;
-use crate::levels::divide::{Parent, Partitioned, divide_by};
+use crate::levels::divide::{Parent, Partitioned, Past, divide_by};
 use crate::levels::least_size::{Bounds, enforce};
 use crate::levels::level::{Group, Level};
 use crate::levels::live::Live;
@@ -148,7 +148,7 @@ impl<'a> Resampler<'a> {
     async fn groups_within(&self, upper: &Level, level: &Level, draw: u64) -> (Vec<u32>, Vec<u32>) {
         let parent = |(group, place): (&Group, u32)| {
             let forced = self.analysis.max_size.is_some_and(|most| group.size > most as u64);
-            let parent = Parent { group: place, standing: Some(group.resolution), was_whole: false, forced, least: 0 };
+            let parent = Parent { group: place, past: Past::Divided(group.resolution), forced, least: 0 };
             (group.size > 0 && group.resolution > 0.0).then_some(parent)
         };
         let divided: Vec<Parent> = upper.groups.iter().zip(0..).filter_map(parent).collect();
@@ -160,7 +160,8 @@ impl<'a> Resampler<'a> {
         }
         let search = async |graph: &Measured<'_>, parent: &Parent, members: &[u32]| {
             let labels = expand(&Vec::from_iter(members.iter().map(|&vertex| level.label(vertex))), &ranks);
-            let standing = Standing::Moves { labels: &labels, resolution: parent.standing? };
+            let Past::Divided(resolution) = parent.past else { return None };
+            let standing = Standing::Moves { labels: &labels, resolution };
             let recipe = Recipe { standing, is_free: !parent.forced, groups: None, most: None };
             Some(cluster_resample(graph, recipe, draw).await)
         };

@@ -19,6 +19,8 @@ pub(crate) struct Manifest {
     pub solve: Option<Solve>,
     /// Whether it only gives a run's log a start. Without an epoch in that log, it is no checkpoint.
     pub is_opening: bool,
+    /// For a vertex with a start label that has yet to arrive, the ids of the groups below its community.
+    pub given_below: Vec<(String, Vec<u64>)>,
     pub alerts: alerts::Stored,
     pub edits: edits::Stored,
     pub service: service::Stored,
@@ -41,8 +43,8 @@ pub(crate) enum Entry {
 
 impl From<v4::Manifest> for Manifest {
     fn from(v4::Manifest { base, keys, retired, solve, is_opening }: v4::Manifest) -> Self {
-        let (alerts, edits, service) = Default::default();
-        Self { base, keys, retired, solve, is_opening, alerts, edits, service }
+        let (given_below, alerts, edits, service) = Default::default();
+        Self { base, keys, retired, solve, is_opening, given_below, alerts, edits, service }
     }
 }
 

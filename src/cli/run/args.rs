@@ -71,7 +71,8 @@ pub(in crate::cli) struct Args {
     /// Maximise modularity at this resolution, whatever the evidence; 1 is Leiden's, and more gives smaller communities
     #[arg(long, value_name = "G", help_heading = "Method")]
     resolution: Option<f64>,
-    /// Start from these communities and keep their ids: a table of vertex and community, such as an earlier --labels
+    /// Start from these communities and keep their ids: a table of vertex and community, such as an earlier --labels,
+    /// whose level_ columns count too
     #[arg(long, value_name = "FILE", help_heading = "Method")]
     pub(super) start_labels: Option<PathBuf>,
     /// Hold these vertices in these communities, and let the others learn from them: the same kind of table

@@ -64,7 +64,8 @@ fn lead(
     progress: &Progress,
     stop: &Arc<AtomicBool>,
 ) -> Result<Outputs> {
-    let (pins, mut reading) = (given_in(args.pin.as_deref())?, args.reading());
+    let pins = Vec::from_iter(given_in(args.pin.as_deref())?.into_iter().map(|(vertex, path)| (vertex, path[0])));
+    let mut reading = args.reading();
     let terms = [args.settings().analysis.terms(), args.terms(&cutting), vec![pins_term(&pins)]].concat();
     let mut store = args.checkpoint.as_ref().map(|folder| Checkpoints::open(folder, terms)).transpose()?;
     let snapshot = store.as_mut().map(|store| store.newest(|warning| progress.note(&warning))).transpose()?.flatten();
@@ -74,7 +75,7 @@ fn lead(
     // A checkpoint holds the communities that were given, those of vertices yet to come included.
     if is_fresh {
         let starts = given_in(args.start_labels.as_deref())?;
-        starts.iter().try_for_each(|(vertex, id)| pipeline.start_label(vertex, *id))?;
+        starts.iter().try_for_each(|(vertex, path)| pipeline.start_path(vertex, path))?;
         pins.iter().try_for_each(|(vertex, id)| pipeline.pin(vertex, *id))?;
     }
     let client = kafka::Options { stop: Arc::clone(stop), listener: Some(Arc::new(progress.clone())), ..args.kafka() };
@@ -107,7 +108,7 @@ fn lead(
 }
 
 /// The communities in the file of `--pin` or `--start-labels`, which may be a pipe.
-fn given_in(path: Option<&Path>) -> Result<Vec<(String, u64)>> {
+fn given_in(path: Option<&Path>) -> Result<Vec<(String, Vec<u64>)>> {
     match path {
         None => Ok(Vec::new()),
         Some(path) if path.is_file() => read_communities(path),

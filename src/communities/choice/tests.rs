@@ -118,6 +118,7 @@ fn a_solve_depends_on_its_arguments_alone_and_keeps_an_incumbent_that_fits() {
             let first = solve(comm, &graph, Origin { size: graph.size, ..Origin::default() }, &[], &analysis).await;
             let found = (first.hierarchy.levels[0].labels.clone(), first.spectral.current());
             let origin = Origin {
+                lower_hints: Vec::new(),
                 epoch: 1,
                 size: graph.size,
                 spectral: first.spectral.into(),

@@ -51,14 +51,15 @@ pub(crate) fn read_classes(path: &Path, attribute: Option<&str>) -> Result<Vec<(
     classes_in(Source::open(path)?, attribute)
 }
 
-/// The vertices that a file gives a community's id to.
-pub(crate) fn read_communities(path: &Path) -> Result<Vec<(String, u64)>> {
-    let parsed = |(vertex, class): (String, Option<String>)| {
+/// The vertices that a file gives a community's id to, each with its path from there down.
+pub(crate) fn read_communities(path: &Path) -> Result<Vec<(String, Vec<u64>)>> {
+    let Classes { rows, mut lower, .. } = Classes::of(Source::open(path)?, None, true)?;
+    let parsed = |(row, (vertex, class)): (usize, (String, Option<String>))| {
         let id = community_id(&class?)
             .ok_or_else(|| Error::input(path.display(), format!("the community of {} is no id", show(&vertex))));
-        Some(id.map(|id| (vertex, id)))
+        Some(id.map(|id| (vertex, [id].into_iter().chain(lower.remove(&row).into_iter().flatten()).collect())))
     };
-    rows_in(Source::open(path)?, None, true)?.into_iter().filter_map(parsed).collect()
+    rows.into_iter().enumerate().filter_map(parsed).collect()
 }
 
 /// A data frame writes a column of whole numbers with a gap in it as decimals.
@@ -67,14 +68,12 @@ fn community_id(text: &str) -> Option<u64> {
 }
 
 pub(super) fn classes_in(source: Source, attribute: Option<&str>) -> Result<Vec<(String, Option<String>)>> {
-    rows_in(source, attribute, false)
+    Classes::of(source, attribute, false).map(|classes| classes.rows)
 }
 
-fn rows_in(source: Source, attribute: Option<&str>, are_ids: bool) -> Result<Vec<(String, Option<String>)>> {
-    let (options, mut sink, mut classes) = (ReadOptions::default(), Discard, Classes { are_ids, ..Classes::default() });
-    let mut out = Output::new(source.name.clone(), &options, &mut sink);
-    let outcome = classes.read(source, &mut out, attribute);
-    out.finish(outcome).map(|()| classes.rows)
+/// The places of `level_2`, `level_3` and so on.
+fn level_columns(names: &[impl AsRef<str>]) -> Vec<usize> {
+    (2..).map_while(|level| names.iter().position(|name| name.as_ref() == format!("level_{level}"))).collect()
 }
 
 struct Discard;
@@ -91,11 +90,28 @@ impl Sink for Discard {
 struct Classes {
     rows: Vec<(String, Option<String>)>,
     by_vertex: HashMap<String, usize>,
+    /// By row, the ids of the groups below its community, if the classes are ids.
+    lower: HashMap<usize, Vec<u64>>,
     /// Whether each row of a table must give a community's id or none, and no vertex two.
     are_ids: bool,
 }
 
 impl Classes {
+    fn of(source: Source, attribute: Option<&str>, are_ids: bool) -> Result<Self> {
+        let (options, mut sink, mut classes) = (ReadOptions::default(), Discard, Self { are_ids, ..Self::default() });
+        let mut out = Output::new(source.name.clone(), &options, &mut sink);
+        let outcome = classes.read(source, &mut out, attribute);
+        out.finish(outcome).map(|()| classes)
+    }
+
+    /// Gives a vertex that has been set its lower groups, up to the first cell that holds no id.
+    fn set_lower<'a>(&mut self, vertex: &str, cells: impl Iterator<Item = &'a str>) {
+        let ids = Vec::from_iter(cells.take_while(|_| self.are_ids).map_while(|cell| community_id(cell.trim())));
+        if !ids.is_empty() || !self.lower.is_empty() {
+            self.lower.insert(self.by_vertex[vertex], ids);
+        }
+    }
+
     fn set_id(&mut self, vertex: &str, class: &str) -> Result<(), Fault> {
         if !class.is_empty() && community_id(class).is_none() {
             let fault =
@@ -145,6 +161,11 @@ impl Classes {
         let column = column.ok_or_else(|| missing("node attribute", attribute, &names))?;
         (0..nodes.len()).for_each(|node| self.set(nodes.name(node), ""));
         columns[column].iter().for_each(|(node, class)| self.set(nodes.name(*node), class.trim()));
+        let mut lower = BTreeMap::<usize, Vec<&str>>::new();
+        for (node, id) in level_columns(&names).into_iter().flat_map(|level| &columns[level]) {
+            lower.entry(*node).or_default().push(id);
+        }
+        lower.into_iter().for_each(|(node, ids)| self.set_lower(nodes.name(node), ids.into_iter()));
         Ok(())
     }
 
@@ -154,10 +175,12 @@ impl Classes {
         let by_place = attribute.map_or((names.len() == 2).then_some(1), |name| header::find(&names, name));
         let wanted = columns(&names, attribute).or(by_place.map(|class| [0, class]));
         let wanted = wanted.ok_or_else(|| out.fail(0, missing("column", attribute, &names)))?;
+        let wanted = [&wanted[..], &level_columns(&names)].concat();
         file.each_row(&wanted, out, |row, out| match [row.text(0), row.text(1)] {
             ["", _] => Err(out.fail(row.number, Fault::new("expected a vertex, found none"))),
             [vertex, class] => {
                 self.set(vertex, class);
+                self.set_lower(vertex, (2..wanted.len()).map(|level| row.text(level)));
                 Ok(())
             }
         })
@@ -175,12 +198,17 @@ impl Classes {
 
     fn replay(&mut self, line: &str, attribute: Option<&str>) -> Result<(), Fault> {
         let record = Record::parse(line)?;
-        if matches!(&*record.text(record.keys.iter().position(|key| key == "type"))?, "epoch" | "event") {
+        if matches!(
+            &*record.text(record.keys.iter().position(|key| key == "type"))?,
+            "epoch" | "event" | "group" | "alert"
+        ) {
             return Ok(());
         }
         let [vertex, class] =
             columns(&record.keys, attribute).ok_or_else(|| missing("key", attribute, &record.keys))?;
-        self.set(&record.text(Some(vertex))?, &record.text(Some(class))?);
+        let (vertex, path) = (record.text(Some(vertex))?, record.raw(record.position("path")));
+        self.set(&vertex, &record.text(Some(class))?);
+        self.set_lower(&vertex, path.trim_matches(['[', ']']).split(',').skip(1));
         Ok(())
     }
 
@@ -230,6 +258,7 @@ impl Classes {
         let guarded = ours && shape.separator == Separator::COMMA;
         // Without a header to count columns, the words after the vertex are one class, unless they are numbers.
         let joined = shape.separator == Separator::Blanks && names.len() <= 2;
+        let levels = level_columns(names);
         for _ in 0..shape.preamble {
             text.next_line(out)?;
         }
@@ -265,6 +294,7 @@ impl Classes {
                     .nth(class)
                     .ok_or_else(|| Fault::new(format!("expected a vertex and its community, found {}", show(record))));
                 given.and_then(|given| self.set_id(id, given)).map_err(|fault| out.fail(line, fault))?;
+                self.set_lower(id, levels.iter().map(|&level| cells.get(level)));
             } else if joined && class == 1 && !values::is_number(cells.get(1)) {
                 self.set(id, &cells.iter().skip(1).collect::<Vec<_>>().join(" "));
             } else {

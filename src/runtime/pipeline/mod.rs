@@ -211,13 +211,15 @@ impl Pipeline {
             .latest
             .zip(self.analysis.window)
             .map_or(f64::NEG_INFINITY, |(latest, window)| horizon(latest, window));
+        let (hints, lower_hints) = self.given.take_hints(&mut self.names);
         let close = Close {
             horizon,
             only_if_changed,
             labels: self.with_labels,
             sample: self.with_samples,
             all_sizes: self.with_all_sizes,
-            hints: self.given.take_hints(&mut self.names),
+            hints,
+            lower_hints,
             first_free_id: self.given.first_free_id,
         };
         let mut replies = self.absorb(Command::Close(close))?;

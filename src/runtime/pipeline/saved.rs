@@ -91,11 +91,12 @@ impl Pipeline {
             let (Clock { latest, oldest }, given) = (self.clock, self.given.to_rows());
             let pipeline = v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared };
             let base = v2::Manifest { terms, position, pipeline };
+            let given_below = self.given.lower_rows();
             let alerts = self.alerts.save();
             let edits = Default::default();
             let service = Default::default();
             let keys = self.keyed.save();
-            Ok(v5::Manifest { base, keys, retired, solve, is_opening: false, alerts, edits, service })
+            Ok(v5::Manifest { base, keys, retired, solve, is_opening: false, given_below, alerts, edits, service })
         })
     }
 
@@ -108,13 +109,13 @@ impl Pipeline {
 
     /// Loads a snapshot into a pipeline that has had no update, and returns how far the saved run had got.
     pub(crate) fn restore(&mut self, folder: &Path, version: u32, manifest: v5::Manifest) -> Result<Position> {
-        let v5::Manifest { base, keys, retired, solve, alerts, .. } = manifest;
+        let v5::Manifest { base, keys, retired, solve, given_below, alerts, .. } = manifest;
         let v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared } = base.pipeline;
         self.alerts = Alerts::restore(alerts, lengths.len()).ok_or_else(|| fault(folder, "its alerts are damaged"))?;
         self.names = Names::restore(NameLists { text: names, lengths, free, retired })
             .ok_or_else(|| fault(folder, "its vertex ids are damaged"))?;
         self.clock = Clock { latest, oldest };
-        self.given = Given::from_rows(given);
+        self.given = Given::from_rows(given, given_below);
         self.keyed = KeyedRows::restore(keys);
         self.has_begun = true;
         let saved = Saved { folder: folder.to_owned(), version, places, shared, solve };
