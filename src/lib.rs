@@ -96,5 +96,5 @@ pub mod internal {
     pub use crate::model::prefetch;
     pub use crate::model::settings::tuned;
     pub use crate::model::tuning::{Limits, Special, Tuning};
-    pub use crate::runtime::pipeline::{absorb_every, audit};
+    pub use crate::runtime::pipeline::{absorb_every, audit, edges};
 }

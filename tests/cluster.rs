@@ -70,6 +70,20 @@ fn three_processes_of_two_workers_write_what_one_does() {
 }
 
 #[test]
+fn edits_and_decay_agree_across_processes() {
+    let (site, flags) = (Site::new(2), "stream --op-col 1 --time-col 4 --half-life 50 --batch 300");
+    let line = |(time, (u, v)): (usize, Edge)| match time % 50 {
+        0 => format!("clear,{u},,{time}\n"),
+        1..9 => format!("set,{u},{v},{time}\n"),
+        _ => format!("add,{u},{v},{time}\n"),
+    };
+    let stream: String = planted(200, 2, 8.0, 0.9, 1).repeat(5).into_iter().enumerate().map(line).collect();
+    fs::write(site.folder.path().join("stream"), stream).unwrap();
+    assert!(site.start(flags).into_iter().all(|process| process.wait().status.success()));
+    assert!(records_in(&site.folder.path().join("out")) == run(&site.folder, &format!("run {flags}")));
+}
+
+#[test]
 fn beliefs_that_are_updated_in_turns_agree_across_processes() {
     let site = Site::new(2);
     fs::write(site.folder.path().join("large"), lines(&planted(24_000, 3, 9.0, 0.8, 2), "")).unwrap();

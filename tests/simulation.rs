@@ -1,4 +1,5 @@
-//! Graphs of unlike kinds come and go on the same vertices, under all kinds of settings, with windows and resumes.
+//! Graphs of unlike kinds come and go on the same vertices, under all kinds of settings, with edits, windows, decay
+//! and resumes.
 //!
 //! After every epoch the engine's invariants must hold, the graph must be that of a plain model, and the replayed labels
 //! must give the sizes. A twin on another number of workers, which is never resumed, must give the same reports,
@@ -10,9 +11,10 @@ mod common;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
+use common::model::{Ageing, Graph, Op, Step};
 use common::*;
 use ihara::internal::{Limits, Tuning, tuned};
-use ihara::{Pipeline, Report, Settings, Update};
+use ihara::{Pipeline, Report, Settings};
 use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
@@ -48,31 +50,21 @@ fn layer(rng: &mut Xoshiro256PlusPlus, vertices: usize) -> Vec<Edge> {
     edges
 }
 
-/// Each pair's times of insertion, and each vertex's path as the reports have given it.
+/// The graph, and each vertex's path as the reports have given it.
 #[derive(Default)]
 struct Model {
-    edges: BTreeMap<Edge, VecDeque<f64>>,
+    graph: Graph,
     paths: BTreeMap<usize, Vec<u64>>,
     ended: BTreeSet<u64>,
     sizes: BTreeMap<u64, u64>,
 }
 
 impl Model {
-    fn apply(&mut self, (u, v): Edge, delete: bool, time: f64, window: f64) {
-        let times = self.edges.entry((u.min(v), u.max(v))).or_default();
-        times.retain(|&other| other >= time - window);
-        if delete {
-            times.pop_front();
-        } else {
-            times.push_back(time);
-        }
-    }
-
     /// Ids below `given` are the user's, and may return.
-    fn check(&mut self, report: &Report, horizon: f64, given: u64) {
-        self.edges.retain(|_, times| times.back().is_some_and(|&time| time >= horizon));
-        let vertices: BTreeSet<usize> = self.edges.keys().flat_map(|&(u, v)| [u, v]).collect();
-        assert_eq!((report.summary.vertices, report.summary.edges), (vertices.len() as u64, self.edges.len() as u64));
+    fn check(&mut self, report: &Report, given: u64) {
+        let edges = self.graph.weights();
+        let vertices: BTreeSet<usize> = edges.keys().flat_map(|&(u, v)| [u, v]).collect();
+        assert_eq!((report.summary.vertices, report.summary.edges), (vertices.len() as u64, edges.len() as u64));
         for label in report.labels.iter() {
             let vertex = label.vertex.parse().unwrap();
             assert_ne!(self.paths.remove(&vertex).unwrap_or_default(), label.path, "only changes are reported");
@@ -104,8 +96,13 @@ fn simulate(seed: u64) -> usize {
     let mut rng = rng(seed);
     let vertices = [60, 700, 2400][rng.random_range(0..3)];
     let window = rng.random_bool(0.4).then(|| (vertices * rng.random_range(3..9)) as f64);
-    let settings = Settings::default().weighted(rng.random_bool(0.3)).seed(seed);
-    let settings = window.map_or(settings.clone(), |window| settings.window(window));
+    let ageing = match window {
+        Some(length) => Ageing::Window(length),
+        None if seed % 4 == 1 => Ageing::HalfLife(vertices as f64 / 4.0),
+        None => Ageing::Never,
+    };
+    let graph = Graph { weighted: rng.random_bool(0.3), ageing, ..Graph::default() };
+    let settings = graph.settings().seed(seed);
     let settings = match seed % KINDS {
         1 => settings.levels(true),
         2 => settings.max_size(rng.random_range(1..40)),
@@ -138,13 +135,13 @@ fn simulate(seed: u64) -> usize {
     let (mut updates, mut live) = (Vec::new(), VecDeque::new());
     for _ in 0..4 {
         live.push_back(layer(&mut rng, vertices));
-        updates.extend(live[live.len() - 1].iter().map(|&edge| (edge, false)));
+        updates.extend(live[live.len() - 1].iter().map(|&edge| (edge, Op::Insert)));
         if live.len() > 1 && rng.random_bool(0.7) {
-            updates.extend(live.pop_front().unwrap().into_iter().map(|edge| (edge, true)));
+            updates.extend(live.pop_front().unwrap().into_iter().map(|edge| (edge, Op::Delete)));
         }
     }
-    let (mut model, mut clock, mut rest) = (Model::default(), 0.0, &updates[..]);
-    let window = window.unwrap_or(f64::INFINITY);
+    let (mut model, mut clock, mut rest) = (Model { graph, ..Model::default() }, 0.0, &updates[..]);
+    let mut editor = common::rng(!seed);
     let (mut share, mut resumed_at, mut solved_at, mut restarts) = (1, 0, 0, 0);
     while !rest.is_empty() {
         // Only a run of small epochs lets a solve in the background get as far as its adoption.
@@ -152,25 +149,40 @@ fn simulate(seed: u64) -> usize {
             share = [30, 7, 7, 1, 1, 1, 1][rng.random_range(0..7)];
         }
         // A small graph is solved at every epoch, so larger steps cost nothing in coverage there.
-        let most = if model.edges.len() as u64 <= tuning.limits.small.max(vertices as u64) {
+        let most = if model.graph.edges.len() as u64 <= tuning.limits.small.max(vertices as u64) {
             vertices
         } else {
             vertices / share
         };
-        for &((u, v), delete) in rest.split_off(..rng.random_range(1..=most).min(rest.len())).unwrap() {
+        let mut steps = Vec::new();
+        // Now and then the graph is replaced by nearly itself.
+        if editor.random_bool(0.03) {
+            steps.push(Step { op: Op::ClearAll, edge: (0, 0), time: clock, weight: 1.0 });
+            for (&edge, held) in model.graph.edges.iter().filter(|_| editor.random_bool(0.99)) {
+                steps.extend(held.iter().map(|&(time, weight)| Step { op: Op::Insert, edge, time, weight }));
+            }
+        }
+        for &(edge, op) in rest.split_off(..rng.random_range(1..=most).min(rest.len())).unwrap() {
+            let op = match (op, editor.random_range(0..400)) {
+                (_, 0) => Op::ClearVertex,
+                (Op::Insert, 1..20) => Op::Set,
+                (Op::Delete, 1..80) => Op::Clear,
+                _ => op,
+            };
             clock += 1.0;
-            model.apply((u, v), delete, clock, window);
-            let (source, target, weight) = (u.to_string(), v.to_string(), 1.0 / rng.random_range(0.01..1.0));
-            let update =
-                if delete { Update::delete } else { Update::insert }(&source, &target).at(clock).weight(weight);
-            [&mut pipeline, &mut twin].into_iter().for_each(|pipeline| pipeline.update(update).unwrap());
+            steps.push(Step { op, edge, time: clock, weight: 1.0 / rng.random_range(0.01..1.0) });
+        }
+        for step in steps {
+            model.graph.apply(step);
+            [&mut pipeline, &mut twin].into_iter().for_each(|pipeline| step.queue(pipeline));
         }
         let report = pipeline.commit().unwrap();
         let mut faults = ihara::internal::audit(&mut pipeline).unwrap();
         // A vertex that arrives in a given community need not have an edge to it.
         faults.retain(|fault| given == 0 || fault != "communities are connected");
         assert_eq!(faults, [""; 0], "epoch {}", report.summary.epoch);
-        model.check(&report, clock - window, given);
+        model.check(&report, given);
+        model.graph.assert_is_in(&mut pipeline);
         assert!(pins.iter().all(|(vertex, id)| model.paths.get(vertex).is_none_or(|path| path[0] == *id)), "pins hold");
 
         let epoch = report.summary.epoch;

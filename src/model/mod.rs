@@ -12,6 +12,7 @@ pub(crate) mod report;
 pub(crate) mod room;
 pub(crate) mod settings;
 pub(crate) mod spectrum;
+mod terms;
 pub(crate) mod time;
 pub(crate) mod tuning;
 pub(crate) mod update;

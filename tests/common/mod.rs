@@ -2,6 +2,7 @@
 
 #![allow(dead_code, reason = "each test binary uses a part")]
 
+pub mod model;
 pub mod shapes;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -142,6 +143,18 @@ pub fn records(text: &str) -> Vec<Value> {
 
 pub fn records_in(path: &Path) -> Vec<Value> {
     records(&std::fs::read_to_string(path).unwrap())
+}
+
+/// The edges in an exported GEXF file, each as `source target weight` with its ends in order, and sorted.
+pub fn exported_edges(path: &Path) -> Vec<String> {
+    let edge = |line: &str| {
+        let value = |name: &str| line.split_once(&format!(" {name}=\""))?.1.split('"').next();
+        let [source, target] = [value("source")?, value("target")?];
+        Some(format!("{} {} {}", source.min(target), source.max(target), value("weight")?.parse::<f32>().ok()?))
+    };
+    let mut edges = Vec::from_iter(std::fs::read_to_string(path).unwrap().lines().filter_map(edge));
+    edges.sort();
+    edges
 }
 
 /// One field of every epoch record.

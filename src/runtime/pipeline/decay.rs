@@ -5,6 +5,7 @@ use crate::checkpoint::v5::edits::Stored;
 use crate::dataflow::command::Notice;
 use crate::dataflow::label::rounded;
 use crate::graph::decay::Period;
+use crate::graph::history::UNDATED;
 use crate::model::error::Result;
 use crate::model::report::Summary;
 use crate::model::settings::Operator;
@@ -13,8 +14,12 @@ use crate::model::spectrum::Spectrum;
 impl Pipeline {
     /// Tells the workers the time, as of which they are about to take updates in.
     pub(super) fn advance_decay(&mut self) -> Result<()> {
-        let period = self.clock.latest.map(|now| Period { start: self.first_time.unwrap_or(now), now });
-        self.set_period(period)
+        let period = |now: f64| {
+            // The very lowest time is taken, and would never expire.
+            let [start, now] = [self.first_time.unwrap_or(now), now].map(|time| time.max(UNDATED.next_up()));
+            Period { start, now }
+        };
+        self.set_period(self.clock.latest.map(period))
     }
 
     fn set_period(&mut self, period: Option<Period>) -> Result<()> {

@@ -403,6 +403,15 @@ pub fn audit(pipeline: &mut Pipeline) -> Result<Vec<String>> {
     Ok(pipeline.pool.ask(Command::Audit)?.into_iter().flat_map(|reply| reply.faults).collect())
 }
 
+/// Every edge with its weight.
+///
+/// # Errors
+/// If a worker has failed.
+pub fn edges(pipeline: &mut Pipeline) -> Result<Vec<([String; 2], f32)>> {
+    let edges = pipeline.edge_list()?.into_iter();
+    Ok(edges.map(|edge| (edge.ends.map(|vertex| pipeline.names.name(vertex).to_owned()), edge.weight)).collect())
+}
+
 /// Has small loads take the path of those above 2²⁵ updates, which are folded into the graph a part at a time.
 pub fn absorb_every(pipeline: &mut Pipeline, updates: usize) {
     pipeline.most_unabsorbed = updates;

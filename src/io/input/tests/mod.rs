@@ -4,6 +4,7 @@ mod avro;
 mod classes;
 mod dates;
 mod debezium;
+mod edits;
 mod folders;
 mod formats;
 mod json;

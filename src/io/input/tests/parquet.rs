@@ -57,7 +57,7 @@ fn a_file_a_pipe_and_an_archive_give_the_same_rows() {
     );
     let flags = "--weight-col weight --decimal comma";
     for seen in [on_disk(&bytes, flags), file("a", &bytes, flags), on_disk(gzip(&bytes), flags)] {
-        assert_eq!(seen.gives(&["Zoë|7", "- #a|-1"]).notes("Parquet; source \"source\"").weights, [1.234, 1.0]);
+        assert_eq!(seen.gives(&["Zoë|7", "- #a|-1"]).notes("Parquet; source \"source\"").weights, [1.234, 2.0]);
     }
     file("a", &bytes, "").notes("pass --weight-col \"weight\"");
     file("a", parquet(ENDS, &[]), "").gives(&[]);
