@@ -2,7 +2,7 @@
 
 use super::recent::Recent;
 use super::truss::{Ring, Truss};
-use crate::checkpoint::v5::alerts::{RecentEdge, RingClass, Usual};
+use crate::checkpoint::v5::alerts::{RecentEdge, Usual};
 
 /// An epoch with more new edges is a load, and is not searched. A search of so many takes about a second.
 pub(crate) const MOST_NEW_EDGES: usize = 1 << 20;
@@ -19,10 +19,14 @@ const REVISITS: usize = 512;
 /// Sizes, and triangles on an edge, within this ratio count as alike. A ring is judged again once it has grown by it.
 const ALIKE: f64 = 1.25;
 
-/// A ring is usual once so many others were at least as large and as dense, and held this share of the new edges.
-/// `benches/alerts.py` measures what that finds and lets through on real streams.
-const USUAL_RINGS: f64 = 3.0;
-const USUAL_SHARE: f64 = 0.02;
+/// A ring that has this share of all possible edges is a clique, or nearly. Only other such rings are its rivals, since
+/// large loose rings are common in streams that never bring a clique.
+const COMPLETE: f64 = 0.75;
+
+/// A ring of e edges is unusual while its rivals, the others that were at least as large and as dense, are fewer than
+/// √(this × new edges / e). So one rival is enough if the stream is all such rings, and their share of a long stream
+/// falls. `benches/alerts.py` measures what that finds and lets through.
+const RIVALRY: f64 = 0.5;
 
 /// The past counts half whenever the new edges reach so many times the graph, or this many.
 const MEMORY: f64 = 16.0;
@@ -53,7 +57,7 @@ impl Bursts {
         self.usual.age(new.len(), edges);
         let news = Vec::from_iter(rings.into_iter().filter_map(|ring| self.count(ring)));
         let bursts =
-            news.into_iter().filter(|(ring, own)| ring.members.len() as u64 >= least && !self.usual.covers(own));
+            news.into_iter().filter(|(ring, own)| ring.members.len() as u64 >= least && !self.usual.covers(ring, *own));
         let mut bursts = Vec::from_iter(bursts.map(|(ring, _)| ring));
         bursts.sort_by_key(|ring| std::cmp::Reverse(ring.members.len()));
         if is_crowded || self.recent.len() > room {
@@ -63,15 +67,15 @@ impl Bursts {
     }
 
     /// Adds a ring to what is usual, unless it has hardly grown since it was last judged.
-    fn count(&mut self, ring: Ring) -> Option<(Ring, RingClass)> {
+    fn count(&mut self, ring: Ring) -> Option<(Ring, [u8; 3])> {
         let judged = ring.edges.iter().map(|&edge| self.recent.edge(edge).judged_at);
-        let (size, before) = (ring.members.len() as f64, judged.clone().max().unwrap_or(0));
+        let (size, before) = (ring.members.len() as f64, judged.max().unwrap_or(0));
         if size < ALIKE * f64::from(before) {
             return None;
         }
         let step = |value: f64| (libm::log(value) / libm::log(ALIKE)) as u8;
-        let edges = judged.filter(|&size| size == 0).count() as f64;
-        let own = RingClass { steps: [size, ring.triangles].map(step), rings: 1.0, edges };
+        let is_complete = ring.edges.len() as f64 >= COMPLETE * size * (size - 1.0) / 2.0;
+        let own = [step(size), step(ring.triangles), is_complete.into()];
         ring.edges.iter().for_each(|&edge| self.recent.edge_mut(edge).judged_at = ring.members.len() as u32);
         self.usual.add(own);
         Some((ring, own))
@@ -95,27 +99,22 @@ impl Usual {
     fn age(&mut self, new: usize, edges: u64) {
         if self.new_edges > LEAST_MEMORY.max(MEMORY * edges as f64) {
             self.new_edges /= 2.0;
-            self.rings.iter_mut().for_each(|class| (class.rings, class.edges) = (class.rings / 2.0, class.edges / 2.0));
+            self.rings.iter_mut().for_each(|(_, count)| *count /= 2.0);
         }
         self.new_edges += new as f64;
     }
 
-    fn add(&mut self, ring: RingClass) {
-        match self.rings.binary_search_by_key(&ring.steps, |class| class.steps) {
-            Ok(at) => {
-                self.rings[at].rings += ring.rings;
-                self.rings[at].edges += ring.edges;
-            }
-            Err(at) => self.rings.insert(at, ring),
+    fn add(&mut self, class: [u8; 3]) {
+        match self.rings.binary_search_by_key(&class, |&(other, _)| other) {
+            Ok(at) => self.rings[at].1 += 1.0,
+            Err(at) => self.rings.insert(at, (class, 1.0)),
         }
     }
 
-    /// Whether a ring that has been added is usual, going by the others.
-    fn covers(&self, own: &RingClass) -> bool {
-        let rivals =
-            self.rings.iter().filter(|class| class.steps.iter().zip(own.steps).all(|(&step, least)| step >= least));
-        let (rings, edges) =
-            rivals.fold((-own.rings, -own.edges), |sum, class| (sum.0 + class.rings, sum.1 + class.edges));
-        rings >= USUAL_RINGS && edges >= USUAL_SHARE * self.new_edges
+    /// Whether a ring that has been added to its `class` is usual.
+    fn covers(&self, ring: &Ring, class: [u8; 3]) -> bool {
+        let peers = self.rings.iter().filter(|(other, _)| other.iter().zip(class).all(|(&step, least)| step >= least));
+        let rivals = peers.map(|(_, count)| count).sum::<f64>() - 1.0;
+        rivals * rivals * ring.edges.len() as f64 >= RIVALRY * self.new_edges
     }
 }

@@ -54,14 +54,6 @@ pub(crate) struct RecentEdge {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Usual {
     pub new_edges: f64,
-    pub rings: Vec<RingClass>,
-}
-
-/// The rings of about one size and density.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct RingClass {
-    /// The steps of the size and of the triangles on an edge.
-    pub steps: [u8; 2],
-    pub rings: f64,
-    pub edges: f64,
+    /// The rings in each class, in order. A class is the steps of size and of triangles on an edge, and 1 for a clique.
+    pub rings: Vec<([u8; 3], f64)>,
 }
