@@ -15,7 +15,7 @@ const UNIX_SECONDS: Range<f64> = 8e8..3e9;
 const FINE_UNITS: [(&str, f64); 3] = [("nanoseconds", 1e9), ("microseconds", 1e6), ("milliseconds", 1e3)];
 
 /// Counting repeats is suggested once the edges occur over so often on average. A file that lists both directions has 2,
-/// and of six public streams of messages and contacts none had less than 2.6.
+/// and the streams CollegeMsg and email-Eu-core, which gain by counting, have 4.3 and 21.
 const MANY_REPEATS: f64 = 2.5;
 /// Fewer occurrences than this are a trial by hand.
 const FEW_OCCURRENCES: u64 = 1000;

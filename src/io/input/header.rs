@@ -68,10 +68,10 @@ fn pair(keys: &[String], first: &str, second: &str) -> Option<[usize; 2]> {
     Some([keys.iter().position(|key| key == first)?, keys.iter().position(|key| key == second)?])
 }
 
-/// The column whose name says that it holds a source, where there may be none for a target.
-pub(super) fn find_source(names: &[impl AsRef<str>]) -> Option<usize> {
-    let firsts = ENDS.iter().map(|(first, _)| *first).chain(["u"]);
-    firsts.flat_map(|first| SUFFIXES.map(|suffix| [first, suffix].concat())).find_map(|name| find(names, &name))
+/// The column whose name says that it holds the source, or on `side` 1 the target, where the other end may have none.
+pub(super) fn find_end(names: &[impl AsRef<str>], side: usize) -> Option<usize> {
+    let usual = ENDS.into_iter().chain([("u", "v")]).map(|(source, target)| [source, target][side]);
+    usual.flat_map(|stem| SUFFIXES.map(|suffix| [stem, suffix].concat())).find_map(|name| find(names, &name))
 }
 
 fn named_ends(names: &[impl AsRef<str>]) -> Option<[usize; 2]> {
@@ -96,7 +96,7 @@ pub(super) struct SampleRow {
     line: usize,
     /// The record as written.
     text: String,
-    signed: bool,
+    pub signed: bool,
     pub cells: Vec<String>,
 }
 

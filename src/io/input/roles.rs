@@ -123,9 +123,10 @@ impl Roles {
 
     /// The source of a record that has one, and has no target.
     pub fn lone_source<'a>(&self, record: &Record<'a>, reading: Reading) -> Result<Option<Cow<'a, str>>, Fault> {
-        let usual = || header::find_source(&self.keys).filter(|_| reading.options.source_col.is_none());
-        let source = reading.text(record, self.ends[0].or_else(usual))?;
-        let has_target = !reading.text(record, self.ends[1])?.is_empty();
+        let named = [&reading.options.source_col, &reading.options.target_col];
+        let usual = |side: usize| named[side].is_none().then(|| header::find_end(&self.keys, side))?;
+        let [source, target] = [0, 1].map(|side| self.ends[side].or_else(|| usual(side)));
+        let (source, has_target) = (reading.text(record, source)?, !reading.text(record, target)?.is_empty());
         Ok(Some(source).filter(|source| !source.is_empty() && !has_target))
     }
 

@@ -4,6 +4,7 @@ use super::header::{self, OP_NAMES, Shape, TIME_NAMES, WEIGHT_NAMES};
 use super::layout::{Layout, Slot};
 use super::output::show;
 use super::{dates, values};
+use crate::model::update::Op;
 
 pub(super) fn about(shape: &Shape, layout: &Layout) -> Vec<String> {
     let mut warnings = Vec::new();
@@ -63,6 +64,13 @@ pub(super) fn about(shape: &Shape, layout: &Layout) -> Vec<String> {
     if source == 0 && layout.op.is_none() && holds_ops(shape, 0) && widest > 2 {
         warnings.push("column 1 looks like operations, but is read as a vertex; if it is, pass --op-col 1".into());
         return warnings;
+    }
+    if source == 0
+        && layout.op.is_none()
+        && let Some(word) = stray_edit(shape, narrowest)
+    {
+        let advice = "if it is an edit, start every row with an operation such as + and pass --op-col 1";
+        warnings.push(format!("a row that starts with {} is read as an edge of that vertex; {advice}", show(word)));
     }
     if shape.names.is_empty()
         && shape.rows.first().is_some_and(|row| row.cells.iter().take(2).all(|cell| is_column_word(cell)))
@@ -141,6 +149,14 @@ fn holds_ops(shape: &Shape, column: usize) -> bool {
     let telling = |cell: &str| !matches!(cell, "" | "0" | "1" | "0.0" | "1.0") && !cell.eq_ignore_ascii_case("true");
     all(shape, column, |cell| values::operation(cell).is_ok() && !cell.eq_ignore_ascii_case("false"))
         && shape.rows.iter().any(|row| telling(row.get(column)))
+}
+
+/// The first cell of a row that starts with `set` or `clear`, unless all speaks for a graph of words.
+fn stray_edit(shape: &Shape, narrowest: usize) -> Option<&str> {
+    let is_edit = |row: &&header::SampleRow| !row.signed && values::operation(row.get(0)).is_ok_and(Op::clears);
+    let row = shape.rows.iter().find(is_edit).filter(|_| shape.names.is_empty())?;
+    let are_updates = holds_ops(shape, 0) || shape.rows.iter().any(|row| row.signed);
+    (are_updates || row.cells.len() > narrowest).then(|| row.get(0))
 }
 
 /// Whether column 1 holds times, or rising numbers far above the ids in the two columns after it.

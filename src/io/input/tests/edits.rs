@@ -41,7 +41,15 @@ fn a_clearing_may_come_first_and_only_it_may_lack_a_target() {
     file("a", "op,source,target\nclear,,b\n", "").fails("a:2: expected two vertex ids");
     file("a", r#"{"target":"b","op":"clear"}"#, "").fails("a:1: expected a source and a target");
     file("a", r#"{"source":"a","target":{"id":1},"op":"clear"}"#, "").fails("a:1: expected a string or a number");
-    file("a", "set a b\n+ a c\nclear a b\n", "").notes("pass --op-col 1");
+    file("a", r#"{"source":"a","dst":"b","op":"clear"}"#, "").fails("a:1: expected a source and a target");
+}
+
+#[test]
+fn an_edit_without_a_column_for_operations_draws_a_warning() {
+    for rows in ["clear a\n", "+ a b\nclear a\n", "a b\nset a b\n", "set a b\nclear a b\n"] {
+        file("a", rows, "").notes("pass --op-col 1");
+    }
+    file("a", "blue sky\nclear sky\nset sail\n", "").has_no_warning();
 }
 
 #[test]
