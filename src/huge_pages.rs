@@ -8,6 +8,8 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr::null_mut;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use crate::out_of_memory::granted;
+
 const HUGE: usize = 2 << 20;
 const PAGE: usize = 4096;
 
@@ -28,10 +30,16 @@ static ALLOCATOR: HugePages = HugePages;
 /// Has glibc keep the memory of smaller allocations for the next ones.
 pub fn prepare() {
     #[cfg(target_env = "gnu")]
-    // SAFETY: the calls only set thresholds, and no other thread runs yet.
+    // SAFETY: the calls only read a limit and set thresholds, and no other thread runs yet.
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, HUGE as i32);
         libc::mallopt(libc::M_TRIM_THRESHOLD, 4 * HUGE as i32);
+        // Each arena reserves 64 MiB of addresses, which would use up a limit on those.
+        let mut addresses = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+        libc::getrlimit(libc::RLIMIT_AS, &mut addresses);
+        if addresses.rlim_cur != libc::RLIM_INFINITY {
+            libc::mallopt(libc::M_ARENA_MAX, 1);
+        }
     }
 }
 
@@ -140,17 +148,19 @@ fn map(length: usize) -> *mut u8 {
 // A mapping is aligned to a page, and at least as long as asked for.
 unsafe impl GlobalAlloc for HugePages {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        mapped(layout.size(), layout.align())
-            .map_or_else(|| unsafe { System.alloc(layout) }, |length| acquire(length).0)
+        let memory = mapped(layout.size(), layout.align())
+            .map_or_else(|| unsafe { System.alloc(layout) }, |length| acquire(length).0);
+        granted(memory, layout.size())
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         let (memory, is_clear) = mapped(layout.size(), layout.align())
             .map_or_else(|| (unsafe { System.alloc_zeroed(layout) }, true), acquire);
+        let memory = granted(memory, layout.size());
         if !is_clear {
             // SAFETY: the pages are at least that long.
             unsafe { memory.write_bytes(0, layout.size()) };
-        } else if layout.size() >= PAGE && !memory.is_null() {
+        } else if layout.size() >= PAGE {
             // A page that is read before it is written maps the shared zero page, and the write then has to interrupt
             // every other core and may fall back to small pages.
             // SAFETY: each offset lies in the new allocation, which holds zeros already.
@@ -161,7 +171,7 @@ unsafe impl GlobalAlloc for HugePages {
 
     unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         match (mapped(layout.size(), layout.align()), mapped(size, layout.align())) {
-            (None, None) => return unsafe { System.realloc(memory, layout, size) },
+            (None, None) => return granted(unsafe { System.realloc(memory, layout, size) }, size),
             (Some(old), Some(new)) if new <= old => {
                 // SAFETY: the end is this allocation's, which gives it up.
                 unsafe { unmap((memory.expose_provenance() + new, old - new)) };
@@ -180,10 +190,8 @@ unsafe impl GlobalAlloc for HugePages {
         // SAFETY: the caller vouches for the new layout, and the two allocations are distinct.
         unsafe {
             let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
-            if !moved.is_null() {
-                moved.copy_from_nonoverlapping(memory, size.min(layout.size()));
-                self.dealloc(memory, layout);
-            }
+            moved.copy_from_nonoverlapping(memory, size.min(layout.size()));
+            self.dealloc(memory, layout);
             moved
         }
     }

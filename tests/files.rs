@@ -113,6 +113,19 @@ fn shell(folder: &tempfile::TempDir, script: &str) -> std::process::Output {
     Command::new("sh").args(["-c", script, env!("CARGO_BIN_EXE_ihara")]).current_dir(folder.path()).output().unwrap()
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn running_out_of_memory_is_an_error_whenever_it_happens() {
+    let folder = folder_with(&[("graph", &lines(&planted(60_000, 3, 6.0, 0.9, 1), ""))]);
+    let within = |mebibytes: u32, command: &str| {
+        shell(&folder, &format!("ulimit -v {}; RUST_BACKTRACE=1 exec \"$0\" {command}", 1024 * mebibytes))
+    };
+    let least = (16..).step_by(8).find(|&limit| within(limit, "--version").status.success()).unwrap();
+    let runs = (least..4096).step_by(7).map(|limit| within(limit, "run graph --workers 4 --emit epoch"));
+    let failures = runs.take_while(|output| !output.status.success()).map(|output| assert_fails(output, 1, "error: "));
+    assert!((5..100).contains(&failures.count()));
+}
+
 #[cfg(unix)]
 #[test]
 fn a_write_that_fails_leaves_the_earlier_file_and_nothing_else() {

@@ -12,6 +12,9 @@ const EDGE: u64 = 24;
 const OCCURRENCES: u64 = 32;
 const VERTEX: u64 = 100;
 
+/// What each further worker holds of every vertex in any solve: its label, and its size and volume for the score.
+const VERTEX_ON_A_WORKER: u64 = 16;
+
 /// The most memory that this process can get, on Linux.
 pub(super) fn limit() -> Option<u64> {
     let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
@@ -47,14 +50,16 @@ impl Pipeline {
         let cause = format!(
             "its {edges} edges and {vertices} vertices so far need more than {least} MiB in this process, which can get {limit} MiB"
         );
-        Err(Error::input("the graph", cause).with_help("give it more memory, use more machines, or set a window"))
+        Err(Error::input("the graph", cause)
+            .with_help("give it more memory, use fewer workers or more machines, or set a window"))
     }
 
     fn least_bytes(&self, edges: u64) -> u64 {
         let edge = EDGE + if self.analysis.keeps_occurrences() { OCCURRENCES } else { 0 };
         // Vertices that have lost their edges keep their numbers until the epoch ends.
         let vertices = (self.names.len() as u64).min(2 * edges);
-        (edges * edge + vertices * VERTEX) / (self.pool.workers / self.threads) as u64
+        let shared = (edges * edge + vertices * VERTEX) / (self.pool.workers / self.threads) as u64;
+        shared + vertices * VERTEX_ON_A_WORKER * (self.threads as u64 - 1)
     }
 }
 
@@ -72,7 +77,7 @@ mod tests {
 
     #[test]
     fn a_graph_that_cannot_fit_is_refused_and_repeats_do_not_count() -> Result<()> {
-        let mut pipeline = Pipeline::new(Settings::default())?;
+        let mut pipeline = Pipeline::new(Settings::default().workers(1))?;
         pipeline.memory_limit = Some(50 * (EDGE + VERTEX));
         let spokes: Vec<String> = (0..100).map(|spoke| spoke.to_string()).collect();
         (0..1000).try_for_each(|_| pipeline.insert("hub", "rim"))?;
