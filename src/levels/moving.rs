@@ -102,12 +102,13 @@ pub(crate) async fn move_nodes(comm: &Communicator, network: &Network<'_>, label
 }
 
 /// The same from single vertices, where each sweep takes the resolution that the groups so far imply, if that is higher.
+/// Returns the last of those.
 pub(crate) async fn move_vertices(
     comm: &Communicator,
     network: &Network<'_>,
     labels: &mut [u32],
     objective: Objective,
-) {
+) -> f64 {
     let mut mover = Mover { inside: vec![0; labels.len()], ..Mover::new(network, labels, objective) };
     // Nearly every vertex moves at first, so there is no need to find out whose neighbours did.
     let mut wake = Wake::All;
@@ -116,6 +117,7 @@ pub(crate) async fn move_vertices(
         let implied = implied_resolution(inside.iter().map(|sum| sum[0]).sum(), &mover.assignment.volumes);
         mover.objective.resolution = implied.max(objective.resolution);
     }
+    mover.objective.resolution
 }
 
 /// The nodes that a sweep leaves for the next one to look at.

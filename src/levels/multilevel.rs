@@ -22,17 +22,24 @@ const LEIDEN_ITERATIONS: usize = 2;
 pub(super) struct Contraction {
     groups: Vec<u32>,
     pub network: Network<'static>,
+    /// The one at which the groups formed.
+    resolution: f64,
 }
 
 /// Merges from `start`, in which a vertex without a label is alone: first at the resolution that the groups imply
 /// themselves, and then at ever lower ones down to the `lowest`.
 pub(super) async fn ascend(graph: &Measured<'_>, start: &[u32], lowest: f64) -> Vec<Contraction> {
-    let (Measured { comm, network, length, .. }, objective) = (graph, graph.objective(lowest));
+    let Measured { comm, network, .. } = graph;
     comm.begin("moving");
     let mut groups = graph.fitted(start);
-    move_vertices(comm, network, &mut groups, objective).await;
+    let resolution = move_vertices(comm, network, &mut groups, graph.objective(lowest)).await;
     let count = compact(&mut groups);
-    let mut levels = vec![Contraction { network: aggregate(comm, network, &groups, count).await, groups }];
+    let first = Contraction { network: aggregate(comm, network, &groups, count).await, groups, resolution };
+    ascend_from(graph, vec![first], lowest).await
+}
+
+async fn ascend_from(graph: &Measured<'_>, mut levels: Vec<Contraction>, lowest: f64) -> Vec<Contraction> {
+    let (Measured { comm, length, .. }, objective) = (graph, graph.objective(lowest));
     let (mut ceiling, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
     loop {
         let top = &levels[levels.len() - 1].network;
@@ -49,7 +56,7 @@ pub(super) async fn ascend(graph: &Measured<'_>, start: &[u32], lowest: f64) -> 
         }
         if count < before {
             let network = aggregate(comm, top, &groups, count).await;
-            levels.push(Contraction { groups, network });
+            levels.push(Contraction { groups, network, resolution });
         } else if resolution == lowest {
             return levels;
         }
@@ -103,7 +110,17 @@ pub(super) async fn finish(
 
 /// The partition of highest modularity at a resolution.
 pub(crate) async fn maximise(graph: &Measured<'_>, resolution: f64) -> Scored {
-    let levels = ascend(graph, graph.pins, resolution).await;
+    maximise_after(graph, Vec::new(), resolution).await
+}
+
+/// The same, given the `earlier` levels of a way up. Those that formed at a higher resolution would only form again.
+pub(super) async fn maximise_after(graph: &Measured<'_>, mut earlier: Vec<Contraction>, resolution: f64) -> Scored {
+    earlier.truncate(earlier.iter().take_while(|level| level.resolution > resolution).count());
+    let levels = if earlier.is_empty() {
+        ascend(graph, graph.pins, resolution).await
+    } else {
+        ascend_from(graph, earlier, resolution).await
+    };
     let labels = top_of(&levels);
     finish(graph, levels, labels, graph.objective(resolution)).await
 }

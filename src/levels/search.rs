@@ -7,7 +7,7 @@ use super::aggregate::count_groups;
 use super::leiden::leiden;
 use super::measured::{Measured, Scored, TIED_MODULARITY, resolution_of};
 use super::moving::Objective;
-use super::multilevel::{LEVEL_SAVING, ascend, descend, finish, maximise, top_of};
+use super::multilevel::{Contraction, LEVEL_SAVING, ascend, descend, finish, maximise_after, top_of};
 use super::network::{Nodes, compact};
 use crate::linalg::argmax;
 use crate::model::tuning::Special;
@@ -27,7 +27,7 @@ pub(crate) struct Search {
 /// The top level of a graph. If an earlier solve has found that it `was_coarse` or not, that level is favoured, so that a
 /// stream does not flicker between the two.
 pub(crate) async fn search(graph: &Measured<'_>, was_coarse: Option<bool>) -> Search {
-    let first = search_from(graph, graph.pins, was_coarse).await;
+    let (first, levels) = search_from(graph, graph.pins, was_coarse).await;
     let saving = first.scored.saving.nats();
     // A graph on one worker that saves nothing is the usual end of a search for lower levels, and hides no large groups.
     if first.has_finer_level || saving <= 0.0 && graph.network.whole || !graph.uses(Special::SecondSearch) {
@@ -35,17 +35,17 @@ pub(crate) async fn search(graph: &Measured<'_>, was_coarse: Option<bool>) -> Se
     }
     // Large groups with many edges between them form only once their vertices have moved again. The way up has by then
     // joined some of them for good, and passed no fine level.
-    let second = at_own_resolution(graph, resolution_of(&first.scored.groups)).await;
+    let second = at_own_resolution(graph, levels, resolution_of(&first.scored.groups)).await;
     if second.saving.nats() > saving.max(0.0) {
-        Search { is_confirmed: true, ..search_from(graph, &second.labels, was_coarse).await }
+        Search { is_confirmed: true, ..search_from(graph, &second.labels, was_coarse).await.0 }
     } else {
         Search { is_confirmed: second.saving.nats() > (1.0 - LEVEL_SAVING) * saving.max(0.0), ..first }
     }
 }
 
 /// Maximises modularity at a resolution, and then at the one that the groups imply, while the saving rises clearly.
-async fn at_own_resolution(graph: &Measured<'_>, resolution: f64) -> Scored {
-    let (mut scored, mut before) = (maximise(graph, resolution).await, 0.0);
+async fn at_own_resolution(graph: &Measured<'_>, levels: Vec<Contraction>, resolution: f64) -> Scored {
+    let (mut scored, mut before) = (maximise_after(graph, levels, resolution).await, 0.0);
     for _ in 0..MOST_ROUNDS {
         if scored.saving.nats() <= (1.0 + LEVEL_SAVING) * before {
             break;
@@ -91,8 +91,8 @@ impl Referee<'_> {
     }
 }
 
-/// One run up the hierarchy and down again.
-async fn search_from(graph: &Measured<'_>, start: &[u32], was_coarse: Option<bool>) -> Search {
+/// One run up the hierarchy and down again. Also gives the levels that a second run may build on.
+async fn search_from(graph: &Measured<'_>, start: &[u32], was_coarse: Option<bool>) -> (Search, Vec<Contraction>) {
     let (Measured { comm, length, .. }, coarsely) = (graph, graph.objective(1.0));
     let mut levels = ascend(graph, start, 1.0).await;
     let peak = argmax(&Vec::from_iter(levels.iter().map(|level| length.saving(&level.network.nodes).nats())));
@@ -107,7 +107,12 @@ async fn search_from(graph: &Measured<'_>, start: &[u32], was_coarse: Option<boo
     let mut has_finer_level = referee.saves_more(fine, &coarse);
     let (unmerged, finely) =
         (top_of(&levels), Objective { joins_loners: true, ..graph.objective(resolution_of(fine)) });
-    let scored = if referee.prefers_coarse(fine, &coarse) {
+    let mut kept = Vec::new();
+    // A smaller graph can afford the second way up from its vertices, whose first moves then differ a little.
+    let scored = if !has_finer_level && graph.network.is_huge() {
+        kept = levels;
+        finish(graph, &kept, merged, coarsely).await
+    } else if referee.prefers_coarse(fine, &coarse) {
         finish(graph, levels, merged, coarsely).await
     } else if referee.is_close(fine, &coarse) {
         let fine = finish(graph, &levels, unmerged, finely).await;
@@ -117,5 +122,5 @@ async fn search_from(graph: &Measured<'_>, start: &[u32], was_coarse: Option<boo
     } else {
         finish(graph, levels, unmerged, finely).await
     };
-    Search { scored, has_finer_level, is_confirmed: false }
+    (Search { scored, has_finer_level, is_confirmed: false }, kept)
 }

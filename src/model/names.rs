@@ -90,6 +90,30 @@ impl Names {
         (0..2 * edges.len()).for_each(|at| self.prefetch(keys.get(at)));
     }
 
+    /// Asks for the text that the long ones among some prepared keys will be compared with. It lies three loads beyond a
+    /// slot, and taking each step for all keys in turn lets those loads overlap.
+    #[inline(always)]
+    pub fn prefetch_long_ids(&self, keys: &Keys, rows: usize) {
+        if self.long.is_empty() {
+            return;
+        }
+        let (mut places, mut count) = ([0; 2 * RUN], 0);
+        for &key in keys.words[..2 * rows].iter().filter(|&&key| key >= LONG) {
+            let slot = self.slots[self.probe_until(key, |_| true)];
+            places[count] = slot.number as usize;
+            prefetch(self.spellings.as_ptr().wrapping_add(places[count]));
+            count += usize::from(slot.key != 0);
+        }
+        for place in &mut places[..count] {
+            *place = (u64::from_le_bytes(self.spellings[*place]) - LONG) as usize;
+            prefetch(&self.long[*place]);
+        }
+        for id in places[..count].iter().map(|&place| self.long[place].as_bytes().as_ptr_range()) {
+            prefetch(id.start);
+            prefetch(id.end.wrapping_sub(1));
+        }
+    }
+
     #[inline]
     fn home(&self, key: u64) -> usize {
         let product = u128::from(key) * u128::from(self.multiplier);
@@ -111,10 +135,16 @@ impl Names {
     /// The slot that holds the id, or the empty one where it belongs.
     #[inline]
     fn probe(&self, key: Key, id: &[u8]) -> usize {
-        let mut at = self.home(key.0);
+        self.probe_until(key.0, |number| key.0 < LONG || self.name(number).as_bytes() == id)
+    }
+
+    /// The first slot that is empty, or has this key and a number that `is_wanted`.
+    #[inline(always)]
+    fn probe_until(&self, key: u64, is_wanted: impl Fn(u32) -> bool) -> usize {
+        let mut at = self.home(key);
         loop {
             let Slot { key: held, number } = self.slots[at];
-            if held == key.0 && (held < LONG || self.name(number).as_bytes() == id) || held == 0 {
+            if held == key && is_wanted(number) || held == 0 {
                 return at;
             }
             at = (at + 1) & (self.slots.len() - 1);

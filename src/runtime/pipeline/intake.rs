@@ -110,6 +110,7 @@ impl Pipeline {
         if plain && let Some(edges) = self.names.number_all(keys, rows.len()) {
             return self.sorter.insert(&edges, rows.len());
         }
+        self.names.prefetch_long_ids(keys, rows.len());
         // Without times, an edge's occurrences are all alike and take the room of one.
         let only_counts = self.has_equal_weights && self.analysis.window.is_none();
         for (offset, at) in rows.enumerate() {
