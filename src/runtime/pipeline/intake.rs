@@ -133,6 +133,7 @@ impl Pipeline {
         if plain && let Some(edges) = self.names.number_all(keys, rows.len()) {
             return self.sorter.insert(&edges, rows.len());
         }
+        self.names.prefetch_long_ids(keys, rows.len());
         let storage = self.storage();
         for (offset, at) in rows.enumerate() {
             let keys = [keys.get(2 * offset), keys.get(2 * offset + 1)];
