@@ -24,7 +24,10 @@ impl Pipeline {
 
     fn set_period(&mut self, period: Option<Period>) -> Result<()> {
         let Some((decay, period)) = self.decay.as_mut().zip(period) else { return Ok(()) };
+        let era = decay.era();
         decay.period = Some(period);
+        // A new era gives up the solve in the background, even if no epoch closes. Nothing must wait for that solve.
+        self.lag_used = self.lag_used.filter(|_| decay.era() == era);
         self.first_time = Some(period.start);
         self.notify(&Notice::Time(period))
     }

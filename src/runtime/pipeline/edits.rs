@@ -52,7 +52,8 @@ impl Pipeline {
     /// assert_eq!(report.labels.iter().map(|label| label.vertex).collect::<Vec<_>>(), ["3"]);
     /// # Ok::<(), ihara::Error>(())
     /// ```
-    // A caller that keeps a log appends `Entry::CLEAR_ALL` to it, before the entries of the new graph's updates.
+    // A caller that keeps a log appends `Entry::CLEAR_ALL` to it, before the entries of the new graph's updates. The close
+    // is logged whenever `has_open_epoch` says so, since the new graph may be empty.
     pub fn clear_all(&mut self) -> Result<()> {
         self.flush_edits()?;
         self.notify(&Notice::ClearAll)?;
