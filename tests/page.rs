@@ -148,7 +148,7 @@ fn the_page_stays_small_with_fifty_thousand_communities() {
 fn has_an_epoch(address: &str) -> bool {
     let mut stream = TcpStream::connect(address).unwrap();
     stream.write_all(b"GET /api/epoch HTTP/1.0\r\n\r\n").unwrap();
-    std::io::read_to_string(stream).unwrap().starts_with("HTTP/1.1 200")
+    std::io::read_to_string(stream).unwrap().starts_with("HTTP/1.0 200")
 }
 
 #[test]

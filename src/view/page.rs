@@ -3,9 +3,8 @@
 use std::sync::LazyLock;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::Serialize;
 use sha2::{Digest, Sha256};
-
-use super::state::View;
 
 const BODY: &str = include_str!("page/body.html");
 const DATA_TAG: &str = r#"<script id="data" type="application/json">"#;
@@ -49,7 +48,7 @@ pub(super) fn policy() -> &'static str {
     &POLICY
 }
 
-pub(super) fn render(view: &View) -> serde_json::Result<String> {
+pub(super) fn render(view: &impl Serialize) -> serde_json::Result<String> {
     // These characters occur only inside JSON strings, where an escape means the same and cannot end the element.
     let data = serde_json::to_string(view)?
         .replace('<', "\\u003c")

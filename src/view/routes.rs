@@ -1,95 +1,175 @@
 //! What each path answers.
 
-use std::str::FromStr;
+use axum::http::StatusCode;
+use axum::response::IntoResponse;
 
-use serde::Serialize;
-
-use super::http::{Code, Request, Response};
+use super::http::Shape::{self, Flag, List, Number, Object, Optional, OrNull, Text, Whole};
+use super::http::{Answer, Parameter, Refusal, Request, Route, json, reply};
 use super::{ViewState, metrics, page};
 
-const DEFAULT_PAGE: usize = 100;
-const LARGEST_PAGE: usize = 10_000;
+const NO_EPOCH: &str = "no epoch has closed yet";
+const NO_GROUP: &str = "no such community or group exists now";
 
-pub(super) fn answer(board: &ViewState, request: &Request<'_>) -> Response {
-    route(board, request).unwrap_or_else(|refusal| refusal)
-}
+pub(crate) const VERTEX_ID: Parameter = Parameter::new("id", Text, "The vertex").required();
+const GROUP_ID: Parameter = Parameter::new("id", Whole, "The community, or a group within one").required();
 
-fn route(board: &ViewState, request: &Request<'_>) -> Result<Response, Response> {
-    match request.path {
-        "/" => Ok(ok("text/html; charset=utf-8", page::render(&board.view()).map_err(internal)?)),
-        "/metrics" => {
-            Ok(ok("text/plain; version=0.0.4; charset=utf-8", metrics::render(&board.status(), &board.kafka)))
-        }
-        "/health" => {
-            let status = board.status();
-            let epoch = status.latest.map(|summary| summary.epoch);
-            json(&serde_json::json!({ "status": if status.finished { "finished" } else { "running" }, "epoch": epoch }))
-        }
-        "/api/epoch" => json(&board.status().latest.ok_or_else(|| missing("no epoch has closed yet"))?),
-        "/api/history" => json(&board.view().history),
-        "/api/view" if number(request, "unless")? == Some(board.status().revision) => {
-            Ok(Response { code: Code::NoContent, content_type: "", body: String::new() })
-        }
-        "/api/view" => json(&board.view()),
-        "/api/vertex" => {
-            let id = request.parameter("id")?.ok_or_else(no_id)?;
-            json(&board.vertex(&id).ok_or_else(|| missing("the vertex is not in the graph, or has no community"))?)
-        }
-        "/api/community" => {
-            let id = number(request, "id")?.ok_or_else(no_id)?;
-            let (offset, limit) = offset_and_limit(request)?;
-            json(&board.members(id, offset, limit).ok_or_else(|| missing("no such community exists now"))?)
-        }
-        "/api/profiles" | "/api/profile" | "/api/levels" => profile_route(board, request),
-        _ => Err(missing(
-            "no such route; try /, /api/epoch, /api/history, /api/vertex?id=, /api/community?id=, /api/profiles, \
-             /api/profile?id=, /api/levels?id=, /metrics or /health",
-        )),
+pub(crate) const MEMBER: Shape = Object(&[
+    ("vertex", Text),
+    ("community", Whole),
+    ("confidence", OrNull(&Number)),
+    ("path", Optional(&List(&Whole))),
+    ("stability", Optional(&Number)),
+    ("memberships", Optional(&List(&Object(&[("community", Whole), ("share", Number)])))),
+]);
+
+const EPOCH: Shape = Object(&[
+    ("epoch", Whole),
+    ("time", OrNull(&Number)),
+    ("updates", Whole),
+    ("ignored", Whole),
+    ("late", Whole),
+    ("vertices", Whole),
+    ("edges", Whole),
+    ("communities", Whole),
+    ("sizes", Object(&[])),
+    ("modularity", Number),
+    ("evidence", Text),
+    ("eigenvalues", List(&Number)),
+    ("bulk_radius", Number),
+    ("solved_at", Whole),
+    ("residual", OrNull(&Number)),
+    ("converged", Flag),
+    ("capped", Flag),
+    ("stats", Object(&[("ms", Number), ("matvecs", Whole), ("messages", Whole), ("bytes_sent", Whole)])),
+]);
+
+const PROFILE: Shape = Object(&[
+    ("community", Whole),
+    ("parent", OrNull(&Whole)),
+    ("level", Whole),
+    ("size", Whole),
+    ("inside_edges", Whole),
+    ("outside_edges", Whole),
+    ("conductance", Number),
+    ("top", List(&Text)),
+]);
+
+const PROFILES: Shape = Object(&[("epoch", Whole), ("total", Whole), ("offset", Whole), ("profiles", List(&PROFILE))]);
+
+const DETAIL: Shape = Object(&[
+    ("epoch", Whole),
+    ("community", Whole),
+    ("size", Whole),
+    ("path", List(&Whole)),
+    ("neighbour_count", Whole),
+    ("neighbours", List(&Object(&[("community", Whole), ("edges", Whole), ("top", List(&Text))]))),
+    ("offset", Whole),
+    ("members", List(&Object(&[("vertex", Text), ("inside_edges", Whole), ("degree", Whole)]))),
+]);
+
+impl ViewState {
+    /// The routes that read this state.
+    pub fn routes(&self) -> Vec<Route> {
+        vec![
+            self.route("/", "The page", html).gives_text("text/html"),
+            self.route("/health", "Whether the server is ready", health)
+                .gives(Object(&[("status", Text), ("epoch", OrNull(&Whole))])),
+            self.route("/metrics", "Counters and gauges for Prometheus", counters).gives_text("text/plain"),
+            self.route("/api/epoch", "The latest epoch record", epoch).gives(EPOCH).or(404, NO_EPOCH),
+            self.route("/api/history", "The timeline, oldest first", |board, _| json(&board.view().history))
+                .gives(Object(&[("frames", List(&Object(&[]))), ("events", List(&Object(&[])))])),
+            self.route("/api/view", "All that the page draws, in a shape that may change between versions", view)
+                .takes(Parameter::new("unless", Whole, "The revision that the client has"))
+                .gives(Object(&[("revision", Whole)]))
+                .or(204, "nothing has changed since that revision"),
+            self.route("/api/vertex", "The community of a vertex", vertex)
+                .takes(VERTEX_ID)
+                .gives(MEMBER)
+                .or(404, "the vertex is not in the graph, or has no community"),
+            self.route("/api/community", "The members of a community", community)
+                .takes(Parameter::new("id", Whole, "The community").required())
+                .paged()
+                .gives(Object(&[("community", Whole), ("size", Whole), ("offset", Whole), ("members", List(&MEMBER))]))
+                .or(404, "no such community exists now"),
+            self.route("/api/profiles", "The profiles of the communities, largest first", profiles)
+                .paged()
+                .gives(PROFILES)
+                .or(404, NO_EPOCH),
+            self.route("/api/profile", "A group's profile, neighbours and members", profile)
+                .takes(GROUP_ID)
+                .paged()
+                .gives(DETAIL)
+                .or(404, NO_GROUP),
+            self.route("/api/levels", "The profiles of the groups at any depth within one", levels)
+                .takes(GROUP_ID)
+                .paged()
+                .gives(PROFILES)
+                .or(404, NO_GROUP),
+        ]
+    }
+
+    /// A route for `GET` that answers from this state.
+    pub(super) fn route(
+        &self,
+        path: &'static str,
+        summary: &'static str,
+        answer: fn(&Self, &Request) -> Answer,
+    ) -> Route {
+        let board = self.clone();
+        Route::get(path, summary, move |request| answer(&board, request))
     }
 }
 
-fn profile_route(board: &ViewState, request: &Request<'_>) -> Result<Response, Response> {
-    let (offset, limit) = offset_and_limit(request)?;
-    let atlas = board.atlas().ok_or_else(|| missing("no epoch has closed yet"))?;
-    if request.path == "/api/profiles" {
-        return json(&atlas.communities(offset, limit));
+fn html(board: &ViewState, _: &Request) -> Answer {
+    Ok(reply("text/html; charset=utf-8", page::render(&board.view()).map_err(Refusal::internal)?))
+}
+
+fn health(board: &ViewState, _: &Request) -> Answer {
+    let status = board.status();
+    let epoch = status.latest.map(|summary| summary.epoch);
+    json(&serde_json::json!({ "status": if status.finished { "finished" } else { "running" }, "epoch": epoch }))
+}
+
+fn counters(board: &ViewState, _: &Request) -> Answer {
+    Ok(reply("text/plain; version=0.0.4; charset=utf-8", metrics::render(&board.status(), &board.kafka)))
+}
+
+fn epoch(board: &ViewState, _: &Request) -> Answer {
+    json(&board.status().latest.ok_or_else(|| Refusal::missing(NO_EPOCH))?)
+}
+
+fn view(board: &ViewState, request: &Request) -> Answer {
+    if request.number("unless")? == Some(board.status().revision) {
+        return Ok(StatusCode::NO_CONTENT.into_response());
     }
-    let id = number(request, "id")?.ok_or_else(no_id)?;
-    let unknown = || missing("no such community or group exists now");
-    match request.path {
-        "/api/levels" => json(&atlas.levels(id, offset, limit).ok_or_else(unknown)?),
-        _ => json(&atlas.detail(id, offset, limit).ok_or_else(unknown)?),
-    }
+    json(&board.view())
 }
 
-fn offset_and_limit(request: &Request<'_>) -> Result<(usize, usize), Response> {
-    let offset = number(request, "offset")?.unwrap_or(0);
-    Ok((offset, number(request, "limit")?.unwrap_or(DEFAULT_PAGE).min(LARGEST_PAGE)))
+pub(crate) fn vertex(board: &ViewState, request: &Request) -> Answer {
+    let member = board.vertex(&request.id::<String>()?);
+    json(&member.ok_or_else(|| Refusal::missing("the vertex is not in the graph, or has no community"))?)
 }
 
-fn number<T: FromStr>(request: &Request<'_>, name: &str) -> Result<Option<T>, Response> {
-    let malformed = |_| Response::error(Code::BadRequest, &format!("{name} must be a whole number from 0"));
-    request.parameter(name)?.map(|text| text.parse().map_err(malformed)).transpose()
+fn community(board: &ViewState, request: &Request) -> Answer {
+    let (id, (offset, limit)) = (request.id()?, request.page()?);
+    json(&board.members(id, offset, limit).ok_or_else(|| Refusal::missing("no such community exists now"))?)
 }
 
-fn ok(content_type: &'static str, body: String) -> Response {
-    Response { code: Code::Ok, content_type, body }
+fn profiles(board: &ViewState, request: &Request) -> Answer {
+    let (offset, limit) = request.page()?;
+    json(&board.atlas().ok_or_else(|| Refusal::missing(NO_EPOCH))?.communities(offset, limit))
 }
 
-fn json(value: &impl Serialize) -> Result<Response, Response> {
-    Ok(ok("application/json", serde_json::to_string(value).map_err(internal)? + "\n"))
+fn profile(board: &ViewState, request: &Request) -> Answer {
+    let (id, (offset, limit)) = (request.id()?, request.page()?);
+    let atlas = board.atlas().ok_or_else(|| Refusal::missing(NO_EPOCH))?;
+    json(&atlas.detail(id, offset, limit).ok_or_else(|| Refusal::missing(NO_GROUP))?)
 }
 
-fn missing(message: &str) -> Response {
-    Response::error(Code::NotFound, message)
-}
-
-fn no_id() -> Response {
-    Response::error(Code::BadRequest, "the query needs an id, as in ?id=3")
-}
-
-fn internal(error: serde_json::Error) -> Response {
-    Response::error(Code::Internal, &error.to_string())
+fn levels(board: &ViewState, request: &Request) -> Answer {
+    let (id, (offset, limit)) = (request.id()?, request.page()?);
+    let atlas = board.atlas().ok_or_else(|| Refusal::missing(NO_EPOCH))?;
+    json(&atlas.levels(id, offset, limit).ok_or_else(|| Refusal::missing(NO_GROUP))?)
 }
 
 #[cfg(test)]
@@ -132,7 +212,7 @@ mod tests {
         assert_eq!(history["frames"][0]["sizes"], json!([[0, 3], [1, 1]]));
         assert_eq!(
             history["events"],
-            json!([{ "epoch": 4, "time": null, "event": "split", "from": [0], "to": [0, 1] }])
+            json!([{ "epoch": 4, "time": null, "event": "split", "from": [0], "to": [0, 1], "parts": [] }])
         );
         let metrics = get(address, "/metrics").body;
         for line in ["ihara_epoch 4", "ihara_communities 2", "ihara_events_total{kind=\"split\"} 1"] {

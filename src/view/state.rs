@@ -13,8 +13,9 @@ use serde::Serialize;
 use super::atlas::{Atlas, GroupRow, Map};
 use super::directory::{Directory, Excerpt, Member, Members};
 use super::history::{History, Timeline, Totals};
+use super::http::{Clients, Server, Token};
+use super::page;
 use super::tally::Tally;
-use super::{http, page, routes};
 use crate::io::kafka::Gauges;
 use crate::io::replace::replace;
 use crate::model::profile::Survey;
@@ -99,8 +100,9 @@ impl ViewState {
 
     /// Serves the page from background threads until the process ends.
     pub fn serve(&self, address: &str) -> Result<SocketAddr> {
-        let board = self.clone();
-        http::serve(address, move |request| routes::answer(&board, request))
+        let server = Server::listen(address, Clients::VIEWERS, Token::from_environment()?)?;
+        server.open(self.routes());
+        Ok(server.address)
     }
 
     /// Adds an epoch. The amortised cost is proportional to the size of the report.
