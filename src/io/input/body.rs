@@ -1,0 +1,21 @@
+//! Reads the body of a request.
+
+use std::io::Cursor;
+
+use super::source::Source;
+use super::{Format, ReadOptions, Sink, dates, find_date_order, read_source};
+use crate::model::error::{Error, Result};
+
+/// Reads text as [`read`](super::read) would from a file of this name. What is compressed is refused, since the limit on
+/// a body's size would then say nothing of the time and the memory that it takes.
+pub(crate) fn read_body(name: &'static str, body: Vec<u8>, options: &ReadOptions, sink: &mut dyn Sink) -> Result<()> {
+    let body = bytes::Bytes::from(body);
+    let open = move || Source::new(name.to_owned(), Box::new(Cursor::new(body.clone())), Some(body.len() as u64));
+    let mut source = open()?;
+    if source.compression.is_some() || source.is_parquet()? || options.format == Some(Format::Parquet) {
+        return Err(Error::input(name, "it is compressed, or Parquet").with_help("send plain lines or JSON"));
+    }
+    let ahead = options.clone();
+    let lookahead: dates::Lookahead = Box::new(move || find_date_order(open().ok()?, ahead));
+    read_source(source, options, Some(lookahead), sink)
+}

@@ -1,0 +1,173 @@
+//! The routes that change the graph. A body is read and parsed whole before any of it is queued.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::{Body, HttpBody};
+use axum::http::{Method, StatusCode, header};
+use bytes::Bytes;
+use futures_util::{StreamExt, stream};
+use sha2::{Digest, Sha256};
+use tokio::sync::Semaphore;
+
+use super::changes::Changes;
+use super::history::{Cursor, History, lines};
+use super::queue::{Outcome, Queue, Remarks, Room, Write, Writer};
+use crate::Error;
+use crate::checkpoint::v5::service::Receipt;
+use crate::io::input::{self, ReadOptions, Sink};
+use crate::model::chunk::Chunk;
+use crate::view::http::Shape::{self, Flag, List, Number, Object, OrNull, Text, Whole};
+use crate::view::http::{Answer, JSON, Parameter, Refusal, Request, Route, blocking, reply};
+
+/// The time to send a body: enough for 64 MiB at 10 Mbit/s. Until then it holds its room in the queue.
+const BODY_TIME: Duration = Duration::from_secs(60);
+/// The bodies that are parsed at once. That leaves most of the server's threads to the readers.
+const PARSERS: usize = 8;
+/// What errors call a body, in place of a file's name.
+const BODY: &str = "body";
+
+const KEY: &str = "Idempotency-Key";
+
+const ANSWER: Shape = Object(&[
+    ("epoch", OrNull(&Whole)),
+    ("repeated", Flag),
+    ("warnings", List(&Text)),
+    ("labels", List(&Object(&[("vertex", Text), ("community", OrNull(&Whole)), ("confidence", OrNull(&Number))]))),
+    ("events", List(&Object(&[("event", Text), ("from", List(&Whole)), ("to", List(&Whole))]))),
+    ("alerts", List(&Object(&[("kind", Text), ("since", Whole), ("size", Whole)]))),
+]);
+
+struct Desk {
+    queue: Arc<Queue>,
+    history: Arc<History>,
+    reading: ReadOptions,
+    most_bytes: u64,
+    parsers: Semaphore,
+}
+
+pub(super) fn routes(queue: &Arc<Queue>, history: &Arc<History>, reading: ReadOptions, most_bytes: u64) -> [Route; 2] {
+    let (queue, history) = (Arc::clone(queue), Arc::clone(history));
+    let desk = Arc::new(Desk { queue, history, reading, most_bytes, parsers: Semaphore::new(PARSERS) });
+    let routes = [
+        (Method::POST, "/api/updates", "Applies all of these updates or none, and answers once they are on disk", false),
+        (Method::PUT, "/api/graph", "Replaces the graph, and answers once that is on disk", true),
+    ];
+    routes.map(|(method, path, summary, is_whole)| {
+        let desk = Arc::clone(&desk);
+        Route::new(method, path, summary, move |request| Arc::clone(&desk).write(request, is_whole))
+            .takes(Parameter::new(KEY, Text, "A repeat with this key changes nothing").in_header())
+            .takes_body("Lines or JSON, in any form that `ihara run` reads")
+            .gives(ANSWER)
+            .or(400, "a line is bad, or a parameter is unknown")
+            .or(408, "the body came too slowly")
+            .or(413, "the body is over the limit")
+            .or(422, "the key came with another body or route before")
+            .or(500, "the engine has failed, and the write may or may not count")
+            .or(503, "too many writes are waiting, or the service is starting or stopping")
+            .or(507, "the disk or the memory is full, and the write was not applied")
+    })
+}
+
+impl Desk {
+    async fn write(self: Arc<Self>, Request { headers, body, .. }: Request, is_whole: bool) -> Answer {
+        self.queue.refusal().map_or(Ok(()), Err)?;
+        let key = headers.get(KEY).map(|key| key.as_bytes().to_vec());
+        if key.as_ref().is_some_and(Vec::is_empty) {
+            return Err(Refusal::bad(format!("the {KEY} is empty")));
+        }
+        let mut room = Room::new(&self.queue);
+        let too_slow = |_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the body came too slowly");
+        let body = tokio::time::timeout(BODY_TIME, self.receive(body, &mut room)).await.map_err(too_slow)??;
+
+        let (writer, answered) = Writer::new(room);
+        let (desk, parser) = (Arc::clone(&self), self.parsers.acquire().await.map_err(Refusal::internal)?);
+        blocking(move || {
+            let content = |body| digest(&[&[u8::from(is_whole)], body]);
+            let receipt = key.map(|key| Receipt { key: digest(&[&key]), content: content(&body), epoch: 0 });
+            let mut write = Write { chunks: Vec::new(), is_whole, receipt, writer };
+            input::read_body(BODY, body, &desk.reading, &mut write).map_err(bad_body)?;
+            desk.queue.push(write)
+        })
+        .await?;
+        drop(parser);
+
+        let (outcome, remarks) = answered.await.map_err(|_| Refusal::internal("the service has failed"))??;
+        self.tell(outcome, remarks).await
+    }
+
+    async fn receive(&self, body: Body, room: &mut Room) -> Result<Vec<u8>, Refusal> {
+        let mut fit = |bytes: u64| {
+            if bytes <= self.most_bytes {
+                return room.fit(bytes);
+            }
+            let why = format!("the body is over the limit of {} bytes", self.most_bytes);
+            Err(Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, why).with("help", "send it in parts, or raise --max-body"))
+        };
+        // A length that is announced is judged before a byte is read.
+        let announced = body.size_hint().lower();
+        fit(announced)?;
+        let (mut bytes, mut pieces) = (Vec::with_capacity(announced as usize), body.into_data_stream());
+        while let Some(piece) = pieces.next().await {
+            let piece = piece.map_err(|error| Refusal::bad(format!("the body broke off: {error}")))?;
+            fit((bytes.len() + piece.len()) as u64)?;
+            bytes.extend_from_slice(&piece);
+        }
+        Ok(bytes)
+    }
+
+    async fn tell(self: &Arc<Self>, Outcome { epoch, changes }: Outcome, remarks: Remarks) -> Answer {
+        let changes = match (changes, epoch.filter(|_| remarks.is_repeat)) {
+            (Some(changes), _) => changes,
+            (None, None) => Changes::default().into_fields(),
+            (None, Some(epoch)) => {
+                let desk = Arc::clone(self);
+                blocking(move || Ok(desk.changes_in(epoch).unwrap_or_default().into_fields())).await?
+            }
+        };
+        let (epoch, warnings) = (serde_json::json!(epoch), serde_json::json!(remarks.warnings));
+        let own = format!(r#"{{"epoch":{epoch},"repeated":{},"warnings":{warnings},"#, remarks.is_repeat);
+        let length = own.len() + changes.len();
+        let parts = stream::iter([Bytes::from(own), changes].map(Ok::<_, Infallible>));
+        let mut response = reply(JSON, Body::from_stream(parts));
+        response.headers_mut().insert(header::CONTENT_LENGTH, length.into());
+        Ok(response)
+    }
+
+    /// `None` if the history no longer has that epoch, which does not make its write any less applied.
+    fn changes_in(&self, epoch: u64) -> Option<Changes> {
+        let (mut changes, mut cursor) = (Changes::default(), Cursor::at(epoch));
+        while self.history.read(&mut cursor, epoch + 1, |block| lines(block.text).for_each(|line| changes.add(line))).ok()? {}
+        Some(changes)
+    }
+}
+
+impl Sink for Write {
+    fn chunk(&mut self, chunk: &mut Chunk) -> bool {
+        if !chunk.rows.is_empty() {
+            // A copy takes no more room than it needs, and a body may have a `#commit` after every line.
+            self.chunks.push(chunk.clone());
+        }
+        true
+    }
+
+    fn note(&mut self, line: String) {
+        line.strip_prefix("warning: ").into_iter().for_each(|warning| self.writer.warn(warning.to_owned()));
+    }
+}
+
+fn digest(parts: &[&[u8]]) -> [u8; 16] {
+    let hash = parts.iter().fold(Sha256::new(), Sha256::chain_update).finalize();
+    std::array::from_fn(|at| hash[at])
+}
+
+fn bad_body(error: Error) -> Refusal {
+    let mut refusal = Refusal::bad(&error);
+    if let Error::Input { place, .. } = &error
+        && let Some(line) = place.rsplit_once(':').and_then(|(_, line)| line.parse::<u64>().ok())
+    {
+        refusal = refusal.with("line", line);
+    }
+    error.help().into_iter().fold(refusal, |refusal, help| refusal.with("help", help))
+}
