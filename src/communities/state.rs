@@ -14,7 +14,7 @@ use crate::graph::weights::Quantum;
 use crate::levels::NONE;
 use crate::levels::aggregate::Accumulator;
 use crate::levels::description::Sharpness;
-use crate::levels::level::{Group, Level, UNNAMED};
+use crate::levels::level::Level;
 use crate::levels::live::Live;
 use crate::model::change::Event;
 use crate::model::label_list::{LabelRow, LabelRows, NO_ID};
@@ -71,6 +71,15 @@ pub(crate) struct Hint {
     pub pinned: bool,
 }
 
+/// The id that the user has given to a lower group of such a vertex. Only a solve of that very epoch heeds it.
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
+pub(crate) struct LowerHint {
+    pub vertex: u32,
+    /// From 1, for the level below the communities.
+    pub depth: usize,
+    pub id: u64,
+}
+
 /// All of it is the same on every worker, but for the beliefs and the confidences.
 #[derive(Debug)]
 pub(crate) struct Hierarchy {
@@ -116,38 +125,6 @@ impl Default for Hierarchy {
     }
 }
 
-/// What an epoch did to the communities.
-#[derive(Debug, Default)]
-pub(crate) struct Outcome {
-    /// This worker's vertices whose community or path changed, in order.
-    pub changed: Vec<u32>,
-    pub events: Vec<Event>,
-    /// The communities whose size changed. One that has ended has size zero.
-    pub resized: BTreeMap<u64, u64>,
-}
-
-impl Outcome {
-    /// That of a hierarchy which takes the place of another. Costs O(vertices).
-    pub(super) fn between(
-        before: &Hierarchy,
-        after: &Hierarchy,
-        comm: &Communicator,
-        shard: &Shard,
-        events: Vec<Event>,
-    ) -> Self {
-        let vertices = (0..shard.rows() as u32).map(|row| comm.partition.vertex(row));
-        let changed =
-            vertices.filter(|&vertex| !path(&before.levels, vertex).eq(path(&after.levels, vertex))).collect();
-        let mut resized = after.sizes();
-        for (id, size) in before.sizes() {
-            if *resized.entry(id).or_insert(0) == size {
-                resized.remove(&id);
-            }
-        }
-        Self { changed, events, resized }
-    }
-}
-
 /// The ids of a vertex's groups, from the top down.
 pub(super) fn path(levels: &[Level], vertex: u32) -> impl Iterator<Item = u64> {
     levels.iter().map_while(move |level| level.group_of(vertex)).map(|group| group.id)
@@ -170,7 +147,7 @@ impl Hierarchy {
     }
 
     /// The graph as the steps between solves read it.
-    pub(super) fn live<'a>(&self, comm: &'a Communicator, shard: &'a Shard) -> Live<'a> {
+    pub fn live<'a>(&self, comm: &'a Communicator, shard: &'a Shard) -> Live<'a> {
         Live { comm, shard, quantum: self.quantum }
     }
 
@@ -221,27 +198,9 @@ impl Hierarchy {
         }
     }
 
-    /// The place on the top level of each id in use. Costs O(communities).
-    pub(super) fn places(&self) -> HashMap<u64, u32> {
-        let groups = self.levels[0].groups.iter().zip(0..);
-        groups.filter(|(group, _)| group.id != UNNAMED).map(|(group, at)| (group.id, at)).collect()
-    }
-
     /// The top level, with the vertices that have just arrived in the communities that the user has given them.
     pub(super) fn top_with(&self, hints: &[Hint]) -> Cow<'_, Level> {
-        if hints.is_empty() {
-            return Cow::Borrowed(&self.levels[0]);
-        }
-        let (mut level, mut places) = (self.levels[0].clone(), self.places());
-        for hint in hints {
-            let place = *places.entry(hint.id).or_insert_with(|| {
-                level.groups.push(Group { id: hint.id, ..Group::default() });
-                level.groups.len() as u32 - 1
-            });
-            level.labels.resize(level.labels.len().max(hint.vertex as usize + 1), NONE);
-            level.labels[hint.vertex as usize] = place;
-        }
-        Cow::Owned(level)
+        self.levels[0].with_given(hints.iter().map(|hint| (hint.vertex, hint.id)))
     }
 
     /// Names the communities, which have no ids yet, after their pins and their predecessors. Returns the events.
@@ -256,7 +215,7 @@ impl Hierarchy {
         if !hints.iter().any(|hint| hint.pinned) || matches!(self.source, Source::Moves { .. }) {
             return false;
         }
-        let places = self.places();
+        let places = self.levels[0].places();
         let is_modelled = |hint: &Hint| places.get(&hint.id).is_some_and(|&at| (at as usize) < self.source.reserved());
         hints.iter().any(|hint| hint.pinned && !is_modelled(hint))
     }
