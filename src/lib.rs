@@ -61,6 +61,8 @@ mod checkpoint;
 mod comm;
 mod communities;
 mod runtime;
+#[cfg(feature = "cli")]
+mod service;
 mod spectral;
 #[cfg(test)]
 mod testing;

@@ -68,6 +68,13 @@ impl Writer {
         self.out.flush().map_err(|error| self.fault(error))
     }
 
+    /// Takes back for good all that lies beyond `length`, whether or not it has been written.
+    pub fn cut_back(self, length: u64) -> Result<()> {
+        let (file, _unwritten) = self.out.into_parts();
+        let cut = || file.set_len(length.min(file.metadata()?.len())).and_then(|()| file.sync_data());
+        cut().map_err(|error| Error::io(self.path.display(), error))
+    }
+
     /// A job, for any thread, that makes the entries so far outlast the machine.
     pub fn sync_later(&mut self) -> Result<impl FnOnce() -> Result<()> + Send + use<>> {
         self.flush()?;

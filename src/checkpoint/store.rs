@@ -79,15 +79,10 @@ impl Checkpoints {
         // Other processes are sent this path, and may have another working folder.
         let folder = std::path::absolute(folder).map_err(io)?;
         folder.parent().filter(|_| is_new).map_or(Ok(()), sync_folder).map_err(io)?;
-        // A file that is already there serves as it is. Locking over NFS needs it open for writing.
-        let lock = File::options().append(true).create(true).open(folder.join("lock"));
-        let lock = lock.map_err(|error| Error::io(folder.join("lock").display(), error))?;
         if folder.to_str().is_none() {
             return Err(fault(&folder, "its path is not valid Unicode"));
         }
-        if let Err(fs::TryLockError::WouldBlock) = lock.try_lock() {
-            return Err(fault(&folder, "another run is using this checkpoint folder"));
-        }
+        let lock = lock_folder(&folder)?;
         Ok(Self { folder, terms, trusted: None, _lock: lock })
     }
 
@@ -248,6 +243,17 @@ impl Draft {
         snapshots.iter().for_each(|old| remove_snapshot(old));
         logs.iter().for_each(|old| drop(fs::remove_file(old)));
         Ok(payload.len() as u64 + manifest.base.pipeline.places.iter().map(|place| place.length).sum::<u64>())
+    }
+}
+
+/// Keeps other runs out of a folder for as long as the file is open.
+pub(crate) fn lock_folder(folder: &Path) -> Result<File> {
+    let path = folder.join("lock");
+    // A file that is already there serves as it is. Locking over NFS needs it open for writing.
+    let lock = File::options().append(true).create(true).open(&path).map_err(|error| Error::io(path.display(), error))?;
+    match lock.try_lock() {
+        Err(fs::TryLockError::WouldBlock) => Err(fault(folder, "another run is using this checkpoint folder")),
+        _ => Ok(lock),
     }
 }
 

@@ -4,10 +4,13 @@ mod analysis;
 mod demo;
 mod destinations;
 mod generate;
+mod history;
+mod outlet;
 mod outputs;
 mod reproduce;
 mod run;
 mod score;
+mod serve;
 mod sink;
 mod spectrum;
 mod sweep;
@@ -35,6 +38,7 @@ Examples:
   ihara demo
   ihara run graph.csv --labels communities.csv
   ihara run contacts.tsv --time-col 3 --every 1h --window 1d
+  ihara serve --listen 8080 --checkpoint state
   ihara generate sbm --vertices 100000 --groups 4 --c-in 20 --c-out 2 | ihara run";
 
 /// Finds the communities of a graph while the graph changes
@@ -48,6 +52,8 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Run(Box<run::Args>),
+    Serve(Box<serve::Args>),
+    History(history::Args),
     Sweep(sweep::Args),
     Demo(demo::Args),
     Generate(generate::Args),
@@ -98,6 +104,8 @@ fn execute(command: Command) -> u8 {
     }));
     let outcome = match command {
         Command::Run(args) => run::run(*args),
+        Command::Serve(args) => serve::run(*args),
+        Command::History(args) => history::run(args),
         Command::Sweep(args) => sweep::run(args),
         Command::Demo(args) => demo::run(args),
         Command::Generate(args) => generate::run(args),

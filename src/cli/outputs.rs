@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use super::destinations::{self, misnamed};
+use super::outlet::{Cautions, Outlet};
 use super::sink::{Note, Sink, Written};
 use crate::io::export::{ExportFormat, LabelledGraph};
 use crate::io::input::Declared;
@@ -15,7 +16,7 @@ use crate::io::records::{Kind, Selection};
 use crate::io::tables::{kind_of_ids, write_labels, write_memberships};
 use crate::io::writer;
 use crate::runtime::pipeline::trust::MOST_RESAMPLES;
-use crate::view::{Progress, Tally, ViewState, hints, listening_place, verdict, weight_warnings};
+use crate::view::{Progress, Tally, ViewState, hints, listening_place, verdict};
 use crate::{Appraisal, Error, Pipeline, Report, Result, Summary};
 
 #[derive(clap::Args)]
@@ -126,15 +127,12 @@ pub(super) struct Outputs {
     args: OutputArgs,
     sink: Sink,
     selection: Selection,
-    /// The number of communities that was asked for, until a warning has said that it was not met.
-    wanted: Option<usize>,
+    cautions: Cautions,
     board: Option<ViewState>,
     progress: Progress,
     last: Option<Summary>,
     /// Whether an epoch has closed in this process.
     published: bool,
-    warned_of_cap: bool,
-    warned_of_weights: [bool; 2],
     declared: Vec<Declared>,
 }
 
@@ -169,19 +167,16 @@ impl Outputs {
         pipeline.with_parts = args.emit.contains(&Kind::Event);
         pipeline.with_groups = args.emit.contains(&Kind::Group);
         pipeline.with_alerts = args.emit.contains(&Kind::Alert) || board.is_some() || matches!(sink, Sink::Terminal(_));
-        let (selection, wanted) =
-            (Selection { kinds: args.kinds(), paths: pipeline.analysis().levels }, pipeline.analysis().groups);
+        let selection = Selection { kinds: args.kinds(), paths: pipeline.analysis().levels };
         Ok(Self {
             args,
             sink,
             selection,
-            wanted,
+            cautions: Cautions::new(pipeline),
             board,
             published: false,
             progress: progress.clone(),
             last: None,
-            warned_of_cap: false,
-            warned_of_weights: [false; 2],
             declared: Vec::new(),
         })
     }
@@ -194,59 +189,14 @@ impl Outputs {
         self.is_terminal() || self.args.serve.is_some()
     }
 
-    /// Takes up the last epoch of the run that this one resumes.
-    pub fn recall(&mut self, summary: Summary) {
-        self.board.iter().for_each(|board| board.recall(&summary));
-        self.last = Some(summary);
-    }
-
-    /// Takes up an epoch that the run which this one resumes has printed.
-    pub fn pass_over(&mut self, report: Report) {
-        self.board.iter().for_each(|board| board.publish(&report));
-        self.last = Some(report.summary);
-    }
-
     pub fn publish(&mut self, report: Report) -> Result<()> {
         self.publish_and_note(report, None)
-    }
-
-    pub fn publish_and_note(&mut self, mut report: Report, note: Note<'_>) -> Result<()> {
-        self.published = true;
-        self.board.iter().for_each(|board| board.publish(&report));
-        // Whatever reads standard output may print to the same terminal.
-        if matches!(self.sink, Sink::Terminal(_) | Sink::Stdout(_)) {
-            self.progress.clear();
-        }
-        let owed = self.args.files().next();
-        if self.args.sizes == Sizes::Changed && !self.is_terminal() {
-            report.summary.sizes = std::mem::take(&mut report.resized);
-        }
-        self.sink.write(&report, &self.selection, note).map_err(|error| Error::owing(error, owed))?;
-        if report.summary.capped && !std::mem::replace(&mut self.warned_of_cap, true) {
-            self.progress.note(&format!(
-                "warning: epoch {} might have had more communities without --max-groups",
-                report.summary.epoch
-            ));
-        }
-        for (warning, warned) in weight_warnings(&report.summary).into_iter().zip(&mut self.warned_of_weights) {
-            warning.filter(|_| !std::mem::replace(warned, true)).inspect(|warning| self.progress.note(warning));
-        }
-        let Summary { epoch, communities, edges, .. } = report.summary;
-        if let Some(groups) = self.wanted.take_if(|groups| *groups != communities && edges > 0) {
-            self.progress.note(&format!("warning: --groups {groups} cannot be met: epoch {epoch} has {communities}"));
-        }
-        self.last = Some(report.summary);
-        Ok(())
     }
 
     /// Shows what the terminal's table has held back, and takes the progress bar away.
     pub fn idle(&mut self) -> Result<()> {
         self.progress.clear();
         self.sink.show_held()
-    }
-
-    pub fn written(&mut self) -> Result<Written> {
-        self.sink.written()
     }
 
     /// Takes the vertices that the inputs list, so that those without an edge get a row in the labels too.
@@ -340,5 +290,39 @@ impl Outputs {
                 std::thread::sleep(Duration::from_millis(100));
             }
         }
+    }
+}
+
+impl Outlet for Outputs {
+    fn recall(&mut self, summary: Summary) {
+        self.board.iter().for_each(|board| board.recall(&summary));
+        self.last = Some(summary);
+    }
+
+    fn pass_over(&mut self, report: Report) -> Result<()> {
+        self.board.iter().for_each(|board| board.publish(&report));
+        self.last = Some(report.summary);
+        Ok(())
+    }
+
+    fn publish_and_note(&mut self, mut report: Report, note: Note<'_>) -> Result<()> {
+        self.published = true;
+        self.board.iter().for_each(|board| board.publish(&report));
+        // Whatever reads standard output may print to the same terminal.
+        if matches!(self.sink, Sink::Terminal(_) | Sink::Stdout(_)) {
+            self.progress.clear();
+        }
+        let owed = self.args.files().next();
+        if self.args.sizes == Sizes::Changed && !self.is_terminal() {
+            report.summary.sizes = std::mem::take(&mut report.resized);
+        }
+        self.sink.write(&report, &self.selection, note).map_err(|error| Error::owing(error, owed))?;
+        self.cautions.about(&report.summary).iter().for_each(|warning| self.progress.note(warning));
+        self.last = Some(report.summary);
+        Ok(())
+    }
+
+    fn written(&mut self) -> Result<Written> {
+        self.sink.written()
     }
 }

@@ -30,17 +30,26 @@ pub(super) struct RecordFile {
 }
 
 /// The records' file as far as it has been written, if they go to one.
-pub(super) struct Written(Option<(PathBuf, File, u64)>);
+#[derive(Default)]
+pub(super) struct Written(Option<(PathBuf, File, Option<u64>)>);
 
 impl Written {
+    /// The `length` is what a resume is to cut the file back to, if it should.
+    pub fn of(path: &Path, file: &File, length: Option<u64>) -> Result<Self> {
+        let file = file.try_clone().map_err(|error| Error::io(path.display(), error))?;
+        Ok(Self(Some((path.to_owned(), file, length))))
+    }
+
     pub fn length(&self) -> Option<u64> {
-        self.0.as_ref().map(|(.., length)| *length)
+        self.0.as_ref().and_then(|(.., length)| *length)
     }
 
     /// Makes it durable. A new file can vanish in a crash, however well its content is synced, until its folder is too.
     pub fn sync(self) -> Result<()> {
         let Some((path, file, _)) = self.0 else { return Ok(()) };
-        let sync = || file.sync_data().and_then(|()| path.canonicalize()?.parent().map_or(Ok(()), sync_folder));
+        // A file of the history may have been dropped since.
+        let real = path.canonicalize().unwrap_or_else(|_| path.clone());
+        let sync = || file.sync_data().and_then(|()| real.parent().map_or(Ok(()), sync_folder));
         sync().map_err(|error| Error::io(path.display(), error))
     }
 }
@@ -97,11 +106,8 @@ impl Sink {
     pub fn written(&mut self) -> Result<Written> {
         self.trim()?;
         match self {
-            Self::File(RecordFile { path, out, length, .. }) if path.is_file() => {
-                let file = out.get_ref().try_clone().map_err(|error| Error::io(path.display(), error))?;
-                Ok(Written(Some((path.clone(), file, *length))))
-            }
-            _ => Ok(Written(None)),
+            Self::File(RecordFile { path, out, length, .. }) if path.is_file() => Written::of(path, out.get_ref(), Some(*length)),
+            _ => Ok(Written::default()),
         }
     }
 }

@@ -69,6 +69,7 @@ pub(crate) enum Command {
     /// Count the edges inside each group, and with `cuts` those between each pair of groups.
     Census {
         cuts: bool,
+        rows: std::ops::Range<u32>,
     },
     /// List every edge.
     Edges,

@@ -3,6 +3,8 @@
 //! Every worker has all labels, so it counts its own vertices without a message. The counts are integers, and their
 //! sums do not depend on who holds what.
 
+use std::ops::Range;
+
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
@@ -21,7 +23,12 @@ pub(crate) struct Census {
     pub memberships: Vec<Membership>,
     /// Only the pairs that have an edge, so there are never more of them than edges.
     pub cuts: Vec<Cut>,
+    /// Whether the worker has rows beyond those that it has counted.
+    pub has_more_rows: bool,
 }
+
+/// All of any worker's rows.
+pub(crate) const ALL_ROWS: Range<u32> = 0..u32::MAX;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct GroupHeading {
@@ -45,13 +52,13 @@ pub(crate) struct Cut {
     pub edges: u64,
 }
 
-/// Counts this worker's vertices, and the cuts if asked. Costs O(arcs · levels + groups).
-pub(crate) fn census(partition: &Partition, shard: &Shard, levels: &[Level], with_cuts: bool) -> Census {
-    let mut census = Census::default();
+/// Counts this worker's vertices in some of its `rows`, and the cuts if asked. Costs O(arcs · levels + groups).
+pub(crate) fn census(partition: &Partition, shard: &Shard, levels: &[Level], rows: Range<u32>, with_cuts: bool) -> Census {
+    let mut census = Census { has_more_rows: rows.end < shard.rows() as u32, ..Census::default() };
     let mut cuts: HashMap<[usize; 2], u64> = HashMap::default();
     // The neighbours that have shared every group with the vertex so far.
     let mut fellows = Vec::new();
-    for row in 0..shard.rows() as u32 {
+    for row in rows.start..rows.end.min(shard.rows() as u32) {
         let (vertex, degree) = (partition.vertex(row), shard.degree(row));
         fellows.clear();
         fellows.extend(shard.neighbours_of(row).map(|(neighbour, _)| neighbour));

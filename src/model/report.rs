@@ -110,7 +110,8 @@ impl Labels {
 }
 
 /// The state after an epoch. It serialises to the command's epoch record, less the `type`.
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct Summary {
     /// The epoch's number, from 0.
@@ -162,7 +163,7 @@ pub struct Summary {
 }
 
 /// What speaks for a division into communities.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Evidence {

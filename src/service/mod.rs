@@ -24,11 +24,12 @@ use tokio::sync::watch;
 
 use self::changes::Changes;
 use self::history::Recorder;
-pub(crate) use self::past::{Moment, vertex_as_of};
+pub(crate) use self::past::{Moment, vertex_as_of, vertex_changes};
 use self::queue::Queue;
 pub(crate) use self::queue::{Outcome, Write, Writer};
 pub(crate) use self::receipts::Receipts;
 use self::surveyor::Surveyor;
+pub(crate) use self::writes::BODY;
 use crate::io::input::ReadOptions;
 use crate::io::records::{Kind, Selection};
 use crate::view::http::{Refusal, Route, Server, Shape, json};
@@ -126,14 +127,17 @@ impl Service {
     /// Shows the state of a pipeline that has closed so many `epochs`, and takes writes.
     pub fn accept(&mut self, pipeline: &mut Pipeline, epochs: u64) -> Result<()> {
         if let Some(last) = epochs.checked_sub(1) {
-            let labels = pipeline.labels()?;
-            if self.recorder.history().epochs() != epochs {
-                self.progress.note(&format!("warning: the history lacks some epochs, so it starts again from {last}"));
-                let summary = pipeline.summary()?;
-                self.board.recall(&summary);
-                self.recorder.restart(&Report { labels: labels.clone(), summary, ..Report::default() }, &self.selection)?;
+            let is_lacking = self.recorder.history().epochs() != epochs;
+            // A history that is a base alone has no epoch record for the page.
+            if is_lacking || self.recorder.history().oldest() == Some(last) {
+                let report = Report { labels: pipeline.labels()?, summary: pipeline.summary()?, ..Report::default() };
+                if is_lacking {
+                    self.progress.note(&format!("warning: the history lacks some epochs, so it starts again from epoch {last}"));
+                    self.recorder.restart(&report, &self.selection)?;
+                }
+                self.board.recall(&report.summary);
+                self.board.replace_labels(&report.labels);
             }
-            self.board.replace_labels(&labels);
             self.surveyor.start(pipeline, last)?;
         }
         self.standing.send_modify(|standing| standing.epochs = epochs);
@@ -154,6 +158,12 @@ impl Service {
     /// Has a writer wait for the open epoch.
     pub fn hold(&mut self, writer: Writer) {
         self.writers.push(writer);
+    }
+
+    /// Warns the operator, and all whose writes are in the open epoch.
+    pub fn warn(&mut self, warning: &str) {
+        self.progress.note(warning);
+        self.writers.iter_mut().for_each(|writer| writer.warn(warning));
     }
 
     /// Gives a report the profiles, if those cost next to nothing.
@@ -194,14 +204,12 @@ impl Service {
         self.surveyor.advance(pipeline)
     }
 
-    /// Refuses the writes of the open epoch, those that wait, and any until [`accept`](Self::accept). If the open epoch
-    /// `is_undone`, none of them will ever count.
-    pub fn refuse(&mut self, cause: &Error, is_undone: bool) {
-        let refusal = match cause {
-            Error::Io { .. } | Error::Checkpoint { .. } | Error::Input { .. } if is_undone => {
-                Refusal::new(StatusCode::INSUFFICIENT_STORAGE, format!("the write was not applied: {cause}"))
-            }
-            _ => Refusal::internal(format!("the service has failed: {cause}")),
+    /// Refuses the writes of the open epoch, those that wait, and any until [`accept`](Self::accept). If the service only
+    /// `lacks_room`, it is certain that none of them will count.
+    pub fn refuse(&mut self, cause: &Error, lacks_room: bool) {
+        let refusal = match lacks_room {
+            true => Refusal::new(StatusCode::INSUFFICIENT_STORAGE, format!("the write was not applied: {cause}")),
+            false => Refusal::internal(format!("the service has failed: {cause}")),
         };
         self.queue.refuse(Some(refusal.clone()));
         let waiting = self.queue.take(Duration::ZERO).into_iter().map(|write| write.writer);

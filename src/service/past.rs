@@ -29,7 +29,6 @@ const HEARTBEAT: Duration = Duration::from_secs(15);
 /// A point in the past.
 #[derive(Clone, Copy)]
 pub(crate) enum Moment {
-    Latest,
     Epoch(u64),
     /// Event time where the service has it, and otherwise Unix seconds by the clock.
     Time(f64),
@@ -48,7 +47,6 @@ impl Moment {
 /// A vertex's label as of a moment, in the form of `/api/vertex`. `None` if it had no community then.
 pub(crate) fn vertex_as_of(history: &History, vertex: &str, moment: Moment) -> Result<Option<Value>, Lack> {
     let epoch = match moment {
-        Moment::Latest => history.epochs().saturating_sub(1),
         Moment::Epoch(epoch) => epoch,
         Moment::Time(time) => history.epoch_at(time)?,
     };
@@ -60,6 +58,14 @@ pub(crate) fn vertex_as_of(history: &History, vertex: &str, moment: Moment) -> R
         }
         label
     }))
+}
+
+/// The last of a vertex's changes before an epoch, in the form of `/api/vertex/history`.
+pub(crate) fn vertex_changes(history: &History, vertex: &str, before: u64, limit: usize) -> Result<Value, Lack> {
+    let mut changes = history.trail(vertex, before, limit.saturating_add(1))?;
+    let more = changes.len() > limit;
+    changes.drain(..usize::from(more));
+    Ok(json!({ "vertex": vertex, "oldest_epoch": history.oldest().unwrap_or(0), "changes": changes, "more": more }))
 }
 
 pub(super) fn routes(history: &Arc<History>, board: &ViewState, standing: watch::Receiver<Standing>) -> Vec<Route> {
@@ -112,11 +118,7 @@ fn vertex(history: &History, board: &ViewState, request: &Request) -> Answer {
 
 fn trail(history: &History, request: &Request) -> Answer {
     let (vertex, (_, limit)) = (request.id::<String>()?, request.page()?);
-    let mut changes = history.trail(&vertex, request.number("before")?.unwrap_or(u64::MAX), limit + 1)?;
-    let more = changes.len() > limit;
-    changes.drain(..usize::from(more));
-    let oldest = history.oldest().unwrap_or(0);
-    http::json(&json!({ "vertex": vertex, "oldest_epoch": oldest, "changes": changes, "more": more }))
+    http::json(&vertex_changes(history, &vertex, request.number("before")?.unwrap_or(u64::MAX), limit)?)
 }
 
 /// The first epoch after the one that a client names, if it names one.

@@ -54,9 +54,10 @@ impl Writer {
         (Self { answer, remarks: Remarks::default(), _room: room }, answered)
     }
 
-    pub fn warn(&mut self, warning: String) {
+    /// Takes a line for standard error, if it is a warning.
+    pub fn warn(&mut self, line: &str) {
         let warnings = &mut self.remarks.warnings;
-        warnings.extend((warnings.len() < MOST_WARNINGS).then_some(warning));
+        warnings.extend(line.strip_prefix("warning: ").filter(|_| warnings.len() < MOST_WARNINGS).map(str::to_owned));
     }
 
     pub fn mark_as_repeat(&mut self) {

@@ -26,7 +26,7 @@ const BODY_TIME: Duration = Duration::from_secs(60);
 /// The bodies that are parsed at once. That leaves most of the server's threads to the readers.
 const PARSERS: usize = 8;
 /// What errors call a body, in place of a file's name.
-const BODY: &str = "body";
+pub(crate) const BODY: &str = "body";
 
 const KEY: &str = "Idempotency-Key";
 
@@ -153,7 +153,7 @@ impl Sink for Write {
     }
 
     fn note(&mut self, line: String) {
-        line.strip_prefix("warning: ").into_iter().for_each(|warning| self.writer.warn(warning.to_owned()));
+        self.writer.warn(&line);
     }
 }
 

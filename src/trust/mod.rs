@@ -22,7 +22,7 @@ pub(crate) use self::stability::Stability;
 use crate::comm::communicator::Communicator;
 use crate::communities::state::Hierarchy;
 use crate::graph::shard::Shard;
-use crate::levels::census::{Census, census};
+use crate::levels::census::{ALL_ROWS, Census, census};
 use crate::levels::live::Live;
 use crate::model::label_list::LabelRows;
 use crate::model::profile::Membership;
@@ -94,7 +94,7 @@ async fn findings(
     comm.begin("counting");
     Findings {
         labels: hierarchy.all_labels(comm, shard),
-        census: census(&comm.partition, shard, &hierarchy.levels, false),
+        census: census(&comm.partition, shard, &hierarchy.levels, ALL_ROWS, false),
         memberships: memberships::memberships(graph, &hierarchy.levels[0]).await,
         common: (comm.partition.index == 0).then(|| Common {
             stability,

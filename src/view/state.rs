@@ -126,6 +126,13 @@ impl ViewState {
         state.revision += 1;
     }
 
+    /// Adds an epoch of an earlier process, which came so many `seconds` after the one before.
+    pub fn publish_past(&self, report: &Report, seconds: f64) {
+        let (now, waited) = (Instant::now(), std::time::Duration::try_from_secs_f64(seconds).unwrap_or_default());
+        self.lock().published_at = now.checked_sub(waited).unwrap_or(now);
+        self.publish(report);
+    }
+
     /// Shows the last epoch of the run that this one resumes, without counting it.
     pub fn recall(&self, summary: &Summary) {
         let mut state = self.lock();

@@ -9,10 +9,11 @@ use crate::checkpoint::store::{Checkpoints, Draft};
 use crate::checkpoint::v2::Manifest;
 use crate::checkpoint::v4::{Epoch, Labels, Printed, Updates};
 use crate::checkpoint::v5::Entry;
-use crate::cli::outputs::Outputs;
+use crate::cli::outlet::Outlet;
 use crate::cli::sink::Written;
 use crate::model::chunk::Chunk;
 use crate::model::give_way;
+use crate::service::Receipts;
 use crate::{Error, Pipeline, Report, Result, Summary};
 
 /// A log below this size is replayed in a moment, and is no reason for a snapshot however small those are.
@@ -29,6 +30,10 @@ pub(super) struct Keeper {
     logged_input: usize,
     /// The epochs that have gone to the output.
     printed: u64,
+    /// The length of the log when the last of them had.
+    printed_length: u64,
+    /// Every snapshot holds them, so they outlast a `run` on a service's folder too.
+    pub receipts: Receipts,
     last: LastSnapshot,
     snapshot: Option<Stage>,
     /// Ends with the epochs that the output is then sure to hold.
@@ -54,7 +59,8 @@ enum Stage {
 impl Keeper {
     /// Takes up the `log` that follows the `last` snapshot, after so many epochs have been `printed`.
     pub fn new(store: Checkpoints, log: Writer, every: u64, last: LastSnapshot, printed: u64) -> Self {
-        Self { store, log, earlier_log: None, every, logged_input: 0, printed, last, snapshot: None, sync: None }
+        let (printed_length, receipts) = (log.length, Receipts::default());
+        Self { store, log, earlier_log: None, every, logged_input: 0, printed, printed_length, receipts, last, snapshot: None, sync: None }
     }
 
     pub fn log_updates(&mut self, chunk: &Chunk, rows: Range<usize>, undated: f64) -> Result<()> {
@@ -71,7 +77,7 @@ impl Keeper {
         &mut self,
         report: Report,
         pipeline: &mut Pipeline,
-        outputs: &mut Outputs,
+        outputs: &mut impl Outlet,
         (position, reading): (&Position, usize),
         must_last: bool,
     ) -> Result<()> {
@@ -94,7 +100,7 @@ impl Keeper {
                 self.log(Entry::Printed(Printed { epochs, output_length: None })).and_then(|()| self.log.flush())
             }),
         )?;
-        self.printed = epochs;
+        (self.printed, self.printed_length) = (epochs, self.log.length);
         if is_due && draft.is_none() && (self.is_overgrown() || pipeline.prepare_snapshot()?) {
             draft = Some(self.draft(pipeline, position, false)?);
         }
@@ -153,7 +159,7 @@ impl Keeper {
         Ok(move || jobs.into_iter().try_for_each(|job| job()))
     }
 
-    fn begin_sync(&mut self, outputs: &mut Outputs) -> Result<()> {
+    fn begin_sync(&mut self, outputs: &mut impl Outlet) -> Result<()> {
         let (written, sync_log) = (outputs.written()?, self.sync_later()?);
         let printed = Printed { epochs: self.printed, output_length: written.length() };
         self.sync = Some(spawn(move || sync_log().and_then(|()| written.sync()).map(|()| printed))?);
@@ -161,33 +167,44 @@ impl Keeper {
     }
 
     fn draft(&mut self, pipeline: &mut Pipeline, position: &Position, at_once: bool) -> Result<Draft> {
-        pipeline.begin_snapshot(&mut self.store, position.stored(0..position.inputs.len()), at_once)
+        let mut draft = pipeline.begin_snapshot(&mut self.store, position.stored(0..position.inputs.len()), at_once)?;
+        draft.manifest.service = self.receipts.stored();
+        Ok(draft)
     }
 
     /// Goes on in the log that follows a snapshot, whose last epoch has been printed.
-    fn begin_log(&mut self, mut draft: Draft, outputs: &mut Outputs) -> Result<()> {
+    fn begin_log(&mut self, mut draft: Draft, outputs: &mut impl Outlet) -> Result<()> {
         let (written, Manifest { position, pipeline, .. }) = (outputs.written()?, &mut draft.manifest.base);
         position.output_length = written.length();
         self.last = LastSnapshot { epochs: position.epochs, solved_at: pipeline.shared.solved_at, ..self.last };
         self.log.flush()?;
         self.earlier_log = Some(std::mem::replace(&mut self.log, draft.begin_log()?));
+        self.printed_length = self.log.length;
         self.snapshot = Some(Stage::Writing(Box::new(draft), written));
         Ok(())
     }
 
     /// Leaves all that has been printed on disk, without a new snapshot. An epoch may be open.
-    pub fn settle(&mut self, pipeline: &mut Pipeline, outputs: &mut Outputs) -> Result<()> {
+    pub fn settle(&mut self, pipeline: &mut Pipeline, outputs: &mut impl Outlet) -> Result<()> {
         self.attend(pipeline, true)?;
         self.begin_sync(outputs)?;
         self.attend(pipeline, true)?;
         self.sync_later()?()
     }
 
+    /// After a failure, takes all that has not been printed out of the log, so that no resume applies it.
+    pub fn give_up(mut self, pipeline: &mut Pipeline) -> Result<()> {
+        // Nothing may go on writing to the folder once its lock is free. Whatever else has failed is lost in any case.
+        self.sync.take().map(JoinHandle::join);
+        drop(self.attend(pipeline, true));
+        self.log.cut_back(self.printed_length)
+    }
+
     /// Leaves a snapshot of the last epoch, so that nothing has to be replayed. The position may have `moved` since.
     pub fn finish(
         &mut self,
         pipeline: &mut Pipeline,
-        outputs: &mut Outputs,
+        outputs: &mut impl Outlet,
         position: &Position,
         moved: bool,
     ) -> Result<()> {

@@ -3,56 +3,41 @@
 mod advice;
 mod args;
 mod cutting;
+mod engine;
+mod given;
 mod keeper;
 mod position;
 mod resume;
+mod serving;
 mod session;
 mod slips;
 mod span;
 
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 pub(super) use self::args::Args;
 use self::cutting::Cutting;
-use self::resume::{Restored, Start};
+pub(super) use self::engine::EngineArgs;
+use self::resume::Opened;
+pub(super) use self::serving::{Plan, serve};
 use self::session::{Ending, Session};
 use super::outputs::Outputs;
-use crate::checkpoint::store::Checkpoints;
 use crate::io::feed::{self, Input};
-use crate::io::input::{Lengths, read_communities};
-use crate::io::{kafka, stall};
+use crate::io::kafka;
 use crate::view::Progress;
 use crate::{Pipeline, Result};
 
 pub(super) fn run(args: Args) -> Result<()> {
     let progress = if args.timings { Progress::timed() } else { Progress::new() };
-    let (settings, cutting, cluster) = (args.settings(), args.cutting()?, args.cluster()?);
+    let (settings, cutting, cluster) = (args.engine.settings(), args.cutting()?, args.engine.cluster()?);
     settings.check()?;
-    let inputs = if args.leads() { args.inputs()? } else { Vec::new() };
-    let stop = cluster.as_ref().map_or_else(Arc::default, |cluster| Arc::clone(&cluster.stop));
-    super::stop_on_signals(&stop)?;
-    let pipeline = match cluster {
-        Some(cluster) => cluster.join_watched(settings, super::watcher(&progress))?,
-        None => Some(Pipeline::watched(settings, super::watcher(&progress))?),
-    };
-    let Some(mut pipeline) = pipeline else { return Ok(()) };
-    let outcome = lead(args, cutting, inputs, &mut pipeline, &progress, &stop);
-    progress.clear();
-    match outcome {
-        Ok(outputs) => {
-            progress.begin("stopping");
-            pipeline.finish()?;
-            progress.note_times();
-            outputs.linger(&stop);
-            Ok(())
-        }
-        Err(error) => {
-            pipeline.abandon(&error);
-            Err(error)
-        }
-    }
+    let inputs = if args.engine.leads() { args.inputs()? } else { Vec::new() };
+    let lead = |pipeline: &mut _, stop: &_| lead(args, cutting, inputs, pipeline, &progress, stop);
+    let Some((outputs, stop)) = engine::drive(settings, cluster, &progress, lead)? else { return Ok(()) };
+    progress.note_times();
+    outputs.linger(&stop);
+    Ok(())
 }
 
 /// The part of process 0: resumes if it can, reads the inputs, and writes the outputs.
@@ -64,34 +49,14 @@ fn lead(
     progress: &Progress,
     stop: &Arc<AtomicBool>,
 ) -> Result<Outputs> {
-    let pins = Vec::from_iter(given_in(args.pin.as_deref())?.into_iter().map(|(vertex, path)| (vertex, path[0])));
-    let mut reading = args.reading();
-    let terms = [args.settings().analysis.terms(), args.terms(&cutting), vec![pins_term(&pins)]].concat();
-    let mut store = args.checkpoint.as_ref().map(|folder| Checkpoints::open(folder, terms)).transpose()?;
-    let snapshot = store.as_mut().map(|store| store.newest(|warning| progress.note(&warning))).transpose()?.flatten();
-    pipeline.has_equal_weights = args.has_equal_weights();
-    let restored = snapshot.map(|snapshot| Restored::from(snapshot, pipeline, progress)).transpose()?;
-    let is_fresh = restored.is_none();
-    // A checkpoint holds the communities that were given, those of vertices yet to come included.
-    if is_fresh {
-        let starts = given_in(args.start_labels.as_deref())?;
-        starts.iter().try_for_each(|(vertex, path)| pipeline.start_path(vertex, path))?;
-        pins.iter().try_for_each(|(vertex, id)| pipeline.pin(vertex, *id))?;
-    }
+    let given = args.engine.given()?;
+    args.engine.prepare(pipeline);
+    let opened = Opened::new(args.checkpoint.as_deref(), args.terms(&cutting), &given, pipeline, progress)?;
+    let (is_fresh, reading) = (opened.is_fresh(), opened.adapt(args.reading()));
     let client = kafka::Options { stop: Arc::clone(stop), listener: Some(Arc::new(progress.clone())), ..args.kafka() };
-    if store.as_ref().is_some_and(Checkpoints::has_raw_times) {
-        reading.lengths = Lengths::Bare;
-    }
     let title = inputs.iter().map(Input::to_string).collect::<Vec<_>>().join(", ");
-    let kept = restored.as_ref().map_or(Some(0), Restored::output_length);
-    let mut outputs = Outputs::open(args.output, &client, title, kept, pipeline, progress)?;
-    let mut start = match store.map(|store| (store, args.checkpoint_every)) {
-        Some(store) => match restored {
-            Some(restored) => restored.catch_up(store, pipeline, &mut outputs, cutting.event_time)?,
-            None => Start::afresh(store, pipeline)?,
-        },
-        None => Start::default(),
-    };
+    let mut outputs = Outputs::open(args.output, &client, title, opened.output_length(), pipeline, progress)?;
+    let mut start = opened.start(args.checkpoint_every, pipeline, &mut outputs, cutting.event_time)?;
     start.position.fit(&inputs)?;
     let sources = inputs.iter().cloned().zip(start.position.inputs.iter().map(|read| read.bookmarks.clone())).collect();
     let gauges = client.gauges.clone();
@@ -100,28 +65,9 @@ fn lead(
     if outcome.inspect_err(|_| drop(outputs.idle()))? == Ending::Unopened {
         return Ok(outputs);
     }
-    if is_fresh && let Some(warning) = advice::on_given(pipeline, &pins) {
+    if is_fresh && let Some(warning) = advice::on_given(pipeline, &given.pins) {
         progress.note(&warning);
     }
     progress.begin("writing");
     outputs.finish(pipeline).map(|()| outputs)
-}
-
-/// The communities in the file of `--pin` or `--start-labels`, which may be a pipe.
-fn given_in(path: Option<&Path>) -> Result<Vec<(String, Vec<u64>)>> {
-    match path {
-        None => Ok(Vec::new()),
-        Some(path) if path.is_file() => read_communities(path),
-        Some(path) => stall::watch(|| read_communities(path)),
-    }
-}
-
-/// The term by which a resumed run notices other pins. The order of the rows does not matter.
-fn pins_term(pins: &[(String, u64)]) -> (String, String) {
-    let hashes = pins.iter().map(|(vertex, id)| crc32fast::hash(format!("{id} {vertex}").as_bytes()));
-    let checksum = hashes.fold(0, u32::wrapping_add);
-    (
-        "pins".to_owned(),
-        if pins.is_empty() { "none".to_owned() } else { format!("{} (checksum {checksum:08x})", pins.len()) },
-    )
 }

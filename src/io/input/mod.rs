@@ -7,6 +7,7 @@
 
 #[cfg(any(feature = "kafka", test))]
 pub(crate) mod avro;
+mod body;
 mod captured;
 mod classes;
 mod code_page;
@@ -52,6 +53,7 @@ mod xml;
 use std::path::Path;
 use std::rc::Rc;
 
+pub(crate) use body::read_body;
 pub(crate) use classes::{read_classes, read_communities};
 pub(crate) use header::{find_ends, has_index};
 #[cfg(any(feature = "kafka", test))]

@@ -29,7 +29,7 @@ pub(super) struct Source {
     /// For a part of a folder, the columns and values in the names of the folders around it, such as `day=3`.
     pub partition: Vec<(String, String)>,
     reader: Box<dyn Read>,
-    compression: Option<&'static str>,
+    pub compression: Option<&'static str>,
     /// A second handle on a regular file, for a format that is read out of order.
     file: Option<File>,
     /// Bytes that have been looked at, and are still to be read.

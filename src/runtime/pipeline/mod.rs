@@ -8,9 +8,10 @@ mod given;
 mod intake;
 mod keyed;
 mod memory;
-mod profiles;
+pub(crate) mod profiles;
 pub(crate) mod progress;
 mod saved;
+pub(crate) mod slices;
 pub(crate) mod trust;
 
 use std::time::Instant;
@@ -93,7 +94,7 @@ pub struct Pipeline {
     described: Wanted,
     alerts: Alerts,
     /// When a report is next to hold a survey, if reports are to hold any.
-    next_survey: Option<Instant>,
+    next_survey: Option<profiles::SurveyBudget>,
 }
 
 #[derive(Clone, Copy, Default)]

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::Pipeline;
 use crate::dataflow::command::Command;
-use crate::levels::census::{Census, Cut, GroupHeading};
+use crate::levels::census::{ALL_ROWS, Census, Cut, GroupHeading};
 use crate::model::error::Result;
 use crate::model::profile::{Edge, Neighbour, Profile, RankedMember, Survey, SurveyedGroup, TOP_MEMBERS};
 
@@ -16,9 +16,35 @@ const SURVEY_PERIOD: u32 = 10;
 /// Unused time is saved up over this long, so that a short burst of epochs ends with a current survey.
 const SURVEY_CREDIT: Duration = Duration::from_secs(2);
 
+/// Keeps surveys to their part of the time.
+#[derive(Clone, Copy)]
+pub(crate) struct SurveyBudget {
+    due: Instant,
+}
+
+impl SurveyBudget {
+    pub fn new() -> Self {
+        Self { due: with_credit(Instant::now()) }
+    }
+
+    /// The time until there may be more surveying.
+    pub fn pause(&self) -> Duration {
+        self.due.saturating_duration_since(Instant::now())
+    }
+
+    /// Charges the time since `start`.
+    pub fn spend(&mut self, start: Instant) {
+        self.due = self.due.clamp(with_credit(start), start) + SURVEY_PERIOD * start.elapsed();
+    }
+}
+
+fn with_credit(now: Instant) -> Instant {
+    now.checked_sub(SURVEY_CREDIT).unwrap_or(now)
+}
+
 /// How much of each group to describe.
 #[derive(Clone, Copy, PartialEq)]
-enum Detail {
+pub(super) enum Detail {
     ProfileOnly,
     MembersAndNeighbours,
 }
@@ -64,7 +90,8 @@ impl Pipeline {
     /// The profiles with every member and neighbour.
     pub(crate) fn survey(&mut self) -> Result<Survey> {
         let parts = self.census(Detail::MembersAndNeighbours)?;
-        let mut survey = Survey { groups: self.groups_in(parts, Detail::MembersAndNeighbours), ..Survey::default() };
+        let groups = groups_in(parts, Detail::MembersAndNeighbours, |vertex| self.names.name(vertex));
+        let mut survey = Survey { groups, ..Survey::default() };
         let communities = survey.groups.iter().take_while(|group| group.profile.parent.is_none());
         let mut is_member = Vec::new();
         for member in communities.flat_map(|group| &group.members) {
@@ -82,33 +109,40 @@ impl Pipeline {
 
     /// Has reports hold a survey from now on, as often as that is cheap.
     pub(crate) fn keep_surveying(&mut self) {
-        let now = Instant::now();
-        self.next_survey = Some(now.checked_sub(SURVEY_CREDIT).unwrap_or(now));
+        self.next_survey = Some(SurveyBudget::new());
     }
 
     pub(super) fn survey_if_due(&mut self, was_solved: bool) -> Result<Option<Arc<Survey>>> {
-        let Some(due) = self.next_survey else { return Ok(None) };
-        let start = Instant::now();
-        if start < due && !was_solved {
+        if !self.next_survey.is_some_and(|budget| was_solved || budget.pause().is_zero()) {
             return Ok(None);
         }
-        let survey = self.survey()?;
-        let earliest = start.checked_sub(SURVEY_CREDIT).unwrap_or(start);
-        self.next_survey = Some(due.clamp(earliest, start) + SURVEY_PERIOD * start.elapsed());
+        let (start, survey) = (Instant::now(), self.survey()?);
+        self.next_survey.iter_mut().for_each(|budget| budget.spend(start));
         Ok(Some(Arc::new(survey)))
     }
 
     fn census(&mut self, detail: Detail) -> Result<Vec<Census>> {
-        let replies = self.pool.ask(Command::Census { cuts: detail == Detail::MembersAndNeighbours })?;
+        let replies = self.pool.ask(Command::Census { cuts: detail == Detail::MembersAndNeighbours, rows: ALL_ROWS })?;
         Ok(replies.into_iter().map(|reply| reply.census).collect())
     }
 
     /// The profiles that the workers' counts add up to.
     pub(super) fn profiles_in(&self, parts: Vec<Census>) -> Vec<Profile> {
-        self.groups_in(parts, Detail::ProfileOnly).into_iter().map(|group| group.profile).collect()
+        let groups = groups_in(parts, Detail::ProfileOnly, |vertex| self.names.name(vertex));
+        groups.into_iter().map(|group| group.profile).collect()
     }
 
-    fn groups_in(&self, mut parts: Vec<Census>, detail: Detail) -> Vec<SurveyedGroup> {
+    /// Every edge once, in the order of its ends' numbers. Costs O(edges · log workers).
+    pub(crate) fn edge_list(&mut self) -> Result<Vec<Edge>> {
+        let mut edges: Vec<Edge> = self.pool.ask(Command::Edges)?.into_iter().flat_map(|reply| reply.edges).collect();
+        // Each worker's list is in order already, and the stable sort merges such runs.
+        edges.sort_by_key(|edge| edge.ends);
+        Ok(edges)
+    }
+}
+
+    /// Adds the workers' counts up. The `name` of a vertex's number is its id.
+pub(super) fn groups_in<'a>(mut parts: Vec<Census>, detail: Detail, name: impl Fn(u32) -> &'a str) -> Vec<SurveyedGroup> {
         let headings = std::mem::take(&mut parts[0].groups);
         let mut groups: Vec<SurveyedGroup> = headings.iter().map(blank_group).collect();
         let mut cuts = Vec::new();
@@ -130,21 +164,12 @@ impl Pipeline {
             }
             members.sort_unstable_by_key(rank);
             let top = members.iter().take(TOP_MEMBERS);
-            profile.top = top.map(|member| self.names.name(member.vertex).to_owned()).collect();
+            profile.top = top.map(|member| name(member.vertex).to_owned()).collect();
         }
         groups
             .sort_unstable_by_key(|group| (group.profile.level, Reverse(group.profile.size), group.profile.community));
         groups
     }
-
-    /// Every edge once, in the order of its ends' numbers. Costs O(edges · log workers).
-    pub(crate) fn edge_list(&mut self) -> Result<Vec<Edge>> {
-        let mut edges: Vec<Edge> = self.pool.ask(Command::Edges)?.into_iter().flat_map(|reply| reply.edges).collect();
-        // Each worker's list is in order already, and the stable sort merges such runs.
-        edges.sort_by_key(|edge| edge.ends);
-        Ok(edges)
-    }
-}
 
 fn blank_group(&GroupHeading { id, parent, level, size }: &GroupHeading) -> SurveyedGroup {
     SurveyedGroup {

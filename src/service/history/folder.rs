@@ -42,6 +42,11 @@ pub(super) fn of(checkpoint: &Path) -> PathBuf {
     checkpoint.join("history")
 }
 
+/// A file that may be written to learn whether the disk has room. One that a crash leaves is written over.
+pub(crate) fn scratch_file(checkpoint: &Path) -> PathBuf {
+    of(checkpoint).join("probe")
+}
+
 fn list(folder: &Path) -> io::Result<Vec<Name>> {
     let paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
     let mut names: Vec<_> = paths.iter().filter_map(|path| Name::of(path)).collect();

@@ -20,6 +20,7 @@ use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use serde::Serialize;
 
+pub(crate) use self::folder::scratch_file;
 use self::format::{BLOCK_BYTES, Stamp};
 pub(crate) use self::format::{Block, LabelRecord, kind_of, lines};
 pub(super) use self::recorder::Recorder;
