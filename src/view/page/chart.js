@@ -1,6 +1,6 @@
 // The frame that every chart over time shares: axes, paths and a cursor.
 
-import { drawing, shape, showTip } from "./dom.js";
+import { drawing, hideTip, shape, showTip } from "./dom.js";
 import { compact, dated, grouped, isDate, moment } from "./words.js";
 
 /**
@@ -118,16 +118,32 @@ export class TimeChart {
   }
 
   /**
-   * Shows the figures of the frame under the pointer.
+   * Shows the figures of the frame under the pointer, or of the one that the left and right keys have reached.
    * @param {(frame: Frame) => [Child, string][]} describe
    */
   follow(describe) {
-    const cursor = shape(this.svg, "path", { class: "cursor" });
-    this.svg.addEventListener("pointerleave", () => cursor.removeAttribute("d"));
-    this.svg.addEventListener("pointermove", (pointer) => {
-      const frame = this.nearest(pointer.clientX - this.svg.getBoundingClientRect().left);
-      cursor.setAttribute("d", `M${this.x(frame.epoch)} ${this.top}V${this.bottom}`);
-      showTip(pointer, dated(frame), describe(frame));
+    const { svg, frames } = this;
+    const cursor = shape(svg, "path", { class: "cursor" });
+    let at = frames.length;
+    const point = (/** @type {Frame} */ frame, /** @type {number} */ clientY) => {
+      const x = this.x(frame.epoch);
+      at = frames.indexOf(frame);
+      cursor.setAttribute("d", `M${x} ${this.top}V${this.bottom}`);
+      showTip({ clientX: svg.getBoundingClientRect().left + x, clientY }, dated(frame), describe(frame));
+    };
+    const leave = () => {
+      cursor.removeAttribute("d");
+      hideTip();
+    };
+    svg.setAttribute("tabindex", "0");
+    svg.addEventListener("pointerleave", leave);
+    svg.addEventListener("blur", leave);
+    svg.addEventListener("pointermove", ({ clientX, clientY }) =>
+      point(this.nearest(clientX - svg.getBoundingClientRect().left), clientY),
+    );
+    svg.addEventListener("keydown", ({ key, altKey }) => {
+      const frame = frames[key === "ArrowLeft" ? at - 1 : key === "ArrowRight" ? at + 1 : -1];
+      if (frame && !altKey) point(frame, svg.getBoundingClientRect().top);
     });
   }
 }

@@ -1,8 +1,10 @@
 // One community or group, opened: its profile, members, neighbours, history and lower levels.
 
+import { address, findVertex, openGroup } from "./address.js";
 import { TimeChart } from "./chart.js";
-import { bar, byId, drawing, explain, figure, html, named, pager, pickable, refill } from "./dom.js";
-import { eventRow } from "./overview.js";
+import { bar, byId, drawing, explain, figure, html, named, pager, pageWithin, pickable, refill } from "./dom.js";
+import { fateOf } from "./fate.js";
+import { Feed } from "./feed.js";
 import { drawTreemap } from "./treemap.js";
 import { groupTrust, showShared } from "./trust.js";
 import { colour, counted, grouped, share, titled } from "./words.js";
@@ -10,62 +12,80 @@ import { colour, counted, grouped, share, titled } from "./words.js";
 const MEMBERS_PAGE = 10;
 const MOST_NEIGHBOURS = 8;
 const MOST_TILES = 600;
-const MOST_OWN_EVENTS = 4;
+const HISTORY_PAGE = 4;
 
 export class CommunityView {
-  /**
-   * @param {Source} source @param {() => View} currentView @param {(group: number) => void} open
-   * @param {(vertex: string) => void} find
-   */
-  constructor(source, currentView, open, find) {
-    this.find = find;
+  /** @param {Source} source @param {() => View} currentView */
+  constructor(source, currentView) {
     this.source = source;
     this.currentView = currentView;
-    this.open = open;
-    /** @type {number | null} */
-    this.group = null;
-    this.offset = 0;
+    this.feed = new Feed("history", "events", HISTORY_PAGE, source);
+    /** The group on show, and the last that was heard of it. */
+    this.group = /** @type {number | null} */ (null);
+    this.detail = /** @type {Detail | null} */ (null);
     this.requests = 0;
   }
 
   /**
-   * Shows a group, unless a later request overtakes this one. Returns the community that it lies in.
+   * Shows a group, unless a later request overtakes this one. What is on show stays until there is something better.
    * @param {number} group
    */
-  async show(group, offset = 0) {
-    [this.group, this.offset] = [group, offset];
+  async show(group) {
     const request = ++this.requests;
-    const asked = Promise.all([this.source.detail(group, offset, MEMBERS_PAGE), this.source.levels(group, MOST_TILES)]);
-    const answer = await asked.catch(() => undefined);
-    if (request !== this.requests) return undefined;
-    const [detail, levels] = answer ?? [null, null];
+    const answer = await this.inquire(group).catch(() => undefined);
+    if (request !== this.requests) return;
     byId("community").hidden = false;
-    byId("community-body").hidden = !detail;
-    if (!detail) {
-      byId("community-title").replaceChildren(`Community ${group}`);
-      byId("community-note").textContent = answer
-        ? "No community or group has this id now."
-        : "The server did not answer. The run may have ended.";
-      return null;
+    if (!answer) {
+      if (group !== this.group) this.notify(`The server does not answer, so ${group} cannot be opened.`);
+      return;
     }
-    this.showProfile(detail);
-    this.showMembers(detail);
-    this.showNeighbours(detail);
-    showShared(detail.shared, this.find);
-    // What is shown decides the width of the rest, so the drawings come last.
-    const { history } = this.currentView();
-    byId("levels-part").hidden = !levels?.total;
-    byId("history-part").hidden = detail.parent !== null || history.frames.length < 2;
-    if (levels?.total) this.showLevels(detail, levels);
-    if (!byId("history-part").hidden) this.showHistory(detail, history);
-    return detail.path[0];
+    const { detail, offset, levels, fate } = answer;
+    this.detail = detail ?? (group === this.group ? this.detail : null);
+    this.group = group;
+    byId("community-body").hidden = !this.detail;
+    byId("community-body").classList.toggle("past", !detail);
+    this.notify(...(fate?.words ?? []));
+    if (detail) {
+      this.showProfile(detail);
+      this.showMembers(detail, offset);
+      this.showNeighbours(detail);
+      showShared(detail.shared);
+      // What is shown decides the width of the rest, so the drawings come last.
+      this.showLevels(detail, levels);
+    } else if (!this.detail) {
+      refill("community-title", named(group, "Community "), html("span", "members", titled(fate?.top ?? [], 5)));
+    }
+    await this.showHistory(group, this.detail ? this.detail.parent === null : Boolean(fate?.isKnown));
+  }
+
+  /** @param {number} group */
+  async inquire(group) {
+    const { source } = this;
+    const wanted = address.number("members") ?? 0;
+    const [first, levels] = await Promise.all([
+      source.detail(group, wanted, MEMBERS_PAGE),
+      source.levels(group, MOST_TILES),
+    ]);
+    const { latest } = this.currentView();
+    // The profiles may be some epochs behind, and still have a community that has ended.
+    if (!first || (first.parent === null && latest && first.epoch !== latest.epoch && !(group in latest.sizes))) {
+      const last = group === this.group ? this.detail : null;
+      return { detail: null, offset: 0, levels: null, fate: await fateOf(group, last, source, this.currentView()) };
+    }
+    const offset = pageWithin(wanted, MEMBERS_PAGE, first.listed ?? first.size);
+    return { detail: offset === wanted ? first : await source.detail(group, offset, MEMBERS_PAGE), offset, levels };
+  }
+
+  /** @param {Child[]} words */
+  notify(...words) {
+    refill("community-news", ...words);
   }
 
   /** @param {Detail} detail */
   showProfile({ community, path, top, size, inside_edges, outside_edges, conductance, stability, rating }) {
     const steps = path.map((id, depth) => {
       const name = depth ? `Group ${id}` : named(id, "Community ");
-      return id === community ? name : pickable(html("button", "step", name), `step-${id}`, () => this.open(id));
+      return id === community ? name : pickable(html("button", "step", name), `step-${id}`, () => openGroup(id));
     });
     refill("community-title", ...steps, html("span", "members", titled(top, 5)));
     const ends = 2 * inside_edges + outside_edges;
@@ -81,19 +101,21 @@ export class CommunityView {
     );
   }
 
-  /** @param {Detail} detail */
-  showMembers({ community, path, members, size, listed = size }) {
+  /** @param {Detail} detail @param {number} offset */
+  showMembers({ path, members, size, listed = size }, offset) {
     const most = Math.max(1, ...members.map((member) => member.inside_edges));
-    const rows = members.map(({ vertex, inside_edges, degree }) => {
+    const rows = members.map(({ vertex, inside_edges, degree }, at) => {
       const links = html("span", "soft", `${grouped(inside_edges)} of ${grouped(degree)}`);
-      return html("li", "", html("span", "id", vertex), bar(inside_edges / most, path[0]), links);
+      const row = html("button", "row", html("span", "id", vertex), bar(inside_edges / most, path[0]), links);
+      return pickable(row, `member-${at}`, () => findVertex(vertex));
     });
     byId("members-note").textContent =
       listed < size
         ? `By their links inside, of all that they have. This file lists the first ${grouped(listed)}.`
         : "By their links inside, of all that they have.";
-    refill("members-pager", ...pager("members", this.offset, MEMBERS_PAGE, listed, (to) => this.show(community, to)));
-    byId("members").replaceChildren(...rows);
+    const turn = (/** @type {number} */ to) => address.go({ members: to || null });
+    refill("members-pager", ...pager("members", offset, MEMBERS_PAGE, listed, turn));
+    refill("members", ...rows);
   }
 
   /** @param {Detail} detail */
@@ -111,31 +133,35 @@ export class CommunityView {
         bar(edges / neighbours[0].edges, parent === null ? community : path[0]),
         html("span", "soft", grouped(edges)),
       );
-      return pickable(row, `neighbour-${community}`, () => this.open(community));
+      return pickable(row, `neighbour-${community}`, () => openGroup(community));
     });
     refill("neighbours", ...rows);
   }
 
-  /** @param {Detail} detail @param {ProfileList} levels */
-  showLevels(detail, { total, profiles }) {
-    byId("levels-note").textContent = `${counted(total, "group")} at all depths, sized by members. Pick one.`;
+  /** @param {Detail} detail @param {ProfileList | null} levels */
+  showLevels(detail, levels) {
+    const total = levels?.total ?? 0;
+    byId("levels-part").hidden = total === 0 && !this.currentView().levels;
+    byId("levels-part").classList.toggle("bare", total === 0);
+    byId("levels-note").textContent = total
+      ? `${counted(total, "group")} at all depths, sized by members. Pick one.`
+      : "None: no division of it beats chance. --max-size N divides it all the same.";
     const { svg, width, height } = drawing("levels", "The groups within");
-    svg.setAttribute("role", "group");
-    const options = { fill: colour(detail.path[0]), open: this.open };
-    drawTreemap(svg, { x: 0, y: 0, width, height }, detail, profiles, options);
+    if (levels?.total) drawTreemap(svg, { x: 0, y: 0, width, height }, detail, levels.profiles, colour(detail.path[0]));
   }
 
-  /** @param {Detail} detail @param {View["history"]} history */
-  showHistory({ community }, { frames, events }) {
-    const own = events.filter(({ from, to }) => from.includes(community) || to.includes(community));
-    byId("own-events").replaceChildren(...own.slice(-MOST_OWN_EVENTS).reverse().map(eventRow));
+  /** @param {number} community @param {boolean} isCommunity Lower groups have no events and no sizes over time. */
+  async showHistory(community, isCommunity) {
+    const { frames } = this.currentView().history;
+    byId("history-part").hidden = !isCommunity || frames.length < 2;
+    if (byId("history-part").hidden) return;
+    await this.feed.show(community);
     const sizeIn = (/** @type {Frame} */ frame) => frame.sizes.find(([id]) => id === community)?.[1];
-    const sizes = frames.map(sizeIn);
-    const highest = Math.max(...sizes.map((size) => size ?? 0));
+    const sizes = frames.map((frame) => sizeIn(frame) ?? 0);
+    const highest = Math.max(...sizes);
     if (highest === 0) return explain("own-sizes", "Sizes are kept only for the largest communities.");
     const chart = new TimeChart("own-sizes", "Its members over time", frames, highest);
-    const filled = sizes.map((size) => size ?? 0);
-    chart.area(filled, "band").setAttribute("fill", colour(community));
+    chart.area(sizes, "band").setAttribute("fill", colour(community));
     chart.follow((frame) => [["Members", sizeIn(frame)?.toLocaleString("en") ?? "–"]]);
   }
 }

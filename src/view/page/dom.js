@@ -33,14 +33,16 @@ export function shape(parent, tag, attributes, text = "") {
 }
 
 /**
- * Replaces a plot with an empty drawing of its size.
+ * Replaces a plot with an empty drawing of its size. The focus returns to the shape with its id, once that is drawn.
  * @param {string} id @param {string} label
  */
 export function drawing(id, label) {
   const host = byId(id);
   const { clientWidth: width, clientHeight: height } = host;
+  const focused = host.querySelector(":focus")?.id;
+  if (focused) queueMicrotask(() => document.getElementById(focused)?.focus({ preventScroll: true }));
   host.replaceChildren();
-  const svg = shape(host, "svg", { width, height, role: "img", "aria-label": label });
+  const svg = shape(host, "svg", { id: `${id}-drawing`, width, height, role: "img", "aria-label": label });
   svg.addEventListener("pointerleave", hideTip);
   return { svg, width, height };
 }
@@ -104,6 +106,13 @@ export function refill(id, ...children) {
 }
 
 /**
+ * The offset of a page, or that of the last page if the list has become too short for it.
+ * @param {number} offset @param {number} length @param {number} total
+ */
+export const pageWithin = (offset, length, total) =>
+  offset < total ? offset : Math.max(0, Math.ceil(total / length) - 1) * length;
+
+/**
  * The range of a list that is shown, and buttons to the pages on either side.
  * @param {string} list @param {number} offset @param {number} length @param {number} total
  * @param {(offset: number) => unknown} turn
@@ -112,12 +121,14 @@ export function pager(list, offset, length, total, turn) {
   if (total <= length && offset === 0) return [];
   const button = (/** @type {string} */ sign, /** @type {string} */ way, /** @type {number} */ to) =>
     Object.assign(
-      pickable(html("button", "", sign), `${list}-${way.toLowerCase()}`, () => turn(to)),
-      { title: `${way} page`, disabled: to < 0 || (to > offset && to >= total) },
+      pickable(html("button", "", sign), `${list}-${way.toLowerCase()}`, () => to !== offset && turn(to)),
+      // A button that is truly disabled would drop the focus on the last page.
+      { title: `${way} page`, ariaLabel: `${way} page`, ariaDisabled: String(to === offset) },
     );
   const [first, last] = [offset + 1, offset + length].map((rank) => grouped(Math.min(rank, total)));
   const range = html("span", "soft", `${first}–${last} of ${grouped(total)}`);
-  return [range, button("‹", "Previous", offset - length), button("›", "Next", offset + length)];
+  const next = offset + length < total ? offset + length : offset;
+  return [range, button("‹", "Previous", Math.max(0, offset - length)), button("›", "Next", next)];
 }
 
 /**
@@ -133,12 +144,20 @@ export function fitted(text, width) {
 }
 
 /**
- * Acts on the release of the main button. A click would be lost whenever a live page redraws during the press.
- * @param {Element} element @param {() => void} act
+ * Makes a shape a button. It acts on the release, since a click is lost whenever a live page redraws during the press.
+ * Only a drawing's first button is a stop for Tab, and the arrow keys reach the others.
+ * @param {SVGElement} element @param {string} label @param {() => void} act
  */
-export function onRelease(element, act) {
-  element.addEventListener("pointerup", (pointer) => {
-    if (pointer instanceof PointerEvent && pointer.button === 0) act();
+export function asButton(element, label, act) {
+  element.setAttribute("tabindex", element.ownerSVGElement?.querySelector("[role=button]") ? "-1" : "0");
+  element.setAttribute("role", "button");
+  element.setAttribute("aria-label", label);
+  element.ownerSVGElement?.setAttribute("role", "group");
+  element.addEventListener("pointerup", ({ button }) => button === 0 && act());
+  element.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" && event.key !== " ") return;
+    event.preventDefault();
+    act();
   });
 }
 
@@ -158,7 +177,7 @@ export function describeOnHover(element, { community, parent, top, size, conduct
   );
 }
 
-/** @param {MouseEvent} pointer @param {Child} heading @param {[Child, string][]} rows */
+/** @param {{ clientX: number, clientY: number }} pointer @param {Child} heading @param {[Child, string][]} rows */
 export function showTip(pointer, heading, rows) {
   const tip = byId("tip");
   const lines = rows.map(([name, value]) => html("div", "", html("span", "soft", name), value));

@@ -1,6 +1,7 @@
 // The map: a disc for each community, and a line for the edges between two.
 
-import { byId, describeOnHover, drawing, explain, fitted, onRelease, shape } from "./dom.js";
+import { openGroup } from "./address.js";
+import { asButton, byId, describeOnHover, drawing, explain, fitted, shape } from "./dom.js";
 import { ASPECT, layOut } from "./layout.js";
 import { colour, counted, grouped, share } from "./words.js";
 
@@ -15,9 +16,7 @@ const THICKEST_LINK = 12;
 const LINE = 14;
 
 export class MapView {
-  /** @param {(community: number) => void} open */
-  constructor(open) {
-    this.open = open;
+  constructor() {
     /** @type {Map<number, import("./layout.js").Place>} */
     this.places = new Map();
     /** @type {Map<number, Element>} */
@@ -36,9 +35,7 @@ export class MapView {
     }
     byId("map-note").textContent = mapNote(map, latest);
     this.places = layOut(map.discs, map.links, this.places);
-    const focused = byId("map").querySelector(":focus")?.id;
     const { svg, width, height } = drawing("map", "Map of the communities");
-    svg.setAttribute("role", "group");
     const scale = Math.max(1, Math.min((width - 8) / ASPECT, height - 8));
     const placeOf = (/** @type {number} */ community) => {
       const { x, y, r } = this.places.get(community) ?? { x: 0, y: 0, r: 0 };
@@ -47,7 +44,6 @@ export class MapView {
     this.drawLinks(svg, map, placeOf);
     this.discs.clear();
     for (const profile of map.discs) this.drawDisc(svg, profile, placeOf(profile.community));
-    if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
     this.select(this.selected);
   }
 
@@ -79,10 +75,9 @@ export class MapView {
   drawDisc(svg, profile, { x, y, r }) {
     const { community, size, top } = profile;
     const label = `Community ${community}, ${counted(size, "member")}: ${top.join(", ")}`;
-    const disc = shape(svg, "g", { id: `disc-${community}`, class: "community", role: "button", "aria-label": label });
+    const disc = shape(svg, "g", { id: `disc-${community}`, class: "community" });
+    asButton(disc, label, () => openGroup(community));
     disc.classList.toggle("arbitrary", profile.rating === "arbitrary");
-    // The list of communities reaches the small ones by keyboard, without hundreds of stops here.
-    if (r >= NAMED_RADIUS) disc.setAttribute("tabindex", "0");
     const circle = { cx: x.toFixed(1), cy: y.toFixed(1), r: r.toFixed(1) };
     shape(disc, "circle", { ...circle, class: "backing" });
     shape(disc, "circle", { ...circle, class: "tint", fill: colour(community), stroke: colour(community) });
@@ -99,12 +94,6 @@ export class MapView {
     describeOnHover(disc, profile);
     disc.addEventListener("pointerenter", () => this.highlight(community));
     disc.addEventListener("pointerleave", () => this.highlight(this.selected));
-    onRelease(disc, () => this.open(community));
-    disc.addEventListener("keydown", (event) => {
-      if (!(event instanceof KeyboardEvent) || !["Enter", " "].includes(event.key)) return;
-      event.preventDefault();
-      this.open(community);
-    });
     this.discs.set(community, disc);
   }
 

@@ -1,9 +1,7 @@
-// The parts of the page that are text: headline figures and the list of events.
+// The headline: the state of the run, and its main figures.
 
-import { byId, figure, html, named } from "./dom.js";
-import { compact, counted, dated, finite, grouped, isDate, moment } from "./words.js";
-
-const MOST_EVENTS = 200;
+import { byId, figure } from "./dom.js";
+import { compact, counted, finite, grouped, moment } from "./words.js";
 
 /** What speaks for the communities, in a word and in a phrase. */
 const EVIDENCE = {
@@ -49,29 +47,11 @@ export function showFigures({ latest, totals, stability }) {
   );
 }
 
-/** @param {number[]} ids */
-function several(ids) {
-  const shown = ids.slice(0, 4).flatMap((id, at) => (at ? [", ", named(id)] : [named(id)]));
-  return ids.length > 4 ? [...shown, ` and ${ids.length - 4} more`] : shown;
-}
-
-/** @param {View["history"]} history */
-export function showEvents({ events, events_dropped }) {
-  const total = events.length + events_dropped;
-  const note =
-    total > MOST_EVENTS
-      ? `The latest ${MOST_EVENTS} of ${grouped(total)}.`
-      : `${counted(total, "event")}, newest first.`;
-  byId("events-note").textContent = total ? note : "No birth, death, merge or split.";
-  byId("events").replaceChildren(...events.slice(-MOST_EVENTS).reverse().map(eventRow));
-}
-
-/** @param {Happening} happening */
-export function eventRow(happening) {
-  const { event, from, to, epoch, time } = happening;
-  const when = time !== null && isDate(time) ? moment(time).slice(0, 16) : `epoch ${grouped(epoch)}`;
-  const parties = html("span", "", ...several(from), from.length && to.length ? " → " : "", ...several(to));
-  const row = html("li", "", html("b", "", event), parties, html("span", "soft", when));
-  row.title = dated(happening);
-  return row;
+/** @param {View} view @param {Pulse | undefined} pulse Undefined if the server has not answered. */
+export function showStatus({ labels, finished }, pulse) {
+  const running = pulse ? ["live", "Live"] : ["lost", "Disconnected"];
+  const [className, textContent] = labels ? ["", "Report"] : finished ? ["", "Finished"] : running;
+  if (byId("status").textContent !== textContent) Object.assign(byId("status"), { className, textContent });
+  const waiting = finished ? 0 : (pulse?.open_updates ?? 0);
+  byId("received").textContent = waiting ? `${counted(waiting, "update")} received for the next epoch` : "";
 }

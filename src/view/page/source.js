@@ -1,24 +1,35 @@
 // Answers the page's questions: from the server on the live page, and from the embedded data in a report.
 
+import { authorization, askForToken } from "./token.js";
+
 const ABSENT = "is not in the graph, or has no community.";
+const PATIENCE_MS = 30_000;
 
 /**
- * Fetches JSON from the page's server. Null where there is no such thing, or nothing new.
- * @param {string} route
+ * Fetches JSON from the page's server, with its token if it wants one. Null where there is no such thing.
+ * @param {string} route @param {Record<string, string | number | boolean | null>} query Null leaves a parameter out.
+ * @returns {Promise<any>}
  */
-export async function ask(route) {
-  const response = await fetch(route, { signal: AbortSignal.timeout(30_000) });
-  if (response.status === 204 || response.status === 404) return null;
+export async function ask(route, query = {}) {
+  const given = Object.entries(query).flatMap(([name, value]) => (value === null ? [] : [[name, String(value)]]));
+  const headers = authorization();
+  const signal = AbortSignal.timeout(PATIENCE_MS);
+  const response = await fetch(`${route}?${new URLSearchParams(given)}`, { headers, signal });
+  if (response.status === 401) return askForToken(headers).then(() => ask(route, query));
+  if (response.status === 404) return null;
   if (!response.ok) throw new Error(response.statusText);
   return response.json();
 }
 
 /** @type {Source} */
 const SERVED = {
-  vertex: (id) => ask(`api/vertex?${new URLSearchParams({ id })}`),
-  communities: (offset, limit) => ask(`api/profiles?offset=${offset}&limit=${limit}`),
-  detail: (id, offset, limit) => ask(`api/profile?id=${id}&offset=${offset}&limit=${limit}`),
-  levels: (id, limit) => ask(`api/levels?id=${id}&limit=${limit}`),
+  vertex: (id) => ask("api/vertex", { id }),
+  whereabouts: (id) => ask("api/vertex/history", { id }),
+  search: (prefix, limit) => ask("api/search", { prefix, limit }),
+  communities: (offset, limit) => ask("api/profiles", { offset, limit }),
+  detail: (id, offset, limit) => ask("api/profile", { id, offset, limit }),
+  levels: (id, limit) => ask("api/levels", { id, limit }),
+  changes: (log, filter) => ask(`api/${log}`, filter),
   absence: ABSENT,
 };
 
@@ -30,14 +41,31 @@ function profileOf([community, parent, size, inside_edges, outside_edges, , , me
   return { community, parent, size, inside_edges, outside_edges, conductance, top, ...trust };
 }
 
-/** @param {Excerpt} labels @param {GroupRow[]} groups @returns {Source} */
-function embedded(labels, groups) {
+/** @param {Excerpt} labels @param {View} view @returns {Source} */
+function embedded(labels, { groups, logs }) {
   const rows = new Map(groups.map((row) => [row[0], row]));
   const communities = groups.filter((row) => row[1] === null);
   return {
     async vertex(id) {
       const row = labels.rows.find(([vertex]) => vertex === id);
       return row ? { vertex: id, community: row[1], confidence: row[2], path: row[3] ?? undefined, ...row[4] } : null;
+    },
+    whereabouts: async () => null,
+    async search(prefix, limit) {
+      const start = prefix.toUpperCase();
+      const found = labels.rows.filter(([vertex]) => vertex.toUpperCase().startsWith(start));
+      found.sort(([a], [b]) => a.length - b.length || (a < b ? -1 : 1));
+      const vertices = found.slice(0, limit).map(([vertex, community]) => ({ vertex, community }));
+      return { total: found.length, vertices };
+    },
+    async changes(log, { offset, limit, kind, community }) {
+      if (!logs) return null;
+      const matching = logs[log].changes.filter(
+        (change) =>
+          (kind === null || kind === (change.kind ?? change.event)) &&
+          (community === null || change.from.includes(community) || change.to.includes(community)),
+      );
+      return { ...logs[log], total: matching.length, changes: matching.slice(offset, offset + limit) };
     },
     async communities(offset, limit) {
       return { total: communities.length, profiles: communities.slice(offset, offset + limit).map(profileOf) };
@@ -68,4 +96,4 @@ function embedded(labels, groups) {
 }
 
 /** @param {View} view */
-export const sourceFor = ({ labels, groups }) => (labels ? embedded(labels, groups) : SERVED);
+export const sourceFor = (view) => (view.labels ? embedded(view.labels, view) : SERVED);

@@ -1,5 +1,6 @@
 // The pictures of the present: the spectrum, the embedding and the block matrix.
 
+import { findVertex } from "./address.js";
 import { byId, drawing, explain, hideTip, html, named, shape, showTip } from "./dom.js";
 import { colour, compact, finite, grouped } from "./words.js";
 
@@ -70,8 +71,8 @@ export function separates(points) {
   return purity - chance > LEAST_PURITY * (1 - chance);
 }
 
-/** @param {Solve} solve @param {(vertex: string) => void} pick */
-export function drawEmbedding({ points, epoch }, pick) {
+/** @param {Solve} solve */
+export function drawEmbedding({ points, epoch }) {
   byId("embedding-note").textContent =
     `${grouped(points.length)} vertices, placed by the eigenvectors of epoch ${grouped(epoch)}.`;
   const { svg, width, height } = drawing("embedding", "A sample of the embedding");
@@ -80,7 +81,7 @@ export function drawEmbedding({ points, epoch }, pick) {
   const r = points.length > 300 ? 2.6 : 4.5;
   points.forEach(({ vertex, community }, at) => {
     const point = shape(svg, "circle", { class: "point", cx: xs[at], cy: ys[at], r, fill: colour(community) });
-    point.addEventListener("click", () => pick(vertex));
+    point.addEventListener("click", () => findVertex(vertex));
     point.addEventListener("pointerleave", hideTip);
     point.addEventListener("pointerenter", (pointer) => {
       showTip(pointer, html("span", "id", vertex), [

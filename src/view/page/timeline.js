@@ -23,7 +23,7 @@ export function drawTimeline({ frames, events }) {
 
 /**
  * Communities from the bottom of the stack up. One that split off lies on its parent, so the split shows as a fork.
- * @param {Frame[]} frames @param {Happening[]} events
+ * @param {Frame[]} frames @param {Mark[]} events
  */
 function stackOrder(frames, events) {
   /** @type {Map<number, number>} */
@@ -46,7 +46,7 @@ function stackOrder(frames, events) {
   return order;
 }
 
-/** @param {Frame[]} frames @param {Happening[]} events */
+/** @param {Frame[]} frames @param {Mark[]} events */
 function drawSizes(frames, events) {
   const vertices = frames.map((frame) => frame.vertices);
   const highest = Math.max(...vertices);
@@ -101,7 +101,7 @@ function drawRanking({ sizes }) {
 
 /**
  * Events too close to tell apart share a mark, which is named where there is room.
- * @param {TimeChart} chart @param {Happening[]} events
+ * @param {TimeChart} chart @param {Mark[]} events
  */
 function markEvents(chart, events) {
   /** @type {{ x: number, kinds: string[] }[]} */

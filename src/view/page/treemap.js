@@ -1,6 +1,7 @@
 // The groups within a community, as tiles whose areas are their sizes.
 
-import { describeOnHover, fitted, onRelease, shape } from "./dom.js";
+import { openGroup } from "./address.js";
+import { asButton, describeOnHover, fitted, shape } from "./dom.js";
 import { counted } from "./words.js";
 
 /** In pixels: the strip that names a divided tile, and the least side of a tile that shows its own groups. */
@@ -47,9 +48,9 @@ export function squarify(sizes, { x, y, width, height }) {
  * Draws the groups within `whole`, and those within them where there is room.
  * @param {Element} svg @param {Box} box @param {Profile} whole
  * @param {Profile[]} within Level by level, largest first. The list may be cut short.
- * @param {{ fill: string, open: (group: number) => void }} options
+ * @param {string} fill
  */
-export function drawTreemap(svg, box, whole, within, options) {
+export function drawTreemap(svg, box, whole, within, fill) {
   const groups = within.filter((group) => group.parent === whole.community);
   const sizes = groups.map((group) => group.size);
   const rest = sizes.reduce((left, size) => left - size, whole.size);
@@ -59,10 +60,10 @@ export function drawTreemap(svg, box, whole, within, options) {
     if (!group) {
       return shape(shape(svg, "rect", { ...frame, class: "wash" }), "title", {}, "Smaller groups, not drawn");
     }
-    const tile = shape(svg, "rect", { ...frame, class: "tile", fill: options.fill, role: "button" });
-    tile.setAttribute("aria-label", `Group ${group.community}, ${counted(group.size, "member")}`);
+    const tile = shape(svg, "rect", { ...frame, id: `tile-${group.community}`, class: "tile", fill });
+    const label = `Group ${group.community}, ${counted(group.size, "member")}: ${group.top.join(", ")}`;
+    asButton(tile, label, () => openGroup(group.community));
     describeOnHover(tile, group);
-    onRelease(tile, () => options.open(group.community));
     const isDivided = Math.min(width, height) >= DIVIDED_SIDE && within.some((one) => one.parent === group.community);
     const count = width < COUNTED_WIDTH ? [] : [counted(group.size, "member")];
     const isNamed = fitted(group.top[0] ?? "", width - 6) !== "";
@@ -74,6 +75,6 @@ export function drawTreemap(svg, box, whole, within, options) {
     });
     if (!isDivided) return;
     const inner = { x: x + 3, y: y + TILE_HEADING, width: width - 6, height: height - TILE_HEADING - 3 };
-    drawTreemap(svg, inner, group, within, options);
+    drawTreemap(svg, inner, group, within, fill);
   });
 }

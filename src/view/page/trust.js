@@ -1,6 +1,7 @@
 // How far an answer can be trusted: confidence, stability, and the members that communities share.
 
-import { byId, figure, html, named, pickable, refill } from "./dom.js";
+import { groupChip, vertexChips } from "./chips.js";
+import { byId, figure, html, named, refill } from "./dom.js";
 import { counted, grouped, share } from "./words.js";
 
 /** The communities that are listed as sharing members with the open one. */
@@ -29,9 +30,9 @@ export function groupTrust(stability, rating) {
 
 /**
  * A paragraph for each thing that is known of a vertex, with what it means.
- * @param {Member} member @param {View} view @param {(group: number) => void} open
+ * @param {Member} member @param {View} view
  */
-export function vertexTrust({ confidence, stability, memberships }, view, open) {
+export function vertexTrust({ confidence, stability, memberships }, view) {
   const explained = (/** @type {string} */ name, /** @type {number} */ value, /** @type {string} */ meaning) =>
     html("p", "", `${name} ${value.toFixed(2)}: `, html("span", "soft", meaning));
   const paragraphs = [];
@@ -49,29 +50,24 @@ export function vertexTrust({ confidence, stability, memberships }, view, open) 
   }
   if (memberships) {
     const [own, ...others] = memberships;
-    const chips = others.map(({ community, share: part }) => {
-      const chip = html("button", "chip", named(community, "Community "), `: ${share(part)}`);
-      return pickable(chip, `tie-${community}`, () => open(community));
-    });
+    const chips = others.map((other) => groupChip("tie", other.community, `: ${share(other.share)}`));
     paragraphs.push(html("p", "", `${share(own.share)} of its weight stays inside. It is also tied to `, ...chips));
   }
   return paragraphs;
 }
 
-/** @param {Shared | undefined} shared @param {(vertex: string) => void} find */
-export function showShared(shared, find) {
+/** @param {Shared | undefined} shared */
+export function showShared(shared) {
   byId("shared-part").hidden = !shared;
   if (!shared) return;
   const meaning = "Members of one community with significantly many links to another.";
   byId("shared-note").textContent = `${meaning} It shares some with ${counted(shared.total, "other")}.`;
   const rows = shared.communities.slice(0, MOST_SHARING).map(({ community, size, members }, rank) => {
-    const chips = members.map((vertex, at) =>
-      pickable(html("button", "chip id", vertex), `shared-${community}-${at}`, () => find(vertex)),
-    );
-    const more = size > members.length ? html("span", "soft", `and ${grouped(size - members.length)} more`) : "";
+    const chips = vertexChips(`shared-${community}`, members, size);
     const heading = html("summary", "", `${counted(size, "member")} with `, named(community));
     // Lists of one name open one at a time.
-    return Object.assign(html("details", "", heading, ...chips, more), { name: "shared", open: rank === 0 });
+    return Object.assign(html("details", "", heading, ...chips), { name: "shared", open: rank === 0 });
   });
-  byId("shared").replaceChildren(...rows);
+  // Drawing the same lists again would close the one that the reader has opened.
+  if (byId("shared").textContent !== rows.map((row) => row.textContent).join("")) refill("shared", ...rows);
 }

@@ -1,17 +1,27 @@
 // The JSON that the board serialises, as far as the page reads it.
 
-interface View {
-  title: string;
+/** What the live page polls. */
+interface Pulse {
+  /** Differs from process to process. */
+  run: number;
+  resumed: boolean;
   revision: number;
+  open_updates: number;
+}
+
+interface View extends Pulse {
+  title: string;
+  levels: boolean;
   finished: boolean;
   latest: Summary | null;
   totals: { epochs: number; updates: number };
-  history: { frames: Frame[]; events: Happening[]; events_dropped: number };
+  history: { frames: Frame[]; events: Mark[] };
   solve: Solve | null;
   map: CommunityMap | null;
   stability: Tally | null;
   labels: Excerpt | null;
   groups: GroupRow[];
+  logs: Record<Log, ChangeList> | null;
 }
 
 type Rating = "stable" | "uncertain" | "arbitrary";
@@ -66,12 +76,55 @@ interface Frame {
   seconds: number;
 }
 
-interface Happening {
+/** An event, as far as a chart needs it. */
+interface Mark {
   epoch: number;
   time: number | null;
-  event: "birth" | "death" | "merge" | "split";
+  event: string;
   from: number[];
   to: number[];
+}
+
+type Log = "events" | "alerts";
+
+/** An event, which has `event` and `moves`, or an alert, which has `kind`, `since`, `size` and `top`. */
+interface Change extends Omit<Mark, "event"> {
+  number: number;
+  sentence: string;
+  parts?: { community: number; before: number; after: number; top: string[] }[];
+  event?: string;
+  moves?: Move[];
+  kind?: string;
+  since?: number;
+  size?: number;
+  top?: string[];
+  resumes?: number;
+  members?: string[];
+}
+
+/** The vertices that went from one community to another. Null is none. */
+interface Move {
+  from: number | null;
+  to: number | null;
+  size: number;
+  members: string[];
+}
+
+type Filter = { offset: number; limit: number; kind: string | null; community: number | null; before: number | null };
+
+interface ChangeList {
+  /** The changes that pass the filter, those that only `before` keeps out, and the old ones that are forgotten. */
+  total: number;
+  newer: number;
+  dropped: number;
+  /** The number that the next change will get. */
+  next: number;
+  changes: Change[];
+}
+
+interface Whereabouts {
+  oldest_epoch: number;
+  changes: { epoch: number; time: number | null; community: number | null; path?: number[] }[];
 }
 
 interface Solve {
@@ -109,6 +162,8 @@ interface ProfileList {
 }
 
 interface Detail extends Profile {
+  /** That of the profiles, on the live page. */
+  epoch?: number;
   path: number[];
   neighbour_count: number;
   neighbours: { community: number; edges: number; top: string[] }[];
@@ -143,6 +198,9 @@ type GroupRow = [
 /** Answers questions, from the server or from the data in a report. */
 interface Source {
   vertex(id: string): Promise<Member | null>;
+  whereabouts(id: string): Promise<Whereabouts | null>;
+  search(prefix: string, limit: number): Promise<{ total: number; vertices: { vertex: string; community: number }[] }>;
+  changes(log: Log, filter: Filter): Promise<ChangeList | null>;
   communities(offset: number, limit: number): Promise<ProfileList | null>;
   detail(group: number, offset: number, limit: number): Promise<Detail | null>;
   levels(group: number, limit: number): Promise<ProfileList | null>;

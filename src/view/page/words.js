@@ -72,5 +72,12 @@ export function moment(time) {
 /** @param {{ epoch: number, time: number | null }} stamp */
 export const dated = ({ epoch, time }) => `Epoch ${grouped(epoch)}${time === null ? "" : ` · ${moment(time)}`}`;
 
+/**
+ * The date of an epoch if it has one, without the hour where that is midnight, or else its number.
+ * @param {{ epoch: number, time: number | null }} stamp
+ */
+export const when = ({ epoch, time }) =>
+  time !== null && isDate(time) ? moment(time).replace(/( 00:00)?:00$/, "") : `epoch ${grouped(epoch)}`;
+
 /** @param {(number | null)[]} values */
 export const finite = (values) => values.filter((value) => value !== null);
