@@ -151,7 +151,7 @@ impl Outputs {
     ) -> Result<Self> {
         let sink = Sink::open(args.output.as_deref(), client, length)?;
         let board = (args.serve.is_some() || args.report.is_some())
-            .then(|| ViewState::new(title).with_kafka(client.gauges.clone()));
+            .then(|| ViewState::new(title).with_levels(pipeline.analysis().levels).with_kafka(client.gauges.clone()));
         if let Some((board, address)) = board.as_ref().zip(args.serve.as_ref()) {
             progress.note(&format!("serving http://{}", board.serve(address)?));
             board.replace_labels(&pipeline.labels()?);
@@ -191,6 +191,10 @@ impl Outputs {
 
     pub fn is_watched(&self) -> bool {
         self.is_terminal() || self.args.serve.is_some()
+    }
+
+    pub fn note_open_updates(&self, updates: u64) {
+        self.board.iter().for_each(|board| board.note_open_updates(updates));
     }
 
     /// Takes up the last epoch of the run that this one resumes.

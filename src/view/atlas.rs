@@ -48,7 +48,7 @@ pub(super) struct Map {
     communities: usize,
     members: u64,
     /// Largest first.
-    pub discs: Vec<Profile>,
+    discs: Vec<Profile>,
     /// `(a, b, edges)`, with `a < b`.
     links: BTreeSet<(u64, u64, u64)>,
     /// Among so many of the first discs, no link is left out.
@@ -201,6 +201,14 @@ impl Atlas {
             GroupRow(community, parent, size, inside_edges, outside_edges, neighbours.len(), nearest, members, trust)
         };
         groups.iter().map(row).collect()
+    }
+}
+
+impl GroupRow {
+    /// Every vertex that it names.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        let Self(.., members, Trust(.., shared)) = self;
+        members.iter().map(|(vertex, ..)| vertex.as_str()).chain(shared.iter().flat_map(Shared::names))
     }
 }
 

@@ -17,10 +17,10 @@ pub(super) struct Directory {
     rosters: BTreeMap<u64, Vec<Entry>>,
 }
 
-#[derive(Clone, Copy)]
-struct Place {
-    community: u64,
-    slot: usize,
+#[derive(Clone, Copy, Default)]
+pub(super) struct Place {
+    pub community: u64,
+    pub slot: usize,
 }
 
 struct Entry {
@@ -130,6 +130,20 @@ impl Directory {
     pub fn find(&self, vertex: &str) -> Option<Member> {
         let place = self.places.get(vertex)?;
         Some(member(place.community, self.rosters.get(&place.community)?.get(place.slot)?))
+    }
+
+    /// The community that each label's vertex has, before those labels are applied.
+    pub fn communities_of(&self, labels: &Labels) -> Vec<Option<u64>> {
+        labels.iter().map(|label| self.places.get(label.vertex).map(|place| place.community)).collect()
+    }
+
+    /// The vertices from a place on, by community and slot. Costs O(limit).
+    pub fn vertices_from(&self, start: Place, limit: usize) -> Vec<(Arc<str>, Place)> {
+        let vertices = self.rosters.range(start.community..).flat_map(|(&community, roster)| {
+            let first = if community == start.community { start.slot } else { 0 };
+            (first..roster.len()).map(move |slot| (roster[slot].vertex.clone(), Place { community, slot }))
+        });
+        vertices.take(limit).collect()
     }
 
     /// Costs O(limit), whatever the offset.

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::net::{SocketAddr, TcpStream};
 
-use crate::{Event, EventKind, Label, Labels, Summary};
+use crate::{Alert, AlertKind, Event, EventKind, Label, Labels, Part, Summary};
 
 pub const HOSTILE: &str = "</script><!--<img/src=x>\"&\u{2028}\u{2029}é+%";
 
@@ -21,7 +21,18 @@ pub fn labels<'a>(rows: impl IntoIterator<Item = (&'a str, Option<u64>)>) -> Lab
 }
 
 pub fn split() -> Event {
-    Event { kind: EventKind::Split, from: vec![0], to: vec![0, 1], parts: Vec::new() }
+    let parts = vec![part(0, 10, 6, "ann bob cy"), part(1, 0, 4, "dee eve")];
+    Event { kind: EventKind::Split, from: vec![0], to: vec![0, 1], parts }
+}
+
+pub fn part(community: u64, before: u64, after: u64, top: &str) -> Part {
+    Part { community, before, after, top: top.split(' ').map(String::from).collect() }
+}
+
+pub fn burst() -> Alert {
+    let members: Vec<_> = "ann bob cy dee eve flo gus hal".split(' ').map(String::from).collect();
+    let (kind, top) = (AlertKind::Burst, members[..5].to_vec());
+    Alert { since: 4, kind, from: vec![0], to: vec![0], size: 8, top, parts: Vec::new(), resumes: None, members }
 }
 
 /// A converged epoch with an eigenvalue for each community, the second at 1.5 times the bulk radius.

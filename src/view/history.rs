@@ -1,7 +1,7 @@
 //! A record of the whole run in bounded memory.
 //!
 //! The newest epochs have a frame each. Older ones share frames of `stride` epochs, and the stride doubles whenever
-//! those fill up, so the past stays evenly covered. Events are kept apart from frames and are not thinned.
+//! those fill up, so the past stays evenly covered. Events and alerts are kept apart and are not thinned.
 
 use std::cmp::Reverse;
 use std::collections::VecDeque;
@@ -9,11 +9,11 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use crate::{Event, EventKind, Summary};
+use super::chronicle::{Log, Marks};
+use crate::{AlertKind, Report, Summary};
 
 const RECENT_FRAMES: usize = 128;
 const OLD_FRAMES: usize = 512;
-const EVENTS: usize = 5000;
 const SIZES_PER_FRAME: usize = 256;
 const EIGENVALUES_PER_FRAME: usize = 16;
 
@@ -23,7 +23,8 @@ pub(super) struct History {
     /// The stride is two to this power.
     halvings: u32,
     recent: VecDeque<Arc<Frame>>,
-    events: VecDeque<Arc<DatedEvent>>,
+    pub events: Log,
+    pub alerts: Log,
     totals: Totals,
 }
 
@@ -46,14 +47,6 @@ struct Frame {
     seconds: f64,
 }
 
-#[derive(Serialize)]
-struct DatedEvent {
-    epoch: u64,
-    time: Option<f64>,
-    #[serde(flatten)]
-    event: Event,
-}
-
 /// Sums over every epoch that this process has seen.
 #[derive(Clone, Copy, Default, Serialize)]
 pub(super) struct Totals {
@@ -65,34 +58,23 @@ pub(super) struct Totals {
     pub messages: u64,
     pub bytes_sent: u64,
     pub ms: f64,
-    pub births: u64,
-    pub deaths: u64,
-    pub merges: u64,
-    pub splits: u64,
+    /// By the number of their `AlertKind`.
+    pub events: [u64; 4],
+    pub alerts: [u64; 5],
 }
 
 /// A copy of the history, oldest first.
 #[derive(Serialize)]
 pub(super) struct Timeline {
     frames: Vec<Arc<Frame>>,
-    events: Vec<Arc<DatedEvent>>,
-    events_dropped: u64,
+    events: Marks,
+    events_dropped: usize,
 }
 
 impl History {
-    pub fn record(&mut self, summary: &Summary, events: &[Event], seconds: f64) {
-        self.totals.add(summary, events);
-        for event in events {
-            if self.events.len() == EVENTS {
-                self.events.pop_front();
-            }
-            self.events.push_back(Arc::new(DatedEvent {
-                epoch: summary.epoch,
-                time: summary.time,
-                event: event.clone(),
-            }));
-        }
-        self.add_frame(summary, seconds);
+    pub fn record(&mut self, report: &Report, seconds: f64) {
+        self.totals.add(report);
+        self.add_frame(&report.summary, seconds);
     }
 
     pub fn add_frame(&mut self, summary: &Summary, seconds: f64) {
@@ -127,11 +109,10 @@ impl History {
     }
 
     pub fn timeline(&self) -> Timeline {
-        let Totals { births, deaths, merges, splits, .. } = self.totals;
         Timeline {
             frames: self.old.iter().chain(&self.recent).cloned().collect(),
-            events: self.events.iter().cloned().collect(),
-            events_dropped: births + deaths + merges + splits - self.events.len() as u64,
+            events: Marks(self.events.clone()),
+            events_dropped: self.events.dropped,
         }
     }
 }
@@ -167,7 +148,7 @@ impl Frame {
 }
 
 impl Totals {
-    fn add(&mut self, summary: &Summary, events: &[Event]) {
+    fn add(&mut self, Report { summary, events, alerts, .. }: &Report) {
         for (total, amount) in [
             (&mut self.epochs, 1),
             (&mut self.updates, summary.updates),
@@ -180,42 +161,27 @@ impl Totals {
             *total = total.saturating_add(amount);
         }
         self.ms += summary.stats.ms;
-        for event in events {
-            match event.kind {
-                EventKind::Birth => self.births += 1,
-                EventKind::Death => self.deaths += 1,
-                EventKind::Merge => self.merges += 1,
-                EventKind::Split => self.splits += 1,
-            }
-        }
+        events.iter().for_each(|event| self.events[AlertKind::from(event.kind) as usize] += 1);
+        alerts.iter().for_each(|alert| self.alerts[alert.kind as usize] += 1);
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::view::fixtures::{split, summary};
+    use crate::view::fixtures::summary;
 
     #[test]
-    fn thinning_covers_every_epoch_and_keeps_sums_and_events() {
+    fn thinning_covers_every_epoch_and_keeps_sums() {
         let mut history = History::default();
         for epoch in 0..20_000 {
-            history.record(&summary(epoch, &[5, 5]), &vec![split(); usize::from(epoch % 1000 == 7)], 0.1);
+            history.record(&Report { summary: summary(epoch, &[5, 5]), ..Report::default() }, 0.1);
         }
-        let Timeline { frames, events, events_dropped } = history.timeline();
+        let frames = history.timeline().frames;
         assert!((OLD_FRAMES / 2..=OLD_FRAMES + RECENT_FRAMES).contains(&frames.len()));
         assert!(frames.windows(2).all(|pair| pair[0].epoch + pair[1].epochs == pair[1].epoch));
         assert!(frames.iter().rev().take(RECENT_FRAMES).all(|frame| frame.epochs == 1));
         assert_eq!(frames.iter().map(|frame| frame.epochs).sum::<u64>(), 20_000);
         assert_eq!(frames.iter().map(|frame| frame.updates).sum::<u64>(), history.totals().updates);
-        assert_eq!((events.len(), events[0].epoch, events_dropped), (20, 7, 0));
-    }
-
-    #[test]
-    fn events_beyond_the_bound_are_counted() {
-        let mut history = History::default();
-        history.record(&summary(0, &[5]), &vec![split(); EVENTS + 3], 0.1);
-        let timeline = history.timeline();
-        assert_eq!((timeline.events.len(), timeline.events_dropped), (EVENTS, 3));
     }
 }

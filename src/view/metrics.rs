@@ -3,7 +3,7 @@
 //! No series is labelled by community: ids are never reused, so the number of series would grow without bound.
 
 use super::state::Status;
-use super::words::signal;
+use super::words::{KINDS, signal};
 use crate::io::kafka::Gauges;
 
 pub(super) fn render(status: &Status, kafka: &Gauges) -> String {
@@ -21,12 +21,9 @@ pub(super) fn render(status: &Status, kafka: &Gauges) -> String {
     ] {
         text += &single(name, "counter", help, value);
     }
-    text += &header("events_total", "counter", "Changes in the set of communities.");
-    for (kind, count) in
-        [("birth", totals.births), ("death", totals.deaths), ("merge", totals.merges), ("split", totals.splits)]
-    {
-        text += &format!("ihara_events_total{{kind=\"{kind}\"}} {count}\n");
-    }
+    text += &by_kind("events_total", "Changes in the set of communities.", &totals.events);
+    text += &by_kind("alerts_total", "Changes that were large enough and have lasted, and bursts.", &totals.alerts);
+    text += &single("open_updates", "gauge", "Updates received for the next epoch.", status.pulse.open_updates as f64);
     text += &single("finished", "gauge", "1 once the run has ended.", status.finished.into());
     text += &topics(kafka);
     let Some(latest) = &status.latest else { return text };
@@ -46,6 +43,11 @@ pub(super) fn render(status: &Status, kafka: &Gauges) -> String {
         text += &single(name, "gauge", help, value);
     }
     text
+}
+
+fn by_kind(name: &str, help: &str, counts: &[u64]) -> String {
+    let series = KINDS.iter().zip(counts).map(|(kind, count)| format!("ihara_{name}{{kind=\"{kind}\"}} {count}\n"));
+    header(name, "counter", help) + &series.collect::<String>()
 }
 
 /// The series of the topics that are read, if there are any.

@@ -1,10 +1,12 @@
 //! Shows a run to a person: the terminal, the live page and the report.
 //!
-//! [`ViewState`] remembers what the page shows: the `history`, a `directory` of labels and an `atlas` of profiles.
+//! [`ViewState`] remembers what the page shows: the `history`, a `chronicle` of events and alerts, a `directory` of
+//! labels and an `atlas` of profiles.
 //! `routes` answers questions about it over `http`, and `page` wraps it in one HTML document. [`Progress`], [`Table`]
 //! and [`verdict()`] write to the terminal and know nothing of that state.
 
 mod atlas;
+mod chronicle;
 mod directory;
 #[cfg(test)]
 mod fixtures;
@@ -12,9 +14,12 @@ mod hints;
 mod history;
 mod http;
 mod metrics;
+mod moves;
 mod page;
 mod progress;
 mod routes;
+mod search;
+mod sentences;
 mod shared;
 mod state;
 mod stopwatch;

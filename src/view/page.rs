@@ -19,6 +19,9 @@ static SCRIPT: LazyLock<String> = LazyLock::new(|| {
     let modules = [
         include_str!("page/words.js"),
         include_str!("page/dom.js"),
+        include_str!("page/address.js"),
+        include_str!("page/chips.js"),
+        include_str!("page/keys.js"),
         include_str!("page/chart.js"),
         include_str!("page/timeline.js"),
         include_str!("page/structure.js"),
@@ -26,10 +29,14 @@ static SCRIPT: LazyLock<String> = LazyLock::new(|| {
         include_str!("page/map.js"),
         include_str!("page/treemap.js"),
         include_str!("page/overview.js"),
+        include_str!("page/token.js"),
         include_str!("page/source.js"),
         include_str!("page/trust.js"),
+        include_str!("page/feed.js"),
+        include_str!("page/fate.js"),
         include_str!("page/community.js"),
-        include_str!("page/lookup.js"),
+        include_str!("page/list.js"),
+        include_str!("page/search.js"),
         include_str!("page/main.js"),
     ];
     let lines = modules.into_iter().flat_map(str::lines).filter(|line| !line.starts_with("import "));

@@ -66,6 +66,10 @@ impl Overlaps {
 }
 
 impl Shared {
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.communities.iter().flat_map(|overlap| overlap.members.iter().map(|vertex| &**vertex))
+    }
+
     /// The first `communities`, with at most so many `names` among them.
     pub fn excerpt(&self, mut names: usize, communities: usize) -> Self {
         let cut = |overlap: &Overlap| {

@@ -5,13 +5,15 @@
 
 use std::net::SocketAddr;
 use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::time::{Instant, UNIX_EPOCH};
 
 use serde::Serialize;
 
 use super::atlas::{Atlas, GroupRow, Map};
-use super::directory::{Directory, Excerpt, Member, Members};
+use super::chronicle::{ChangeList, Log};
+use super::directory::{Directory, Excerpt, Member, Members, Place};
 use super::history::{History, Timeline, Totals};
 use super::tally::Tally;
 use super::{http, page, routes};
@@ -21,7 +23,8 @@ use crate::model::profile::Survey;
 use crate::model::report::EmbeddingSample;
 use crate::{Appraisal, Labels, Report, Result, Summary};
 
-/// The most vertices, and bytes of their ids, that a report embeds beside those of its embedding and its map.
+/// The most vertices, and bytes of their ids, that a report embeds beside those that it names. Its events get as many
+/// bytes, and so do its alerts.
 const REPORT_VERTICES: usize = 200_000;
 const REPORT_ID_BYTES: usize = 8 << 20;
 
@@ -29,12 +32,18 @@ const REPORT_ID_BYTES: usize = 8 << 20;
 #[derive(Clone)]
 pub(crate) struct ViewState {
     title: Arc<str>,
+    /// Whether the run looks for groups within the communities.
+    levels: bool,
+    /// When it was made, in microseconds, which tells one run from the next on the same port.
+    run: u64,
     state: Arc<Mutex<State>>,
+    open_updates: Arc<AtomicU64>,
     pub(super) kafka: Gauges,
 }
 
 struct State {
     revision: u64,
+    resumed: bool,
     finished: bool,
     published_at: Instant,
     latest: Option<Arc<Summary>>,
@@ -52,11 +61,22 @@ struct Solve {
     picture: EmbeddingSample,
 }
 
+/// What the live page polls.
+#[derive(Serialize)]
+pub(super) struct Pulse {
+    run: u64,
+    /// Whether the run goes on from a checkpoint, so that community ids mean what they did in the one before.
+    resumed: bool,
+    /// Differs whenever anything on the board does, but for the updates that wait for the next epoch.
+    pub revision: u64,
+    pub open_updates: u64,
+}
+
 /// The part of the board that is cheap to copy.
 #[derive(Serialize)]
 pub(super) struct Status {
-    /// Differs whenever anything on the board does.
-    pub revision: u64,
+    #[serde(flatten)]
+    pub pulse: Pulse,
     pub finished: bool,
     pub latest: Option<Arc<Summary>>,
     pub totals: Totals,
@@ -66,21 +86,30 @@ pub(super) struct Status {
 #[derive(Serialize)]
 pub(super) struct View {
     title: Arc<str>,
+    levels: bool,
     #[serde(flatten)]
     status: Status,
     pub history: Timeline,
     solve: Option<Arc<Solve>>,
     map: Option<Arc<Map>>,
     stability: Option<Arc<Tally>>,
-    /// Only a report carries labels and groups. The live page asks the server for them.
+    /// Only a report carries labels, groups and logs. The live page asks the server for them.
     labels: Option<Excerpt>,
     groups: Vec<GroupRow>,
+    logs: Option<Logs>,
+}
+
+#[derive(Serialize)]
+struct Logs {
+    events: ChangeList,
+    alerts: ChangeList,
 }
 
 impl ViewState {
     pub fn new(title: String) -> ViewState {
         let state = State {
             revision: 0,
+            resumed: false,
             finished: false,
             published_at: Instant::now(),
             latest: None,
@@ -89,7 +118,19 @@ impl ViewState {
             directory: Directory::default(),
             atlas: None,
         };
-        ViewState { title: title.into(), state: Arc::new(Mutex::new(state)), kafka: Gauges::default() }
+        ViewState {
+            title: title.into(),
+            levels: false,
+            run: UNIX_EPOCH.elapsed().map_or(0, |since| since.as_micros() as u64),
+            state: Arc::new(Mutex::new(state)),
+            open_updates: Arc::default(),
+            kafka: Gauges::default(),
+        }
+    }
+
+    /// Has the page explain why a community has no groups within it.
+    pub fn with_levels(self, levels: bool) -> Self {
+        Self { levels, ..self }
     }
 
     /// Adds the gauges of the topics that the run reads to `/metrics`.
@@ -103,15 +144,25 @@ impl ViewState {
         http::serve(address, move |request| routes::answer(&board, request))
     }
 
+    /// Shows how many updates the open epoch has so far. It takes no lock.
+    pub fn note_open_updates(&self, updates: u64) {
+        self.open_updates.store(updates, Ordering::Relaxed);
+    }
+
     /// Adds an epoch. The amortised cost is proportional to the size of the report.
     pub fn publish(&self, report: &Report) {
         let summary = Arc::new(report.summary.clone());
         let solve = report.sample.clone().map(|picture| Solve { epoch: summary.epoch, picture });
         let mut atlas = report.survey.clone().map(|survey| Arc::new(Atlas::new(summary.epoch, survey)));
+        let former = if report.events.is_empty() { Vec::new() } else { self.lock().directory.communities_of(&report.labels) };
+        let (events, alerts) = (Log::of_events(report, &former), Log::of_alerts(report));
+        self.note_open_updates(0);
         let now = Instant::now();
         let mut state = self.lock();
         let waited = now.saturating_duration_since(std::mem::replace(&mut state.published_at, now));
-        state.history.record(&summary, &report.events, waited.as_secs_f64());
+        state.history.record(report, waited.as_secs_f64());
+        state.history.events.append(events);
+        state.history.alerts.append(alerts);
         state.directory.apply(&report.labels);
         if solve.is_some() || summary.vertices == 0 {
             state.solve = solve.map(Arc::new);
@@ -128,6 +179,7 @@ impl ViewState {
     pub fn recall(&self, summary: &Summary) {
         let mut state = self.lock();
         state.history.add_frame(summary, 0.0);
+        state.resumed = true;
         state.latest = Some(Arc::new(summary.clone()));
         state.revision += 1;
     }
@@ -180,34 +232,59 @@ impl ViewState {
     /// Writes the page as one file that needs no server.
     pub fn write_report(&self, path: &Path) -> Result<()> {
         let mut view = self.view();
-        let sample = view.solve.iter().flat_map(|solve| &solve.picture.points).map(|point| point.vertex.as_str());
-        let named = view.map.iter().flat_map(|map| &map.discs).flat_map(|disc| &disc.top).map(String::as_str);
-        let labels = self.lock().directory.excerpt(REPORT_VERTICES, REPORT_ID_BYTES, sample.chain(named));
-        view.labels = Some(labels);
         view.groups = self.atlas().map(|atlas| atlas.excerpt()).unwrap_or_default();
+        let [events, alerts] = [self.events(), self.alerts()].map(|log| log.excerpt(REPORT_ID_BYTES));
+        let sample = view.solve.iter().flat_map(|solve| &solve.picture.points).map(|point| point.vertex.as_str());
+        let named = sample.chain(view.groups.iter().flat_map(GroupRow::names)).chain(events.names()).chain(alerts.names());
+        view.labels = Some(self.lock().directory.excerpt(REPORT_VERTICES, REPORT_ID_BYTES, named));
+        view.logs = Some(Logs { events, alerts });
         replace(path, |file| file.write_all(page::render(&view)?.as_bytes()))
     }
 
     pub(super) fn status(&self) -> Status {
-        self.lock().status()
+        self.status_of(&self.lock())
+    }
+
+    fn status_of(&self, state: &State) -> Status {
+        let open_updates = self.open_updates.load(Ordering::Relaxed);
+        Status {
+            pulse: Pulse { run: self.run, resumed: state.resumed, revision: state.revision, open_updates },
+            finished: state.finished,
+            latest: state.latest.clone(),
+            totals: state.history.totals(),
+        }
     }
 
     pub(super) fn view(&self) -> View {
         let state = self.lock();
         View {
             title: self.title.clone(),
-            status: state.status(),
+            levels: self.levels,
+            status: self.status_of(&state),
             history: state.history.timeline(),
             solve: state.solve.clone(),
             map: state.atlas.as_ref().map(|atlas| atlas.map.clone()),
             stability: state.atlas.as_ref().and_then(|atlas| atlas.tally.clone()),
             labels: None,
             groups: Vec::new(),
+            logs: None,
         }
     }
 
     pub(super) fn atlas(&self) -> Option<Arc<Atlas>> {
         self.lock().atlas.clone()
+    }
+
+    pub(super) fn events(&self) -> Log {
+        self.lock().history.events.clone()
+    }
+
+    pub(super) fn alerts(&self) -> Log {
+        self.lock().history.alerts.clone()
+    }
+
+    pub(super) fn vertices_from(&self, start: Place, limit: usize) -> Vec<(Arc<str>, Place)> {
+        self.lock().directory.vertices_from(start, limit)
     }
 
     pub(super) fn vertex(&self, id: &str) -> Option<Member> {
@@ -221,16 +298,5 @@ impl ViewState {
     /// A panic in a client's thread must not take the run with it, and readers change nothing.
     fn lock(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-impl State {
-    fn status(&self) -> Status {
-        Status {
-            revision: self.revision,
-            finished: self.finished,
-            latest: self.latest.clone(),
-            totals: self.history.totals(),
-        }
     }
 }

@@ -1,15 +1,20 @@
-//! The live summary on a terminal: a row for each epoch, and events in words.
+//! The live summary on a terminal: a row for each epoch, then its alerts, and in a quieter tone its events.
 
+use std::cmp::Reverse;
 use std::io::{self, Write};
 use std::time::Instant;
 
-use super::words::{compact, duration, happening, moment, signal};
-use crate::{Event, Report, Summary};
+use super::sentences;
+use super::words::{KINDS, compact, counted, duration, moment, signal, wrapped};
+use crate::{Alert, Event, Report, Summary};
 
 /// A row is never wider. Below it, a row with a time leaves out its updates and its cost.
 const WIDTH: usize = 99;
 const ROWS_PER_HEADER: usize = 30;
-const EVENTS_PER_EPOCH: usize = 6;
+const ALERTS_PER_EPOCH: usize = 8;
+const EVENTS_PER_EPOCH: usize = 3;
+/// The columns before an alert or an event, which clear the epoch's number.
+const INDENT: usize = 9;
 /// Quiet rows may come this many at once, so a short run shows whole, and then at the steady rate.
 const BURST: f64 = 20.0;
 const ROWS_PER_SECOND: f64 = 4.0;
@@ -52,23 +57,26 @@ impl Table {
 
     /// Shows the last epoch if it was held back. More epochs may follow, so this also suits a pause in the input.
     pub fn show_held(&mut self, out: &mut dyn Write) -> io::Result<()> {
-        self.held.take().map_or(Ok(()), |summary| self.show(&summary, &[], out))
+        self.held.take().map_or(Ok(()), |summary| self.show(&summary, out).and_then(|()| out.flush()))
     }
 
     fn epoch_at(&mut self, now: Instant, report: &Report, out: &mut dyn Write) -> io::Result<()> {
         let waited = now.saturating_duration_since(std::mem::replace(&mut self.refilled_at, now));
         self.allowance = (self.allowance + waited.as_secs_f64() * ROWS_PER_SECOND).min(BURST);
-        let quiet = report.events.is_empty() && self.communities == Some(report.summary.communities);
+        let quiet = report.events.is_empty() && report.alerts.is_empty() && self.communities == Some(report.summary.communities);
         if quiet && self.allowance < 1.0 {
             self.held = Some(report.summary.clone());
             return Ok(());
         }
         self.allowance = (self.allowance - 1.0).max(0.0);
         self.held = None;
-        self.show(&report.summary, &report.events, out)
+        self.show(&report.summary, out)?;
+        self.show_alerts(&report.alerts, report.summary.epoch, out)?;
+        self.show_events(&report.events, out)?;
+        out.flush()
     }
 
-    fn show(&mut self, summary: &Summary, events: &[Event], out: &mut dyn Write) -> io::Result<()> {
+    fn show(&mut self, summary: &Summary, out: &mut dyn Write) -> io::Result<()> {
         if summary.time.is_some() && !self.timed {
             (self.timed, self.rows) = (true, 0);
         }
@@ -89,14 +97,36 @@ impl Table {
             duration(summary.stats.ms / 1e3),
         ]);
         let bar = self.bar(summary, self.width.saturating_sub(cells.len()).min(30));
-        writeln!(out, "{}", (cells + &bar).trim_end())?;
+        writeln!(out, "{}", (cells + &bar).trim_end())
+    }
+
+    /// The largest first, since not all may show.
+    fn show_alerts(&self, alerts: &[Alert], epoch: u64, out: &mut dyn Write) -> io::Result<()> {
+        let mut largest: Vec<_> = alerts.iter().collect();
+        largest.sort_by_key(|alert| Reverse(alert.size));
+        for alert in largest.into_iter().take(ALERTS_PER_EPOCH) {
+            let since = if alert.since < epoch { format!(" in epoch {}", alert.since) } else { String::new() };
+            self.remark("1", &format!("! {}{since}: {}", KINDS[alert.kind as usize], sentences::of_alert(alert)), out)?;
+        }
+        match alerts.len().saturating_sub(ALERTS_PER_EPOCH) as u64 {
+            0 => Ok(()),
+            more => self.remark("1", &format!("! and {}", counted(more, "smaller alert", "smaller alerts")), out),
+        }
+    }
+
+    fn show_events(&self, events: &[Event], out: &mut dyn Write) -> io::Result<()> {
         for event in events.iter().take(EVENTS_PER_EPOCH) {
-            writeln!(out, "{:9}{}", "", self.paint("1", &format!("└ {}", happening(event))))?;
+            self.remark("2", &format!("└ {}", sentences::of_event(event)), out)?;
         }
-        if events.len() > EVENTS_PER_EPOCH {
-            writeln!(out, "{:9}└ and {} more", "", events.len() - EVENTS_PER_EPOCH)?;
+        match events.len().saturating_sub(EVENTS_PER_EPOCH) as u64 {
+            0 => Ok(()),
+            more => self.remark("2", &format!("└ and {}", counted(more, "more event", "more events")), out),
         }
-        out.flush()
+    }
+
+    fn remark(&self, style: &str, text: &str, out: &mut dyn Write) -> io::Result<()> {
+        let text = wrapped(text, self.width.saturating_sub(INDENT));
+        text.lines().try_for_each(|line| writeln!(out, "{:INDENT$}{}", "", self.paint(style, line)))
     }
 
     fn align(&self, [epoch, time, updates, vertices, edges, communities, signal, took]: [String; 8]) -> String {
@@ -134,7 +164,7 @@ impl Table {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::view::fixtures::{split, summary};
+    use crate::view::fixtures::{burst, split, summary};
 
     /// Feeds every report at the same instant.
     fn printed(width: usize, reports: impl IntoIterator<Item = Report>) -> String {
@@ -148,29 +178,34 @@ mod tests {
     }
 
     #[test]
-    fn a_flood_is_thinned_but_keeps_events_and_the_last_epoch() {
+    fn a_flood_is_thinned_but_keeps_alerts_events_and_the_last_epoch() {
         let text = printed(
             WIDTH,
             (0..1000).map(|epoch| Report {
                 summary: summary(epoch, &[6, 4]),
                 events: vec![split(); usize::from(epoch == 500)],
+                alerts: vec![burst(); usize::from(epoch == 500 || epoch == 700)],
                 ..Report::default()
             }),
         );
         let epochs: Vec<u64> = text.lines().filter_map(|line| line.split_whitespace().next()?.parse().ok()).collect();
-        assert_eq!(epochs, (0..20).chain([500, 999]).collect::<Vec<_>>());
-        assert!(text.contains("community 0 split into 0 and 1") && !text.contains('\x1b'));
+        assert_eq!(epochs, (0..20).chain([500, 700, 999]).collect::<Vec<_>>());
+        let places = ["! burst in epoch 4: ann, bob, cy and 5 others", "└ dee, eve and 2 others split"].map(|words| text.find(words));
+        assert!(places[0].is_some() && places.is_sorted() && !text.contains('\x1b'), "{text}");
     }
 
     #[test]
     fn rows_fit_the_terminal() {
         let wide = Summary { time: Some(1.7e9), updates: u64::MAX, ..summary(123_456_789, &[4_000_000; 250]) };
         let event = Event { to: (1000..1250).collect(), ..split() };
-        let reports = [Report::default(), Report { summary: wide, events: vec![event; 50], ..Report::default() }];
+        let (events, alerts) = (vec![event; 50], vec![burst(); 9]);
+        let reports = [Report::default(), Report { summary: wide, events, alerts, ..Report::default() }];
         for width in [79, WIDTH] {
             let text = printed(width, reports.clone());
             assert!(text.lines().all(|line| line.chars().count() <= width + 1), "{text}");
-            assert!(text.contains("2023-11-14 22:13:20") && text.contains("and 44 more"), "{text}");
+            for words in ["2023-11-14 22:13:20", "and 1 smaller alert", "and 47 more events"] {
+                assert!(text.contains(words), "{text}");
+            }
         }
     }
 }

@@ -2,17 +2,16 @@
 
 use std::cmp::{Ordering, Reverse};
 
-use super::words::{counted, grouped, harmless, listed};
+use super::words::{counted, grouped, listed, shortened};
 use crate::model::settings::Analysis;
 use crate::{Evidence, Profile, Summary};
 
 /// A weakest eigenvalue below this many bulk radii is close enough to the edge for a warning.
 const FAINT: f64 = 1.1;
 
-/// The communities that are named, the members that name each, and the characters of an id that are shown.
+/// The communities that are named, and the members that name each.
 const NAMED_COMMUNITIES: usize = 5;
 const NAMING_MEMBERS: usize = 3;
-const LONGEST_NAME: usize = 32;
 
 /// Says what was found and how sure that is, or why nothing was. One sentence a line, with no newline at the end.
 pub(crate) fn verdict(summary: &Summary, profiles: &[Profile], analysis: &Analysis) -> String {
@@ -26,6 +25,9 @@ pub(crate) fn verdict(summary: &Summary, profiles: &[Profile], analysis: &Analys
         lines.push(format!("Found {} communities in {graph}.", grouped(summary.communities as u64)));
         lines.push(sizes(summary));
         lines.extend(largest(profiles));
+        if analysis.levels && !profiles.is_empty() && profiles.iter().all(|profile| profile.parent.is_none()) {
+            lines.push("No community has groups within it that beat chance. --max-size N divides them anyway.".into());
+        }
         lines.extend(evidence(summary, analysis));
     } else {
         lines.push(format!("Found no community structure in {graph}."));
@@ -90,13 +92,6 @@ fn largest(profiles: &[Profile]) -> Vec<String> {
         format!("The communities hold {}, on {levels}.", counted(lower.len() as u64, "group", "groups"))
     }));
     lines
-}
-
-fn shortened(id: &str) -> String {
-    match id.char_indices().nth(LONGEST_NAME) {
-        Some((end, _)) => harmless(&id[..end]) + "…",
-        None => harmless(id),
-    }
 }
 
 /// The community eigenvalues outside the bulk, in bulk radii, strongest first.

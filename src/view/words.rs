@@ -1,9 +1,13 @@
-//! Numbers, times and events as a person reads them.
+//! Numbers, times and ids as a person reads them.
 
-use crate::{Event, EventKind, Summary};
+use crate::Summary;
 
 /// From 1973 to 2100. Smaller times are more likely days, steps or offsets than dates.
 const UNIX_SECONDS: std::ops::Range<f64> = 1e8..4.1e9;
+/// The characters of an id that are shown.
+const LONGEST_NAME: usize = 32;
+/// The kinds of event and alert, by the number of their `AlertKind`.
+pub(super) const KINDS: [&str; 5] = ["birth", "death", "merge", "split", "burst"];
 
 /// `1234567` as `1,234,567`.
 pub(super) fn grouped(number: u64) -> String {
@@ -55,14 +59,11 @@ pub(super) fn listed(items: impl ExactSizeIterator<Item = String>, most: usize) 
     if items.is_empty() { last } else { format!("{} and {last}", items.join(", ")) }
 }
 
-pub(super) fn happening(event: &Event) -> String {
-    let ids = |ids: &[u64]| listed(ids.iter().map(u64::to_string), 5);
-    let named = |all: &[u64]| format!("{} {}", if all.len() == 1 { "community" } else { "communities" }, ids(all));
-    match event.kind {
-        EventKind::Birth => format!("{} formed", named(&event.to)),
-        EventKind::Death => format!("{} dissolved", named(&event.from)),
-        EventKind::Merge => format!("{} merged into {}", named(&event.from), ids(&event.to)),
-        EventKind::Split => format!("{} split into {}", named(&event.from), ids(&event.to)),
+/// An id that is safe to print, and short enough for a sentence.
+pub(super) fn shortened(id: &str) -> String {
+    match id.char_indices().nth(LONGEST_NAME) {
+        Some((end, _)) => harmless(&id[..end]) + "…",
+        None => harmless(id),
     }
 }
 

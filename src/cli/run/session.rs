@@ -299,6 +299,7 @@ impl<'a> Session<'a> {
         batch: Option<u64>,
     ) -> Result<()> {
         self.pass(self.reading, marks, rows.end);
+        self.outputs.note_open_updates(self.pipeline.open_updates());
         if self.keeper.is_some() {
             self.position.current = self.position.current.max(self.reading);
             self.position.inputs[self.reading].add(chunk, rows);

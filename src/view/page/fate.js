@@ -4,7 +4,9 @@ import { groupChip } from "./chips.js";
 import { counted, grouped, when } from "./words.js";
 
 /** @type {Record<string, string>} */
-const ENDINGS = { merge: "merged into", split: "split into", death: "dissolved" };
+const ENDINGS = { merge: "merged into", death: "dissolved" };
+/** In its last epoch a community may both end and have others split from it. */
+const EVENTS_IN_AN_EPOCH = 2;
 
 /**
  * @param {number} group @param {Detail | null} last What the page still shows of it.
@@ -20,9 +22,9 @@ export async function fateOf(group, last, source, { latest }) {
   if (size) {
     return { words: [`It has ${counted(size, "member")}. Its profile comes with a later epoch.`], isKnown: true };
   }
-  const filter = { offset: 0, limit: 1, kind: null, community: group, before: null };
-  const [event] = (await source.changes("events", filter))?.changes ?? [];
-  if (!event || event.to.includes(group)) {
+  const filter = { offset: 0, limit: EVENTS_IN_AN_EPOCH, kind: null, community: group, before: null };
+  const event = (await source.changes("events", filter))?.changes.find(({ to }) => !to.includes(group));
+  if (!event) {
     return { words: [`No community or group has this id now, and no event that is kept tells of its end.${remark}`] };
   }
   const top = event.parts?.find((part) => part.community === group)?.top;
