@@ -15,22 +15,40 @@ from typing import TYPE_CHECKING
 from ._engine import __version__ as __version__
 
 # `Clustering` is left out, so that `from ihara import *` works without scikit-learn.
-__all__ = ["Event", "Pipeline", "Profile", "Report", "Result", "Summary", "Sweep", "annotate", "communities", "sweep"]
+__all__ = [
+    "Alert",
+    "Event",
+    "GroupChange",
+    "Part",
+    "Pipeline",
+    "Profile",
+    "Report",
+    "Result",
+    "Summary",
+    "Sweep",
+    "annotate",
+    "communities",
+    "sweep",
+]
 
 if TYPE_CHECKING:
     from ._anndata import annotate
+    from ._changes import Alert, Event, GroupChange, Part
     from ._clustering import Clustering as Clustering
     from ._communities import communities, sweep
     from ._pipeline import Pipeline
     from ._profile import Profile
-    from ._report import Event, Report, Summary
+    from ._report import Report, Summary
     from ._result import Result
     from ._sweep import Sweep
 else:
     # A module is imported on first use. The `ihara` command then starts without NumPy, and scikit-learn is optional.
     _MODULES = {
+        "Alert": "_changes",
         "Clustering": "_clustering",
-        "Event": "_report",
+        "Event": "_changes",
+        "GroupChange": "_changes",
+        "Part": "_changes",
         "Pipeline": "_pipeline",
         "Profile": "_profile",
         "Report": "_report",

@@ -11,8 +11,9 @@ from ._doubts import doubt
 from ._edges import Edges
 from ._engine import Engine, renumber
 from ._findings import Vertices, read_result
+from ._given import given_paths
 from ._graphs import edges_of, paths_of, read_files
-from ._options import Options, given_communities, resamples_of, resolutions_of
+from ._options import Options, resamples_of, resolutions_of
 from ._progress import Meter, Progress
 from ._report import Summary, summary_fields
 from ._result import Result
@@ -60,6 +61,7 @@ def communities(
         resolution: Maximise modularity at this resolution, whatever the evidence, as Leiden would.
         start_labels: Start from these communities, and keep their ids. An earlier `Result` or its table, a dict
             from vertex to id, a list of sets, or an id for each vertex in order. -1 and a missing value stand for none.
+            With `levels`, the lower groups of a result, of its table or of its `paths` keep their ids too.
         pin: The same forms. These vertices keep these communities, and the others learn from them.
         stability: Cluster so many resampled graphs, for `Result.stability` and that of the profiles. Each takes about
             as long as local moving. 8 tell real communities from arbitrary cuts, and 16 or more rank the vertices.
@@ -131,7 +133,7 @@ def _results(
         else:
             pins = _give_by_name(engine, given)
             vertices = Vertices.of_file(read_files(engine, paths, weights, None))
-        summary = Summary(**summary_fields(json.loads(engine.commit(None)[1])[0]))
+        summary = Summary(**summary_fields(json.loads(engine.commit(None)[1])))
         # All is counted now, so that a result need not keep the graph and its threads alive.
         findings = [engine.appraise(resamples), *engine.sweep(resolutions, resamples)]
     for line in weight_warnings(summary):
@@ -150,11 +152,11 @@ def _doubt_pins(pins: Collection[Hashable], vertices: Collection[Hashable]) -> N
 def _give_by_name(engine: Engine, given: dict[str, Any]) -> list[str]:
     """A file's vertices are text. Returns the pinned ones."""
     pairs = {
-        name: {str(vertex): community for vertex, community in given_communities(name, labels).items()}
+        name: {str(vertex): path for vertex, path in given_paths(name, labels).items()}
         for name, labels in given.items()
     }
-    for name, communities in pairs.items():
-        engine.give(list(communities.items()), name == "pin")
+    for name, paths in pairs.items():
+        engine.give(list(paths.items()), name == "pin")
     return list(pairs["pin"])
 
 
@@ -164,17 +166,17 @@ def _load_edges(engine: Engine, edges: Edges, given: dict[str, Any]) -> Vertices
     for name, labels in given.items():
         if labels is not None:
             _give(engine, name, labels, vertices.tolist() if isinstance(vertices, np.ndarray) else list(vertices))
-    engine.update(ends, None, False, edges.weights, None)
+    engine.update("insert", ends, None, edges.weights, None)
     return Vertices.by_position(vertices)
 
 
 def _give(engine: Engine, name: str, labels: Any, vertices: list[Hashable]) -> None:
-    given = given_communities(name, labels, vertices)
+    given = given_paths(name, labels, vertices)
     index = {vertex: position for position, vertex in enumerate(vertices)}
     if given and vertices and not given.keys() & index.keys():
         raise ValueError(f"{name} has no vertex of the graph: it has {next(iter(given))!r}, the graph {vertices[0]!r}")
     if name == "pin":
         _doubt_pins(given, index)
     # A vertex that the graph lacks is passed on at a spare position, so that no new community takes its id.
-    pairs = [(str(index.get(vertex, len(vertices))), community) for vertex, community in given.items()]
+    pairs = [(str(index.get(vertex, len(vertices))), path) for vertex, path in given.items()]
     engine.give(pairs, name == "pin")

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Hashable, Iterable, Mapping
+from contextlib import closing
 from itertools import chain
 from typing import Any
 
@@ -12,6 +13,8 @@ from . import _edges
 from ._doubts import doubt
 from ._edges import WEIGHT, Edges
 from ._engine import Engine, upper_triangle
+from ._options import Options
+from ._progress import Meter
 from ._tables import Table, from_table, is_a
 from ._values import is_given
 
@@ -34,11 +37,7 @@ def _is_path_in_list(item: Any) -> bool:
 
 def read_files(engine: Engine, paths: list[str], weights: Any, times: Any) -> list[str]:
     """Queues the updates of some files in order, and returns the vertices that they list apart from them."""
-    columns = []
-    for name, column in [("weights", WEIGHT if weights is True else weights), ("times", times)]:
-        if is_given(column) and (isinstance(column, bool) or not isinstance(column, str | int)):
-            raise TypeError(f"{name} for a file must be a column's name, or its position from 1")
-        columns.append(str(column) if is_given(column) else None)
+    columns = _columns(weights, times)
     listed: list[str] = []
     for path in paths:
         vertices, doubts = engine.read(path, *columns)
@@ -46,6 +45,25 @@ def read_files(engine: Engine, paths: list[str], weights: Any, times: Any) -> li
         for message in doubts:
             doubt(message)
     return listed
+
+
+def check_files(paths: list[str], weights: Any, times: Any, meter: Meter) -> None:
+    """Raises what `read_files` would, by reading them into an engine that is thrown away."""
+    options = Options(None, False, None, None, False, None, None, workers=1)
+    with closing(Engine(options, is_given(weights), meter)) as engine:
+        for path in paths:
+            if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+                raise ValueError(f"graph: {path} cannot be read twice; read it into a table first")
+            engine.read(path, *_columns(weights, times))
+
+
+def _columns(weights: Any, times: Any) -> list[str | None]:
+    columns = []
+    for name, column in [("weights", WEIGHT if weights is True else weights), ("times", times)]:
+        if is_given(column) and (isinstance(column, bool) or not isinstance(column, str | int)):
+            raise TypeError(f"{name} for a file must be a column's name, or its position from 1")
+        columns.append(str(column) if is_given(column) else None)
+    return columns
 
 
 def edges_of(graph: Any, weights: Any, times: Any, usual: bool = False) -> Edges:

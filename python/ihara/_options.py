@@ -2,22 +2,34 @@
 
 import numbers
 import operator
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
-from ._result import Result
-from ._tables import Table
-from ._values import is_missing
-
-# The highest community id that the engine takes.
-HIGHEST_ID = 2**52
 # The engine's bounds, which are checked here too so that a bad value fails before a long solve rather than after it.
 MOST_RESAMPLES = 10_000
 RESOLUTIONS = (1e-9, 1e9)
+
+
+@dataclass
+class Stream:
+    """The settings that only a pipeline has."""
+
+    window: Any
+    half_life: Any
+    count_repeats: bool
+    alert_size: int | None
+    alert_after: int | None
+
+    def __post_init__(self) -> None:
+        self.window = _span("window", self.window)
+        self.half_life = _span("half_life", self.half_life)
+        self.count_repeats = _switch("count_repeats", self.count_repeats)
+        self.alert_size = whole("alert_size", self.alert_size, least=1)
+        self.alert_after = whole("alert_after", self.alert_after, least=1)
 
 
 @dataclass
@@ -32,7 +44,7 @@ class Options:
     resolution: float | None
     seed: int | None
     workers: int | None
-    window: Any = None
+    stream: Stream | None = None
 
     def __post_init__(self) -> None:
         self.groups = whole("groups", self.groups, least=1)
@@ -43,9 +55,6 @@ class Options:
         self.resolution = _real("resolution", self.resolution)
         self.levels = _switch("levels", self.levels) or self.max_size is not None
         self.islands = _switch("islands", self.islands)
-        if isinstance(self.window, timedelta | np.timedelta64):
-            self.window = self.window / np.timedelta64(1, "s")
-        self.window = _real("window", self.window)
 
 
 def whole(name: str, value: Any, least: int, most: int = 2**64 - 1) -> int | None:
@@ -95,6 +104,10 @@ def _switch(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def _span(name: str, value: Any) -> float | None:
+    return _real(name, value / np.timedelta64(1, "s") if isinstance(value, timedelta | np.timedelta64) else value)
+
+
 def _real(name: str, value: Any) -> float | None:
     if value is None:
         return None
@@ -104,37 +117,3 @@ def _real(name: str, value: Any) -> float | None:
         return float(value)
     except OverflowError:
         raise ValueError(f"{name} is too large") from None
-
-
-def given_communities(name: str, given: Any, vertices: Sequence[Hashable] | None = None) -> dict[Hashable, int]:
-    """The communities in `start_labels` or `pin`, by vertex. A plain sequence follows the order of `vertices`."""
-    pairs: Iterable[tuple[Hashable, Any]]
-    if given is None:
-        return {}
-    if isinstance(given, Result):
-        pairs = given.labels.items()
-    elif (table := Table.of(given)) is not None:
-        pairs = zip(table.column(name, "vertex").tolist(), table.column(name, "community").tolist(), strict=True)
-    elif hasattr(given, "items"):
-        pairs = given.items()
-    elif isinstance(given, str | bytes) or not isinstance(given, Iterable):
-        raise TypeError(f"{name} must map vertices to communities, and cannot be a {type(given).__name__}")
-    elif set(map(type, given := list(given))) <= {set, frozenset}:
-        pairs = ((vertex, community) for community, members in enumerate(given) for vertex in members)
-    elif vertices is None:
-        raise TypeError(f"{name} must be a dict or a list of sets here, since the vertices have no order yet")
-    elif len(given) != len(vertices):
-        raise ValueError(f"{name} has {len(given)} entries, but the graph has {len(vertices)} vertices")
-    else:
-        pairs = zip(vertices, given, strict=True)
-    communities = {}
-    for vertex, community in pairs:
-        # A column of integers with a gap in it holds floats.
-        if isinstance(community, float | np.floating) and community.is_integer():
-            community = int(community)
-        elif not isinstance(community, Iterable) and is_missing(community):
-            continue
-        checked = whole(f"{name}[{vertex!r}]", community, least=-1, most=HIGHEST_ID)
-        if checked is not None and checked >= 0:
-            communities[vertex] = checked
-    return communities

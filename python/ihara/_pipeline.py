@@ -3,24 +3,32 @@
 import json
 import os
 import threading
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from datetime import date, timedelta
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from ._changes import GroupChange, read_alert, read_event
 from ._edges import Edges
 from ._engine import Engine
 from ._findings import Vertices, read_result
-from ._graphs import edges_of, paths_of, read_files
+from ._given import given_paths
+from ._graphs import check_files, edges_of, paths_of, read_files
 from ._ids import Spelling
 from ._labelling import Labelling
-from ._options import Options, given_communities, resamples_of, resolutions_of, whole
+from ._options import Options, Stream, resamples_of, resolutions_of, whole
 from ._progress import Meter, Progress
-from ._report import Event, Report, summary_fields
+from ._report import Report, summary_fields
 from ._result import Result
 from ._sweep import RESAMPLES, RESOLUTIONS, Sweep
 from ._values import as_times, is_given
+
+if TYPE_CHECKING:
+    from ._engine import _Operation
+
+Span = float | timedelta | np.timedelta64
+Paths = list[tuple[str, list[int]]]
 
 
 class Pipeline:
@@ -43,6 +51,11 @@ class Pipeline:
         weights: `True` or a name, as for `communities`: where an insertion has its weights unless it says otherwise.
             It can be left out if the very first insertion has weights.
         window: Each occurrence of an edge expires this long after its time: a number, or a `timedelta` for dates.
+        half_life: An insertion's weight, or 1 if it has none, halves over this span. An edge goes once its latest
+            insertion is over ten half-lives old.
+        count_repeats: Every insertion weighs 1, so a pair that meets often counts for more than one that met once.
+        alert_size: The fewest vertices that an event must move, or a burst must link, to be an alert. By default 5.
+        alert_after: The epochs for which an event must hold, its own included, to be an alert. By default 3.
         stability: The resampled graphs that each `result` clusters. A commit does none, and a checkpoint forgets it.
 
     The other options are those of `communities`.
@@ -61,20 +74,25 @@ class Pipeline:
         start_labels: Any = None,
         pin: Any = None,
         stability: int | None = None,
-        window: float | timedelta | np.timedelta64 | None = None,
+        window: Span | None = None,
+        half_life: Span | None = None,
+        count_repeats: bool = False,
+        alert_size: int | None = None,
+        alert_after: int | None = None,
         seed: int | None = None,
         workers: int | None = None,
         progress: Progress = None,
     ) -> None:
         if not (weights is None or isinstance(weights, bool | str)):
             raise TypeError("a pipeline's weights must be True or a name; give the values to insert()")
-        options = Options(groups, levels, max_size, min_size, islands, resolution, seed, workers, window)
+        stream = Stream(window, half_life, count_repeats, alert_size, alert_after)
+        options = Options(groups, levels, max_size, min_size, islands, resolution, seed, workers, stream)
         self._prepare(progress)
         self._weights = weights or False
         self._with_levels = options.levels
         self._resamples = resamples_of(stability)
         starts, pins = (
-            [(self._spelling.spell(vertex), community) for vertex, community in given_communities(name, given).items()]
+            [(self._spelling.spell(vertex), path) for vertex, path in given_paths(name, given).items()]
             for name, given in [("start_labels", start_labels), ("pin", pin)]
         )
         self._engine = self._start(options, starts, pins, bool(weights))
@@ -86,9 +104,7 @@ class Pipeline:
         self._spelling = Spelling()
         self._admission = threading.Lock()
 
-    def _start(
-        self, options: Options, starts: list[tuple[str, int]], pins: list[tuple[str, int]], weighted: bool
-    ) -> Engine:
+    def _start(self, options: Options, starts: Paths, pins: Paths, weighted: bool) -> Engine:
         engine = Engine(options, weighted, self._meter)
         engine.give(starts, False)
         engine.give(pins, True)
@@ -114,29 +130,66 @@ class Pipeline:
             times: A number or a date for each edge, one for all, or the name of a column or attribute. Dates count as
                 Unix seconds. Without them, the edges get the latest time seen.
         """
-        usual = weights is None and bool(self._weights)
-        weights = self._weights if usual else weights
-        if (paths := paths_of(edges)) is not None:
-            self._admit(is_given(weights))
-            with self._meter:
-                read_files(self._engine, paths, weights, times)
-        else:
-            self._update(edges_of(edges, weights, times, usual), delete=False)
+        self._add("insert", edges, weights, times)
+
+    def set(self, edges: Any, *, weights: Any = None, times: Any = None) -> None:
+        """Replaces all occurrences of each edge by this one, such as to correct its weight. An absent edge is added.
+
+        The arguments are those of `insert`, but for a path.
+        """
+        _refuse_path("set", edges)
+        self._add("set", edges, weights, times)
+
+    def replace(self, graph: Any, *, weights: Any = None, times: Any = None) -> None:
+        """Makes this the whole graph. Communities keep their ids, and the next report holds only the difference.
+
+        The arguments are those of `insert`. If one is bad, nothing changes, so a file is read twice.
+        """
+        self._add("replace", graph, weights, times)
 
     def delete(self, edges: Any, *, times: Any = None) -> None:
         """Takes away the oldest occurrence of each edge. An absent edge counts as `ignored` in the next report."""
-        if paths_of(edges) is not None:
-            raise TypeError("delete() takes edges, not a path; insert() reads a file whose lines may be deletions")
-        self._update(edges_of(edges, None, times), delete=True)
+        _refuse_path("delete", edges)
+        self._update("delete", edges_of(edges, None, times))
 
-    def _update(self, edges: Edges, delete: bool) -> None:
+    def clear(self, edges: Any, *, times: Any = None) -> None:
+        """Takes away each edge, however many occurrences it has."""
+        _refuse_path("clear", edges)
+        self._update("clear", edges_of(edges, None, times))
+
+    def clear_vertices(self, ids: Iterable[Hashable]) -> None:
+        """Takes away all edges of each vertex, which then leaves the graph."""
+        if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
+            raise TypeError(f"ids must be a collection of vertices, such as [{ids!r}]")
+        names = [self._spelling.spell(vertex, remember=False) for vertex in ids]
+        if names:
+            self._admit(weighted=False)
+        with self._meter:
+            self._engine.clear_vertices(names)
+
+    def _add(self, operation: "_Operation", edges: Any, weights: Any, times: Any) -> None:
+        usual = weights is None and bool(self._weights)
+        weights = self._weights if usual else weights
+        if (paths := paths_of(edges)) is None:
+            self._update(operation, edges_of(edges, weights, times, usual))
+            return
+        with self._meter:
+            if operation == "replace":
+                check_files(paths, weights, times, self._meter)
+            self._admit(is_given(weights))
+            if operation == "replace":
+                self._engine.update(operation, np.empty(0, np.int64), None, None, None)
+            read_files(self._engine, paths, weights, times)
+
+    def _update(self, operation: "_Operation", edges: Edges) -> None:
         names = None
         if isinstance(edges.vertices, list):
-            names = [self._spelling.spell(vertex, remember=not delete) for vertex in edges.vertices]
+            remember = operation not in ("delete", "clear")
+            names = [self._spelling.spell(vertex, remember) for vertex in edges.vertices]
         if len(edges.ends) > 0:
             self._admit(edges.weights is not None)
         with self._meter:
-            self._engine.update(edges.ends, names, delete, edges.weights, edges.times)
+            self._engine.update(operation, edges.ends, names, edges.weights, edges.times)
 
     def commit(self, time: float | date | np.datetime64 | None = None) -> Report:
         """Ends the epoch, and reports what changed.
@@ -147,13 +200,19 @@ class Pipeline:
         seconds = None if time is None else float(as_times(time, 1)[0])
         self._admit(weighted=False)
         with self._meter:
-            (ids, levels, confidence), text = self._engine.commit(seconds)
-        record, events = json.loads(text)
+            (ids, levels, confidence), summary, changes = self._engine.commit(seconds)
+        events, groups, alerts = json.loads(changes)
         return Report(
-            **summary_fields(record),
-            events=[Event(event["event"], tuple(event["from"]), tuple(event["to"])) for event in events],
+            **summary_fields(json.loads(summary)),
+            events=[read_event(event, self._spelling.read_one) for event in events],
+            groups=[GroupChange(**group) for group in groups],
+            alerts=[read_alert(alert, self._spelling.read_one) for alert in alerts],
             _changes=Labelling(self._spelling.read(ids), levels, confidence),
         )
+
+    def community_of(self, vertex: Hashable) -> int | None:
+        """The community that the last commit left a vertex in, in constant time. `None` if it is absent or has none."""
+        return self._engine.community_of(self._spelling.spell(vertex, remember=False))
 
     def result(self, *, stability: int | None = None) -> Result:
         """Every vertex that had an edge at the last commit, with its community. It costs a pass over the edges.
@@ -218,3 +277,8 @@ class Pipeline:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _refuse_path(method: str, edges: Any) -> None:
+    if paths_of(edges) is not None:
+        raise TypeError(f"{method}() takes edges, not a path; insert() reads a file whose lines may have any operation")

@@ -5,16 +5,8 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
+from ._changes import Alert, Event, GroupChange
 from ._labelling import Labelling
-
-
-@dataclass(frozen=True)
-class Event:
-    """A `birth`, `death`, `merge` or `split`, with the communities that went into it and those that came out."""
-
-    kind: str
-    before: tuple[int, ...]
-    after: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -51,9 +43,17 @@ def summary_fields(record: dict[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True, repr=False)
 class Report(Summary):
-    """What one `Pipeline.commit` changed: its `labels` and `events`, beside the fields of a `Summary`."""
+    """What one `Pipeline.commit` changed: its `labels` and the lists below, beside the fields of a `Summary`.
+
+    Attributes:
+        events: Every community that came or went.
+        groups: Exactly the groups, on every level, whose members or inside edges changed.
+        alerts: The changes that are worth a person's attention.
+    """
 
     events: list[Event]
+    groups: list[GroupChange] = field(default_factory=list, kw_only=True)
+    alerts: list[Alert] = field(default_factory=list, kw_only=True)
     _changes: Labelling
 
     @property
@@ -73,5 +73,7 @@ class Report(Summary):
 
     def __repr__(self) -> str:
         graph = f"vertices={self.vertices}, edges={self.edges}, communities={self.communities}"
-        changes = f"{len(self._changes.membership)} changed labels, {len(self.events)} events"
+        changes = (
+            f"{len(self._changes.membership)} changed labels, {len(self.events)} events, {len(self.alerts)} alerts"
+        )
         return f"<Report of epoch {self.epoch}: {graph}, {changes}>"

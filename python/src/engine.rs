@@ -5,41 +5,16 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 
-use ihara::{Batch, Error, GraphFile, Pipeline, Progress, Settings, Update};
+use ihara::{Error, GraphFile, Labels, Pipeline, Progress, Settings};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
 
-use crate::array::copied;
+use crate::directory::Directory;
 use crate::errors::{detached, exception};
+use crate::options::{Options, with_changes};
 use crate::reports::{Findings, Table, findings, table};
-
-/// The options of the package, whose types it has checked. Their ranges are for `Settings` to check.
-#[derive(FromPyObject)]
-struct Options {
-    groups: Option<usize>,
-    levels: bool,
-    max_size: Option<usize>,
-    min_size: Option<usize>,
-    islands: bool,
-    resolution: Option<f64>,
-    seed: Option<u64>,
-    window: Option<f64>,
-    workers: Option<usize>,
-}
-
-impl Options {
-    fn settings(&self) -> Settings {
-        let mut settings = Settings::default().levels(self.levels).islands(self.islands);
-        settings = self.groups.into_iter().fold(settings, Settings::groups);
-        settings = self.max_size.into_iter().fold(settings, Settings::max_size);
-        settings = self.min_size.into_iter().fold(settings, Settings::min_size);
-        settings = self.resolution.into_iter().fold(settings, Settings::resolution);
-        settings = self.seed.into_iter().fold(settings, Settings::seed);
-        settings = self.window.into_iter().fold(settings, Settings::window);
-        self.workers.into_iter().fold(settings, Settings::workers)
-    }
-}
+use crate::updates::{Edges, Operation};
 
 /// The pipeline, or the words that say why there is none any more.
 type State = Result<Pipeline, &'static str>;
@@ -48,6 +23,8 @@ type State = Result<Pipeline, &'static str>;
 pub struct Engine {
     /// Only ever locked without the GIL, since whoever holds it takes the GIL to report progress.
     state: Mutex<State>,
+    /// Only a graph that is followed has one. It is only ever locked by whoever holds the state.
+    directory: Mutex<Option<Directory>>,
     /// What a signal handler or the progress callback raised, and so interrupted the pipeline with.
     raised: Arc<Mutex<Option<PyErr>>>,
     /// The process that has the worker threads. A child of `fork` has only their memory.
@@ -67,6 +44,7 @@ impl Engine {
     fn start(
         py: Python<'_>,
         on_progress: Py<PyAny>,
+        is_followed: bool,
         make: impl FnOnce() -> ihara::Result<Pipeline> + Send,
     ) -> PyResult<Self> {
         let mut pipeline = detached(py, || make().map_err(exception))?;
@@ -88,7 +66,12 @@ impl Engine {
                 }
             }
         });
-        Ok(Self { state: Mutex::new(Ok(pipeline)), raised, process: std::process::id() })
+        let directory = Mutex::new(is_followed.then(Directory::default));
+        Ok(Self { state: Mutex::new(Ok(pipeline)), directory, raised, process: std::process::id() })
+    }
+
+    fn remember(&self, labels: &Labels) {
+        locked(&self.directory).iter_mut().for_each(|directory| directory.apply(labels));
     }
 
     fn is_forked(&self) -> bool {
@@ -137,49 +120,57 @@ impl Engine {
 impl Engine {
     #[new]
     fn new(py: Python<'_>, options: Options, weighted: bool, on_progress: Py<PyAny>) -> PyResult<Self> {
-        Self::start(py, on_progress, || Pipeline::new(options.settings().weighted(weighted)))
+        Self::start(py, on_progress, options.stream.is_some(), || Pipeline::new(options.settings(weighted)))
     }
 
     #[staticmethod]
     fn load(py: Python<'_>, folder: PathBuf, workers: Option<usize>, on_progress: Py<PyAny>) -> PyResult<Self> {
         let settings = || Ok(workers.into_iter().fold(Settings::saved_in(&folder)?, Settings::workers));
-        Self::start(py, on_progress, || settings().and_then(|settings| Pipeline::load(&folder, settings)))
+        let load = || settings().and_then(|settings| Pipeline::load(&folder, with_changes(settings)));
+        let engine = Self::start(py, on_progress, true, load)?;
+        engine.with(py, |pipeline| pipeline.labels().map(|labels| engine.remember(&labels)))?;
+        Ok(engine)
     }
 
     fn is_weighted(&self, py: Python<'_>) -> PyResult<bool> {
         self.with(py, |pipeline| Ok(pipeline.is_weighted()))
     }
 
-    fn give(&self, py: Python<'_>, communities: Vec<(PyBackedStr, u64)>, pinned: bool) -> PyResult<()> {
-        let give = if pinned { Pipeline::pin } else { Pipeline::start_label };
-        self.with(py, |pipeline| communities.iter().try_for_each(|(vertex, id)| give(pipeline, vertex, *id)))
+    /// A pin holds only the community of its path.
+    fn give(&self, py: Python<'_>, paths: Vec<(PyBackedStr, Vec<u64>)>, pinned: bool) -> PyResult<()> {
+        self.with(py, |pipeline| {
+            paths.iter().try_for_each(|(vertex, path)| match path.first() {
+                Some(&community) if pinned => pipeline.pin(vertex, community),
+                _ => pipeline.start_path(vertex, path),
+            })
+        })
     }
 
-    /// Queues updates. With `names`, the ends are positions in that list, and otherwise they are the ids themselves.
+    /// Queues updates. To `replace` is to clear all and insert, with no other thread's commit in between.
     fn update(
         &self,
+        operation: &str,
         ends: &Bound<'_, PyAny>,
         names: Option<Vec<PyBackedStr>>,
-        delete: bool,
         weights: Option<&Bound<'_, PyAny>>,
         times: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<()> {
-        let (py, ends) = (ends.py(), copied::<i64>(ends)?);
-        let (weights, times) = (weights.map(copied::<f64>).transpose()?, times.map(copied::<f64>).transpose()?);
-        let edges = ends.as_chunks().0;
-        self.with(py, |pipeline| {
-            let Some(names) = &names else {
-                let batch = if delete { Batch::delete(edges) } else { Batch::insert(edges) };
-                let batch = weights.as_deref().into_iter().fold(batch, Batch::weights);
-                return pipeline.update_all(times.as_deref().into_iter().fold(batch, Batch::times));
-            };
-            edges.iter().enumerate().try_for_each(|(row, ends)| {
-                let [source, target] = ends.map(|end| &*names[end as usize]);
-                let update = if delete { Update::delete(source, target) } else { Update::insert(source, target) };
-                let update = weights.iter().fold(update, |update, weights| update.weight(weights[row]));
-                pipeline.update(times.iter().fold(update, |update, times| update.at(times[row])))
-            })
+        let (edges, replaces) = (Edges::copied(ends, names, weights, times)?, operation == "replace");
+        let operation = if replaces { Operation::Insert } else { Operation::named(operation)? };
+        self.with(ends.py(), |pipeline| {
+            if replaces {
+                pipeline.clear_all()?;
+            }
+            edges.queue(operation, pipeline)
         })
+    }
+
+    fn clear_vertices(&self, py: Python<'_>, vertices: Vec<PyBackedStr>) -> PyResult<()> {
+        self.with(py, |pipeline| vertices.iter().try_for_each(|vertex| pipeline.clear_vertex(vertex)))
+    }
+
+    fn community_of(&self, py: Python<'_>, vertex: &str) -> PyResult<Option<u64>> {
+        self.with(py, |_| Ok(locked(&self.directory).as_ref().and_then(|directory| directory.community_of(vertex))))
     }
 
     /// Queues a file's updates. Returns the vertices that it lists, and the warnings.
@@ -195,14 +186,18 @@ impl Engine {
         self.with(py, |pipeline| pipeline.read(&file)).map(|notes| (notes.vertices, notes.warnings))
     }
 
-    /// Ends the epoch. Returns the labels that changed, and as JSON the summary and the events.
-    fn commit<'py>(&self, py: Python<'py>, time: Option<f64>) -> PyResult<(Table<'py>, String)> {
-        let report = self.with(py, |pipeline| match time {
-            Some(time) => pipeline.commit_at(time),
-            None => pipeline.commit(),
+    /// Ends the epoch. Returns the labels that changed, the summary as JSON, and so the events, groups and alerts.
+    fn commit<'py>(&self, py: Python<'py>, time: Option<f64>) -> PyResult<(Table<'py>, String, String)> {
+        let report = self.with(py, |pipeline| {
+            let report = match time {
+                Some(time) => pipeline.commit_at(time),
+                None => pipeline.commit(),
+            };
+            report.inspect(|report| self.remember(&report.labels))
         })?;
-        let json = serde_json::to_string(&(&report.summary, &report.events)).expect("a report is plain data");
-        Ok((table(py, &report.labels)?, json))
+        let summary = serde_json::to_string(&report.summary).expect("a summary is plain data");
+        let changes = serde_json::to_string(&(&report.events, &report.groups, &report.alerts)).expect("so are these");
+        Ok((table(py, &report.labels)?, summary, changes))
     }
 
     /// The standing communities, with their stability over so many resamples.
@@ -230,6 +225,7 @@ impl Engine {
                 // Dropping it spares the workers the updates that no commit will ever ask about.
                 *state = Err("the pipeline is closed");
             }
+            *locked(&self.directory) = None;
             Ok(())
         })
     }

@@ -4,6 +4,7 @@
 //! and ids into those. `ihara/_engine.pyi` has the signatures as Python sees them.
 
 mod array;
+mod directory;
 mod edges;
 mod engine;
 mod errors;
@@ -11,7 +12,9 @@ mod errors;
 #[cfg(target_os = "linux")]
 #[path = "../../src/huge_pages.rs"]
 mod huge_pages;
+mod options;
 mod reports;
+mod updates;
 
 use std::ffi::OsString;
 use std::io::Write;
