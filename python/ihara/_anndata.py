@@ -7,7 +7,8 @@ import numpy as np
 
 from ._communities import communities, sweep
 from ._edges import Integers
-from ._options import given_communities, seed_of
+from ._given import given_paths
+from ._options import seed_of
 from ._result import Result
 from ._verdict import RATINGS
 
@@ -123,7 +124,7 @@ class _Cells:
         """Communities that are given for all cells, by the position among those that are clustered."""
         if self._before is None:
             return given
-        known = given_communities(name, given, range(self.count))
+        known = given_paths(name, given, range(self.count))
         return [known.get(position) for position in self.positions.tolist()]
 
     def spread(self, values: Any, absent: float) -> Any:

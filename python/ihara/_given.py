@@ -15,7 +15,7 @@ from ._values import is_missing
 HIGHEST_ID = 2**52
 
 
-def given_paths(name: str, given: Any, vertices: Sequence[Hashable] | None = None) -> dict[Hashable, list[int]]:
+def given_paths(name: str, given: Any, vertices: Sequence[Hashable] | None = None) -> dict[Hashable, tuple[int, ...]]:
     """By vertex, its community and then any lower groups. A plain sequence follows the order of `vertices`."""
     paths = ((vertex, _path(name, vertex, ids)) for vertex, ids in _pairs(name, given, vertices))
     return {vertex: path for vertex, path in paths if path}
@@ -44,7 +44,7 @@ def _pairs(name: str, given: Any, vertices: Sequence[Hashable] | None) -> Iterab
     return zip(vertices, given, strict=True)
 
 
-def _path(name: str, vertex: Hashable, ids: Any) -> list[int]:
+def _path(name: str, vertex: Hashable, ids: Any) -> tuple[int, ...]:
     """It ends at a gap, or where an id repeats, as one does in a table."""
     path: list[int] = []
     for value in ids if isinstance(ids, tuple) else [ids]:
@@ -57,4 +57,4 @@ def _path(name: str, vertex: Hashable, ids: Any) -> list[int]:
         if group is None or group < 0 or group in path:
             break
         path.append(group)
-    return path
+    return tuple(path)

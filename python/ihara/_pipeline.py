@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from ._engine import _Operation
 
 Span = float | timedelta | np.timedelta64
-Paths = list[tuple[str, list[int]]]
+Paths = list[tuple[str, tuple[int, ...]]]
 
 
 class Pipeline:

@@ -52,7 +52,7 @@ export const address = {
 
 /** Scrolls to an answer, and gives it the focus if the control that asked for it is gone. @param {string} id */
 function reveal(id) {
-  byId(id).scrollIntoView({ block: "nearest", behavior: "smooth" });
+  byId(id).scrollIntoView({ block: "nearest" });
   if (document.activeElement === document.body) byId(id).focus({ preventScroll: true });
 }
 
