@@ -6,12 +6,13 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::describe::{Description, Wanted};
 use crate::checkpoint::v2::{Place, Shared};
 use crate::checkpoint::v4::Solve;
 use crate::checkpoint::worker::{Failure, Saved};
 use crate::comm::message::Message;
 use crate::communities::sample::Sample;
-use crate::communities::state::Hint;
+use crate::communities::state::{Hint, LowerHint};
 use crate::graph::history::Occurrence;
 use crate::graph::ledger::DELETE;
 use crate::graph::occurrences::Occurrences;
@@ -37,6 +38,10 @@ pub(crate) enum Command {
     Close(Close),
     /// List every vertex with its group.
     Labels,
+    /// Say which community each of these vertices has.
+    Communities(Vec<u32>),
+    /// Describe this much of each epoch from now on.
+    Describe(Wanted),
     /// Describe the last epoch again.
     Recall,
     /// Look a vertex up in the arrangements.
@@ -86,6 +91,7 @@ pub(crate) struct Close {
     pub all_sizes: bool,
     /// The communities that the user has given to the vertices of this epoch, and the first id above all given ones.
     pub hints: Vec<Hint>,
+    pub lower_hints: Vec<LowerHint>,
     pub first_free_id: u64,
 }
 
@@ -157,6 +163,9 @@ pub(crate) struct Reply {
     #[serde(skip)]
     pub closed: Option<Closed>,
     pub labels: LabelRows,
+    pub description: Description,
+    /// On worker 0, those of the vertices that were asked about and have one.
+    pub communities: Vec<(u32, u64)>,
     /// Vertices without an edge, whose numbers are free again.
     pub departed: Vec<u32>,
     /// The arcs that the worker holds.
