@@ -15,8 +15,9 @@ use super::atlas::{Atlas, GroupRow, Map};
 use super::chronicle::{ChangeList, Log};
 use super::directory::{Directory, Excerpt, Member, Members, Place};
 use super::history::{History, Timeline, Totals};
+use super::http::{Clients, Server, Token};
+use super::page;
 use super::tally::Tally;
-use super::{http, page, routes};
 use crate::io::kafka::Gauges;
 use crate::io::replace::replace;
 use crate::model::profile::Survey;
@@ -140,8 +141,9 @@ impl ViewState {
 
     /// Serves the page from background threads until the process ends.
     pub fn serve(&self, address: &str) -> Result<SocketAddr> {
-        let board = self.clone();
-        http::serve(address, move |request| routes::answer(&board, request))
+        let server = Server::listen(address, Clients::VIEWERS, Token::from_environment()?)?;
+        server.open(self.routes());
+        Ok(server.address)
     }
 
     /// Shows how many updates the open epoch has so far. It takes no lock.
