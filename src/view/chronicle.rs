@@ -77,12 +77,14 @@ impl Log {
     pub fn of_events(report: &Report, former: &[Option<u64>]) -> Self {
         let events = newest(&report.events);
         let bodies = events.iter().zip(moves_of(events, &report.labels, former));
-        let bodies = bodies.map(|(event, moves)| (sentences::of_event(event), Body::Event { event: event.clone(), moves }));
+        let bodies =
+            bodies.map(|(event, moves)| (sentences::of_event(event), Body::Event { event: event.clone(), moves }));
         Self::of(report, report.events.len(), bodies)
     }
 
     pub fn of_alerts(report: &Report) -> Self {
-        let bodies = newest(&report.alerts).iter().map(|alert| (sentences::of_alert(alert), Body::Alert(alert.clone())));
+        let bodies =
+            newest(&report.alerts).iter().map(|alert| (sentences::of_alert(alert), Body::Alert(alert.clone())));
         Self::of(report, report.alerts.len(), bodies)
     }
 

@@ -70,7 +70,7 @@ const DETAIL: Shape = Object(&[
 impl ViewState {
     /// The routes that read this state.
     pub fn routes(&self) -> Vec<Route> {
-        vec![
+        let routes = [
             self.route("/", "The page", html).gives_text("text/html"),
             self.route("/health", "Whether the server is ready", health)
                 .gives(Object(&[("status", Text), ("epoch", OrNull(&Whole))])),
@@ -105,7 +105,8 @@ impl ViewState {
                 .paged()
                 .gives(PROFILES)
                 .or(404, NO_GROUP),
-        ]
+        ];
+        routes.into_iter().chain(self.watch_routes()).collect()
     }
 
     /// A route for `GET` that answers from this state.
@@ -139,7 +140,7 @@ fn epoch(board: &ViewState, _: &Request) -> Answer {
 }
 
 fn view(board: &ViewState, request: &Request) -> Answer {
-    if request.number("unless")? == Some(board.status().revision) {
+    if request.number("unless")? == Some(board.status().pulse.revision) {
         return Ok(StatusCode::NO_CONTENT.into_response());
     }
     json(&board.view())

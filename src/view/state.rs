@@ -4,30 +4,22 @@
 //! run never waits on a client.
 
 use std::net::SocketAddr;
-use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Instant, UNIX_EPOCH};
 
 use serde::Serialize;
 
-use super::atlas::{Atlas, GroupRow, Map};
-use super::chronicle::{ChangeList, Log};
+use super::atlas::{Atlas, Map};
+use super::chronicle::Log;
 use super::directory::{Directory, Excerpt, Member, Members, Place};
 use super::history::{History, Timeline, Totals};
 use super::http::{Clients, Server, Token};
-use super::page;
 use super::tally::Tally;
 use crate::io::kafka::Gauges;
-use crate::io::replace::replace;
 use crate::model::profile::Survey;
 use crate::model::report::EmbeddingSample;
 use crate::{Appraisal, Labels, Report, Result, Summary};
-
-/// The most vertices, and bytes of their ids, that a report embeds beside those that it names. Its events get as many
-/// bytes, and so do its alerts.
-const REPORT_VERTICES: usize = 200_000;
-const REPORT_ID_BYTES: usize = 8 << 20;
 
 /// What the page shows. Clones share it.
 #[derive(Clone)]
@@ -94,16 +86,13 @@ pub(super) struct View {
     solve: Option<Arc<Solve>>,
     map: Option<Arc<Map>>,
     stability: Option<Arc<Tally>>,
-    /// Only a report carries labels, groups and logs. The live page asks the server for them.
-    labels: Option<Excerpt>,
-    groups: Vec<GroupRow>,
-    logs: Option<Logs>,
 }
 
-#[derive(Serialize)]
-struct Logs {
-    events: ChangeList,
-    alerts: ChangeList,
+impl View {
+    /// The vertices of the embedding.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.solve.iter().flat_map(|solve| &solve.picture.points).map(|point| point.vertex.as_str())
+    }
 }
 
 impl ViewState {
@@ -156,7 +145,8 @@ impl ViewState {
         let summary = Arc::new(report.summary.clone());
         let solve = report.sample.clone().map(|picture| Solve { epoch: summary.epoch, picture });
         let mut atlas = report.survey.clone().map(|survey| Arc::new(Atlas::new(summary.epoch, survey)));
-        let former = if report.events.is_empty() { Vec::new() } else { self.lock().directory.communities_of(&report.labels) };
+        let former =
+            if report.events.is_empty() { Vec::new() } else { self.lock().directory.communities_of(&report.labels) };
         let (events, alerts) = (Log::of_events(report, &former), Log::of_alerts(report));
         self.note_open_updates(0);
         let now = Instant::now();
@@ -213,36 +203,6 @@ impl ViewState {
         state.revision += 1;
     }
 
-    /// Whether a file is a report that ends at the graph and the communities that the board holds, and has their
-    /// stability if the board does.
-    pub fn is_reported_in(&self, path: &Path) -> bool {
-        /// The fields of a summary that tell of the epoch's own work, which a checkpoint need not keep.
-        const PASSING: [&str; 6] = ["epoch", "time", "updates", "ignored", "late", "stats"];
-        // Through text, so that both sides' numbers are rounded alike.
-        let ours = serde_json::to_string(&self.status().latest).and_then(|text| serde_json::from_str(&text));
-        let Ok(serde_json::Value::Object(ours)) = ours else { return false };
-        let html = path.is_file().then(|| std::fs::read_to_string(path).ok()).flatten();
-        let resamples = self.atlas().and_then(|atlas| Some(atlas.tally.as_ref()?.resamples));
-        html.as_deref().and_then(page::data_in).is_some_and(|theirs| {
-            resamples.is_none_or(|resamples| theirs["stability"]["resamples"] == resamples)
-                && ours
-                    .iter()
-                    .all(|(field, value)| PASSING.contains(&field.as_str()) || theirs["latest"][field] == *value)
-        })
-    }
-
-    /// Writes the page as one file that needs no server.
-    pub fn write_report(&self, path: &Path) -> Result<()> {
-        let mut view = self.view();
-        view.groups = self.atlas().map(|atlas| atlas.excerpt()).unwrap_or_default();
-        let [events, alerts] = [self.events(), self.alerts()].map(|log| log.excerpt(REPORT_ID_BYTES));
-        let sample = view.solve.iter().flat_map(|solve| &solve.picture.points).map(|point| point.vertex.as_str());
-        let named = sample.chain(view.groups.iter().flat_map(GroupRow::names)).chain(events.names()).chain(alerts.names());
-        view.labels = Some(self.lock().directory.excerpt(REPORT_VERTICES, REPORT_ID_BYTES, named));
-        view.logs = Some(Logs { events, alerts });
-        replace(path, |file| file.write_all(page::render(&view)?.as_bytes()))
-    }
-
     pub(super) fn status(&self) -> Status {
         self.status_of(&self.lock())
     }
@@ -267,14 +227,16 @@ impl ViewState {
             solve: state.solve.clone(),
             map: state.atlas.as_ref().map(|atlas| atlas.map.clone()),
             stability: state.atlas.as_ref().and_then(|atlas| atlas.tally.clone()),
-            labels: None,
-            groups: Vec::new(),
-            logs: None,
         }
     }
 
     pub(super) fn atlas(&self) -> Option<Arc<Atlas>> {
         self.lock().atlas.clone()
+    }
+
+    /// As many labels as fit in the bounds, and those that are `wanted`.
+    pub(super) fn excerpt<'a>(&self, vertices: usize, bytes: usize, wanted: impl Iterator<Item = &'a str>) -> Excerpt {
+        self.lock().directory.excerpt(vertices, bytes, wanted)
     }
 
     pub(super) fn events(&self) -> Log {

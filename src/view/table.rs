@@ -63,7 +63,9 @@ impl Table {
     fn epoch_at(&mut self, now: Instant, report: &Report, out: &mut dyn Write) -> io::Result<()> {
         let waited = now.saturating_duration_since(std::mem::replace(&mut self.refilled_at, now));
         self.allowance = (self.allowance + waited.as_secs_f64() * ROWS_PER_SECOND).min(BURST);
-        let quiet = report.events.is_empty() && report.alerts.is_empty() && self.communities == Some(report.summary.communities);
+        let quiet = report.events.is_empty()
+            && report.alerts.is_empty()
+            && self.communities == Some(report.summary.communities);
         if quiet && self.allowance < 1.0 {
             self.held = Some(report.summary.clone());
             return Ok(());
@@ -190,7 +192,8 @@ mod tests {
         );
         let epochs: Vec<u64> = text.lines().filter_map(|line| line.split_whitespace().next()?.parse().ok()).collect();
         assert_eq!(epochs, (0..20).chain([500, 700, 999]).collect::<Vec<_>>());
-        let places = ["! burst in epoch 4: ann, bob, cy and 5 others", "└ dee, eve and 2 others split"].map(|words| text.find(words));
+        let places = ["! burst in epoch 4: ann, bob, cy and 5 others", "└ dee, eve and 2 others split"]
+            .map(|words| text.find(words));
         assert!(places[0].is_some() && places.is_sorted() && !text.contains('\x1b'), "{text}");
     }
 

@@ -53,14 +53,28 @@ impl ViewState {
         let alerts = |board: &Self, request: &Request| changes(&board.alerts(), request);
         let events = |board: &Self, request: &Request| changes(&board.events(), request);
         [
-            self.route("/api/status", "The run, and the updates for its next epoch", |board, _| json(&board.status().pulse))
-                .gives(Object(&[("run", Whole), ("resumed", Flag), ("revision", Whole), ("open_updates", Whole)])),
+            self.route("/api/status", "The run, and the updates for its next epoch", |board, _| {
+                json(&board.status().pulse)
+            })
+            .gives(Object(&[
+                ("run", Whole),
+                ("resumed", Flag),
+                ("revision", Whole),
+                ("open_updates", Whole),
+            ])),
             filtered(self.route("/api/alerts", "The latest alerts, newest first", alerts)),
             filtered(self.route("/api/events", "The latest events with who moved, newest first", events)),
             self.route("/api/search", "The vertices whose id starts with some text, shortest first", vertices)
                 .takes(Parameter::new("prefix", Text, "The start of an id, in any case"))
-                .takes(Parameter::new("limit", Whole, "The most vertices to give: 100 unless given, and 10,000 at most"))
-                .gives(Object(&[("total", Whole), ("vertices", List(&Object(&[("vertex", Text), ("community", Whole)])))])),
+                .takes(Parameter::new(
+                    "limit",
+                    Whole,
+                    "The most vertices to give: 100 unless given, and 10,000 at most",
+                ))
+                .gives(Object(&[
+                    ("total", Whole),
+                    ("vertices", List(&Object(&[("vertex", Text), ("community", Whole)]))),
+                ])),
         ]
     }
 }

@@ -76,7 +76,8 @@ impl Browser {
     /// The value of a script, in which `$` finds an element. Null if it throws.
     pub fn value(&mut self, script: &str) -> Value {
         let expression = format!("{{ const $ = (selector) => document.querySelector(selector); {script} }}");
-        self.call("Runtime.evaluate", json!({ "expression": expression, "returnByValue": true }))["result"]["value"].take()
+        self.call("Runtime.evaluate", json!({ "expression": expression, "returnByValue": true }))["result"]["value"]
+            .take()
     }
 
     #[track_caller]

@@ -30,7 +30,9 @@ fn a_search_suggests_in_any_case_and_its_answer_stays_in_view_and_current() {
     }
     page.sees("#answer", "<img/src=x>1 is in Community 2");
     page.sees("#community-title", "Community 2");
-    page.until("$('#answer').getBoundingClientRect().top > 0 && $('#answer').getBoundingClientRect().bottom <= innerHeight");
+    page.until(
+        "$('#answer').getBoundingClientRect().top > 0 && $('#answer').getBoundingClientRect().bottom <= innerHeight",
+    );
     run.commit(&merger());
     page.sees("#answer", "<img/src=x>1 is in Community 1");
     page.fill("#query", "BOB1");

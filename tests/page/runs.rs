@@ -29,7 +29,8 @@ impl Served {
     pub fn start(command: &mut Command) -> Self {
         let mut process = Running::start(command.stdin(Stdio::piped()).stdout(Stdio::null()));
         let mut messages = BufReader::new(process.child().stderr.as_mut().unwrap()).lines().map(Result::unwrap);
-        let place = messages.find_map(|line| Some(line.split_once("serving http://")?.1.trim_end_matches('/').to_owned()));
+        let place =
+            messages.find_map(|line| Some(line.split_once("serving http://")?.1.trim_end_matches('/').to_owned()));
         Self { place: place.expect("the run should print its address"), process }
     }
 

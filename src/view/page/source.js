@@ -41,8 +41,9 @@ function profileOf([community, parent, size, inside_edges, outside_edges, , , me
   return { community, parent, size, inside_edges, outside_edges, conductance, top, ...trust };
 }
 
-/** @param {Excerpt} labels @param {View} view @returns {Source} */
-function embedded(labels, { groups, logs }) {
+/** @param {ReportView} view @returns {Source} */
+function embedded(view) {
+  const { labels, groups } = view;
   const rows = new Map(groups.map((row) => [row[0], row]));
   const communities = groups.filter((row) => row[1] === null);
   return {
@@ -59,13 +60,12 @@ function embedded(labels, { groups, logs }) {
       return { total: found.length, vertices };
     },
     async changes(log, { offset, limit, kind, community }) {
-      if (!logs) return null;
-      const matching = logs[log].changes.filter(
+      const matching = view[log].changes.filter(
         (change) =>
           (kind === null || kind === (change.kind ?? change.event)) &&
           (community === null || change.from.includes(community) || change.to.includes(community)),
       );
-      return { ...logs[log], total: matching.length, changes: matching.slice(offset, offset + limit) };
+      return { ...view[log], total: matching.length, changes: matching.slice(offset, offset + limit) };
     },
     async communities(offset, limit) {
       return { total: communities.length, profiles: communities.slice(offset, offset + limit).map(profileOf) };
@@ -96,4 +96,4 @@ function embedded(labels, { groups, logs }) {
 }
 
 /** @param {View} view */
-export const sourceFor = (view) => (view.labels ? embedded(view.labels, view) : SERVED);
+export const sourceFor = (view) => (view.labels ? embedded(/** @type {ReportView} */ (view)) : SERVED);

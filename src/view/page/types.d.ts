@@ -19,9 +19,13 @@ interface View extends Pulse {
   solve: Solve | null;
   map: CommunityMap | null;
   stability: Tally | null;
-  labels: Excerpt | null;
+  /** Only a report has them. */
+  labels?: Excerpt;
+}
+
+interface ReportView extends View, Record<Log, ChangeList> {
+  labels: Excerpt;
   groups: GroupRow[];
-  logs: Record<Log, ChangeList> | null;
 }
 
 type Rating = "stable" | "uncertain" | "arbitrary";
