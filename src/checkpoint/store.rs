@@ -250,7 +250,8 @@ impl Draft {
 pub(crate) fn lock_folder(folder: &Path) -> Result<File> {
     let path = folder.join("lock");
     // A file that is already there serves as it is. Locking over NFS needs it open for writing.
-    let lock = File::options().append(true).create(true).open(&path).map_err(|error| Error::io(path.display(), error))?;
+    let lock =
+        File::options().append(true).create(true).open(&path).map_err(|error| Error::io(path.display(), error))?;
     match lock.try_lock() {
         Err(fs::TryLockError::WouldBlock) => Err(fault(folder, "another run is using this checkpoint folder")),
         _ => Ok(lock),

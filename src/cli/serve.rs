@@ -56,16 +56,21 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let Args { listen, checkpoint, initial, history, group_records, sizes, max_body, max_queue, max_keys, engine } = args;
+    let Args { listen, checkpoint, initial, history, group_records, sizes, max_body, max_queue, max_keys, engine } =
+        args;
     let queue = max_queue.unwrap_or(max_body.saturating_mul(4));
     if queue < max_body {
-        return Err(Error::Settings("--max-queue must be at least --max-body, or the largest body never fits".to_owned()));
+        return Err(Error::Settings(
+            "--max-queue must be at least --max-body, or the largest body never fits".to_owned(),
+        ));
     }
     let limits = Limits { history, body: max_body, queue, keys: max_keys as usize };
-    let plan = Plan { folder: checkpoint, initial, limits, has_groups: group_records, has_all_sizes: sizes == Sizes::All };
+    let plan =
+        Plan { folder: checkpoint, initial, limits, has_groups: group_records, has_all_sizes: sizes == Sizes::All };
     // A write beyond `ulimit -f` then fails as one on a full disk does, instead of ending the process.
     #[cfg(unix)]
-    signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default()).map_err(|error| Error::io("the signal handlers", error))?;
+    signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default())
+        .map_err(|error| Error::io("the signal handlers", error))?;
     serve(&engine, &plan, || {
         let (place, token) = (listening_place(&listen)?, Token::from_environment()?);
         let mut addresses = place.to_socket_addrs().map_err(|error| Error::io(&place, error))?;
@@ -84,9 +89,13 @@ fn bytes(text: &str) -> Result<u64, &'static str> {
     let number = text.trim_end_matches(char::is_alphabetic);
     let unit = text[number.len()..].strip_suffix('b').unwrap_or(&text[number.len()..]);
     let (prefix, base) = unit.strip_suffix('i').map_or((unit, 1000_f64), |prefix| (prefix, 1024.0));
-    let power = UNITS.iter().position(|known| *known == prefix).map(|at| at as i32 + 1).or(unit.is_empty().then_some(0));
+    let power =
+        UNITS.iter().position(|known| *known == prefix).map(|at| at as i32 + 1).or(unit.is_empty().then_some(0));
     let bytes = power.zip(number.trim().parse::<f64>().ok()).map(|(power, number)| number * base.powi(power));
-    bytes.filter(|bytes| bytes.is_finite() && *bytes >= 1.0).map(|bytes| bytes as u64).ok_or("expected a size above zero, such as 4096, 500kB, 64MiB or 2GB")
+    bytes
+        .filter(|bytes| bytes.is_finite() && *bytes >= 1.0)
+        .map(|bytes| bytes as u64)
+        .ok_or("expected a size above zero, such as 4096, 500kB, 64MiB or 2GB")
 }
 
 #[cfg(test)]
@@ -95,7 +104,10 @@ mod tests {
 
     #[test]
     fn sizes_have_decimal_and_binary_units() {
-        assert_eq!(["7", "7B", "1.5kB", "64MiB", "2 gb", "1T"].map(bytes), [7, 7, 1500, 64 << 20, 2_000_000_000, 1_000_000_000_000].map(Ok));
+        assert_eq!(
+            ["7", "7B", "1.5kB", "64MiB", "2 gb", "1T"].map(bytes),
+            [7, 7, 1500, 64 << 20, 2_000_000_000, 1_000_000_000_000].map(Ok)
+        );
         assert!(["", "0", "-1kB", "MB", "3iB", "3 days", "inf"].into_iter().all(|text| bytes(text).is_err()));
     }
 }

@@ -106,7 +106,9 @@ impl Sink {
     pub fn written(&mut self) -> Result<Written> {
         self.trim()?;
         match self {
-            Self::File(RecordFile { path, out, length, .. }) if path.is_file() => Written::of(path, out.get_ref(), Some(*length)),
+            Self::File(RecordFile { path, out, length, .. }) if path.is_file() => {
+                Written::of(path, out.get_ref(), Some(*length))
+            }
             _ => Ok(Written::default()),
         }
     }

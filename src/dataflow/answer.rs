@@ -43,7 +43,9 @@ pub(super) async fn answer_queries(comm: &Communicator, work: &mut Work) {
             reply.communities.extend(vertices.iter().filter(|_| comm.partition.index == 0).filter_map(community));
         }
         &mut Command::Describe(wanted) => state.describer = Describer::new(wanted, comm, &state.standing),
-        Command::Census { cuts, rows } => reply.census = census(&comm.partition, shard, &hierarchy.levels, rows.clone(), *cuts),
+        Command::Census { cuts, rows } => {
+            reply.census = census(&comm.partition, shard, &hierarchy.levels, rows.clone(), *cuts)
+        }
         Command::Edges => reply.edges = edges_of(&comm.partition, shard),
         Command::Audit => reply.faults = hierarchy.audit(comm, analysis, shard).await,
         Command::Islanders => reply.islanders = islanders(comm, shard).await,

@@ -53,7 +53,13 @@ pub(crate) struct Cut {
 }
 
 /// Counts this worker's vertices in some of its `rows`, and the cuts if asked. Costs O(arcs · levels + groups).
-pub(crate) fn census(partition: &Partition, shard: &Shard, levels: &[Level], rows: Range<u32>, with_cuts: bool) -> Census {
+pub(crate) fn census(
+    partition: &Partition,
+    shard: &Shard,
+    levels: &[Level],
+    rows: Range<u32>,
+    with_cuts: bool,
+) -> Census {
     let mut census = Census { has_more_rows: rows.end < shard.rows() as u32, ..Census::default() };
     let mut cuts: HashMap<[usize; 2], u64> = HashMap::default();
     // The neighbours that have shared every group with the vertex so far.

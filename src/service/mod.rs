@@ -95,7 +95,7 @@ impl Service {
         progress: &Progress,
     ) -> Result<Self> {
         let recorder = Recorder::open(folder, epochs, limits.history, |warning| progress.note(&warning))?;
-        let board = ViewState::new(folder.display().to_string());
+        let board = ViewState::new(folder.display().to_string()).with_levels(has_paths);
         timeline::restore(&board, recorder.history())?;
         let queue = Arc::new(Queue::new(limits.queue));
         let standing = watch::Sender::new(Standing { epochs, is_closed: false });
@@ -132,7 +132,8 @@ impl Service {
             if is_lacking || self.recorder.history().oldest() == Some(last) {
                 let report = Report { labels: pipeline.labels()?, summary: pipeline.summary()?, ..Report::default() };
                 if is_lacking {
-                    self.progress.note(&format!("warning: the history lacks some epochs, so it starts again from epoch {last}"));
+                    self.progress
+                        .note(&format!("warning: the history lacks some epochs, so it starts again from epoch {last}"));
                     self.recorder.restart(&report, &self.selection)?;
                 }
                 self.board.recall(&report.summary);
@@ -178,9 +179,11 @@ impl Service {
         if epoch != self.recorder.history().epochs() {
             return Ok(());
         }
-        let all_sizes = (!self.has_all_sizes).then(|| std::mem::replace(&mut report.summary.sizes, report.resized.clone()));
+        let all_sizes =
+            (!self.has_all_sizes).then(|| std::mem::replace(&mut report.summary.sizes, report.resized.clone()));
         let mut changes = (!self.writers.is_empty()).then(Changes::default);
-        self.recorder.append(&report, &self.selection, |line| changes.iter_mut().for_each(|changes| changes.add(line)))?;
+        self.recorder
+            .append(&report, &self.selection, |line| changes.iter_mut().for_each(|changes| changes.add(line)))?;
         all_sizes.into_iter().for_each(|sizes| report.summary.sizes = sizes);
         self.board.publish(&report);
         self.standing.send_modify(|standing| standing.epochs = epoch + 1);

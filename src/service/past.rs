@@ -52,7 +52,8 @@ pub(crate) fn vertex_as_of(history: &History, vertex: &str, moment: Moment) -> R
     };
     let Some(change) = history.label(vertex, epoch)? else { return Ok(None) };
     Ok(change.community.map(|community| {
-        let mut label = json!({ "vertex": vertex, "community": community, "confidence": change.confidence, "epoch": epoch });
+        let mut label =
+            json!({ "vertex": vertex, "community": community, "confidence": change.confidence, "epoch": epoch });
         if change.path.len() > 1 {
             label["path"] = change.path.into();
         }
@@ -74,24 +75,42 @@ pub(super) fn routes(history: &Arc<History>, board: &ViewState, standing: watch:
     const CHANGE: http::Shape =
         Object(&[("epoch", Whole), ("time", OrNull(&Number)), ("community", OrNull(&Whole)), ("path", List(&Whole))]);
     vec![
-        Route::get("/api/vertex", "The community of a vertex, now or earlier", move |request| vertex(&of_vertex, &board, request))
-            .takes(VERTEX_ID)
-            .takes(Parameter::new("epoch", Whole, "As this epoch left it"))
-            .takes(Parameter::new("time", Text, "As the last epoch up to this time left it: a number or an ISO 8601 date"))
-            .gives(MEMBER)
-            .or(404, "the vertex has no community, or had none then, or that epoch has not closed")
-            .or(410, GONE),
-        Route::get("/api/vertex/history", "A vertex's latest changes, oldest first", move |request| trail(&of_trail, request))
-            .takes(VERTEX_ID)
-            .takes(Parameter::new("before", Whole, "Only those before this epoch"))
-            .takes(Parameter::new("limit", Whole, "The most to give: 100 unless given, and 10,000 at most"))
-            .gives(Object(&[("vertex", Text), ("oldest_epoch", Whole), ("changes", List(&CHANGE)), ("more", Flag)])),
-        Route::new(Method::GET, "/api/records", "The records of the epochs after one, or a live stream of them", records)
-            .takes(Parameter::new("after", Whole, "An epoch, or -1 for all. Without it, all that are kept, or in a stream those to come"))
-            .takes(Parameter::new(LAST_EVENT, Whole, "In a stream, it counts instead of after").in_header())
-            .gives_text(JSON_LINES)
-            .gives_text(EVENT_STREAM)
-            .or(410, GONE),
+        Route::get("/api/vertex", "The community of a vertex, now or earlier", move |request| {
+            vertex(&of_vertex, &board, request)
+        })
+        .takes(VERTEX_ID)
+        .takes(Parameter::new("epoch", Whole, "As this epoch left it"))
+        .takes(Parameter::new("time", Text, "As the last epoch up to this time left it: a number or an ISO 8601 date"))
+        .gives(MEMBER)
+        .or(404, "the vertex has no community, or had none then, or that epoch has not closed")
+        .or(410, GONE),
+        Route::get("/api/vertex/history", "A vertex's latest changes, oldest first", move |request| {
+            trail(&of_trail, request)
+        })
+        .takes(VERTEX_ID)
+        .takes(Parameter::new("before", Whole, "Only those before this epoch"))
+        .takes(Parameter::new("limit", Whole, "The most to give: 100 unless given, and 10,000 at most"))
+        .gives(Object(&[
+            ("vertex", Text),
+            ("oldest_epoch", Whole),
+            ("changes", List(&CHANGE)),
+            ("more", Flag),
+        ])),
+        Route::new(
+            Method::GET,
+            "/api/records",
+            "The records of the epochs after one, or a live stream of them",
+            records,
+        )
+        .takes(Parameter::new(
+            "after",
+            Whole,
+            "An epoch, or -1 for all. Without it, all that are kept, or in a stream those to come",
+        ))
+        .takes(Parameter::new(LAST_EVENT, Whole, "In a stream, it counts instead of after").in_header())
+        .gives_text(JSON_LINES)
+        .gives_text(EVENT_STREAM)
+        .or(410, GONE),
     ]
 }
 
@@ -134,7 +153,8 @@ fn wants_events(headers: &HeaderMap) -> bool {
 async fn records(history: Arc<History>, standing: watch::Receiver<Standing>, request: Request) -> Answer {
     let (is_live, epochs) = (wants_events(&request.headers), standing.borrow().epochs);
     let last_event = request.headers.get(LAST_EVENT).map(|id| id.as_bytes()).filter(|id| is_live && !id.is_empty());
-    let first = first_epoch(LAST_EVENT, last_event)?.or(first_epoch("after", request.text("after").map(str::as_bytes))?);
+    let first =
+        first_epoch(LAST_EVENT, last_event)?.or(first_epoch("after", request.text("after").map(str::as_bytes))?);
     let first = first.or(is_live.then_some(epochs));
     let kept = Arc::clone(&history);
     let cursor = blocking(move || Ok(kept.cursor_from(first)?)).await?;

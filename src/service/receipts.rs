@@ -55,7 +55,8 @@ mod tests {
 
     #[test]
     fn a_key_that_a_log_holds_twice_keeps_its_later_receipt() {
-        let receipts = [(1, 0), (2, 1), (1, 2), (3, 3)].map(|(key, epoch)| Receipt { key: [key; 16], content: [0; 16], epoch });
+        let receipts =
+            [(1, 0), (2, 1), (1, 2), (3, 3)].map(|(key, epoch)| Receipt { key: [key; 16], content: [0; 16], epoch });
         let mut receipts = Receipts::from(Stored { receipts: receipts.into() });
         receipts.keep(2);
         assert_eq!([1, 2, 3].map(|key| receipts.find(&[key; 16]).map(|found| found.epoch)), [Some(2), None, Some(3)]);

@@ -40,7 +40,8 @@ pub(super) fn restore(board: &ViewState, history: &History) -> Result<()> {
 
 fn add_label(labels: &mut Labels, record: &[u8]) {
     let Some(LabelRecord { vertex, community, confidence, path, .. }) = LabelRecord::of(record) else { return };
-    let (confidence, path) = (confidence.map(|confidence| confidence as f32), path.as_deref().unwrap_or(community.as_slice()));
+    let (confidence, path) =
+        (confidence.map(|confidence| confidence as f32), path.as_deref().unwrap_or(community.as_slice()));
     labels.push(Label { vertex: &vertex, community, confidence, path });
 }
 

@@ -51,7 +51,12 @@ pub(super) fn routes(queue: &Arc<Queue>, history: &Arc<History>, reading: ReadOp
     let (queue, history) = (Arc::clone(queue), Arc::clone(history));
     let desk = Arc::new(Desk { queue, history, reading, most_bytes, parsers: Semaphore::new(PARSERS) });
     let routes = [
-        (Method::POST, "/api/updates", "Applies all of these updates or none, and answers once they are on disk", false),
+        (
+            Method::POST,
+            "/api/updates",
+            "Applies all of these updates or none, and answers once they are on disk",
+            false,
+        ),
         (Method::PUT, "/api/graph", "Replaces the graph, and answers once that is on disk", true),
     ];
     routes.map(|(method, path, summary, is_whole)| {
@@ -138,7 +143,11 @@ impl Desk {
     /// `None` if the history no longer has that epoch, which does not make its write any less applied.
     fn changes_in(&self, epoch: u64) -> Option<Changes> {
         let (mut changes, mut cursor) = (Changes::default(), Cursor::at(epoch));
-        while self.history.read(&mut cursor, epoch + 1, |block| lines(block.text).for_each(|line| changes.add(line))).ok()? {}
+        while self
+            .history
+            .read(&mut cursor, epoch + 1, |block| lines(block.text).for_each(|line| changes.add(line)))
+            .ok()?
+        {}
         Some(changes)
     }
 }

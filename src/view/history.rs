@@ -47,7 +47,7 @@ struct Frame {
     seconds: f64,
 }
 
-/// Sums over every epoch that this process has seen.
+/// Sums over every epoch that has been shown.
 #[derive(Clone, Copy, Default, Serialize)]
 pub(super) struct Totals {
     pub epochs: u64,
@@ -148,6 +148,21 @@ impl Frame {
 }
 
 impl Totals {
+    pub fn since(&self, earlier: &Self) -> Self {
+        Self {
+            epochs: self.epochs - earlier.epochs,
+            updates: self.updates - earlier.updates,
+            ignored: self.ignored - earlier.ignored,
+            late: self.late - earlier.late,
+            matvecs: self.matvecs - earlier.matvecs,
+            messages: self.messages - earlier.messages,
+            bytes_sent: self.bytes_sent - earlier.bytes_sent,
+            ms: self.ms - earlier.ms,
+            events: std::array::from_fn(|kind| self.events[kind] - earlier.events[kind]),
+            alerts: std::array::from_fn(|kind| self.alerts[kind] - earlier.alerts[kind]),
+        }
+    }
+
     fn add(&mut self, Report { summary, events, alerts, .. }: &Report) {
         for (total, amount) in [
             (&mut self.epochs, 1),

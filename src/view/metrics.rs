@@ -7,7 +7,7 @@ use super::words::{KINDS, signal};
 use crate::io::kafka::Gauges;
 
 pub(super) fn render(status: &Status, kafka: &Gauges) -> String {
-    let totals = &status.totals;
+    let totals = status.totals.since(&status.earlier);
     let mut text = String::new();
     for (name, help, value) in [
         ("epochs_total", "Epochs closed.", totals.epochs as f64),

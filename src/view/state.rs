@@ -42,6 +42,8 @@ struct State {
     latest: Option<Arc<Summary>>,
     solve: Option<Arc<Solve>>,
     history: History,
+    /// The part of its totals that earlier processes have counted.
+    earlier: Totals,
     directory: Directory,
     atlas: Option<Arc<Atlas>>,
 }
@@ -73,6 +75,8 @@ pub(super) struct Status {
     pub finished: bool,
     pub latest: Option<Arc<Summary>>,
     pub totals: Totals,
+    #[serde(skip)]
+    pub earlier: Totals,
 }
 
 /// All that the page draws, as of one moment.
@@ -105,6 +109,7 @@ impl ViewState {
             latest: None,
             solve: None,
             history: History::default(),
+            earlier: Totals::default(),
             directory: Directory::default(),
             atlas: None,
         };
@@ -172,6 +177,8 @@ impl ViewState {
         let (now, waited) = (Instant::now(), std::time::Duration::try_from_secs_f64(seconds).unwrap_or_default());
         self.lock().published_at = now.checked_sub(waited).unwrap_or(now);
         self.publish(report);
+        let mut state = self.lock();
+        (state.resumed, state.earlier) = (true, state.history.totals());
     }
 
     /// Shows the last epoch of the run that this one resumes, without counting it.
@@ -221,6 +228,7 @@ impl ViewState {
             finished: state.finished,
             latest: state.latest.clone(),
             totals: state.history.totals(),
+            earlier: state.earlier,
         }
     }
 

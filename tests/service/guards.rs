@@ -11,7 +11,13 @@ fn a_bad_body_is_refused_whole_with_its_line() {
     let service = Service::start(folder.path(), "");
     service.post("a b\n");
     let long = "c d\n".repeat(40_000) + "#commit\nlonely\n";
-    let bodies = [("c d\nlonely\n", 2), ("lonely\nc d\n", 1), ("lonely", 1), ("{\"source\":\"c\",\"target\":\"d\"}\n{\"source\":", 2), (&long, 40_002)];
+    let bodies = [
+        ("c d\nlonely\n", 2),
+        ("lonely\nc d\n", 1),
+        ("lonely", 1),
+        ("{\"source\":\"c\",\"target\":\"d\"}\n{\"source\":", 2),
+        (&long, 40_002),
+    ];
     for (body, line) in bodies {
         for request in [POST, "PUT /api/graph"] {
             let reply = service.ask(request, &[], body);
@@ -53,7 +59,8 @@ fn the_token_is_needed_and_never_shown() {
 fn bad_settings_are_refused_at_the_start() {
     let folder = folder_with(&[]);
     let fails = |arguments, status, words| {
-        let output = ihara(folder.path(), &format!("serve --checkpoint state {arguments}")).env_remove("IHARA_TOKEN").output();
+        let output =
+            ihara(folder.path(), &format!("serve --checkpoint state {arguments}")).env_remove("IHARA_TOKEN").output();
         assert_fails(output.unwrap(), status, words);
     };
     fails("--listen 0.0.0.0:0", 2, "IHARA_TOKEN");

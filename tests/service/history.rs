@@ -6,13 +6,16 @@ use std::fs;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::common::{assert_fails, clique, column, copy_fixture, folder_with, ihara, lines, planted, records, run, succeeds};
+use crate::common::{
+    assert_fails, clique, column, copy_fixture, folder_with, ihara, lines, planted, records, run, succeeds,
+};
 use crate::harness::{Client, Service, eventually};
 
 /// Grows a graph and shrinks it again. Returns each epoch's labelling, as the answers gave it.
 fn churn(service: &Service, seed: u64) -> Vec<BTreeMap<String, Value>> {
     let (edges, mut state) = (planted(90, 3, 12.0, 0.92, seed), BTreeMap::new());
-    let bodies = edges.chunks(27).map(|part| lines(part, "")).chain(edges[40..].chunks(50).map(|part| lines(part, "-\t")));
+    let bodies =
+        edges.chunks(27).map(|part| lines(part, "")).chain(edges[40..].chunks(50).map(|part| lines(part, "-\t")));
     let apply = |body: String| {
         for label in service.post(&body)["labels"].as_array().unwrap() {
             state.insert(label["vertex"].as_str().unwrap().to_owned(), label["community"].clone());
@@ -45,7 +48,9 @@ fn any_vertex_is_known_as_of_any_epoch_that_is_kept() {
             for vertex in (0..90).step_by(4) {
                 let reply = client.ask(&format!("GET /api/vertex?id={vertex}&epoch={epoch}"), &[], b"").unwrap();
                 match state.get(&vertex.to_string()).filter(|community| !community.is_null()) {
-                    _ if epoch < oldest => assert_eq!((reply.status, &reply.json()["oldest_epoch"]), (410, &json!(oldest))),
+                    _ if epoch < oldest => {
+                        assert_eq!((reply.status, &reply.json()["oldest_epoch"]), (410, &json!(oldest)))
+                    }
                     Some(community) => assert_eq!(&reply.ok()["community"], community),
                     None => assert_eq!(reply.status, 404),
                 }
@@ -72,16 +77,28 @@ fn a_vertex_has_its_changes_in_pages_and_the_folder_says_the_same() {
         service.post(body);
     }
     let trail = |query: &str| service.get(&format!("/api/vertex/history?id=a{query}")).ok();
-    let epochs = |trail: Value| (Value::from_iter(trail["changes"].as_array().unwrap().iter().map(|change| change["epoch"].clone())), trail["more"].clone());
+    let epochs = |trail: Value| {
+        (
+            Value::from_iter(trail["changes"].as_array().unwrap().iter().map(|change| change["epoch"].clone())),
+            trail["more"].clone(),
+        )
+    };
     assert_eq!(epochs(trail("")), (json!([0, 2, 3]), json!(false)));
     assert_eq!(epochs(trail("&limit=2")), (json!([2, 3]), json!(true)));
     assert_eq!(epochs(trail("&limit=2&before=2")), (json!([0]), json!(false)));
-    assert_eq!(trail("")["changes"][1], json!({ "epoch": 2, "time": null, "community": null, "confidence": null, "path": [] }));
+    assert_eq!(
+        trail("")["changes"][1],
+        json!({ "epoch": 2, "time": null, "community": null, "confidence": null, "path": [] })
+    );
 
     assert_eq!(history(&folder, "--vertex a"), service.get("/api/vertex/history?id=a").body);
     assert_eq!(history(&folder, "--vertex a --epoch 1"), service.get("/api/vertex?id=a&epoch=1").body);
     assert_eq!(history(&folder, "--vertex a --time 2999-01-01"), service.get("/api/vertex?id=a&epoch=3").body);
-    assert_eq!(["time=2001-01-01T00:00:00Z", "time=soon", "time=1&epoch=1"].map(|query| service.get(&format!("/api/vertex?id=a&{query}")).status), [404, 400, 400]);
+    assert_eq!(
+        ["time=2001-01-01T00:00:00Z", "time=soon", "time=1&epoch=1"]
+            .map(|query| service.get(&format!("/api/vertex?id=a&{query}")).status),
+        [404, 400, 400]
+    );
     let fails = |arguments, words| assert_fails(ihara(folder.path(), arguments).output().unwrap(), 1, words);
     fails("history state --vertex a --epoch 2", "had no community");
     fails("history state --vertex a --epoch 9", "no such epoch");
@@ -103,7 +120,9 @@ fn events_follow_the_service_and_resume_after_their_last_id() {
     let service = Service::start(folder.path(), "");
     let follow = |query: &str, headers: &[&str]| {
         let mut stream = service.client();
-        stream.send(&format!("GET /api/records{query}"), &[&["Accept: text/event-stream"], headers].concat(), b"").unwrap();
+        stream
+            .send(&format!("GET /api/records{query}"), &[&["Accept: text/event-stream"], headers].concat(), b"")
+            .unwrap();
         assert_eq!(stream.head().unwrap().header("content-type"), Some("text/event-stream"));
         stream
     };
@@ -128,7 +147,7 @@ fn the_timeline_and_its_events_outlast_a_kill_and_a_stop() {
     let seen = |service: &Service| {
         let mut timeline = service.get("/api/history").ok();
         timeline["frames"].as_array_mut().unwrap().iter_mut().for_each(|frame| frame["seconds"] = Value::Null);
-        let logs = ["/api/epoch", "/api/events", "/api/events?alerts=true"].map(|target| service.get(target).ok());
+        let logs = ["/api/epoch", "/api/events", "/api/alerts"].map(|target| service.get(target).ok());
         (timeline, logs)
     };
     let service = Service::start(folder.path(), "--alert-after 1");
@@ -149,7 +168,10 @@ fn a_history_that_lacks_epochs_is_mended_from_the_log_or_starts_again() {
     let folder = folder_with(&[("edges", &lines(&clique(0..6), ""))]);
     run(&folder, "run edges --checkpoint state");
     let service = Service::start(folder.path(), "");
-    assert_eq!(["/api/vertex?id=0&epoch=0", "/api/epoch", "/api/records?after=-1"].map(|target| service.get(target).status), [200, 200, 410]);
+    assert_eq!(
+        ["/api/vertex?id=0&epoch=0", "/api/epoch", "/api/records?after=-1"].map(|target| service.get(target).status),
+        [200, 200, 410]
+    );
     service.post("0 6\n");
     service.post("0 7\n");
     let whole = records(&service.get("/api/records").body);
@@ -164,7 +186,10 @@ fn a_history_that_lacks_epochs_is_mended_from_the_log_or_starts_again() {
 
     fs::write(&file, [&bytes[..60], b"?", &bytes[61..]].concat()).unwrap();
     let service = Service::start(folder.path(), "");
-    assert_eq!(["epoch=1", "epoch=2"].map(|query| service.get(&format!("/api/vertex?id=6&{query}")).status), [410, 200]);
+    assert_eq!(
+        ["epoch=1", "epoch=2"].map(|query| service.get(&format!("/api/vertex?id=6&{query}")).status),
+        [410, 200]
+    );
     assert!(service.stop().contains("starts again from epoch 2"));
 }
 
@@ -178,5 +203,9 @@ fn the_first_released_history_and_keys_are_read() {
         let answer = service.ask("POST /api/updates", &[&format!("Idempotency-Key: {key}")], body).ok();
         assert!(answer["repeated"] == true && answer["epoch"] == epoch);
     }
-    assert_eq!(["id=a&epoch=1", "id=e&epoch=2", "id=e&epoch=3"].map(|query| service.get(&format!("/api/vertex?{query}")).status), [200, 404, 200]);
+    assert_eq!(
+        ["id=a&epoch=1", "id=e&epoch=2", "id=e&epoch=3"]
+            .map(|query| service.get(&format!("/api/vertex?{query}")).status),
+        [200, 404, 200]
+    );
 }

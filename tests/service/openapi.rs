@@ -71,10 +71,13 @@ fn every_route_answers_as_it_is_described() {
                 assert_eq!(ask(&[], &[TOKEN]).status, 405, "{method} {path}");
                 continue;
             };
-            let parameters = operation["parameters"].as_array().unwrap().iter().filter(|parameter| parameter["in"] == "query");
-            let (required, optional): (Vec<_>, Vec<_>) = parameters.partition(|parameter| parameter["required"] == true);
+            let parameters =
+                operation["parameters"].as_array().unwrap().iter().filter(|parameter| parameter["in"] == "query");
+            let (required, optional): (Vec<_>, Vec<_>) =
+                parameters.partition(|parameter| parameter["required"] == true);
             let pair = |parameter: &&Value| {
-                let value = if parameter["schema"]["type"] == "integer" { community.to_string() } else { "0".to_owned() };
+                let value =
+                    if parameter["schema"]["type"] == "integer" { community.to_string() } else { "0".to_owned() };
                 format!("{}={value}", parameter["name"].as_str().unwrap())
             };
             let least: Vec<String> = required.iter().map(pair).collect();

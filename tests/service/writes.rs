@@ -16,7 +16,11 @@ const POST: &str = "POST /api/updates";
 #[test]
 fn one_writer_gets_the_records_of_a_run_with_the_same_epochs() {
     let parts: Vec<String> = planted(240, 3, 14.0, 0.9, 1).chunks(210).map(|part| lines(part, "")).collect();
-    let folder = folder_with(&[("first", &parts[0]), ("rest", &parts[1..].join("#commit\n")), ("pins", "vertex,community\n0,40\n")]);
+    let folder = folder_with(&[
+        ("first", &parts[0]),
+        ("rest", &parts[1..].join("#commit\n")),
+        ("pins", "vertex,community\n0,40\n"),
+    ]);
     let expected = run(&folder, "run --initial first rest --levels --pin pins --emit label,event,group,alert,epoch");
     let flags = "--initial first --levels --pin pins --group-records";
     for (half, epochs) in [1..4, 4..parts.len()].into_iter().enumerate() {
@@ -29,7 +33,10 @@ fn one_writer_gets_the_records_of_a_run_with_the_same_epochs() {
             }
         }
         let kept = records(&service.get("/api/records?after=-1").body);
-        assert_eq!(kept, expected[..expected.partition_point(|record| record["epoch"].as_u64() < Some(epochs.end as u64))]);
+        assert_eq!(
+            kept,
+            expected[..expected.partition_point(|record| record["epoch"].as_u64() < Some(epochs.end as u64))]
+        );
     }
 }
 
@@ -127,7 +134,10 @@ fn event_time_moves_the_window_and_a_slip_does_not() {
     drop(service);
     let service = Service::start(folder.path(), "--time-col 3 --window 10");
     assert_eq!(service.edges(), 3);
-    assert_eq!(["99", "105", "114.5", "115"].map(|time| service.get(&format!("/api/vertex?id=a&time={time}")).status), [404, 200, 200, 404]);
+    assert_eq!(
+        ["99", "105", "114.5", "115"].map(|time| service.get(&format!("/api/vertex?id=a&time={time}")).status),
+        [404, 200, 200, 404]
+    );
 }
 
 #[test]
@@ -157,13 +167,24 @@ fn sigterm_answers_all_that_it_applies() {
 fn a_full_disk_refuses_the_write_and_takes_it_once_there_is_room() {
     let edges = planted(400, 2, 12.0, 0.9, 3);
     let padding = format!("{0} {0}\n", "x".repeat(4000));
-    for (limit, padding, flags) in [(90_000, &padding[..], "--history 1"), (40_000, "", ""), (9_000, "", "--history 1")] {
+    for (limit, padding, flags) in [(90_000, &padding[..], "--history 1"), (40_000, "", ""), (9_000, "", "--history 1")]
+    {
         let folder = folder_with(&[]);
         let mut service = Service::start(folder.path(), flags);
         let process = service.process.child().id().to_string();
-        let set_limit = |limit: &str| assert!(Command::new("prlimit").args(["--pid", &process, &format!("--fsize={limit}:")]).status().unwrap().success());
+        let set_limit = |limit: &str| {
+            assert!(
+                Command::new("prlimit")
+                    .args(["--pid", &process, &format!("--fsize={limit}:")])
+                    .status()
+                    .unwrap()
+                    .success()
+            )
+        };
         set_limit(&limit.to_string());
-        let send = |part: usize| service.ask(POST, &[&format!("Idempotency-Key: {part}")], &(lines(&edges[20 * part..][..20], "") + padding));
+        let send = |part: usize| {
+            service.ask(POST, &[&format!("Idempotency-Key: {part}")], &(lines(&edges[20 * part..][..20], "") + padding))
+        };
         let (refused, reply) = (0..).map(|part| (part, send(part))).find(|(_, reply)| reply.status != 200).unwrap();
         assert!(reply.status == 507 && refused > 0, "{refused}: {reply:?}");
         assert_eq!(service.edges(), 20 * refused as u64);
@@ -187,7 +208,9 @@ fn a_service_leads_a_cluster() {
     let edges = lines(&planted(200, 2, 12.0, 0.9, 4), "");
     let folder = folder_with(&[("hosts", &hosts), ("edges", &edges)]);
     let flags = "--workers 1 --hosts hosts --process";
-    let peer = Running::start(ihara(folder.path(), &format!("serve --listen 0 --checkpoint state {flags} 1")).stderr(Stdio::null()));
+    let peer = Running::start(
+        ihara(folder.path(), &format!("serve --listen 0 --checkpoint state {flags} 1")).stderr(Stdio::null()),
+    );
     let service = Service::start(folder.path(), &format!("{flags} 0"));
     assert_eq!(service.post(&edges)["labels"], Value::from(run(&folder, "run edges --emit label")));
     service.stop();

@@ -147,9 +147,14 @@ impl<'a> Intake<'a> {
             // The former contents of a database's row and its new ones are one update.
             let after = end + usize::from(matches!(chunk.key(start), Some((_, Change::Former))));
             let later = chunk.times.iter().skip(after).chain(chunks[1..].iter().flat_map(|chunk| &chunk.times));
-            if leap == Some(0) && slips.is_slip(chunk.times[start], latest, later.copied().find(|&time| time != NO_TIME)) {
-                let (line, time) = (chunk.line_of(start).map_or(String::new(), |line| format!(":{line}")), chunk.times[start]);
-                writer.warn(&format!("warning: {BODY}{line}: the time {time} lies far ahead of its neighbours', so the update is ignored"));
+            if leap == Some(0)
+                && slips.is_slip(chunk.times[start], latest, later.copied().find(|&time| time != NO_TIME))
+            {
+                let (line, time) =
+                    (chunk.line_of(start).map_or(String::new(), |line| format!(":{line}")), chunk.times[start]);
+                writer.warn(&format!(
+                    "warning: {BODY}{line}: the time {time} lies far ahead of its neighbours', so the update is ignored"
+                ));
                 self.ignore()?;
             } else {
                 self.feed(chunk, start..end)?;
@@ -186,11 +191,20 @@ impl<'a> Intake<'a> {
         self.keeper.log(Entry::Close(time))?;
         let Some(mut report) = self.pipeline.commit_if_due(time)? else { return Ok(()) };
         let summary = &mut report.summary;
-        (summary.time, summary.late) = (summary.time.filter(|_| self.cutting.event_time), std::mem::take(&mut self.late));
+        (summary.time, summary.late) =
+            (summary.time.filter(|_| self.cutting.event_time), std::mem::take(&mut self.late));
         self.position.late_before = summary.time;
         let misweighed = self.pipeline.take_warning().map(|warning| format!("warning: {warning}"));
-        let advice = [self.advice.on_keys(&self.input, self.pipeline), self.advice.on_repeats(self.pipeline, summary), misweighed];
-        advice.into_iter().flatten().chain(self.cautions.about(summary)).for_each(|warning| self.service.warn(&warning));
+        let advice = [
+            self.advice.on_keys(&self.input, self.pipeline),
+            self.advice.on_repeats(self.pipeline, summary),
+            misweighed,
+        ];
+        advice
+            .into_iter()
+            .flatten()
+            .chain(self.cautions.about(summary))
+            .for_each(|warning| self.service.warn(&warning));
 
         self.corrections.add_to(&mut report, self.pipeline)?;
         self.service.add_profiles(&mut report, self.pipeline)?;

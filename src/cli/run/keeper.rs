@@ -61,7 +61,19 @@ impl Keeper {
     /// Takes up the `log` that follows the `last` snapshot, after so many epochs have been `printed`.
     pub fn new(store: Checkpoints, log: Writer, every: u64, last: LastSnapshot, printed: u64) -> Self {
         let (printed_length, receipts) = (log.length, Receipts::default());
-        Self { store, log, earlier_log: None, every, logged_input: 0, printed, printed_length, receipts, last, snapshot: None, sync: None }
+        Self {
+            store,
+            log,
+            earlier_log: None,
+            every,
+            logged_input: 0,
+            printed,
+            printed_length,
+            receipts,
+            last,
+            snapshot: None,
+            sync: None,
+        }
     }
 
     pub fn log_updates(&mut self, chunk: &Chunk, rows: Range<usize>, undated: f64) -> Result<()> {

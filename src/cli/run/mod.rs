@@ -5,6 +5,7 @@ mod args;
 mod cutting;
 mod engine;
 mod given;
+mod intake;
 mod keeper;
 mod position;
 mod resume;

@@ -12,8 +12,8 @@ use crate::checkpoint::v4::{Labels, Printed};
 use crate::checkpoint::v5::Entry;
 use crate::checkpoint::v5::service;
 use crate::cli::outlet::Outlet;
-use crate::service::Receipts;
 use crate::io::input::{Lengths, ReadOptions};
+use crate::service::Receipts;
 use crate::view::Progress;
 use crate::{Label, Pipeline, Report, Result, Summary};
 
@@ -52,7 +52,8 @@ impl Opened {
     ) -> Result<Self> {
         let terms = [pipeline.analysis().terms(), terms, vec![given.term()]].concat();
         let mut store = folder.map(|folder| Checkpoints::open(folder, terms)).transpose()?;
-        let snapshot = store.as_mut().map(|store| store.newest(|warning| progress.note(&warning))).transpose()?.flatten();
+        let snapshot =
+            store.as_mut().map(|store| store.newest(|warning| progress.note(&warning))).transpose()?.flatten();
         let restored = snapshot.map(|snapshot| Restored::from(snapshot, pipeline, progress)).transpose()?;
         // A checkpoint holds the communities that were given, those of vertices yet to come included.
         if restored.is_none() {
@@ -82,7 +83,13 @@ impl Opened {
     }
 
     /// Replays the log, or begins one. It is to be synced after `every` so many epochs.
-    pub fn start(self, every: u64, pipeline: &mut Pipeline, outputs: &mut impl Outlet, event_time: bool) -> Result<Start> {
+    pub fn start(
+        self,
+        every: u64,
+        pipeline: &mut Pipeline,
+        outputs: &mut impl Outlet,
+        event_time: bool,
+    ) -> Result<Start> {
         match (self.store, self.restored) {
             (Some(store), Some(restored)) => restored.catch_up((store, every), pipeline, outputs, event_time),
             (Some(store), None) => Start::afresh((store, every), pipeline),
@@ -175,8 +182,8 @@ impl Restored {
             if position.epochs > printed.epochs {
                 outputs.publish_and_note(report, None)
             } else {
- outputs.pass_over(report)
-}
+                outputs.pass_over(report)
+            }
         })?;
         let has_replayed = log.epochs > 0;
         // Another replay would find the same differences, so a snapshot is to follow their correction.

@@ -106,7 +106,12 @@ impl Leader<'_> {
         Opened::new(Some(&self.plan.folder), self.engine.terms(), &self.given, pipeline, self.progress)
     }
 
-    fn resume<'a>(&'a self, opened: Opened, pipeline: &'a mut Pipeline, service: &'a mut Service) -> Result<Intake<'a>> {
+    fn resume<'a>(
+        &'a self,
+        opened: Opened,
+        pipeline: &'a mut Pipeline,
+        service: &'a mut Service,
+    ) -> Result<Intake<'a>> {
         let start = opened.start(SYNC_EVERY, pipeline, service, self.cutting.event_time)?;
         Ok(Intake::new(pipeline, service, &self.cutting, start, self.plan.limits.keys))
     }
@@ -139,7 +144,8 @@ impl Leader<'_> {
         loop {
             self.await_room(pause)?;
             let start = Instant::now();
-            let renewed = Pipeline::watched(settings.clone(), crate::cli::watcher(self.progress)).map(|new| *pipeline = new);
+            let renewed =
+                Pipeline::watched(settings.clone(), crate::cli::watcher(self.progress)).map(|new| *pipeline = new);
             match renewed.and_then(|()| self.open(pipeline)).and_then(|opened| self.resume(opened, pipeline, service)) {
                 Ok(intake) => return Some(self.take_writes(intake)),
                 Err(error) => self.progress.note(&format!("warning: writes are still refused: {error}")),
@@ -170,6 +176,7 @@ impl Leader<'_> {
 
 fn has_room(checkpoint: &Path) -> bool {
     let path = scratch_file(checkpoint);
-    let written = File::create(&path).and_then(|mut file| file.write_all(&[1; LEAST_ROOM]).and_then(|()| file.sync_data()));
+    let written =
+        File::create(&path).and_then(|mut file| file.write_all(&[1; LEAST_ROOM]).and_then(|()| file.sync_data()));
     fs::remove_file(&path).is_ok() && written.is_ok()
 }

@@ -122,7 +122,8 @@ impl Pipeline {
     }
 
     fn census(&mut self, detail: Detail) -> Result<Vec<Census>> {
-        let replies = self.pool.ask(Command::Census { cuts: detail == Detail::MembersAndNeighbours, rows: ALL_ROWS })?;
+        let replies =
+            self.pool.ask(Command::Census { cuts: detail == Detail::MembersAndNeighbours, rows: ALL_ROWS })?;
         Ok(replies.into_iter().map(|reply| reply.census).collect())
     }
 
@@ -143,35 +144,38 @@ impl Pipeline {
     }
 }
 
-    /// Adds the workers' counts up. The `name` of a vertex's number is its id.
-pub(super) fn groups_in<'a>(mut parts: Vec<Census>, detail: Detail, name: impl Fn(u32) -> &'a str) -> Vec<SurveyedGroup> {
-        let headings = std::mem::take(&mut parts[0].groups);
-        let mut groups: Vec<SurveyedGroup> = headings.iter().map(blank_group).collect();
-        let mut cuts = Vec::new();
-        for part in parts {
-            part.memberships.iter().for_each(|membership| groups[membership.group].members.push(membership.member));
-            cuts.extend(part.cuts);
-        }
-        add_neighbours(&mut groups, cuts);
-        groups.retain(|group| !group.members.is_empty());
-        for SurveyedGroup { profile, members, .. } in &mut groups {
-            let ends: u64 = members.iter().map(|member| u64::from(member.degree)).sum();
-            let inside_ends: u64 = members.iter().map(|member| u64::from(member.inside_edges)).sum();
-            profile.inside_edges = inside_ends / 2;
-            profile.outside_edges = ends - inside_ends;
-            profile.conductance = profile.outside_edges as f64 / ends.max(1) as f64;
-            if detail == Detail::ProfileOnly && members.len() > TOP_MEMBERS {
-                members.select_nth_unstable_by_key(TOP_MEMBERS, rank);
-                members.truncate(TOP_MEMBERS);
-            }
-            members.sort_unstable_by_key(rank);
-            let top = members.iter().take(TOP_MEMBERS);
-            profile.top = top.map(|member| name(member.vertex).to_owned()).collect();
-        }
-        groups
-            .sort_unstable_by_key(|group| (group.profile.level, Reverse(group.profile.size), group.profile.community));
-        groups
+/// Adds the workers' counts up. The `name` of a vertex's number is its id.
+pub(super) fn groups_in<'a>(
+    mut parts: Vec<Census>,
+    detail: Detail,
+    name: impl Fn(u32) -> &'a str,
+) -> Vec<SurveyedGroup> {
+    let headings = std::mem::take(&mut parts[0].groups);
+    let mut groups: Vec<SurveyedGroup> = headings.iter().map(blank_group).collect();
+    let mut cuts = Vec::new();
+    for part in parts {
+        part.memberships.iter().for_each(|membership| groups[membership.group].members.push(membership.member));
+        cuts.extend(part.cuts);
     }
+    add_neighbours(&mut groups, cuts);
+    groups.retain(|group| !group.members.is_empty());
+    for SurveyedGroup { profile, members, .. } in &mut groups {
+        let ends: u64 = members.iter().map(|member| u64::from(member.degree)).sum();
+        let inside_ends: u64 = members.iter().map(|member| u64::from(member.inside_edges)).sum();
+        profile.inside_edges = inside_ends / 2;
+        profile.outside_edges = ends - inside_ends;
+        profile.conductance = profile.outside_edges as f64 / ends.max(1) as f64;
+        if detail == Detail::ProfileOnly && members.len() > TOP_MEMBERS {
+            members.select_nth_unstable_by_key(TOP_MEMBERS, rank);
+            members.truncate(TOP_MEMBERS);
+        }
+        members.sort_unstable_by_key(rank);
+        let top = members.iter().take(TOP_MEMBERS);
+        profile.top = top.map(|member| name(member.vertex).to_owned()).collect();
+    }
+    groups.sort_unstable_by_key(|group| (group.profile.level, Reverse(group.profile.size), group.profile.community));
+    groups
+}
 
 fn blank_group(&GroupHeading { id, parent, level, size }: &GroupHeading) -> SurveyedGroup {
     SurveyedGroup {

@@ -78,7 +78,8 @@ impl Slices {
         let memberships: Vec<_> = self.members.into_iter().filter_map(membership).collect();
         let mut groups: Vec<_> = self.groups.into_iter().map(|group| GroupHeading { size: 0, ..group }).collect();
         memberships.iter().for_each(|membership| groups[membership.group].size += 1);
-        let census = Census { groups, memberships, cuts: self.cuts.into_iter().filter_map(cut).collect(), has_more_rows: false };
+        let census =
+            Census { groups, memberships, cuts: self.cuts.into_iter().filter_map(cut).collect(), has_more_rows: false };
         let groups = groups_in(vec![census], Detail::MembersAndNeighbours, |vertex| survey.name(vertex));
         Survey { groups, ..survey }
     }

@@ -30,7 +30,11 @@ impl Fold {
         let old = &segments[..(1..segments.len()).rfind(|&count| bytes(&segments[count..]) >= newest)?];
         (bytes(old) >= bytes(base.as_slice()) / 2).then_some(())?;
         let stamp = old.last()?.last_stamp()?;
-        Some(Self { base: base.as_ref().map(Segment::stretch), segments: old.iter().map(Segment::stretch).collect(), stamp })
+        Some(Self {
+            base: base.as_ref().map(Segment::stretch),
+            segments: old.iter().map(Segment::stretch).collect(),
+            stamp,
+        })
     }
 
     pub fn run(self, folder: &Path, history: &History) -> Result<()> {
@@ -42,7 +46,10 @@ impl Fold {
             Ok(())
         })?;
         let base = write_base(folder, self.stamp, |add| {
-            each_label(self.base.as_slice(), |label, line| if last.contains_key(&*label.vertex) { Ok(()) } else { add(line) })?;
+            each_label(
+                self.base.as_slice(),
+                |label, line| if last.contains_key(&*label.vertex) { Ok(()) } else { add(line) },
+            )?;
             let mut count = 0;
             each_label(&self.segments, |label, line| {
                 count += 1;

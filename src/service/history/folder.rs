@@ -59,7 +59,8 @@ fn open_all(folder: &Path) -> Result<Vec<(Name, Arc<SharedFile>)>> {
     let failed = |error| Error::io(folder.display(), error);
     for _ in 0..ATTEMPTS {
         let names = list(folder).map_err(failed)?;
-        match names.iter().map(|&name| Ok((name, SharedFile::open(&name.path_in(folder))?))).collect::<io::Result<_>>() {
+        match names.iter().map(|&name| Ok((name, SharedFile::open(&name.path_in(folder))?))).collect::<io::Result<_>>()
+        {
             Ok(files) if list(folder).map_err(failed)? == names => return Ok(files),
             Err(error) if error.kind() != ErrorKind::NotFound => return Err(failed(error)),
             _ => {}

@@ -107,7 +107,8 @@ impl Contents {
 
     /// Up to `limit` of the label records that a vertex had before an epoch, oldest first.
     fn trail(this: RwLockReadGuard<Self>, vertex: &str, before: u64, limit: usize) -> Result<Vec<Change>, Lack> {
-        let marks = this.all().rev().flat_map(|segment| segment.index.marks_of(vertex).map(move |found| (segment, found)));
+        let marks =
+            this.all().rev().flat_map(|segment| segment.index.marks_of(vertex).map(move |found| (segment, found)));
         // A record of the base may be older than the base itself.
         let oldest = this.oldest();
         let marks = marks.filter(|(_, (_, stamp))| stamp.epoch < before || Some(stamp.epoch) == oldest);
@@ -119,9 +120,11 @@ impl Contents {
                 break;
             }
             let line = file.read(mark.offset..mark.offset + u64::from(mark.length))?;
-            let LabelRecord { epoch, vertex: named, community, confidence, path } = LabelRecord::of(&line).ok_or_else(|| file.damage_at(mark.offset))?;
+            let LabelRecord { epoch, vertex: named, community, confidence, path } =
+                LabelRecord::of(&line).ok_or_else(|| file.damage_at(mark.offset))?;
             if named == vertex && epoch < before {
-                let (time, path) = (stamp.time.filter(|_| stamp.epoch == epoch), path.unwrap_or(community.into_iter().collect()));
+                let (time, path) =
+                    (stamp.time.filter(|_| stamp.epoch == epoch), path.unwrap_or(community.into_iter().collect()));
                 changes.push(Change { epoch, time, community, confidence, path });
             }
         }
@@ -167,8 +170,12 @@ impl History {
             true => place.stamp.time.is_none_or(|closed| closed <= time),
             false => place.stamp.clock <= time,
         };
-        let last = contents.all().rev().find_map(|Segment { index, .. }| index.places[..index.places.partition_point(has_closed)].last());
-        last.map(|place| place.stamp.epoch).ok_or(contents.oldest().map_or(Lack::NotYet, |oldest| Lack::Gone { oldest }))
+        let last = contents
+            .all()
+            .rev()
+            .find_map(|Segment { index, .. }| index.places[..index.places.partition_point(has_closed)].last());
+        last.map(|place| place.stamp.epoch)
+            .ok_or(contents.oldest().map_or(Lack::NotYet, |oldest| Lack::Gone { oldest }))
     }
 
     /// A vertex's last label record up to an epoch.
@@ -198,15 +205,18 @@ impl History {
         let contents = self.contents();
         contents.keeps(cursor.epoch)?;
         let next = contents.segments.iter().find_map(|Segment { file, index }| {
-            let passed = index.places.partition_point(|place| Cursor { epoch: place.stamp.epoch, part: place.part } < *cursor);
+            let passed =
+                index.places.partition_point(|place| Cursor { epoch: place.stamp.epoch, part: place.part } < *cursor);
             let limit = index.places.get(passed)?.bytes.start + BLOCK_BYTES as u64;
-            let places = index.places[passed..].iter().take_while(|place| place.stamp.epoch < end && place.bytes.start < limit);
+            let places =
+                index.places[passed..].iter().take_while(|place| place.stamp.epoch < end && place.bytes.start < limit);
             Some(Stretch { file: Arc::clone(file), places: places.cloned().collect() })
         });
         drop(contents);
         let Some(stretch) = next else { return Ok(false) };
         stretch.visit(|block| {
-            *cursor = if block.is_last { Cursor::at(cursor.epoch + 1) } else { Cursor { part: cursor.part + 1, ..*cursor } };
+            *cursor =
+                if block.is_last { Cursor::at(cursor.epoch + 1) } else { Cursor { part: cursor.part + 1, ..*cursor } };
             visit(block);
             Ok(())
         })?;

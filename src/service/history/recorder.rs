@@ -78,7 +78,10 @@ impl Recorder {
     /// Adds the next epoch, whole or not at all, and shows each of its records to `witness`.
     pub fn append(&mut self, report: &Report, selection: &Selection, mut witness: impl FnMut(&[u8])) -> Result<()> {
         let stamp = self.stamp(&report.summary);
-        let path = self.open.as_ref().map_or_else(|| Name::Records(stamp.epoch).path_in(&self.folder), |open| open.path.clone());
+        let path = self
+            .open
+            .as_ref()
+            .map_or_else(|| Name::Records(stamp.epoch).path_in(&self.folder), |open| open.path.clone());
         let mut append = || {
             let open = self.open.take().map_or_else(|| Open::new(path.clone(), 0), Ok)?;
             let Open { file, length, is_torn, .. } = self.open.insert(open);

@@ -127,10 +127,14 @@ impl Index {
     pub fn marks_of(&self, vertex: &str) -> impl Iterator<Item = (Mark, Stamp)> {
         let hash = hash_of(vertex);
         let marks = match self.is_sorted {
-            true => &self.marks[self.marks.partition_point(|mark| mark.hash < hash)..self.marks.partition_point(|mark| mark.hash <= hash)],
+            true => {
+                &self.marks[self.marks.partition_point(|mark| mark.hash < hash)
+                    ..self.marks.partition_point(|mark| mark.hash <= hash)]
+            }
             false => &self.marks[..],
         };
-        let stamp = |mark: &Mark| self.places[self.places.partition_point(|place| place.bytes.end <= mark.offset)].stamp;
+        let stamp =
+            |mark: &Mark| self.places[self.places.partition_point(|place| place.bytes.end <= mark.offset)].stamp;
         marks.iter().rev().filter(move |mark| mark.hash == hash).map(move |mark| (*mark, stamp(mark)))
     }
 }
@@ -154,7 +158,10 @@ impl Segment {
         match header.strip_prefix(MAGIC).and_then(|version| version.try_into().ok()).map(u32::from_le_bytes) {
             Some(VERSION) => index.end = FILE_HEADER as u64,
             Some(newer) if newer > VERSION => {
-                return Err(fault(&file.path, format!("it has format {newer}, and this version of ihara reads {VERSION}")));
+                return Err(fault(
+                    &file.path,
+                    format!("it has format {newer}, and this version of ihara reads {VERSION}"),
+                ));
             }
             _ => epochs = 0..0,
         }

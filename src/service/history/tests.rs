@@ -13,8 +13,12 @@ const VERTICES: [&str; 7] = ["a", "b", "\"a\"", "a\\", "a\nb", "é", r#"","commu
 fn record(recorder: &mut Recorder, epochs: u64) -> Vec<BTreeMap<&'static str, Option<u64>>> {
     let (selection, mut state) = (Selection { kinds: vec![Kind::Label, Kind::Epoch], paths: true }, BTreeMap::new());
     let step = |epoch| {
-        let mut report = Report { summary: Summary { epoch, time: Some(10.0 * epoch as f64), ..Summary::default() }, ..Report::default() };
-        for (vertex, at) in VERTICES.into_iter().zip(1..).filter(|&(_, at)| scramble(at, epoch).is_multiple_of(at * at)) {
+        let mut report = Report {
+            summary: Summary { epoch, time: Some(10.0 * epoch as f64), ..Summary::default() },
+            ..Report::default()
+        };
+        for (vertex, at) in VERTICES.into_iter().zip(1..).filter(|&(_, at)| scramble(at, epoch).is_multiple_of(at * at))
+        {
             let community = Some(scramble(epoch, at) % 4).filter(|&community| community > 0);
             report.labels.push(Label { vertex, community, confidence: None, path: community.as_slice() });
             state.insert(vertex, community);
@@ -66,7 +70,10 @@ fn a_file_that_is_cut_or_changed_anywhere_gives_the_epochs_before() {
         for damaged in [bytes[..at].to_vec(), [&bytes[..at], &[!bytes[at]], &bytes[at + 1..]].concat()] {
             fs::write(&path, damaged).unwrap();
             match History::of(folder.path(), drop) {
-                Ok(history) => { assert!(history.epochs() < 3); assert_agrees(&history, &states); }
+                Ok(history) => {
+                    assert!(history.epochs() < 3);
+                    assert_agrees(&history, &states);
+                }
                 Err(error) => assert!((8..12).contains(&at) && error.to_string().contains("format")),
             }
         }
