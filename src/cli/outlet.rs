@@ -30,7 +30,7 @@ impl Outlet for Service {
     }
 
     fn written(&mut self) -> Result<Written> {
-        self.unsynced().map_or(Ok(Written::default()), |(path, file)| Written::of(path, file, None))
+        Written::of(self.unsynced(), None)
     }
 }
 

@@ -29,28 +29,31 @@ pub(super) struct RecordFile {
     cut: bool,
 }
 
-/// The records' file as far as it has been written, if they go to one.
+/// The files that hold the records so far, if they go to any.
 #[derive(Default)]
-pub(super) struct Written(Option<(PathBuf, File, Option<u64>)>);
+pub(super) struct Written {
+    files: Vec<(PathBuf, File)>,
+    /// What a resume is to cut the output back to.
+    pub length: Option<u64>,
+}
 
 impl Written {
-    /// The `length` is what a resume is to cut the file back to, if it should.
-    pub fn of(path: &Path, file: &File, length: Option<u64>) -> Result<Self> {
-        let file = file.try_clone().map_err(|error| Error::io(path.display(), error))?;
-        Ok(Self(Some((path.to_owned(), file, length))))
+    pub fn of<'a>(files: impl IntoIterator<Item = (&'a Path, &'a File)>, length: Option<u64>) -> Result<Self> {
+        let own = |(path, file): (&Path, &File)| match file.try_clone() {
+            Ok(file) => Ok((path.to_owned(), file)),
+            Err(error) => Err(Error::io(path.display(), error)),
+        };
+        Ok(Self { files: files.into_iter().map(own).collect::<Result<_>>()?, length })
     }
 
-    pub fn length(&self) -> Option<u64> {
-        self.0.as_ref().and_then(|(.., length)| *length)
-    }
-
-    /// Makes it durable. A new file can vanish in a crash, however well its content is synced, until its folder is too.
+    /// Makes them durable. A new file can vanish in a crash, however well its content is synced, until its folder is too.
     pub fn sync(self) -> Result<()> {
-        let Some((path, file, _)) = self.0 else { return Ok(()) };
-        // A file of the history may have been dropped since.
-        let real = path.canonicalize().unwrap_or_else(|_| path.clone());
-        let sync = || file.sync_data().and_then(|()| real.parent().map_or(Ok(()), sync_folder));
-        sync().map_err(|error| Error::io(path.display(), error))
+        self.files.iter().try_for_each(|(path, file)| {
+            // A file of the history may have been deleted since.
+            let real = path.canonicalize().unwrap_or_else(|_| path.clone());
+            let synced = file.sync_data().and_then(|()| real.parent().map_or(Ok(()), sync_folder));
+            synced.map_err(|error| Error::io(path.display(), error))
+        })
     }
 }
 
@@ -107,7 +110,7 @@ impl Sink {
         self.trim()?;
         match self {
             Self::File(RecordFile { path, out, length, .. }) if path.is_file() => {
-                Written::of(path, out.get_ref(), Some(*length))
+                Written::of([(path.as_path(), out.get_ref())], Some(*length))
             }
             _ => Ok(Written::default()),
         }

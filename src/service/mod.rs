@@ -15,6 +15,7 @@ mod surveyor;
 mod timeline;
 mod writes;
 
+use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -69,6 +70,7 @@ pub(crate) struct Service {
     selection: Selection,
     /// Whether an epoch record gives the sizes of all communities, or of those that changed.
     has_all_sizes: bool,
+    has_event_time: bool,
     queue: Arc<Queue>,
     standing: watch::Sender<Standing>,
     /// Those whose writes are in the open epoch.
@@ -100,6 +102,7 @@ impl Service {
         let queue = Arc::new(Queue::new(limits.queue));
         let standing = watch::Sender::new(Standing { epochs, is_closed: false });
 
+        let has_event_time = reading.time_col.is_some();
         let mut own = past::routes(recorder.history(), &board, standing.subscribe());
         own.extend(writes::routes(&queue, recorder.history(), reading, limits.body));
         own.push(health(&queue, standing.subscribe()));
@@ -117,6 +120,7 @@ impl Service {
             recorder,
             selection: Selection { kinds, paths: has_paths },
             has_all_sizes,
+            has_event_time,
             queue,
             standing,
             writers: Vec::new(),
@@ -130,7 +134,9 @@ impl Service {
             let is_lacking = self.recorder.history().epochs() != epochs;
             // A history that is a base alone has no epoch record for the page.
             if is_lacking || self.recorder.history().oldest() == Some(last) {
-                let report = Report { labels: pipeline.labels()?, summary: pipeline.summary()?, ..Report::default() };
+                let mut report =
+                    Report { labels: pipeline.labels()?, summary: pipeline.summary()?, ..Report::default() };
+                report.summary.time.take_if(|_| !self.has_event_time);
                 if is_lacking {
                     self.progress
                         .note(&format!("warning: the history lacks some epochs, so it starts again from epoch {last}"));
@@ -196,8 +202,8 @@ impl Service {
         self.writers.drain(..).for_each(|writer| writer.answer(Ok(outcome.clone())));
     }
 
-    /// The file that must be synced for the history to outlast a power cut.
-    pub fn unsynced(&self) -> Option<(&Path, &std::fs::File)> {
+    /// The files that must be synced for the history to outlast a power cut.
+    pub fn unsynced(&self) -> impl Iterator<Item = (&Path, &File)> {
         self.recorder.unsynced()
     }
 

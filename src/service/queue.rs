@@ -29,7 +29,7 @@ pub(crate) struct Write {
 pub(crate) struct Writer {
     answer: oneshot::Sender<Result<(Outcome, Remarks), Refusal>>,
     remarks: Remarks,
-    _room: Room,
+    pub(super) room: Room,
 }
 
 /// What all writes of an epoch are told.
@@ -51,7 +51,7 @@ pub(super) struct Remarks {
 impl Writer {
     pub(super) fn new(room: Room) -> (Self, oneshot::Receiver<Result<(Outcome, Remarks), Refusal>>) {
         let (answer, answered) = oneshot::channel();
-        (Self { answer, remarks: Remarks::default(), _room: room }, answered)
+        (Self { answer, remarks: Remarks::default(), room }, answered)
     }
 
     /// Takes a line for standard error, if it is a warning.

@@ -25,6 +25,9 @@ use crate::view::http::{Answer, JSON, Parameter, Refusal, Request, Route, blocki
 const BODY_TIME: Duration = Duration::from_secs(60);
 /// The bodies that are parsed at once. That leaves most of the server's threads to the readers.
 const PARSERS: usize = 8;
+/// How many times its size a body may take once it is parsed, before it counts as larger. The line `a b` takes six times
+/// its own. Only a format that spells a name once for many edges, or a `#commit` after every line, takes more.
+const EXPANSION: u64 = 8;
 /// What errors call a body, in place of a file's name.
 pub(crate) const BODY: &str = "body";
 
@@ -91,9 +94,10 @@ impl Desk {
         blocking(move || {
             let content = |body| digest(&[&[u8::from(is_whole)], body]);
             let receipt = key.map(|key| Receipt { key: digest(&[&key]), content: content(&body), epoch: 0 });
-            let mut write = Write { chunks: Vec::new(), is_whole, receipt, writer };
-            input::read_body(BODY, body, &desk.reading, &mut write).map_err(bad_body)?;
-            desk.queue.push(write)
+            let write = Write { chunks: Vec::new(), is_whole, receipt, writer };
+            let mut parsed = Parsed { desk: &desk, write, bytes: 0, outcome: Ok(()) };
+            input::read_body(BODY, body, &desk.reading, &mut parsed).map_err(bad_body)?;
+            parsed.outcome.and_then(|()| desk.queue.push(parsed.write))
         })
         .await?;
         drop(parser);
@@ -102,21 +106,26 @@ impl Desk {
         self.tell(outcome, remarks).await
     }
 
+    /// Makes room for a body of so many bytes.
+    fn fit(&self, room: &mut Room, bytes: u64) -> Result<(), Refusal> {
+        if bytes <= self.most_bytes {
+            return room.fit(bytes);
+        }
+        let why = format!(
+            "the body is over the limit of {} bytes, or its updates over {EXPANSION} times that",
+            self.most_bytes
+        );
+        Err(Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, why).with("help", "send it in parts, or raise --max-body"))
+    }
+
     async fn receive(&self, body: Body, room: &mut Room) -> Result<Vec<u8>, Refusal> {
-        let mut fit = |bytes: u64| {
-            if bytes <= self.most_bytes {
-                return room.fit(bytes);
-            }
-            let why = format!("the body is over the limit of {} bytes", self.most_bytes);
-            Err(Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, why).with("help", "send it in parts, or raise --max-body"))
-        };
         // A length that is announced is judged before a byte is read.
         let announced = body.size_hint().lower();
-        fit(announced)?;
+        self.fit(room, announced)?;
         let (mut bytes, mut pieces) = (Vec::with_capacity(announced as usize), body.into_data_stream());
         while let Some(piece) = pieces.next().await {
             let piece = piece.map_err(|error| Refusal::bad(format!("the body broke off: {error}")))?;
-            fit((bytes.len() + piece.len()) as u64)?;
+            self.fit(room, (bytes.len() + piece.len()) as u64)?;
             bytes.extend_from_slice(&piece);
         }
         Ok(bytes)
@@ -152,17 +161,32 @@ impl Desk {
     }
 }
 
-impl Sink for Write {
+/// A body as far as it has been parsed.
+struct Parsed<'a> {
+    desk: &'a Desk,
+    write: Write,
+    /// Those of its chunks in memory.
+    bytes: u64,
+    outcome: Result<(), Refusal>,
+}
+
+impl Sink for Parsed<'_> {
     fn chunk(&mut self, chunk: &mut Chunk) -> bool {
-        if !chunk.rows.is_empty() {
-            // A copy takes no more room than it needs, and a body may have a `#commit` after every line.
-            self.chunks.push(chunk.clone());
+        if chunk.rows.is_empty() {
+            return true;
         }
-        true
+        let Chunk { text, rows, times, weights, keys, lines, .. } = &*chunk;
+        let columns = [size_of_val(&rows[..]), size_of_val(&keys[..]), size_of_val(&lines[..])];
+        let numbers = size_of::<f64>() * (times.len() + weights.len());
+        self.bytes += (size_of::<Chunk>() + text.len() + numbers + columns.iter().sum::<usize>()) as u64;
+        self.outcome = self.desk.fit(&mut self.write.writer.room, self.bytes / EXPANSION);
+        // A copy takes no more room than it needs, and the parser keeps its buffers.
+        self.write.chunks.push(chunk.clone());
+        self.outcome.is_ok()
     }
 
     fn note(&mut self, line: String) {
-        self.writer.warn(&line);
+        self.write.writer.warn(&line);
     }
 }
 

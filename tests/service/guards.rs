@@ -89,6 +89,9 @@ fn a_body_or_a_queue_over_its_limit_is_refused_at_once() {
     unannounced.write(format!("320\r\n{}\r\n", "a b\n".repeat(200)).repeat(2).as_bytes()).unwrap();
     assert_eq!(unannounced.reply().unwrap().status, 413);
 
+    let spelled_once = format!("*Vertices 2\n1 {}\n2 b\n*Edges\n{}", "a".repeat(400), "1 2\n".repeat(100));
+    assert_eq!(service.ask(POST, &[], &spelled_once).status, 413);
+
     // Once the server asks for this body, it holds its room.
     let mut slow = begin("Content-Length: 1000\r\nExpect: 100-continue");
     assert_eq!(slow.head().unwrap().status, 100);

@@ -8,10 +8,15 @@ use std::thread;
 use rand::RngExt;
 use serde_json::{Value, json};
 
-use crate::common::{Running, clique, folder_with, ihara, lines, planted, records, rng, run};
+use crate::common::{Edge, Running, clique, folder_with, ihara, lines, planted, records, rng, run};
 use crate::harness::{Client, Service, eventually};
 
 const POST: &str = "POST /api/updates";
+
+/// Every epoch of a small graph is a full solve, which costs least without a cycle.
+fn tree(edges: usize) -> Vec<Edge> {
+    (1..=edges).map(|vertex| (vertex / 3, vertex)).collect()
+}
 
 #[test]
 fn one_writer_gets_the_records_of_a_run_with_the_same_epochs() {
@@ -43,7 +48,7 @@ fn one_writer_gets_the_records_of_a_run_with_the_same_epochs() {
 #[test]
 fn writers_that_repeat_through_kills_are_applied_exactly_once() {
     const WRITERS: usize = 3;
-    let (folder, edges, mut rng) = (folder_with(&[]), planted(300, 3, 12.0, 0.9, 2), rng(2));
+    let (folder, edges, mut rng) = (folder_with(&[]), tree(1800), rng(2));
     let parts: Vec<String> = edges.chunks(12).map(|part| lines(part, "")).collect();
     let send = |client: &mut Client, part: usize| {
         let reply = client.ask(POST, &[&format!("Idempotency-Key: part {part}")], parts[part].as_bytes());
@@ -165,7 +170,7 @@ fn sigterm_answers_all_that_it_applies() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_full_disk_refuses_the_write_and_takes_it_once_there_is_room() {
-    let edges = planted(400, 2, 12.0, 0.9, 3);
+    let edges = tree(2400);
     let padding = format!("{0} {0}\n", "x".repeat(4000));
     for (limit, padding, flags) in [(90_000, &padding[..], "--history 1"), (40_000, "", ""), (9_000, "", "--history 1")]
     {

@@ -70,11 +70,13 @@ impl<'a> Intake<'a> {
 
     /// Has the service take writes.
     pub fn open(&mut self) -> Result<()> {
+        // The first writes would otherwise share the disk with the snapshot of a stored graph.
+        self.keeper.attend(self.pipeline, true)?;
         self.service.accept(self.pipeline, self.position.epochs)?;
         if self.corrections.is_empty() {
             return Ok(());
         }
-        // The corrections need an epoch, and no write may come before the next snapshot hides them.
+        // The corrections get an epoch at once, since a snapshot that came before the next write would lose them.
         self.ignore()?;
         self.close()
     }
@@ -111,7 +113,7 @@ impl<'a> Intake<'a> {
                 self.service.hold(writer);
                 fed?;
                 // A receipt needs an epoch to stand in. A write without an update does no harm by being repeated.
-                if let Some(receipt) = receipt.filter(|_| is_whole || !chunks.is_empty()) {
+                if let Some(receipt) = receipt.filter(|_| self.pipeline.has_open_epoch()) {
                     let receipt = Receipt { epoch: open, ..receipt };
                     self.keeper.log(Entry::Service(service::Entry::Receipt(receipt)))?;
                     self.keeper.receipts.add(receipt);

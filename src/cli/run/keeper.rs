@@ -174,7 +174,7 @@ impl Keeper {
 
     fn begin_sync(&mut self, outputs: &mut impl Outlet) -> Result<()> {
         let (written, sync_log) = (outputs.written()?, self.sync_later()?);
-        let printed = Printed { epochs: self.printed, output_length: written.length() };
+        let printed = Printed { epochs: self.printed, output_length: written.length };
         self.sync = Some(spawn(move || sync_log().and_then(|()| written.sync()).map(|()| printed))?);
         Ok(())
     }
@@ -188,7 +188,7 @@ impl Keeper {
     /// Goes on in the log that follows a snapshot, whose last epoch has been printed.
     fn begin_log(&mut self, mut draft: Draft, outputs: &mut impl Outlet) -> Result<()> {
         let (written, Manifest { position, pipeline, .. }) = (outputs.written()?, &mut draft.manifest.base);
-        position.output_length = written.length();
+        position.output_length = written.length;
         self.last = LastSnapshot { epochs: position.epochs, solved_at: pipeline.shared.solved_at, ..self.last };
         self.log.flush()?;
         self.earlier_log = Some(std::mem::replace(&mut self.log, draft.begin_log()?));

@@ -27,7 +27,8 @@ pub(crate) struct Recorder {
     kept: u64,
     /// The file that the next epoch goes to, unless it is to begin one.
     open: Option<Open>,
-    fold: Option<JoinHandle<Result<()>>>,
+    /// The file before it, and the thread that syncs that and then folds what has become too old.
+    sealing: Option<(Arc<Open>, JoinHandle<Result<()>>)>,
     /// A service lets go of the checkpoint's own lock while it waits for room on the disk.
     _lock: File,
 }
@@ -61,7 +62,7 @@ impl Recorder {
         drop(fs::remove_file(folder.join(folder::PARTIAL)));
         let last = contents.segments.last().map(|last| Open::new(last.file.path.clone(), last.index.end));
         let (open, history) = (last.transpose().map_err(failed)?, Arc::new(History(RwLock::new(contents))));
-        Ok(Self { folder, history, kept, open, fold: None, _lock: lock })
+        Ok(Self { folder, history, kept, open, sealing: None, _lock: lock })
     }
 
     pub fn history(&self) -> &Arc<History> {
@@ -108,7 +109,7 @@ impl Recorder {
 
     /// Drops all there is, and starts from a `report` that has every vertex's label.
     pub fn restart(&mut self, report: &Report, selection: &Selection) -> Result<()> {
-        self.fold.take().map(JoinHandle::join);
+        self.await_sealing();
         let (stamp, labels) = (self.stamp(&report.summary), Selection { kinds: vec![Kind::Label], ..*selection });
         (self.open, *self.history.contents_mut()) = (None, Contents::default());
         folder::prune(&self.folder, &Contents::default()).map_err(|error| Error::io(self.folder.display(), error))?;
@@ -117,49 +118,50 @@ impl Recorder {
         Ok(())
     }
 
-    /// The only file that may have changed since it was last synced.
-    pub fn unsynced(&self) -> Option<(&Path, &File)> {
-        self.open.as_ref().map(|open| (open.path.as_path(), &open.file))
+    /// The files that may have changed since they were last synced.
+    pub fn unsynced(&self) -> impl Iterator<Item = (&Path, &File)> {
+        let sealed = self.sealing.iter().map(|(sealed, _)| &**sealed);
+        sealed.chain(&self.open).map(|open| (open.path.as_path(), &open.file))
     }
 
-    /// Ends the open file if it is long enough, and then has what is too old folded in the background.
+    /// Ends the open file if it is long enough, and has the rest of that work done in the background.
     pub fn tidy(&mut self, warn: impl FnOnce(String)) -> Result<()> {
-        if let Some(fold) = self.fold.take_if(|fold| fold.is_finished())
-            && let Ok(Err(error)) = fold.join()
+        if let Some((_, thread)) = self.sealing.take_if(|(_, thread)| thread.is_finished())
+            && let Ok(Err(error)) = thread.join()
         {
             warn(format!("warning: the oldest history could not be dropped: {error}"));
         }
         // Records wait for a fold until they are half as long as the base, and should not lie in many files till then.
         let base = self.history.contents().base.as_ref().map_or(0, |base| base.index.end);
-        let is_due = |open: &&Open| !open.is_torn && open.length > self.kept.max(base) / SEGMENTS;
-        let Some(Open { path, file, .. }) = self.open.as_ref().filter(|_| self.fold.is_none()).filter(is_due) else {
+        let is_due = |open: &mut Open| !open.is_torn && open.length > self.kept.max(base) / SEGMENTS;
+        let Some(sealed) = self.open.take_if(|open| self.sealing.is_none() && is_due(open)).map(Arc::new) else {
             return Ok(());
         };
-        file.sync_data().and_then(|()| sync_folder(&self.folder)).map_err(|error| Error::io(path.display(), error))?;
-        self.open = None;
-        // Sorting a copy keeps no reader waiting.
-        let index = self.history.contents().segments.last().map(|last| last.index.clone());
-        if let Some(index) = index.map(|index| index.sorted())
-            && let Some(last) = self.history.contents_mut().segments.last_mut()
-        {
-            last.index = index;
-        }
-
-        let Some(fold) = Fold::due(&self.history.contents(), self.kept) else { return Ok(()) };
-        let (folder, history) = (self.folder.clone(), Arc::clone(&self.history));
-        let run = move || {
+        let (folder, history, kept) = (self.folder.clone(), Arc::clone(&self.history), self.kept);
+        let (own, place) = (Arc::clone(&sealed), history.contents().segments.len() - 1);
+        let seal = move || {
             give_way();
-            fold.run(&folder, &history)
+            let synced = own.file.sync_data().and_then(|()| sync_folder(&folder));
+            synced.map_err(|error| Error::io(own.path.display(), error))?;
+            // Sorting a copy keeps no reader waiting. Only this thread takes segments away, so the place stays right.
+            let index = history.contents().segments[place].index.clone();
+            history.contents_mut().segments[place].index = index.sorted();
+            let fold = Fold::due(&history.contents(), kept);
+            fold.map_or(Ok(()), |fold| fold.run(&folder, &history))
         };
-        let thread = std::thread::Builder::new().name("history".to_owned()).spawn(run);
-        self.fold = Some(thread.map_err(|error| Error::io("a thread for the history", error))?);
+        let thread = std::thread::Builder::new().name("history".to_owned()).spawn(seal);
+        self.sealing = Some((sealed, thread.map_err(|error| Error::io("a thread for the history", error))?));
         Ok(())
+    }
+
+    fn await_sealing(&mut self) {
+        self.sealing.take().map(|(_, thread)| thread.join());
     }
 }
 
 impl Drop for Recorder {
     /// The lock must not pass on while files are being replaced.
     fn drop(&mut self) {
-        self.fold.take().map(JoinHandle::join);
+        self.await_sealing();
     }
 }
