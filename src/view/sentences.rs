@@ -39,22 +39,22 @@ fn people(top: &[String], size: u64) -> String {
 
 fn deed(kind: AlertKind, from: &[u64], to: &[u64], parts: &[Part]) -> String {
     // A merge has one community that takes the others in, and a split one that they leave.
-    let host = |ids: &[u64], outcome: &str| {
+    let host = |ids: &[u64], verb: &str, place: &str| {
         let part = parts.iter().find(|part| ids == [part.community] && part.after > 0);
         part.map_or_else(Default::default, |part| {
             let names: Vec<_> = part.top.iter().take(NAMED_HOSTS).map(|id| shortened(id)).collect();
-            (format!(" ({})", names.join(", ")), format!(", {outcome} {}", grouped(part.after)))
+            (format!(" ({})", names.join(", ")), format!(", {verb} {} {place}", grouped(part.after)))
         })
     };
     match kind {
         AlertKind::Birth => format!("formed {}", communities(to)),
         AlertKind::Death => format!("dispersed, which ended {}", communities(from)),
         AlertKind::Merge => {
-            let (names, size) = host(to, "which grew to");
+            let (names, size) = host(to, "making", "in all");
             format!("merged from {} into {}{names}{size}", communities(&without(from, to)), ids(to))
         }
         AlertKind::Split => {
-            let (names, size) = host(from, "which left it with");
+            let (names, size) = host(from, "leaving", "behind");
             format!("split from {}{names} to form {}{size}", communities(from), ids(&without(to, from)))
         }
         AlertKind::Burst if to.is_empty() => "suddenly became densely linked".into(),
@@ -93,8 +93,8 @@ mod tests {
             ]
             .map(|event| of_event(&event)),
             [
-                "dee, eve and 2 others split from community 0 (ann, bob) to form 1, which left it with 6.",
-                "dee, eve, flo and gus merged from community 1 into 0 (ann, bob), which grew to 11.",
+                "dee, eve and 2 others split from community 0 (ann, bob) to form 1, leaving 6 behind.",
+                "dee, eve, flo and gus merged from community 1 into 0 (ann, bob), making 11 in all.",
                 "a, b, c and 1,197 others formed community 2.",
                 r"a and \u{1b}[2J dispersed, which ended community 2.",
             ]

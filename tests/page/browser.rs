@@ -11,7 +11,7 @@ use tempfile::TempDir;
 use crate::common::Running;
 
 /// This only keeps a fault from hanging the tests.
-const DEADLINE: Duration = Duration::from_secs(120);
+const DEADLINE: Duration = Duration::from_secs(60);
 
 pub struct Browser {
     process: Running,

@@ -45,8 +45,8 @@ fn a_search_suggests_in_any_case_and_its_answer_stays_in_view_and_current() {
 fn what_is_being_read_stays() {
     let (mut run, mut page) = Served::watched(&teams());
     page.sees("#community-title", "Ann0");
-    run.commit(&team("cy", 0..30));
-    page.sees("#list .row", "cy0");
+    run.commit(&(merger() + &links(("bob", 0..12), ("cy", 0..4))));
+    page.sees("#list .row", "bob0");
     page.sees("#history", "formed community 0");
     page.sees("#community-title", "Ann0");
 

@@ -171,6 +171,6 @@ fn a_report_finds_the_members_that_it_lists_when_it_cannot_hold_all() {
     page.sees("#answer", "of 500 vertices");
     page.click("#member-4");
     page.sees("#answer", "is in Community 0");
-    page.fill("#query", &format!("{}49", name.to_uppercase()));
-    page.sees("#suggestions", "x499");
+    page.fill("#query", &format!("{}494", name.to_uppercase()));
+    page.sees("#suggestions", "x494");
 }

@@ -1,7 +1,7 @@
 // The pictures of the present: the spectrum, the embedding and the block matrix.
 
 import { findVertex } from "./address.js";
-import { byId, drawing, explain, hideTip, html, named, shape, showTip } from "./dom.js";
+import { byId, drawing, explain, fitted, hideTip, html, named, shape, showTip } from "./dom.js";
 import { colour, compact, finite, grouped } from "./words.js";
 
 /** The cells along a side of the grid that judges an embedding, and the purity that it needs, from chance at 0 to 1. */
@@ -152,7 +152,7 @@ export function drawBlocks(map) {
     const [x, y] = [left + place * unit, top + place * unit];
     shape(svg, "path", { fill: colour(id), d: `M${x} ${top - 7}h${inner}v4H${x}zM${left - 7} ${y}v${inner}h4V${y}z` });
     if (unit < 20) return;
-    shape(svg, "text", { x: x + unit / 2, y: top - 12, "text-anchor": "middle" }, String(id));
+    shape(svg, "text", { x: x + unit / 2, y: top - 12, "text-anchor": "middle" }, fitted(String(id), unit - 4));
     shape(svg, "text", { x: left - 12, y: y + unit / 2 + 3, "text-anchor": "end" }, String(id));
   });
   svg.addEventListener("pointermove", (pointer) => {
