@@ -42,6 +42,11 @@ pub(super) fn of(checkpoint: &Path) -> PathBuf {
     checkpoint.join("history")
 }
 
+/// A file that may be written to learn whether the disk has room. One that a crash leaves is written over.
+pub(crate) fn scratch_file(checkpoint: &Path) -> PathBuf {
+    of(checkpoint).join("probe")
+}
+
 fn list(folder: &Path) -> io::Result<Vec<Name>> {
     let paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
     let mut names: Vec<_> = paths.iter().filter_map(|path| Name::of(path)).collect();
@@ -54,7 +59,8 @@ fn open_all(folder: &Path) -> Result<Vec<(Name, Arc<SharedFile>)>> {
     let failed = |error| Error::io(folder.display(), error);
     for _ in 0..ATTEMPTS {
         let names = list(folder).map_err(failed)?;
-        match names.iter().map(|&name| Ok((name, SharedFile::open(&name.path_in(folder))?))).collect::<io::Result<_>>() {
+        match names.iter().map(|&name| Ok((name, SharedFile::open(&name.path_in(folder))?))).collect::<io::Result<_>>()
+        {
             Ok(files) if list(folder).map_err(failed)? == names => return Ok(files),
             Err(error) if error.kind() != ErrorKind::NotFound => return Err(failed(error)),
             _ => {}
