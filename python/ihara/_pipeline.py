@@ -23,6 +23,7 @@ from ._report import Report, summary_fields
 from ._result import Result
 from ._sweep import RESAMPLES, RESOLUTIONS, Sweep
 from ._values import as_times, is_given
+from ._weighing import Weighing
 
 if TYPE_CHECKING:
     from ._engine import _Operation
@@ -87,8 +88,11 @@ class Pipeline:
             raise TypeError("a pipeline's weights must be True or a name; give the values to insert()")
         stream = Stream(window, half_life, count_repeats, alert_size, alert_after)
         options = Options(groups, levels, max_size, min_size, islands, resolution, seed, workers, stream)
+        if weights and stream.count_repeats:
+            raise ValueError("count_repeats makes every insertion weigh 1, so it cannot go with weights")
         self._prepare(progress)
-        self._weights = weights or False
+        is_open = bool(weights) or (half_life is not None and not stream.count_repeats)
+        self._weighing = Weighing(weights or False, is_open)
         self._with_levels = options.levels
         self._resamples = resamples_of(stability)
         starts, pins = (
@@ -97,7 +101,7 @@ class Pipeline:
         )
         self._engine = self._start(options, starts, pins, bool(weights))
         # What it takes to start again with weights. That is possible until the engine has had an update or a commit.
-        self._recipe = (options, starts, pins) if weights is None else None
+        self._recipe = (options, starts, pins) if weights is None and not stream.count_repeats else None
 
     def _prepare(self, progress: Progress) -> None:
         self._meter = Meter(progress)
@@ -113,11 +117,12 @@ class Pipeline:
     def _admit(self, weighted: bool) -> None:
         """Makes sure, before updates go in, that their weights will count."""
         with self._admission:
-            if weighted and not self._weights:
+            if weighted and not self._weighing.is_open:
                 if self._recipe is None:
-                    raise ValueError("this pipeline began without weights; make it with Pipeline(weights=True)")
+                    advice = "make it with Pipeline(weights=True), and without count_repeats"
+                    raise ValueError(f"this pipeline began without weights; {advice}")
                 self._engine = self._start(*self._recipe, weighted=True)
-                self._weights = True
+                self._weighing = Weighing(usual=True, is_open=True)
             self._recipe = None
 
     def insert(self, edges: Any, *, weights: Any = None, times: Any = None) -> None:
@@ -168,8 +173,8 @@ class Pipeline:
             self._engine.clear_vertices(names)
 
     def _add(self, operation: "_Operation", edges: Any, weights: Any, times: Any) -> None:
-        usual = weights is None and bool(self._weights)
-        weights = self._weights if usual else weights
+        usual = weights is None and bool(self._weighing.usual)
+        weights = self._weighing.usual if usual else weights
         if (paths := paths_of(edges)) is None:
             self._update(operation, edges_of(edges, weights, times, usual))
             return
@@ -245,6 +250,7 @@ class Pipeline:
         if self._spelling.objects:
             raise TypeError(f"only text and integer ids can be saved, not {self._spelling.objects[0]!r}")
         self._engine.save(os.fsdecode(folder))
+        self._weighing.save(os.fsdecode(folder))
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str], *, workers: int | None = None, progress: Progress = None) -> Self:
@@ -264,7 +270,7 @@ class Pipeline:
         pipeline._resamples = 0
         pipeline._recipe = None
         pipeline._engine = Engine.load(os.fsdecode(folder), whole("workers", workers, least=1), pipeline._meter)
-        pipeline._weights = pipeline._engine.is_weighted()
+        pipeline._weighing = Weighing.load(os.fsdecode(folder), pipeline._engine.is_weighted())
         return pipeline
 
     def close(self) -> None:

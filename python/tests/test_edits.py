@@ -105,13 +105,32 @@ def test_repeats_count_as_weights_after_a_load_too(weighted: Any, tmp_path: Path
         assert pipeline.commit().communities == 2
 
 
+def test_a_loaded_pipeline_finds_its_weights_where_the_saved_one_did(weighted: Any, tmp_path: Path) -> None:
+    edges, weights = weighted
+    with ihara.Pipeline(weights="w", half_life=100) as pipeline:
+        pipeline.commit()
+        pipeline.save(tmp_path)
+    with ihara.Pipeline.load(tmp_path) as pipeline:
+        pipeline.insert(pandas.DataFrame(edges).assign(w=weights))
+        assert pipeline.commit().communities == 2
+
+
 def test_an_edge_goes_after_ten_half_lives() -> None:
     with ihara.Pipeline(half_life=timedelta(hours=1)) as pipeline:
         pipeline.insert(TRIANGLE, times=[0, 0, 7200])
         assert [pipeline.commit(hours * 3600).edges for hours in (9, 11, 13)] == [3, 1, 0]
 
 
-@pytest.mark.parametrize("options", [{"half_life": 0}, {"alert_size": 0}, {"alert_after": 1.5}, {"count_repeats": 1}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"half_life": 0},
+        {"alert_size": 0},
+        {"alert_after": 1.5},
+        {"count_repeats": 1},
+        {"count_repeats": True, "weights": True},
+    ],
+)
 def test_bad_options_of_a_stream_are_refused(options: Any) -> None:
     with pytest.raises((ValueError, TypeError)):
         ihara.Pipeline(**options)

@@ -1,5 +1,8 @@
 //! The page while its run goes on, stops, or gives way to another.
 
+use std::io::Write;
+use std::net::TcpStream;
+
 use crate::browser::Browser;
 use crate::common;
 use crate::runs::{PIPED, Served, deleted, links, merger, team, teams};
@@ -98,4 +101,40 @@ fn the_page_asks_for_the_token_once() {
     assert!(!page.address().contains("made-up"));
     page.value("window.isOld = true; location.reload()");
     page.until("!window.isOld && $('#members').textContent.includes('Ann0') && $('#login').hidden");
+}
+
+/// Returns once the service has made an epoch of the updates.
+fn post(service: &Served, updates: &str) {
+    let mut stream = TcpStream::connect(&service.place).unwrap();
+    write!(stream, "POST /api/updates HTTP/1.0\r\nContent-Length: {}\r\n\r\n{updates}", updates.len()).unwrap();
+    let answer = std::io::read_to_string(stream).unwrap();
+    assert_eq!(answer.split(' ').nth(1), Some("200"), "{answer}");
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_service_shows_where_a_vertex_has_been_and_keeps_the_view_through_a_restart() {
+    let folder = tempfile::tempdir().unwrap();
+    let serve = |place: &str| {
+        let arguments = format!("serve --checkpoint state --resolution 1 --alert-after 1 --listen {place}");
+        Served::start(&mut common::ihara(folder.path(), &arguments))
+    };
+    let service = serve("127.0.0.1:0");
+    post(&service, &teams());
+    post(&service, &merger());
+    let mut page = Browser::open(&format!("{}#vertex=%3Cimg/src=x%3E3&community=0", service.url()));
+    page.sees("#answer", "Where it has been:epoch 1Community 1epoch 0Community 2");
+    page.value("window.isOld = true");
+    let place = service.place.clone();
+    drop(service);
+
+    let service = serve(&place);
+    page.until("!window.isOld");
+    page.sees("#community-title", "Ann0");
+    page.sees("#alerts", "merged from community 2");
+    post(&service, "{\"op\":\"clear\",\"source\":\"<img/src=x>3\"}\n");
+    page.sees("#answer", "is not in the graph");
+    page.sees("#answer", "epoch 2left");
+    page.click("#stay-0-2");
+    page.sees("#community-news", "it merged into Community 1");
 }

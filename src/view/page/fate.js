@@ -19,9 +19,7 @@ export async function fateOf(group, last, source, { latest }) {
     return { words: ["This group has ended. It lay in ", groupChip("fate", last.path[0]), remark] };
   }
   const size = latest?.sizes[group];
-  if (size) {
-    return { words: [`It has ${counted(size, "member")}. Its profile comes with a later epoch.`], isKnown: true };
-  }
+  if (size) return { words: [`It has ${counted(size, "member")}, and no profile yet.`], isKnown: true };
   const filter = { offset: 0, limit: EVENTS_IN_AN_EPOCH, kind: null, community: group, before: null };
   const event = (await source.changes("events", filter))?.changes.find(({ to }) => !to.includes(group));
   if (!event) {
