@@ -33,6 +33,7 @@
 //! | `io` | Readers and writers |
 //! | `lab` | Generators, scores, theory and figures |
 //! | `view` | The terminal and the live page |
+//! | `service` | The routes, the history and the queue of writes of `ihara serve` |
 //! | `cli` | The `ihara` command |
 //!
 //! The last four need the default feature `cli`.
