@@ -36,7 +36,7 @@
 //! | `service` | The routes, the history and the queue of writes of `ihara serve` |
 //! | `cli` | The `ihara` command |
 //!
-//! The last four need the default feature `cli`.
+//! The last five need the default feature `cli`.
 
 #![warn(missing_docs)]
 // The command alone uses some of the engine's private parts.

@@ -14,7 +14,7 @@ use tokio::sync::watch;
 use super::Standing;
 use super::history::{Block, Cursor, History, Lack, lines};
 use crate::view::ViewState;
-use crate::view::http::Shape::{Flag, List, Number, Object, OrNull, Text, Whole};
+use crate::view::http::Shape::{self, Flag, List, Number, Object, OrNull, Text, Whole};
 use crate::view::http::{self, Answer, Parameter, Refusal, Request, Route, blocking, reply};
 use crate::view::routes::{self, MEMBER, VERTEX_ID};
 
@@ -25,6 +25,14 @@ const GONE: &str = "the history no longer reaches back so far";
 
 /// A quiet stream gets a comment so often, as the HTML standard advises. It also finds a client that has left.
 const HEARTBEAT: Duration = Duration::from_secs(15);
+
+const CHANGE: Shape = Object(&[
+    ("epoch", Whole),
+    ("time", OrNull(&Number)),
+    ("community", OrNull(&Whole)),
+    ("confidence", OrNull(&Number)),
+    ("path", List(&Whole)),
+]);
 
 /// A point in the past.
 #[derive(Clone, Copy)]
@@ -70,32 +78,28 @@ pub(crate) fn vertex_changes(history: &History, vertex: &str, before: u64, limit
 }
 
 pub(super) fn routes(history: &Arc<History>, board: &ViewState, standing: watch::Receiver<Standing>) -> Vec<Route> {
-    let ([of_vertex, of_trail, of_records], board) = ([(); 3].map(|()| Arc::clone(history)), board.clone());
+    let [of_vertex, of_trail, of_records] = [(); 3].map(|()| Arc::clone(history));
+    let (board, shown) = (board.clone(), standing.clone());
+    let vertex = move |request: &_| vertex(&of_vertex, &board, &shown, request);
+    let trail = move |request: &_| trail(&of_trail, request);
     let records = move |request| records(Arc::clone(&of_records), standing.clone(), request);
-    const CHANGE: http::Shape =
-        Object(&[("epoch", Whole), ("time", OrNull(&Number)), ("community", OrNull(&Whole)), ("path", List(&Whole))]);
     vec![
-        Route::get("/api/vertex", "The community of a vertex, now or earlier", move |request| {
-            vertex(&of_vertex, &board, request)
-        })
-        .takes(VERTEX_ID)
-        .takes(Parameter::new("epoch", Whole, "As this epoch left it"))
-        .takes(Parameter::new("time", Text, "As the last epoch up to this time left it: a number or an ISO 8601 date"))
-        .gives(MEMBER)
-        .or(404, "the vertex has no community, or had none then, or that epoch has not closed")
-        .or(410, GONE),
-        Route::get("/api/vertex/history", "A vertex's latest changes, oldest first", move |request| {
-            trail(&of_trail, request)
-        })
-        .takes(VERTEX_ID)
-        .takes(Parameter::new("before", Whole, "Only those before this epoch"))
-        .takes(Parameter::new("limit", Whole, "The most to give: 100 unless given, and 10,000 at most"))
-        .gives(Object(&[
-            ("vertex", Text),
-            ("oldest_epoch", Whole),
-            ("changes", List(&CHANGE)),
-            ("more", Flag),
-        ])),
+        Route::get("/api/vertex", "The community of a vertex, now or earlier", vertex)
+            .takes(VERTEX_ID)
+            .takes(Parameter::new("epoch", Whole, "As this epoch left it"))
+            .takes(Parameter::new(
+                "time",
+                Text,
+                "As the last epoch up to this time left it: a number or an ISO 8601 date",
+            ))
+            .gives(MEMBER)
+            .or(404, "the vertex has no community, or had none then, or that epoch has not closed")
+            .or(410, GONE),
+        Route::get("/api/vertex/history", "A vertex's latest changes, oldest first", trail)
+            .takes(VERTEX_ID)
+            .takes(Parameter::new("before", Whole, "Only those before this epoch"))
+            .takes(Parameter::new("limit", Whole, "The most to give: 100 unless given, and 10,000 at most"))
+            .gives(Object(&[("vertex", Text), ("oldest_epoch", Whole), ("changes", List(&CHANGE)), ("more", Flag)])),
         Route::new(
             Method::GET,
             "/api/records",
@@ -124,15 +128,18 @@ impl From<Lack> for Refusal {
     }
 }
 
-fn vertex(history: &History, board: &ViewState, request: &Request) -> Answer {
+fn vertex(history: &History, board: &ViewState, standing: &watch::Receiver<Standing>, request: &Request) -> Answer {
+    let shown = standing.borrow().epochs;
     let moment = match (request.number("epoch")?, request.text("time")) {
+        // The board is locked while it takes in an epoch's labels, which may be millions. The history has them already.
+        (None, None) if history.epochs() > shown => Moment::Epoch(history.epochs() - 1),
         (None, None) => return routes::vertex(board, request),
         (Some(epoch), None) => Moment::Epoch(epoch),
         (None, Some(time)) => Moment::of_time(time).map_err(|why| Refusal::bad(format!("time: {why}")))?,
         (Some(_), Some(_)) => return Err(Refusal::bad("give an epoch or a time, not both")),
     };
     let label = vertex_as_of(history, &request.id::<String>()?, moment)?;
-    http::json(&label.ok_or_else(|| Refusal::missing("the vertex had no community then"))?)
+    http::json(&label.ok_or_else(|| Refusal::missing("the vertex has no community in that epoch"))?)
 }
 
 fn trail(history: &History, request: &Request) -> Answer {
@@ -155,17 +162,16 @@ async fn records(history: Arc<History>, standing: watch::Receiver<Standing>, req
     let last_event = request.headers.get(LAST_EVENT).map(|id| id.as_bytes()).filter(|id| is_live && !id.is_empty());
     let first =
         first_epoch(LAST_EVENT, last_event)?.or(first_epoch("after", request.text("after").map(str::as_bytes))?);
-    let first = first.or(is_live.then_some(epochs));
     let kept = Arc::clone(&history);
-    let cursor = blocking(move || Ok(kept.cursor_from(first)?)).await?;
+    let cursor = blocking(move || Ok(kept.cursor_from(first.or(is_live.then_some(epochs)))?)).await?;
     let reader = Reader { history, standing, cursor, end: (!is_live).then_some(epochs) };
     let pieces = stream::try_unfold(reader, Reader::next);
     if !is_live {
         return Ok(reply(JSON_LINES, Body::from_stream(pieces)));
     }
-    // A client that loses the stream before its first epoch then still knows where to go on.
-    let opening = format!("id: {}\n\n", i128::from(cursor.epoch) - 1).into_bytes();
-    Ok(reply(EVENT_STREAM, Body::from_stream(stream::iter([Ok(opening)]).chain(pieces))))
+    // A client that has named no epoch, and loses the stream before the next, then still knows where to go on.
+    let opening = first.is_none().then(|| Ok(format!("id: {}\n\n", i128::from(epochs) - 1).into_bytes()));
+    Ok(reply(EVENT_STREAM, Body::from_stream(stream::iter(opening).chain(pieces))))
 }
 
 /// Reads the files at its client's pace. Nothing is queued for it, so a slow one holds up nobody.

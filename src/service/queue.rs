@@ -25,9 +25,11 @@ pub(crate) struct Write {
     pub writer: Writer,
 }
 
+type Verdict = Result<(Outcome, Remarks), Refusal>;
+
 /// Whoever waits for the answer to a write.
 pub(crate) struct Writer {
-    answer: oneshot::Sender<Result<(Outcome, Remarks), Refusal>>,
+    answer: oneshot::Sender<Verdict>,
     remarks: Remarks,
     pub(super) room: Room,
 }
@@ -49,7 +51,7 @@ pub(super) struct Remarks {
 }
 
 impl Writer {
-    pub(super) fn new(room: Room) -> (Self, oneshot::Receiver<Result<(Outcome, Remarks), Refusal>>) {
+    pub(super) fn new(room: Room) -> (Self, oneshot::Receiver<Verdict>) {
         let (answer, answered) = oneshot::channel();
         (Self { answer, remarks: Remarks::default(), room }, answered)
     }

@@ -120,9 +120,8 @@ impl Desk {
 
     async fn receive(&self, body: Body, room: &mut Room) -> Result<Vec<u8>, Refusal> {
         // A length that is announced is judged before a byte is read.
-        let announced = body.size_hint().lower();
-        self.fit(room, announced)?;
-        let (mut bytes, mut pieces) = (Vec::with_capacity(announced as usize), body.into_data_stream());
+        self.fit(room, body.size_hint().lower())?;
+        let (mut bytes, mut pieces) = (Vec::new(), body.into_data_stream());
         while let Some(piece) = pieces.next().await {
             let piece = piece.map_err(|error| Refusal::bad(format!("the body broke off: {error}")))?;
             self.fit(room, (bytes.len() + piece.len()) as u64)?;

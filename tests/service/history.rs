@@ -129,14 +129,14 @@ fn events_follow_the_service_and_resume_after_their_last_id() {
     service.post("a b\n");
     let (mut all, mut fresh) = (follow("?after=-1", &[]), follow("", &[]));
     // This one never reads, and its epoch is larger than a block of the history.
-    let _stalled = follow("?after=-1", &[]);
+    let stalled = follow("?after=-1", &[]);
     service.post(&(0..40).map(|at| format!("a {at}{}\n", "x".repeat(20_000))).collect::<String>());
     service.post("b c\n");
     let after = |epoch| service.get(&format!("/api/records?after={epoch}")).body;
     assert_eq!((events_up_to(&mut all, 2), events_up_to(&mut fresh, 2)), (after(-1), after(0)));
     assert_eq!(events_up_to(&mut follow("?after=-1", &["Last-Event-ID: 1"]), 2), after(1));
     assert_eq!(after(7), "");
-    drop(_stalled);
+    drop(stalled);
     service.stop();
     assert_eq!(all.piece().unwrap(), None);
 }

@@ -1,7 +1,7 @@
 //! What is acknowledged has been applied once, and stays.
 
 use std::net::TcpListener;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
@@ -166,40 +166,56 @@ fn sigterm_answers_all_that_it_applies() {
     assert_eq!(Service::start(folder.path(), "").edges(), count.load(Ordering::Relaxed) as u64);
 }
 
-/// A limit on the size of files stands in for the disk. Each of the three kinds of file is the first to meet one.
+/// A limit on the size of files stands in for a full disk.
+#[cfg(target_os = "linux")]
+fn limit_files(service: &mut Service, bytes: &str) {
+    let process = service.process.child().id().to_string();
+    assert!(
+        std::process::Command::new("prlimit")
+            .args(["--pid", &process, &format!("--fsize={bytes}:")])
+            .status()
+            .unwrap()
+            .success()
+    );
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_snapshot_without_room_loses_nothing() {
+    let folder = folder_with(&[("stored", &lines(&tree(2000), ""))]);
+    let mut service = Service::start(folder.path(), "--initial stored --history 1");
+    limit_files(&mut service, "10000");
+    service.post("0 newcomer\n");
+    service.process.signal("TERM");
+    assert_eq!(service.process.wait().status.code(), Some(1));
+    assert_eq!(Service::start(folder.path(), "").edges(), 2001);
+}
+
 #[test]
 #[cfg(target_os = "linux")]
 fn a_full_disk_refuses_the_write_and_takes_it_once_there_is_room() {
-    let edges = tree(2400);
-    let padding = format!("{0} {0}\n", "x".repeat(4000));
-    for (limit, padding, flags) in [(90_000, &padding[..], "--history 1"), (40_000, "", ""), (9_000, "", "--history 1")]
-    {
+    // A loop fills the log, but has no record in the history.
+    let (edges, long_loop) = (tree(2400), format!("{0} {0}\n", "x".repeat(4000)));
+    for (file, padding) in [("log-", &long_loop[..]), ("records-", "")] {
         let folder = folder_with(&[]);
-        let mut service = Service::start(folder.path(), flags);
-        let process = service.process.child().id().to_string();
-        let set_limit = |limit: &str| {
-            assert!(
-                Command::new("prlimit")
-                    .args(["--pid", &process, &format!("--fsize={limit}:")])
-                    .status()
-                    .unwrap()
-                    .success()
-            )
-        };
-        set_limit(&limit.to_string());
-        let send = |part: usize| {
+        let mut service = Service::start(folder.path(), "");
+        limit_files(&mut service, "30000");
+        let send = |service: &Service, part: usize| {
             service.ask(POST, &[&format!("Idempotency-Key: {part}")], &(lines(&edges[20 * part..][..20], "") + padding))
         };
-        let (refused, reply) = (0..).map(|part| (part, send(part))).find(|(_, reply)| reply.status != 200).unwrap();
-        assert!(reply.status == 507 && refused > 0, "{refused}: {reply:?}");
+        let (refused, reply) =
+            (0..).map(|part| (part, send(&service, part))).find(|(_, reply)| reply.status != 200).unwrap();
+        assert!(reply.status == 507 && reply.body.contains(file) && refused > 0, "{refused}: {reply:?}");
         assert_eq!(service.edges(), 20 * refused as u64);
 
-        set_limit("unlimited");
-        let answer = eventually(|| Some(send(refused)).filter(|reply| reply.status != 507)).ok();
-        assert!(answer["epoch"] == refused && answer["repeated"] == false && send(0).ok()["repeated"] == true);
+        limit_files(&mut service, "unlimited");
+        let answer = eventually(|| Some(send(&service, refused)).filter(|reply| reply.status != 507)).ok();
+        assert!(
+            answer["epoch"] == refused && answer["repeated"] == false && send(&service, 0).ok()["repeated"] == true
+        );
         assert_eq!(service.get("/health").ok(), json!({ "status": "running", "epoch": refused }));
         drop(service);
-        let service = Service::start(folder.path(), flags);
+        let service = Service::start(folder.path(), "");
         service.post(&lines(&edges[..20 * refused], "-\t"));
         assert_eq!(service.edges(), 20);
         assert!(!service.stop().contains("warning"));

@@ -121,10 +121,10 @@ impl Leader<'_> {
         let mut take = || {
             intake.open()?;
             self.progress.clear();
-            let mut last_expiry = Instant::now();
+            let mut next_expiry = Instant::now();
             while !self.is_stopped() {
-                if !intake.take(GLANCE)? && last_expiry.elapsed() >= TICK {
-                    last_expiry = Instant::now();
+                if !intake.take(GLANCE)? && Instant::now() >= next_expiry {
+                    next_expiry = Instant::now() + TICK;
                     intake.expire()?;
                 }
                 intake.attend()?;

@@ -13,7 +13,7 @@ use crate::levels::census::{Census, Cut, GroupHeading, Membership};
 use crate::model::error::Result;
 use crate::model::profile::{RankedMember, Survey};
 
-/// The arcs that a worker counts in a slice, on average. At 10 to 20 ns each they take about as long as a small epoch.
+/// The arcs that a worker counts in a slice, on average. Even at a cache miss of 100 ns each, they take only 3 ms.
 const SLICE_ARCS: u64 = 1 << 15;
 
 /// What has been counted so far. Groups go by their ids, since their numbers and those of vertices last only an epoch.
