@@ -146,6 +146,7 @@ impl Service {
                 self.board.replace_labels(&report.labels);
             }
             self.surveyor.start(pipeline, last)?;
+            self.recorder.tidy(|warning| self.progress.note(&warning))?;
         }
         self.standing.send_modify(|standing| standing.epochs = epochs);
         self.queue.refuse(None);

@@ -213,7 +213,7 @@ mod tests {
         assert_eq!(history["frames"][0]["sizes"], json!([[0, 3], [1, 1]]));
         assert_eq!(
             history["events"],
-            json!([{ "epoch": 4, "time": null, "event": "split", "from": [0], "to": [0, 1], "parts": [] }])
+            json!([{ "epoch": 4, "time": null, "event": "split", "from": [0], "to": [0, 1] }])
         );
         let metrics = get(address, "/metrics").body;
         for line in ["ihara_epoch 4", "ihara_communities 2", "ihara_events_total{kind=\"split\"} 1"] {
