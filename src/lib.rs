@@ -33,9 +33,10 @@
 //! | `io` | Readers and writers |
 //! | `lab` | Generators, scores, theory and figures |
 //! | `view` | The terminal and the live page |
+//! | `service` | The routes, the history and the queue of writes of `ihara serve` |
 //! | `cli` | The `ihara` command |
 //!
-//! The last four need the default feature `cli`.
+//! The last five need the default feature `cli`.
 
 #![warn(missing_docs)]
 // The command alone uses some of the engine's private parts.
@@ -61,6 +62,8 @@ mod checkpoint;
 mod comm;
 mod communities;
 mod runtime;
+#[cfg(feature = "cli")]
+mod service;
 mod spectral;
 #[cfg(test)]
 mod testing;

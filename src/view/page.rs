@@ -3,9 +3,8 @@
 use std::sync::LazyLock;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::Serialize;
 use sha2::{Digest, Sha256};
-
-use super::state::View;
 
 const BODY: &str = include_str!("page/body.html");
 const DATA_TAG: &str = r#"<script id="data" type="application/json">"#;
@@ -19,6 +18,9 @@ static SCRIPT: LazyLock<String> = LazyLock::new(|| {
     let modules = [
         include_str!("page/words.js"),
         include_str!("page/dom.js"),
+        include_str!("page/address.js"),
+        include_str!("page/chips.js"),
+        include_str!("page/keys.js"),
         include_str!("page/chart.js"),
         include_str!("page/timeline.js"),
         include_str!("page/structure.js"),
@@ -26,10 +28,14 @@ static SCRIPT: LazyLock<String> = LazyLock::new(|| {
         include_str!("page/map.js"),
         include_str!("page/treemap.js"),
         include_str!("page/overview.js"),
+        include_str!("page/token.js"),
         include_str!("page/source.js"),
         include_str!("page/trust.js"),
+        include_str!("page/feed.js"),
+        include_str!("page/fate.js"),
         include_str!("page/community.js"),
-        include_str!("page/lookup.js"),
+        include_str!("page/list.js"),
+        include_str!("page/search.js"),
         include_str!("page/main.js"),
     ];
     let lines = modules.into_iter().flat_map(str::lines).filter(|line| !line.starts_with("import "));
@@ -49,7 +55,7 @@ pub(super) fn policy() -> &'static str {
     &POLICY
 }
 
-pub(super) fn render(view: &View) -> serde_json::Result<String> {
+pub(super) fn render(view: &impl Serialize) -> serde_json::Result<String> {
     // These characters occur only inside JSON strings, where an escape means the same and cannot end the element.
     let data = serde_json::to_string(view)?
         .replace('<', "\\u003c")

@@ -4,42 +4,46 @@
 //! run never waits on a client.
 
 use std::net::SocketAddr;
-use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::time::{Instant, UNIX_EPOCH};
 
 use serde::Serialize;
 
-use super::atlas::{Atlas, GroupRow, Map};
-use super::directory::{Directory, Excerpt, Member, Members};
+use super::atlas::{Atlas, Map};
+use super::chronicle::Log;
+use super::directory::{Directory, Excerpt, Member, Members, Place};
 use super::history::{History, Timeline, Totals};
+use super::http::{Clients, Server, Token};
 use super::tally::Tally;
-use super::{http, page, routes};
 use crate::io::kafka::Gauges;
-use crate::io::replace::replace;
 use crate::model::profile::Survey;
 use crate::model::report::EmbeddingSample;
 use crate::{Appraisal, Labels, Report, Result, Summary};
-
-/// The most vertices, and bytes of their ids, that a report embeds beside those of its embedding and its map.
-const REPORT_VERTICES: usize = 200_000;
-const REPORT_ID_BYTES: usize = 8 << 20;
 
 /// What the page shows. Clones share it.
 #[derive(Clone)]
 pub(crate) struct ViewState {
     title: Arc<str>,
+    /// Whether the run looks for groups within the communities.
+    levels: bool,
+    /// When it was made, in microseconds, which tells one run from the next on the same port.
+    run: u64,
     state: Arc<Mutex<State>>,
+    open_updates: Arc<AtomicU64>,
     pub(super) kafka: Gauges,
 }
 
 struct State {
     revision: u64,
+    resumed: bool,
     finished: bool,
     published_at: Instant,
     latest: Option<Arc<Summary>>,
     solve: Option<Arc<Solve>>,
     history: History,
+    /// The part of its totals that earlier processes have counted.
+    earlier: Totals,
     directory: Directory,
     atlas: Option<Arc<Atlas>>,
 }
@@ -52,44 +56,76 @@ struct Solve {
     picture: EmbeddingSample,
 }
 
+/// What the live page polls.
+#[derive(Serialize)]
+pub(super) struct Pulse {
+    run: u64,
+    /// Whether the run goes on from a checkpoint, so that community ids mean what they did in the one before.
+    resumed: bool,
+    /// Differs whenever anything on the board does, but for the updates that wait for the next epoch.
+    pub revision: u64,
+    pub open_updates: u64,
+}
+
 /// The part of the board that is cheap to copy.
 #[derive(Serialize)]
 pub(super) struct Status {
-    /// Differs whenever anything on the board does.
-    pub revision: u64,
+    #[serde(flatten)]
+    pub pulse: Pulse,
     pub finished: bool,
     pub latest: Option<Arc<Summary>>,
     pub totals: Totals,
+    #[serde(skip)]
+    pub earlier: Totals,
 }
 
 /// All that the page draws, as of one moment.
 #[derive(Serialize)]
 pub(super) struct View {
     title: Arc<str>,
+    levels: bool,
     #[serde(flatten)]
     status: Status,
     pub history: Timeline,
     solve: Option<Arc<Solve>>,
     map: Option<Arc<Map>>,
     stability: Option<Arc<Tally>>,
-    /// Only a report carries labels and groups. The live page asks the server for them.
-    labels: Option<Excerpt>,
-    groups: Vec<GroupRow>,
+}
+
+impl View {
+    /// The vertices of the embedding.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.solve.iter().flat_map(|solve| &solve.picture.points).map(|point| point.vertex.as_str())
+    }
 }
 
 impl ViewState {
     pub fn new(title: String) -> ViewState {
         let state = State {
             revision: 0,
+            resumed: false,
             finished: false,
             published_at: Instant::now(),
             latest: None,
             solve: None,
             history: History::default(),
+            earlier: Totals::default(),
             directory: Directory::default(),
             atlas: None,
         };
-        ViewState { title: title.into(), state: Arc::new(Mutex::new(state)), kafka: Gauges::default() }
+        ViewState {
+            title: title.into(),
+            levels: false,
+            run: UNIX_EPOCH.elapsed().map_or(0, |since| since.as_micros() as u64),
+            state: Arc::new(Mutex::new(state)),
+            open_updates: Arc::default(),
+            kafka: Gauges::default(),
+        }
+    }
+
+    /// Has the page explain why a community has no groups within it.
+    pub fn with_levels(self, levels: bool) -> Self {
+        Self { levels, ..self }
     }
 
     /// Adds the gauges of the topics that the run reads to `/metrics`.
@@ -99,8 +135,14 @@ impl ViewState {
 
     /// Serves the page from background threads until the process ends.
     pub fn serve(&self, address: &str) -> Result<SocketAddr> {
-        let board = self.clone();
-        http::serve(address, move |request| routes::answer(&board, request))
+        let server = Server::listen(address, Clients::VIEWERS, Token::from_environment()?)?;
+        server.open(self.routes());
+        Ok(server.address)
+    }
+
+    /// Shows how many updates the open epoch has so far. It takes no lock.
+    pub fn note_open_updates(&self, updates: u64) {
+        self.open_updates.store(updates, Ordering::Relaxed);
     }
 
     /// Adds an epoch. The amortised cost is proportional to the size of the report.
@@ -108,10 +150,16 @@ impl ViewState {
         let summary = Arc::new(report.summary.clone());
         let solve = report.sample.clone().map(|picture| Solve { epoch: summary.epoch, picture });
         let mut atlas = report.survey.clone().map(|survey| Arc::new(Atlas::new(summary.epoch, survey)));
+        let former =
+            if report.events.is_empty() { Vec::new() } else { self.lock().directory.communities_of(&report.labels) };
+        let (events, alerts) = (Log::of_events(report, &former), Log::of_alerts(report));
+        self.note_open_updates(0);
         let now = Instant::now();
         let mut state = self.lock();
         let waited = now.saturating_duration_since(std::mem::replace(&mut state.published_at, now));
-        state.history.record(&summary, &report.events, waited.as_secs_f64());
+        state.history.record(report, waited.as_secs_f64());
+        state.history.events.append(events);
+        state.history.alerts.append(alerts);
         state.directory.apply(&report.labels);
         if solve.is_some() || summary.vertices == 0 {
             state.solve = solve.map(Arc::new);
@@ -124,10 +172,20 @@ impl ViewState {
         state.revision += 1;
     }
 
+    /// Adds an epoch of an earlier process, which came so many `seconds` after the one before.
+    pub fn publish_past(&self, report: &Report, seconds: f64) {
+        let (now, waited) = (Instant::now(), std::time::Duration::try_from_secs_f64(seconds).unwrap_or_default());
+        self.lock().published_at = now.checked_sub(waited).unwrap_or(now);
+        self.publish(report);
+        let mut state = self.lock();
+        (state.resumed, state.earlier) = (true, state.history.totals());
+    }
+
     /// Shows the last epoch of the run that this one resumes, without counting it.
     pub fn recall(&self, summary: &Summary) {
         let mut state = self.lock();
         state.history.add_frame(summary, 0.0);
+        state.resumed = true;
         state.latest = Some(Arc::new(summary.clone()));
         state.revision += 1;
     }
@@ -159,55 +217,53 @@ impl ViewState {
         state.revision += 1;
     }
 
-    /// Whether a file is a report that ends at the graph and the communities that the board holds, and has their
-    /// stability if the board does.
-    pub fn is_reported_in(&self, path: &Path) -> bool {
-        /// The fields of a summary that tell of the epoch's own work, which a checkpoint need not keep.
-        const PASSING: [&str; 6] = ["epoch", "time", "updates", "ignored", "late", "stats"];
-        // Through text, so that both sides' numbers are rounded alike.
-        let ours = serde_json::to_string(&self.status().latest).and_then(|text| serde_json::from_str(&text));
-        let Ok(serde_json::Value::Object(ours)) = ours else { return false };
-        let html = path.is_file().then(|| std::fs::read_to_string(path).ok()).flatten();
-        let resamples = self.atlas().and_then(|atlas| Some(atlas.tally.as_ref()?.resamples));
-        html.as_deref().and_then(page::data_in).is_some_and(|theirs| {
-            resamples.is_none_or(|resamples| theirs["stability"]["resamples"] == resamples)
-                && ours
-                    .iter()
-                    .all(|(field, value)| PASSING.contains(&field.as_str()) || theirs["latest"][field] == *value)
-        })
-    }
-
-    /// Writes the page as one file that needs no server.
-    pub fn write_report(&self, path: &Path) -> Result<()> {
-        let mut view = self.view();
-        let sample = view.solve.iter().flat_map(|solve| &solve.picture.points).map(|point| point.vertex.as_str());
-        let named = view.map.iter().flat_map(|map| &map.discs).flat_map(|disc| &disc.top).map(String::as_str);
-        let labels = self.lock().directory.excerpt(REPORT_VERTICES, REPORT_ID_BYTES, sample.chain(named));
-        view.labels = Some(labels);
-        view.groups = self.atlas().map(|atlas| atlas.excerpt()).unwrap_or_default();
-        replace(path, |file| file.write_all(page::render(&view)?.as_bytes()))
-    }
-
     pub(super) fn status(&self) -> Status {
-        self.lock().status()
+        self.status_of(&self.lock())
+    }
+
+    fn status_of(&self, state: &State) -> Status {
+        let open_updates = self.open_updates.load(Ordering::Relaxed);
+        Status {
+            pulse: Pulse { run: self.run, resumed: state.resumed, revision: state.revision, open_updates },
+            finished: state.finished,
+            latest: state.latest.clone(),
+            totals: state.history.totals(),
+            earlier: state.earlier,
+        }
     }
 
     pub(super) fn view(&self) -> View {
         let state = self.lock();
         View {
             title: self.title.clone(),
-            status: state.status(),
+            levels: self.levels,
+            status: self.status_of(&state),
             history: state.history.timeline(),
             solve: state.solve.clone(),
             map: state.atlas.as_ref().map(|atlas| atlas.map.clone()),
             stability: state.atlas.as_ref().and_then(|atlas| atlas.tally.clone()),
-            labels: None,
-            groups: Vec::new(),
         }
     }
 
     pub(super) fn atlas(&self) -> Option<Arc<Atlas>> {
         self.lock().atlas.clone()
+    }
+
+    /// As many labels as fit in the bounds, and those that are `wanted`.
+    pub(super) fn excerpt<'a>(&self, vertices: usize, bytes: usize, wanted: impl Iterator<Item = &'a str>) -> Excerpt {
+        self.lock().directory.excerpt(vertices, bytes, wanted)
+    }
+
+    pub(super) fn events(&self) -> Log {
+        self.lock().history.events.clone()
+    }
+
+    pub(super) fn alerts(&self) -> Log {
+        self.lock().history.alerts.clone()
+    }
+
+    pub(super) fn vertices_from(&self, start: Place, limit: usize) -> Vec<(Arc<str>, Place)> {
+        self.lock().directory.vertices_from(start, limit)
     }
 
     pub(super) fn vertex(&self, id: &str) -> Option<Member> {
@@ -221,16 +277,5 @@ impl ViewState {
     /// A panic in a client's thread must not take the run with it, and readers change nothing.
     fn lock(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-impl State {
-    fn status(&self) -> Status {
-        Status {
-            revision: self.revision,
-            finished: self.finished,
-            latest: self.latest.clone(),
-            totals: self.history.totals(),
-        }
     }
 }

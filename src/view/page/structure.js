@@ -1,6 +1,7 @@
 // The pictures of the present: the spectrum, the embedding and the block matrix.
 
-import { byId, drawing, explain, hideTip, html, named, shape, showTip } from "./dom.js";
+import { findVertex } from "./address.js";
+import { byId, drawing, explain, fitted, hideTip, html, named, shape, showTip } from "./dom.js";
 import { colour, compact, finite, grouped } from "./words.js";
 
 /** The cells along a side of the grid that judges an embedding, and the purity that it needs, from chance at 0 to 1. */
@@ -70,8 +71,8 @@ export function separates(points) {
   return purity - chance > LEAST_PURITY * (1 - chance);
 }
 
-/** @param {Solve} solve @param {(vertex: string) => void} pick */
-export function drawEmbedding({ points, epoch }, pick) {
+/** @param {Solve} solve */
+export function drawEmbedding({ points, epoch }) {
   byId("embedding-note").textContent =
     `${grouped(points.length)} vertices, placed by the eigenvectors of epoch ${grouped(epoch)}.`;
   const { svg, width, height } = drawing("embedding", "A sample of the embedding");
@@ -80,7 +81,7 @@ export function drawEmbedding({ points, epoch }, pick) {
   const r = points.length > 300 ? 2.6 : 4.5;
   points.forEach(({ vertex, community }, at) => {
     const point = shape(svg, "circle", { class: "point", cx: xs[at], cy: ys[at], r, fill: colour(community) });
-    point.addEventListener("click", () => pick(vertex));
+    point.addEventListener("click", () => findVertex(vertex));
     point.addEventListener("pointerleave", hideTip);
     point.addEventListener("pointerenter", (pointer) => {
       showTip(pointer, html("span", "id", vertex), [
@@ -151,7 +152,7 @@ export function drawBlocks(map) {
     const [x, y] = [left + place * unit, top + place * unit];
     shape(svg, "path", { fill: colour(id), d: `M${x} ${top - 7}h${inner}v4H${x}zM${left - 7} ${y}v${inner}h4V${y}z` });
     if (unit < 20) return;
-    shape(svg, "text", { x: x + unit / 2, y: top - 12, "text-anchor": "middle" }, String(id));
+    shape(svg, "text", { x: x + unit / 2, y: top - 12, "text-anchor": "middle" }, fitted(String(id), unit - 4));
     shape(svg, "text", { x: left - 12, y: y + unit / 2 + 3, "text-anchor": "end" }, String(id));
   });
   svg.addEventListener("pointermove", (pointer) => {
