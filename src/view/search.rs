@@ -11,7 +11,7 @@ use serde::Serialize;
 use super::ViewState;
 use super::directory::Place;
 
-/// The ids that are copied while the lock is held, which is well under a millisecond's work.
+/// The ids that are copied while the lock is held, so that an epoch waits for no more than these.
 const SLICE: usize = 2048;
 
 #[derive(Serialize)]

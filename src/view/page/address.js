@@ -62,8 +62,8 @@ export async function openGroup(group) {
   reveal("community");
 }
 
-/** Says where a vertex is, and opens its community. @param {string} vertex */
-export async function findVertex(vertex) {
-  await address.go({ vertex, community: null, ...WITHIN_COMMUNITY });
+/** Says where a vertex is, and opens its community unless the open group is to stay. @param {string} vertex */
+export async function findVertex(vertex, { keepsGroup = false } = {}) {
+  await address.go(keepsGroup ? { vertex } : { vertex, community: null, ...WITHIN_COMMUNITY });
   reveal("answer");
 }

@@ -107,7 +107,7 @@ export class CommunityView {
     const rows = members.map(({ vertex, inside_edges, degree }, at) => {
       const links = html("span", "soft", `${grouped(inside_edges)} of ${grouped(degree)}`);
       const row = html("button", "row", html("span", "id", vertex), bar(inside_edges / most, path[0]), links);
-      return pickable(row, `member-${at}`, () => findVertex(vertex));
+      return pickable(row, `member-${at}`, () => findVertex(vertex, { keepsGroup: true }));
     });
     byId("members-note").textContent =
       listed < size
@@ -155,7 +155,12 @@ export class CommunityView {
     const { frames } = this.currentView().history;
     byId("history-part").hidden = !isCommunity || frames.length < 2;
     if (byId("history-part").hidden) return;
+    this.drawSizes(community, frames);
     await this.feed.show(community);
+  }
+
+  /** @param {number} community @param {Frame[]} frames */
+  drawSizes(community, frames) {
     const sizeIn = (/** @type {Frame} */ frame) => frame.sizes.find(([id]) => id === community)?.[1];
     const sizes = frames.map((frame) => sizeIn(frame) ?? 0);
     const highest = Math.max(...sizes);

@@ -79,14 +79,15 @@ export class Search {
   async show() {
     const [vertex, request] = [address.text("vertex"), ++this.requests];
     const isNew = vertex !== this.vertex;
-    const asked = vertex === null ? [] : [this.source.vertex(vertex), this.source.whereabouts(vertex)];
-    const answers = await Promise.all(asked).catch(() => undefined);
+    const inquire = (/** @type {string} */ id) =>
+      Promise.all([this.source.vertex(id), this.source.whereabouts(id).catch(() => null)]).catch(() => null);
+    const answers = vertex === null ? null : await inquire(vertex);
     if (request !== this.requests) return undefined;
     this.vertex = vertex;
     if (isNew) this.input.value = vertex ?? "";
     if (vertex === null) return void refill("answer", ...coverage(this.currentView()));
     if (!answers) return isNew ? void refill("answer", "The server does not answer.") : undefined;
-    const [member, whereabouts] = /** @type {[Member | null, Whereabouts | null]} */ (answers);
+    const [member, whereabouts] = answers;
     const place = member
       ? [" is in ", groupChip("found", member.community), ...pathChips("found", member.path)]
       : [` ${this.source.absence}`];
@@ -115,6 +116,6 @@ function stays(whereabouts) {
     return html("div", "stay", html("span", "soft", when(stay)), place);
   });
   const since = whereabouts.oldest_epoch > 0 ? ` since epoch ${grouped(whereabouts.oldest_epoch)}` : "";
-  const cut = all.length > rows.length ? `, the latest ${rows.length} of ${grouped(all.length)} moves` : "";
+  const cut = all.length > rows.length ? `, in its latest ${rows.length} moves` : "";
   return [html("p", "", `Where it has been${since}${cut}:`), ...rows.reverse()];
 }
