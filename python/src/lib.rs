@@ -13,6 +13,9 @@ mod errors;
 #[path = "../../src/huge_pages.rs"]
 mod huge_pages;
 mod options;
+#[cfg(target_os = "linux")]
+#[path = "../../src/out_of_memory.rs"]
+mod out_of_memory;
 mod reports;
 mod updates;
 
@@ -24,9 +27,12 @@ use pyo3::prelude::*;
 /// Runs the `ihara` command, and returns its exit status.
 #[pyfunction]
 fn run_command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
-    // This tunes the C allocator of the whole process, which is only the command's to do.
+    // These change the C allocator and the panics of the whole process, which is only the command's to do.
     #[cfg(target_os = "linux")]
-    huge_pages::prepare();
+    {
+        huge_pages::prepare();
+        out_of_memory::prepare();
+    }
     let status = py.detach(|| ihara::run_command(arguments));
     // Rust flushes its standard output when its own `main` returns, and here that never happens.
     let _ = std::io::stdout().flush();

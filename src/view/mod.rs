@@ -1,9 +1,9 @@
 //! Shows a run to a person: the terminal, the live page and the report.
 //!
 //! [`ViewState`] remembers what the page shows: the `history`, a `chronicle` of events and alerts, a `directory` of
-//! labels and an `atlas` of profiles. `routes` and `watch_routes` answer questions about it over `http`, `page` wraps it
-//! in one HTML document, and `report` writes that with all its answers. [`Progress`], [`Table`] and [`verdict()`] write
-//! to the terminal and know nothing of that state.
+//! labels and an `atlas` of profiles. `routes` and `watch_routes` answer questions about it over `http`, `page` wraps
+//! it in one HTML document, and `report` writes that with all its answers. [`Progress`], [`Table`] and [`verdict()`]
+//! write to the terminal and know nothing of that state.
 
 mod atlas;
 mod chronicle;

@@ -53,7 +53,7 @@ pub(super) fn moves_of(events: &[Event], labels: &Labels, former: &[Option<u64>]
 
 #[cfg(test)]
 mod tests {
-    use serde_json::json;
+    use serde_json::{Value, json};
 
     use super::*;
     use crate::view::fixtures::{labels, split};
@@ -63,7 +63,9 @@ mod tests {
         let death = Event { kind: EventKind::Death, from: vec![5], to: Vec::new(), parts: Vec::new() };
         let labels = labels([("a", Some(1)), ("b", Some(1)), ("c", Some(1)), ("d", None), ("bystander", Some(0))]);
         let moves = moves_of(&[split(), death], &labels, &[Some(0), Some(5), Some(0), Some(5), Some(7)]);
-        let one = |from: u64, to: Option<u64>, members: &[&str]| json!({ "from": from, "to": to, "size": members.len(), "members": members });
+        fn one(from: u64, to: Option<u64>, members: &[&str]) -> Value {
+            json!({ "from": from, "to": to, "size": members.len(), "members": members })
+        }
         let shared = one(5, Some(1), &["b"]);
         assert_eq!(json!(moves), json!([[one(0, Some(1), &["a", "c"]), shared], [one(5, None, &["d"]), shared]]));
     }
