@@ -42,8 +42,12 @@ fn deed(kind: AlertKind, from: &[u64], to: &[u64], parts: &[Part]) -> String {
     let host = |ids: &[u64], verb: &str, place: &str| {
         let part = parts.iter().find(|part| ids == [part.community] && part.after > 0);
         part.map_or_else(Default::default, |part| {
-            let names: Vec<_> = part.top.iter().take(NAMED_HOSTS).map(|id| shortened(id)).collect();
-            (format!(" ({})", names.join(", ")), format!(", {verb} {} {place}", grouped(part.after)))
+            // After a merge, its best-linked members may be the very ones that have come.
+            let has_come = |id| parts.iter().any(|other| other.after == 0 && other.top.contains(id));
+            let own = part.top.iter().filter(|id| !has_come(id));
+            let names: Vec<_> = own.take(NAMED_HOSTS).map(|id| shortened(id)).collect();
+            let names = if names.is_empty() { String::new() } else { format!(" ({})", names.join(", ")) };
+            (names, format!(", {verb} {} {place}", grouped(part.after)))
         })
     };
     match kind {
@@ -83,7 +87,7 @@ mod tests {
     #[test]
     fn every_kind_of_event_says_who_moved_and_how_many() {
         let event = |kind, from: &[u64], to: &[u64], parts| Event { kind, from: from.into(), to: to.into(), parts };
-        let merged = vec![part(0, 6, 11, "ann bob cy"), part(1, 4, 0, "dee eve flo gus")];
+        let merged = vec![part(0, 6, 11, "ann dee bob"), part(1, 4, 0, "dee eve flo gus")];
         assert_eq!(
             [
                 split(),
