@@ -14,6 +14,9 @@ use rand::{RngExt, SeedableRng};
 #[cfg(target_os = "linux")]
 #[path = "../src/huge_pages.rs"]
 mod huge_pages;
+#[cfg(target_os = "linux")]
+#[path = "../src/out_of_memory.rs"]
+mod out_of_memory;
 
 const VERTICES: usize = 1_000_000;
 
@@ -56,7 +59,10 @@ fn gather(targets: &[u32], width: usize, block: &[f32]) -> u32 {
 
 fn kernels(criterion: &mut Criterion) {
     #[cfg(target_os = "linux")]
-    huge_pages::prepare();
+    {
+        huge_pages::prepare();
+        out_of_memory::prepare();
+    }
     let neighbours = graph();
     let targets = neighbours.concat();
     let ends = neighbours.iter().scan(0, |end, row| Some(std::mem::replace(end, *end + row.len()) + row.len()));
