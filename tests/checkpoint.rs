@@ -138,11 +138,11 @@ fn a_checkpoint_that_cannot_be_trusted_to_fit_is_refused() {
     fs::write(path("out"), "").unwrap();
     assert_refused("has 0 bytes");
 
-    let mut hasher = crc32fast::Hasher::new_with_initial(5);
+    let mut hasher = crc32fast::Hasher::new_with_initial(6);
     hasher.update(b"later");
-    let manifest = [&b"IHARACKP"[..], &5u32.to_le_bytes(), &hasher.finalize().to_le_bytes(), b"later"].concat();
+    let manifest = [&b"IHARACKP"[..], &6u32.to_le_bytes(), &hasher.finalize().to_le_bytes(), b"later"].concat();
     fs::write(snapshots(&folder).pop().unwrap().join("manifest.bin"), manifest).unwrap();
-    assert_refused("format 5");
+    assert_refused("format 6");
 }
 
 #[test]

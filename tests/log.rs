@@ -121,7 +121,7 @@ fn with_changed_log(mends_checksum: bool, mut change: impl FnMut(&mut [u8])) -> 
         let length = u64::from_le_bytes(header[..8].try_into().unwrap()) as usize;
         let Some(payload) = rest.split_off_mut(..length) else { break };
         change(payload);
-        let mut hasher = crc32fast::Hasher::new_with_initial(4);
+        let mut hasher = crc32fast::Hasher::new_with_initial(5);
         hasher.update(payload);
         if mends_checksum {
             header[8..].copy_from_slice(&hasher.finalize().to_le_bytes());
