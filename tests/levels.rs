@@ -337,3 +337,12 @@ fn splinters_that_save_nothing_stay_in_their_camp_through_later_solves() {
     assert_eq!((first.summary.communities, first.summary.evidence), (2, Evidence::DescriptionLength));
     assert_eq!((second.summary.solved_at, kinds(&second)), (1, vec![]));
 }
+
+#[test]
+fn newcomers_to_a_dense_graph_form_a_community_whatever_the_margin() {
+    for settings in [Settings::default(), Settings::default().resolution(1.0)] {
+        let (mut pipeline, _) = cluster(&[clique(0..40), clique(40..80)].concat(), settings);
+        insert(&mut pipeline, &clique(80..140));
+        assert_eq!(Vec::from_iter(pipeline.commit().unwrap().summary.sizes.into_values()), [40, 40, 60]);
+    }
+}

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ._changes import GroupChange, read_alert, read_event
+from ._doubts import doubt
 from ._edges import Edges
 from ._engine import Engine
 from ._findings import Vertices, read_result
@@ -206,6 +207,8 @@ class Pipeline:
         self._admit(weighted=False)
         with self._meter:
             (ids, levels, confidence), summary, changes = self._engine.commit(seconds)
+        if warning := self._engine.take_warning():
+            doubt(warning)
         events, groups, alerts = json.loads(changes)
         return Report(
             **summary_fields(json.loads(summary)),

@@ -200,6 +200,10 @@ impl Engine {
         Ok((table(py, &report.labels)?, summary, changes))
     }
 
+    fn take_warning(&self, py: Python<'_>) -> PyResult<Option<String>> {
+        self.with(py, |pipeline| Ok(pipeline.take_warning()))
+    }
+
     /// The standing communities, with their stability over so many resamples.
     fn appraise<'py>(&self, py: Python<'py>, resamples: usize) -> PyResult<Findings<'py>> {
         findings(py, &self.with(py, |pipeline| pipeline.appraise(resamples))?)

@@ -134,3 +134,11 @@ def test_an_edge_goes_after_ten_half_lives() -> None:
 def test_bad_options_of_a_stream_are_refused(options: Any) -> None:
     with pytest.raises((ValueError, TypeError)):
         ihara.Pipeline(**options)
+
+
+def test_a_deletion_in_a_file_that_names_another_weight_draws_a_warning(tmp_path: Path) -> None:
+    (tmp_path / "edits.csv").write_text("op,source,target,w\ninsert,a,b,2\ninsert,a,b,3\ndelete,a,b,3\n")
+    with ihara.Pipeline() as pipeline:
+        pipeline.insert(tmp_path / "edits.csv", weights="w")
+        with pytest.warns(UserWarning, match="names the weight 3"):
+            pipeline.commit()

@@ -20,7 +20,7 @@ const GAIN_STEPS: f64 = 64.0;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Objective {
     pub resolution: f64,
-    /// Whether a move must gain a [`margin`].
+    /// Whether the move of a node that started with a label must gain a [`margin`].
     pub is_steady: bool,
     /// Whether a single vertex must join a neighbour. At a high resolution one with few edges gains by staying alone, yet
     /// is no community.
@@ -162,6 +162,8 @@ struct Mover<'a> {
     links: Accumulator,
     /// That of a vertex.
     mean_volume: f64,
+    /// The nodes whose moves must gain a margin.
+    settled: NodeSet,
     /// The sweeps so far, and the nodes that the next one looks at.
     sweeps: u32,
     awake: NodeSet,
@@ -173,7 +175,12 @@ impl<'a> Mover<'a> {
     fn new(network: &'a Network<'a>, labels: &'a mut [u32], objective: Objective) -> Self {
         let (nodes, mut links) = (&network.nodes, Accumulator::default());
         links.fit(nodes.len());
+        let mut settled = NodeSet::new(nodes.len(), false);
+        if objective.is_steady {
+            labels.iter().zip(0..).for_each(|(&label, node)| settled.insert_if(node, label != NONE));
+        }
         Self {
+            settled,
             network,
             objective,
             assignment: Assignment::new(network, labels),
@@ -244,7 +251,8 @@ impl<'a> Mover<'a> {
         self.links.drain(|group, weight| {
             best.offer(group, weight as i64 as f64 - cost * volumes[group as usize] as i64 as f64, setup.seed);
         });
-        let least = if self.objective.is_steady { margin(size.into(), volume, self.mean_volume) } else { 0.0 };
+        let is_settled = self.objective.is_steady && self.settled.contains(node);
+        let least = if is_settled { margin(size.into(), volume, self.mean_volume) } else { 0.0 };
         let moves = best.group != own && (best.score > stay + least || must_join && rest == 0 && row.degree > 0);
         let step = moves.then(|| {
             let weight = (best.score + cost * volumes[best.group as usize] as f64).round() as u64;
