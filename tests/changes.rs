@@ -143,12 +143,13 @@ fn alerts_of(graphs: impl Iterator<Item = Vec<Edge>>, settings: Settings) -> Vec
     alerts
 }
 
-/// Four teams of 12. For each letter: all are `a`part, two have `f`used, or the last is on `l`eave.
+/// Four teams of 12. For each letter: all are `a`part, two have `f`used, the last is on `l`eave, or it is `n`ight.
 fn lasting_alerts(story: &str, settings: Settings) -> Vec<(u64, Alert)> {
     let teams = |day| match day {
         'a' => vec![0..12, 12..24, 24..36, 36..48],
         'f' => vec![0..24, 24..36, 36..48],
-        _ => vec![0..12, 12..24, 24..36],
+        'l' => vec![0..12, 12..24, 24..36],
+        _ => Vec::new(),
     };
     let mut alerts = alerts_of(story.chars().map(|day| teams(day).into_iter().flat_map(clique).collect()), settings);
     alerts.retain(|(_, alert)| alert.kind != AlertKind::Burst);
@@ -170,7 +171,7 @@ fn an_event_is_an_alert_once_it_has_held_and_a_return_is_recognised() {
 
 #[test]
 fn an_event_that_is_soon_undone_is_no_alert_and_nor_is_its_undoing() {
-    for story in ["affaaaa", "faaffff", "allaaaa", "laallll", "afafafaaaa"] {
+    for story in ["affaaaa", "faaffff", "allaaaa", "laallll", "afafafaaaa", "anaaaa"] {
         assert_eq!(lasting_alerts(story, Settings::default()), [], "{story}");
     }
 }
@@ -224,6 +225,12 @@ fn start_labels_keep_every_level_from_every_kind_of_file() {
     }
     assert!(kept("--seed 2") < 200);
 
+    let newcomers = Vec::from_iter((0..20).map(|at| (19 * at, 1000 + at)));
+    std::fs::write(folder.path().join("more"), lines(&[planted(400, 4, 8.0, 0.9, 1), newcomers].concat(), "")).unwrap();
+    let records = run(&folder, "run more --max-size 12 --start-labels old.csv --emit label");
+    let is_kept = |label: &&serde_json::Value| first.get(&label["vertex"].to_string()) == label["path"].as_array();
+    assert!(records.len() == 420 && records.iter().filter(is_kept).count() >= 340);
+
     // Each level is numbered from 0, so only the communities can keep their ids.
     let rows = (0..400).map(|vertex| format!("{vertex},{},{}\n", vertex % 4, vertex % 3));
     std::fs::write(folder.path().join("own.csv"), "vertex,community,level_2\n".to_owned() + &String::from_iter(rows))
@@ -231,4 +238,44 @@ fn start_labels_keep_every_level_from_every_kind_of_file() {
     assert!(
         paths("--start-labels own.csv").values().all(|path| path[0].as_u64() < Some(4) && path[1].as_u64() >= Some(4))
     );
+}
+
+#[test]
+fn an_alert_comes_once_if_its_wait_is_changed_after_a_crash() {
+    let epochs = [lines(&[clique(0..9), clique(9..18), clique(18..27)].concat(), ""), lines(&clique(0..9), "- ")];
+    let epochs = Vec::from_iter(epochs.into_iter().chain((0..7).map(|_| "9 10\n".to_owned())));
+    for (waits, expected) in [([3, 6, 6], 3), ([6, 3, 3], 5)] {
+        let (folder, mut start) = (tempfile::tempdir().unwrap(), 0);
+        for (wait, end) in waits.into_iter().zip([5, 7, 9]) {
+            let flags = format!("--checkpoint state --resume-input continue --every never --alert-after {wait}");
+            let mut command = ihara(folder.path(), &format!("run - --emit alert,epoch --output out {flags}"));
+            let mut running = Running::start(command.stdin(std::process::Stdio::piped()));
+            running.write(&(epochs[std::mem::replace(&mut start, end)..end].join("#commit\n") + "#commit\n"));
+            await_epochs(&folder.path().join("out"), end);
+        }
+        let alerts = records_in(&folder.path().join("out")).into_iter().filter(|record| record["type"] == "alert");
+        assert_eq!(Vec::from_iter(alerts.map(|alert| alert["epoch"].clone())), [expected], "{waits:?}");
+    }
+}
+
+#[test]
+fn a_format_5_checkpoint_keeps_its_alerts_its_decay_and_its_edits() {
+    let folder = tempfile::tempdir().unwrap();
+    copy_fixture("format-5/changes", folder.path());
+    let mut pipeline = Pipeline::load(&folder, Settings::saved_in(&folder).unwrap().alerts(true)).unwrap();
+    assert_eq!(pipeline.summary().unwrap().edges, 35 + 36 + 9);
+    // These complete a ring whose first nine edges are in the snapshot.
+    for (u, v) in [("c", "d"), ("c", "e"), ("c", "f"), ("d", "e"), ("d", "f"), ("e", "f")] {
+        pipeline.insert(u, v).unwrap();
+    }
+    let told =
+        |report: Report| Vec::from_iter(report.alerts.iter().map(|alert| (alert.kind, alert.size, alert.resumes)));
+    let alerts = told(pipeline.commit_at(30.0).unwrap());
+    assert!([(AlertKind::Death, 9, None), (AlertKind::Burst, 6, None)].iter().all(|alert| alerts.contains(alert)));
+    insert(&mut pipeline, &clique(0..9));
+    let alerts =
+        Vec::from_iter([40.0, 50.0, 60.0].into_iter().flat_map(|time| told(pipeline.commit_at(time).unwrap())));
+    assert!(alerts.contains(&(AlertKind::Birth, 9, Some(0))), "{alerts:?}");
+    // Of the first edges, only the one that the log has set again is not ten half-lives old.
+    assert_eq!(pipeline.commit_at(1005.0).unwrap().summary.edges, 1 + 15 + 36);
 }

@@ -4,7 +4,7 @@ use super::recent::Recent;
 use super::truss::{Ring, Truss};
 use crate::checkpoint::v5::alerts::{RecentEdge, Usual};
 
-/// An epoch with more new edges is a load, and is not searched. A search of so many takes about a second.
+/// An epoch with more new edges is a load, and is not searched. So many, all in one clique, take 500 MB to search.
 pub(crate) const MOST_NEW_EDGES: usize = 1 << 20;
 
 /// A ring may form over several epochs, while one edge in so many comes, which is as long as from one solve to the next.

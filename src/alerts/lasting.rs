@@ -5,10 +5,9 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 
 use super::returns::Returns;
-use crate::checkpoint::v5::alerts as stored;
+use crate::checkpoint::v5::alerts::{self as stored, Rule};
 use crate::model::change::{Alert, Event, EventKind, Part};
 use crate::model::report::Report;
-use crate::model::settings::Analysis;
 
 /// By their numbers in a checkpoint.
 const KINDS: [EventKind; 4] = [EventKind::Birth, EventKind::Death, EventKind::Merge, EventKind::Split];
@@ -59,12 +58,14 @@ impl Waiting {
     }
 
     /// The piece that a `later` one undoes although their ids differ. An id goes with the larger side, so of two equal
-    /// halves it may be the stem's members that next merge or split off.
-    fn swapped_with(&self, later: &Self, piece: &Piece) -> Option<u64> {
+    /// halves it may be the stem's members that next merge or split off, as the `largest` piece.
+    fn swapped_with(&self, later: &Self, piece: &Piece, largest: u64) -> Option<u64> {
         let (stem, later_stem) = (self.stem.as_ref()?, later.stem.as_ref()?.community);
         match (self.kind, later.kind) {
             (EventKind::Split, EventKind::Merge) if piece.part.community == stem.community => Some(later_stem),
-            (EventKind::Merge, EventKind::Split) if later_stem == stem.community && piece.size > stem.before / 2 => {
+            (EventKind::Merge, EventKind::Split)
+                if piece.part.community == largest && later_stem == stem.community && piece.size > stem.before / 2 =>
+            {
                 self.movers().first().filter(|mover| mover.size > piece.size / 2).map(|mover| mover.part.community)
             }
             _ => None,
@@ -115,8 +116,10 @@ impl Lasting {
             for (&id, piece) in event.pieces.iter().filter(|(_, piece)| piece.part.after == 0 && piece.size >= least) {
                 self.returns.remember(piece.part.community, members.remove(&id).unwrap_or_default());
             }
-            let undone =
-                Vec::from_iter(event.pieces.iter().filter(|(_, piece)| self.undo(event, piece)).map(|(&id, _)| id));
+            let largest = event.pieces.iter().max_by_key(|(_, piece)| piece.size).map_or(0, |(&id, _)| id);
+            let undone = Vec::from_iter(
+                event.pieces.iter().filter(|(_, piece)| self.undo(event, piece, largest)).map(|(&id, _)| id),
+            );
             undone.iter().for_each(|id| _ = event.pieces.remove(id));
         }
         events.into_iter().filter(|event| event.moved() >= least).for_each(|event| self.add(event));
@@ -131,13 +134,15 @@ impl Lasting {
     }
 
     /// Drops the waiting piece that a piece of a `later` event undoes, and says whether there was one.
-    fn undo(&mut self, later: &Waiting, piece: &Piece) -> bool {
+    fn undo(&mut self, later: &Waiting, piece: &Piece, largest: u64) -> bool {
         let same = if later.makes_communities() { piece.resumes } else { Some(piece.part.community) };
         let ids = same.iter().chain(later.stem.iter().map(|stem| &stem.community));
         let keys = Vec::from_iter(ids.filter_map(|id| self.involved.get(id)).flatten().copied());
         keys.into_iter().any(|key| {
             let Some(earlier) = self.waiting.get_mut(&key) else { return false };
-            let undone = same.filter(|id| earlier.pieces.contains_key(id)).or(earlier.swapped_with(later, piece));
+            let undone = same
+                .filter(|id| earlier.pieces.contains_key(id))
+                .or_else(|| earlier.swapped_with(later, piece, largest));
             let undone = undone.and_then(|id| earlier.pieces.remove(&id));
             undone.inspect(|undone| self.release(undone.part.community, key)).is_some()
         })
@@ -152,7 +157,7 @@ impl Lasting {
     }
 
     /// The events that have held to the end of this epoch for as long as they must, and are still large enough.
-    pub fn confirm(&mut self, report: &Report, analysis: &Analysis) -> Vec<Alert> {
+    pub fn confirm(&mut self, report: &Report, rule: Rule) -> Vec<Alert> {
         for (id, &size) in &report.resized {
             for key in self.involved.get(id).into_iter().flatten() {
                 let piece = self.waiting.get_mut(key).and_then(|event| event.pieces.get_mut(id));
@@ -163,13 +168,13 @@ impl Lasting {
             }
         }
         let mut alerts = Vec::new();
-        let has_held = |event: &Waiting| report.summary.epoch.saturating_sub(event.since) + 1 >= analysis.alert_after;
+        let has_held = |event: &Waiting| report.summary.epoch.saturating_sub(event.since) + 1 >= rule.after;
         while let Some((key, event)) =
             self.waiting.first_entry().filter(|first| has_held(first.get())).map(|first| first.remove_entry())
         {
             let alert = event.alert();
             alert.parts.iter().for_each(|part| self.release(part.community, key));
-            alerts.extend((alert.size >= analysis.alert_size).then_some(alert));
+            alerts.extend((alert.size >= rule.size).then_some(alert));
         }
         alerts
     }

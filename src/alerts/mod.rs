@@ -20,7 +20,7 @@ use self::bursts::Bursts;
 pub(crate) use self::bursts::MOST_NEW_EDGES;
 use self::lasting::Lasting;
 use self::truss::Ring;
-use crate::checkpoint::v5::alerts::Stored;
+use crate::checkpoint::v5::alerts::{Rule, Stored};
 use crate::model::change::Alert;
 use crate::model::names::Names;
 use crate::model::report::Report;
@@ -44,6 +44,12 @@ impl Evidence {
     }
 }
 
+impl Rule {
+    pub fn of(analysis: &Analysis) -> Self {
+        Self { size: analysis.alert_size, after: analysis.alert_after }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Alerts {
     lasting: Lasting,
@@ -54,7 +60,7 @@ impl Alerts {
     /// The events that have now held long enough, and the epoch's bursts. Without `evidence`, the epoch adds nothing.
     pub fn follow(
         &mut self,
-        analysis: &Analysis,
+        rule: Rule,
         report: &Report,
         evidence: Option<&mut Evidence>,
         names: &Names,
@@ -65,11 +71,11 @@ impl Alerts {
             members
                 .iter()
                 .for_each(|&(vertex, id)| hashes.entry(id).or_default().push(returns::hash(names.name(vertex))));
-            self.lasting.take(report, hashes, analysis.alert_size);
+            self.lasting.take(report, hashes, rule.size);
             new_edges.sort_unstable();
-            bursts = self.bursts.follow(new_edges, lost_edges, report.summary.edges, analysis.alert_size);
+            bursts = self.bursts.follow(new_edges, lost_edges, report.summary.edges, rule.size);
         }
-        (self.lasting.confirm(report, analysis), bursts)
+        (self.lasting.confirm(report, rule), bursts)
     }
 
     pub fn save(&self) -> Stored {

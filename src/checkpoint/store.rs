@@ -26,7 +26,7 @@ const RAW_TIMES: &str = "raw-times";
 const LATER_TERMS: [(&str, &str); 4] =
     [("min-size", "none"), ("islands", "off"), ("min-weight", "none"), ("key-col", "none")];
 
-/// The terms that a resumed run may change, since no stored state depends on them.
+/// The terms that a resumed run may change. It replays the log under the old ones, and then logs the new.
 const ADJUSTABLE_TERMS: [&str; 2] = ["alert-size", "alert-after"];
 
 /// A whole snapshot, migrated to the newest format but for its sections.

@@ -33,7 +33,7 @@ pub(crate) struct Description {
 pub(crate) struct Describer {
     wanted: Wanted,
     leaders: Option<Leaders>,
-    /// Whether the last epoch left an edge. If not, every group is new and no change is news.
+    /// Whether there has ever been a community. If not, every group is new and no change is news.
     has_past: bool,
 }
 
@@ -41,7 +41,7 @@ impl Describer {
     /// No update may have been folded in since the last epoch.
     pub fn new(wanted: Wanted, comm: &Communicator, Clustering { shard, hierarchy, .. }: &Clustering) -> Self {
         let leaders = wanted.parts.then(|| Leaders::of(hierarchy.live(comm, shard), &hierarchy.levels[0]));
-        Self { wanted, leaders, has_past: hierarchy.total > 0 }
+        Self { wanted, leaders, has_past: hierarchy.next_id > 0 }
     }
 
     /// Whether the changes must be kept one by one, however many they are.
@@ -83,7 +83,7 @@ impl Describer {
                 lost_edges: edges(-1).collect(),
             });
         }
-        self.has_past = hierarchy.total > 0;
+        self.has_past = hierarchy.next_id > 0;
         description
     }
 }

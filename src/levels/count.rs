@@ -70,12 +70,14 @@ pub(crate) async fn merge_down(graph: &Measured<'_>, scored: Scored, most: usize
 }
 
 /// The resolution at which a partition is likely to have been found: the lowest at which no two groups gain by merging,
-/// unless the groups imply a lower one.
+/// unless the groups imply a lower one. The nodes without a label count as one group, which merges with none.
 pub(super) async fn fitting_resolution(graph: &Measured<'_>, labels: &[u32]) -> f64 {
-    let scored = graph.score(labels.to_vec(), 1.0).await;
+    let spare = labels.len() as u32;
+    let scored = graph.score(labels.iter().map(|&label| label.min(spare)).collect(), 1.0).await;
+    let unlabelled = labels.iter().position(|&label| label == NONE).map(|node| scored.labels[node]);
     let (volumes, mut lowest) = (&scored.groups.volumes, 1f64);
-    for (links, &volume) in links_between(graph, &scored).await.iter().zip(volumes) {
-        for (&other, &weight) in links {
+    for ((links, &volume), group) in links_between(graph, &scored).await.iter().zip(volumes).zip(0..) {
+        for (&other, &weight) in links.iter().filter(|(other, _)| ![group, **other].map(Some).contains(&unlabelled)) {
             let expected = volume as f64 * volumes[other as usize] as f64 / graph.network.total as f64;
             lowest = lowest.max(weight as f64 / expected);
         }

@@ -30,7 +30,7 @@ type Verdict = Result<(Outcome, Remarks), Refusal>;
 /// Whoever waits for the answer to a write.
 pub(crate) struct Writer {
     answer: oneshot::Sender<Verdict>,
-    remarks: Remarks,
+    pub(super) remarks: Remarks,
     pub(super) room: Room,
 }
 
@@ -47,6 +47,8 @@ pub(crate) struct Outcome {
 #[derive(Default)]
 pub(super) struct Remarks {
     pub is_repeat: bool,
+    /// Those that were read in its body.
+    pub updates: usize,
     pub warnings: Vec<String>,
 }
 
@@ -69,6 +71,11 @@ impl Writer {
     /// A client that has left has still written, so it makes no difference whether it listens.
     pub fn answer(self, outcome: Result<Outcome, Refusal>) {
         let _ = self.answer.send(outcome.map(|outcome| (outcome, self.remarks)));
+    }
+
+    /// Answers a write that is at fault.
+    pub fn refuse(self, why: String) {
+        self.answer(Err(Refusal::bad(why)));
     }
 
     /// Answers a write whose key was first used for something else in this `epoch`.

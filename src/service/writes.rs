@@ -36,6 +36,7 @@ const KEY: &str = "Idempotency-Key";
 const ANSWER: Shape = Object(&[
     ("epoch", OrNull(&Whole)),
     ("repeated", Flag),
+    ("updates", Whole),
     ("warnings", List(&Text)),
     ("labels", List(&Object(&[("vertex", Text), ("community", OrNull(&Whole)), ("confidence", OrNull(&Number))]))),
     ("events", List(&Object(&[("event", Text), ("from", List(&Whole)), ("to", List(&Whole))]))),
@@ -96,8 +97,9 @@ impl Desk {
             let receipt = key.map(|key| Receipt { key: digest(&[&key]), content: content(&body), epoch: 0 });
             let write = Write { chunks: Vec::new(), is_whole, receipt, writer };
             let mut parsed = Parsed { desk: &desk, write, bytes: 0, outcome: Ok(()) };
+            let is_blank = body.trim_ascii().is_empty();
             input::read_body(BODY, body, &desk.reading, &mut parsed).map_err(bad_body)?;
-            parsed.outcome.and_then(|()| desk.queue.push(parsed.write))
+            desk.queue.push(parsed.into_write(is_blank)?)
         })
         .await?;
         drop(parser);
@@ -140,7 +142,8 @@ impl Desk {
             }
         };
         let (epoch, warnings) = (serde_json::json!(epoch), serde_json::json!(remarks.warnings));
-        let own = format!(r#"{{"epoch":{epoch},"repeated":{},"warnings":{warnings},"#, remarks.is_repeat);
+        let Remarks { is_repeat, updates, .. } = remarks;
+        let own = format!(r#"{{"epoch":{epoch},"repeated":{is_repeat},"updates":{updates},"warnings":{warnings},"#);
         let length = own.len() + changes.len();
         let parts = stream::iter([Bytes::from(own), changes].map(Ok::<_, Infallible>));
         let mut response = reply(JSON, Body::from_stream(parts));
@@ -167,6 +170,25 @@ struct Parsed<'a> {
     /// Those of its chunks in memory.
     bytes: u64,
     outcome: Result<(), Refusal>,
+}
+
+impl Parsed<'_> {
+    /// A body that holds text but no update has been misread or mangled, and must not empty the graph.
+    fn into_write(mut self, is_blank: bool) -> Result<Write, Refusal> {
+        self.outcome?;
+        let Write { chunks, is_whole, writer, .. } = &mut self.write;
+        writer.remarks.updates = chunks.iter().map(|chunk| chunk.rows.len()).sum();
+        match (writer.remarks.updates, *is_whole, is_blank) {
+            (0, true, false) => {
+                let help = "send an empty body to empty the graph; curl keeps line breaks only with --data-binary";
+                return Err(Refusal::bad("the body is not empty, but holds no edge").with("help", help));
+            }
+            (0, true, true) => writer.warn("warning: the body is empty, so the graph now is too"),
+            (0, false, false) => writer.warn("warning: the body holds no update, only a header or comments"),
+            _ => {}
+        }
+        Ok(self.write)
+    }
 }
 
 impl Sink for Parsed<'_> {

@@ -146,6 +146,37 @@ fn event_time_moves_the_window_and_a_slip_does_not() {
 }
 
 #[test]
+fn a_body_that_would_be_misread_is_refused_or_draws_a_warning() {
+    let folder = folder_with(&[]);
+    let service = Service::start(folder.path(), "");
+    for body in ["user_1 user_2", "user_1,user_2\nuser_3,user_4", "+ id_1 id_2\n+ a b", "- id_1 id_2", "id_1,id_2\n7,8"]
+    {
+        assert_eq!(service.post(body)["updates"], body.lines().count() - usize::from(body.ends_with('8')), "{body}");
+    }
+    for (request, body) in [(POST, "{'source':'a','target':'b'}"), ("PUT /api/graph", "source,targeta,b,source,target")]
+    {
+        assert_eq!(service.ask(request, &[], body).status, 400, "{body}");
+    }
+    assert_eq!(service.edges(), 4);
+    for body in ["from to", r#"[["+","m","n"]]"#] {
+        assert_eq!(service.post(body)["warnings"].as_array().unwrap().len(), 1, "{body}");
+    }
+}
+
+#[test]
+fn times_in_another_unit_are_refused_and_an_expired_insertion_draws_a_warning() {
+    let folder = folder_with(&[]);
+    let service = Service::start(folder.path(), "--time-col 3 --window 7d");
+    service.post("a b 1740787200");
+    for request in [POST, "PUT /api/graph"] {
+        assert_eq!(service.ask(request, &[], "a c 1740787300000\na d 1740787300001").status, 400);
+    }
+    let answer = service.post("e f 1740787400\ng h 1700000000");
+    assert!(answer["warnings"][0].as_str().unwrap().starts_with("1 of the insertions"), "{answer}");
+    assert_eq!(service.edges(), 2);
+}
+
+#[test]
 fn sigterm_answers_all_that_it_applies() {
     let folder = folder_with(&[]);
     let (service, count) = (Service::start(folder.path(), ""), &AtomicUsize::new(0));

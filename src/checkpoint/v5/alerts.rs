@@ -12,6 +12,13 @@ pub(crate) struct Stored {
     pub usual: Usual,
 }
 
+/// In the log, where a resumed run has changed them: `--alert-size` and `--alert-after`.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Rule {
+    pub size: u64,
+    pub after: u64,
+}
+
 /// An event that has not held for long enough yet.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Waiting {

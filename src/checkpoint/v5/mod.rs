@@ -39,6 +39,7 @@ pub(crate) enum Entry {
     Printed(Printed),
     Edit(edits::Entry),
     Service(service::Entry),
+    Alerts(alerts::Rule),
 }
 
 impl From<v4::Manifest> for Manifest {

@@ -10,7 +10,7 @@ use super::cutting::Cutting;
 use super::keeper::Keeper;
 use super::position::Position;
 use super::resume::{Corrections, Start};
-use super::slips::Slips;
+use super::slips::{Slips, is_finer};
 use crate::checkpoint::v5::service::Receipt;
 use crate::checkpoint::v5::{Entry, service};
 use crate::cli::outlet::Cautions;
@@ -18,6 +18,7 @@ use crate::graph::history::UNDATED;
 use crate::io::feed::{self, Input, Item};
 use crate::io::input::ReadOptions;
 use crate::model::chunk::{Change, Chunk, NO_TIME};
+use crate::model::time::{CALENDAR, horizon};
 use crate::service::{BODY, Outcome, Service, Write, Writer};
 use crate::view::Progress;
 use crate::{Error, Pipeline, Result};
@@ -108,6 +109,7 @@ impl<'a> Intake<'a> {
                     false => writer.answer(Ok(Outcome { epoch: Some(first.epoch), changes: None })),
                 }
             }
+            None if let Some(why) = self.wrong_unit(&chunks) => writer.refuse(why),
             None => {
                 let fed = self.feed_write(&chunks, is_whole, &mut writer);
                 self.service.hold(writer);
@@ -123,6 +125,15 @@ impl<'a> Intake<'a> {
         Ok(())
     }
 
+    /// Says so if a time is in a finer unit than the service's, or than the body's others. Time never goes back, so all
+    /// later writes would be late.
+    fn wrong_unit(&self, chunks: &[Chunk]) -> Option<String> {
+        let times = || chunks.iter().flat_map(|chunk| &chunk.times).copied();
+        let usual = self.pipeline.latest().or_else(|| times().filter(|&time| time >= CALENDAR).reduce(f64::min))?;
+        let wrong = times().find(|&time| is_finer(time, usual))?;
+        Some(format!("{BODY}: the time {wrong} is in a finer unit than {usual}, such as milliseconds among seconds"))
+    }
+
     fn feed_write(&mut self, chunks: &[Chunk], is_whole: bool, writer: &mut Writer) -> Result<()> {
         if is_whole {
             // A whole graph lists old edges too, which are not late.
@@ -136,7 +147,15 @@ impl<'a> Intake<'a> {
         match self.cutting.slips_of(&self.input).filter(|_| !is_whole) {
             Some(slips) => (0..chunks.len()).try_for_each(|at| self.feed_without_slips(&chunks[at..], slips, writer)),
             None => chunks.iter().try_for_each(|chunk| self.feed(chunk, 0..chunk.rows.len())),
+        }?;
+        if let Some((latest, lifetime)) = self.pipeline.latest().zip(self.cutting.lifetime()) {
+            let rows = chunks.iter().flat_map(|chunk| chunk.rows.iter().zip(&chunk.times));
+            let oldest = horizon(latest, lifetime);
+            if let expired @ 1.. = rows.filter(|&(row, &time)| row.op.inserts() && time < oldest).count() {
+                writer.warn(&format!("warning: {expired} of the insertions have expired, since the time is {latest}"));
+            }
         }
+        Ok(())
     }
 
     /// Feeds the first of some chunks, but for the times that the update after them shows to be wrong.

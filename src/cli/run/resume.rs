@@ -190,6 +190,7 @@ impl Restored {
         let last = LastSnapshot { bytes: last.bytes.filter(|_| corrections.is_empty()), ..last };
         let mut keeper = Keeper::new(store, log.into_writer()?, every, last, position.epochs);
         keeper.receipts = receipts;
+        pipeline.end_replay().map_or(Ok(()), |entry| keeper.log(entry))?;
         if has_replayed {
             keeper.settle(pipeline, outputs)?;
         }

@@ -18,7 +18,8 @@ pub(super) struct Slips {
     pub window: Option<f64>,
 }
 
-fn is_finer(time: f64, other: f64) -> bool {
+/// Whether a time is plainly in a finer unit than another.
+pub(super) fn is_finer(time: f64, other: f64) -> bool {
     other >= CALENDAR && time >= FINER_UNIT * other
 }
 

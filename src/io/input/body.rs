@@ -8,7 +8,16 @@ use crate::model::error::{Error, Result};
 
 /// Reads text as [`read`](super::read) would from a file of this name. What is compressed is refused, since the limit on
 /// a body's size would then say nothing of the time and the memory that it takes.
-pub(crate) fn read_body(name: &'static str, body: Vec<u8>, options: &ReadOptions, sink: &mut dyn Sink) -> Result<()> {
+pub(crate) fn read_body(
+    name: &'static str,
+    mut body: Vec<u8>,
+    options: &ReadOptions,
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let format = options.format.or(is_misquoted_json(&body).then_some(Format::Jsonl));
+    let options = &ReadOptions { is_body: true, format, ..options.clone() };
+    // A table is judged by its whole lines, and a body may have only two. Text with a zero byte is UTF-16.
+    body.extend(body.last().is_some_and(|&last| last != b'\n' && !body.contains(&0)).then_some(b'\n'));
     let body = bytes::Bytes::from(body);
     let open = move || Source::new(name.to_owned(), Box::new(Cursor::new(body.clone())), Some(body.len() as u64));
     let mut source = open()?;
@@ -18,4 +27,10 @@ pub(crate) fn read_body(name: &'static str, body: Vec<u8>, options: &ReadOptions
     let ahead = options.clone();
     let lookahead: dates::Lookahead = Box::new(move || find_date_order(open().ok()?, ahead));
     read_source(source, options, Some(lookahead), sink)
+}
+
+/// Whether the first line is an object that has lost its quotes, as to a shell. It would pass for two ids.
+fn is_misquoted_json(body: &[u8]) -> bool {
+    let first = body.split(|&byte| byte == b'\n').next().unwrap_or_default().trim_ascii();
+    first.starts_with(b"{") && first.ends_with(b"}") && first.contains(&b':')
 }

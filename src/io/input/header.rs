@@ -143,7 +143,9 @@ impl Shape {
         if shape.names.is_empty() && options.header.is_none() {
             let first = shape.rows.iter().take(MAX_TITLE_ROWS).position(|row| row.filled() > 1);
             match first {
-                Some(at) if shape.is_numbered_header(at) || shape.is_index_header(at) => shape.take_header(at),
+                Some(at) if shape.is_numbered_header(at, options.is_body) || shape.is_index_header(at) => {
+                    shape.take_header(at)
+                }
                 Some(at) if shape.is_words_above_numbers(at) => {
                     shape.take_header(at);
                     shape.guessed = true;
@@ -238,12 +240,13 @@ impl Shape {
     }
 
     /// `node1 node2` is a header unless other rows hold such ids, or it was typed as a first update.
-    fn is_numbered_header(&self, at: usize) -> bool {
+    fn is_numbered_header(&self, at: usize, is_body: bool) -> bool {
         let Some((ends, stem)) = numbered_ends(&self.rows[at].cells) else { return false };
         let below = &self.rows[at + 1..];
         let alike =
             |id: &str| key(id).strip_prefix(stem).is_some_and(|rest| rest.len() == 1 || values::is_digits(rest));
-        let typed = below.is_empty() && self.separator != Separator::COMMA && !self.rows[at].get(ends[0]).contains('_');
+        let looks_exported = self.separator == Separator::COMMA || self.rows[at].get(ends[0]).contains('_');
+        let typed = self.rows[at].signed || below.is_empty() && (is_body || !looks_exported);
         !typed && !below.iter().any(|row| ends.iter().any(|&end| alike(row.get(end))))
     }
 

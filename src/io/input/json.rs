@@ -194,6 +194,11 @@ impl Plain {
             remarks.describe("records", || roles.describe());
             roles.warn_of_unused(options, remarks);
         }
+        let leads_array = roles.ends[0] == Some(0) && roles.keys[0].is_empty() && roles.op.is_none();
+        if leads_array && matches!(record.raw(Some(0)).trim_matches('"'), "+" | "-" | "set" | "clear") {
+            let advice = "is read as a vertex; if it is an operation, pass --op-col 1";
+            remarks.warn("leading op", || format!("{} at the start of an array {advice}", record.raw(Some(0))));
+        }
         if roles.op.is_none() && !remarks.has_said("lost deletion") {
             let deletes = |&index: &usize| {
                 !roles.uses(index) && values::is_deletion_word(record.raw(Some(index)).trim_matches('"'))

@@ -167,6 +167,9 @@ pub(crate) struct ReadOptions {
     pub keep_ids: bool,
     #[arg(skip)]
     pub lengths: Lengths,
+    /// Whether the input is a request's body, which is seldom a table without rows.
+    #[arg(skip)]
+    pub is_body: bool,
 }
 
 impl ReadOptions {

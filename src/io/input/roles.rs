@@ -121,13 +121,19 @@ impl Roles {
         Ok(ids)
     }
 
-    /// The source of a record that has one, and has no target.
+    /// The source of a record that has one, and has no target. A key that may be a misspelt target is a fault.
     pub fn lone_source<'a>(&self, record: &Record<'a>, reading: Reading) -> Result<Option<Cow<'a, str>>, Fault> {
         let named = [&reading.options.source_col, &reading.options.target_col];
         let usual = |side: usize| named[side].is_none().then(|| header::find_end(&self.keys, side))?;
         let [source, target] = [0, 1].map(|side| self.ends[side].or_else(|| usual(side)));
-        let (source, has_target) = (reading.text(record, source)?, !reading.text(record, target)?.is_empty());
-        Ok(Some(source).filter(|source| !source.is_empty() && !has_target))
+        let (vertex, has_target) = (reading.text(record, source)?, !reading.text(record, target)?.is_empty());
+        let is_lone = !vertex.is_empty() && !has_target;
+        let stray = (0..self.keys.len()).find(|&index| !self.uses(index) && Some(index) != source);
+        if let Some(stray) = stray.filter(|_| is_lone && target.is_none()) {
+            let fault = Fault::new(format!("a clear has no target, but has the key {}", show(&self.keys[stray])));
+            return Err(fault.help("name the target to clear an edge, or give it as null to clear the whole vertex"));
+        }
+        Ok(is_lone.then_some(vertex))
     }
 
     pub fn missing(&self, column: &Column) -> Fault {

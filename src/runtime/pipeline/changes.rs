@@ -47,7 +47,7 @@ impl Pipeline {
             return Ok(());
         }
         let bursts;
-        (report.alerts, bursts) = self.alerts.follow(&self.analysis, report, evidence.as_mut(), &self.names);
+        (report.alerts, bursts) = self.alerts.follow(self.alert_rule, report, evidence.as_mut(), &self.names);
         if !bursts.is_empty() {
             let members = bursts.iter().flat_map(|ring| ring.members.iter().copied()).collect();
             let replies = self.pool.ask(Command::Communities(members))?;

@@ -23,6 +23,7 @@ use self::given::Given;
 use self::keyed::KeyedRows;
 use super::pool::WorkerPool;
 use crate::alerts::Alerts;
+use crate::checkpoint::v5::alerts::Rule;
 use crate::dataflow::Watcher;
 use crate::dataflow::command::{Close, Closed, Command, Reply};
 use crate::dataflow::describe::Wanted;
@@ -104,6 +105,8 @@ pub struct Pipeline {
     /// What the workers have been told of that.
     described: Wanted,
     alerts: Alerts,
+    /// That of the analysis, unless a log is being replayed.
+    alert_rule: Rule,
     /// When a report is next to hold a survey, if reports are to hold any.
     next_survey: Option<profiles::SurveyBudget>,
 }
@@ -132,6 +135,7 @@ impl Pipeline {
 
     pub(super) fn with_pool(pool: WorkerPool, settings: Settings) -> Self {
         Self {
+            alert_rule: Rule::of(&settings.analysis),
             sorter: Sorter::new(pool.workers),
             pool,
             threads: settings.workers,

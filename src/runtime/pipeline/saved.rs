@@ -9,6 +9,7 @@ use crate::alerts::Alerts;
 use crate::checkpoint::position::Position;
 use crate::checkpoint::store::{Checkpoints, Draft, Snapshot, fault};
 use crate::checkpoint::v2;
+use crate::checkpoint::v5::alerts::Rule;
 use crate::checkpoint::v5::{self, Entry};
 use crate::checkpoint::worker::Saved;
 use crate::dataflow::command::{Command, Reply};
@@ -59,6 +60,7 @@ impl Pipeline {
         let mut pipeline = Self::new(settings)?;
         pipeline.restore(&folder, version, manifest)?;
         log.each(|entry, place| pipeline.replay(entry, place).map(drop))?;
+        pipeline.end_replay();
         Ok(pipeline)
     }
 
@@ -114,6 +116,7 @@ impl Pipeline {
         let v5::Manifest { base, keys, retired, solve, given_below, alerts, edits, .. } = manifest;
         let v2::Pipeline { names, lengths, free, latest, oldest, given, places, shared } = base.pipeline;
         self.alerts = Alerts::restore(alerts, lengths.len()).ok_or_else(|| fault(folder, "its alerts are damaged"))?;
+        self.alert_rule = Rule::of(&Analysis::from_terms(&base.terms));
         self.names = Names::restore(NameLists { text: names, lengths, free, retired })
             .ok_or_else(|| fault(folder, "its vertex ids are damaged"))?;
         self.clock = Clock { latest, oldest };
@@ -138,9 +141,16 @@ impl Pipeline {
             Entry::Ignored => self.ignore(),
             Entry::Close(time) => return self.commit_if_due(time.filter(|time| time.is_finite())),
             Entry::Edit(v5::edits::Entry::ClearAll) => self.clear_all()?,
+            Entry::Alerts(rule) => self.alert_rule = rule,
             Entry::Epoch(_) | Entry::Printed(_) | Entry::Service(_) => {}
         }
         Ok(None)
+    }
+
+    /// Goes over from the saved run's settings to its own. Returns what a log must then be told.
+    pub(crate) fn end_replay(&mut self) -> Option<Entry> {
+        let rule = Rule::of(&self.analysis);
+        (std::mem::replace(&mut self.alert_rule, rule) != rule).then_some(Entry::Alerts(rule))
     }
 }
 

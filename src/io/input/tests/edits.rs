@@ -41,6 +41,8 @@ fn a_clearing_may_come_first_and_only_it_may_lack_a_target() {
     file("a", "op,source,target\nclear,,b\n", "").fails("a:2: expected two vertex ids");
     file("a", r#"{"target":"b","op":"clear"}"#, "").fails("a:1: expected a source and a target");
     file("a", r#"{"source":"a","target":{"id":1},"op":"clear"}"#, "").fails("a:1: expected a string or a number");
+    file("a", r#"{"source":"a","targte":"b","op":"clear"}"#, "").fails("a:1: a clear has no target");
+    file("a", r#"{"source":"a","target":null,"op":"clear","why":"left"}"#, "").gives(&ROWS[2..3]);
     file("a", r#"{"source":"a","dst":"b","op":"clear"}"#, "").fails("a:1: expected a source and a target");
 }
 
