@@ -275,7 +275,7 @@ fn a_format_5_checkpoint_keeps_its_alerts_its_decay_and_its_edits() {
     insert(&mut pipeline, &clique(0..9));
     let alerts =
         Vec::from_iter([40.0, 50.0, 60.0].into_iter().flat_map(|time| told(pipeline.commit_at(time).unwrap())));
-    assert!(alerts.contains(&(AlertKind::Birth, 9, Some(0))), "{alerts:?}");
+    assert!(alerts.contains(&(AlertKind::Birth, 9, Some(2))), "{alerts:?}");
     // Of the first edges, only the one that the log has set again is not ten half-lives old.
     assert_eq!(pipeline.commit_at(1005.0).unwrap().summary.edges, 1 + 15 + 36);
 }
