@@ -20,7 +20,7 @@ const GAIN_STEPS: f64 = 64.0;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Objective {
     pub resolution: f64,
-    /// Whether the move of a node that started with a label must gain a [`margin`].
+    /// Whether a move must gain a [`margin`].
     pub is_steady: bool,
     /// Whether a single vertex must join a neighbour. At a high resolution one with few edges gains by staying alone, yet
     /// is no community.
@@ -177,7 +177,9 @@ impl<'a> Mover<'a> {
         links.fit(nodes.len());
         let mut settled = NodeSet::new(nodes.len(), false);
         if objective.is_steady {
-            labels.iter().zip(0..).for_each(|(&label, node)| settled.insert_if(node, label != NONE));
+            // In a dense graph the margin outweighs an edge, so newcomers that may stay alone would never come together.
+            let is_settled = |label: u32| label != NONE || objective.joins_loners;
+            labels.iter().zip(0..).for_each(|(&label, node)| settled.insert_if(node, is_settled(label)));
         }
         Self {
             settled,

@@ -134,7 +134,7 @@ pub(crate) struct Freedom {
     pub regroups: bool,
 }
 
-/// Improves a standing partition, in which a vertex without a label is alone. Any other must gain a margin to move.
+/// Improves a standing partition, in which a vertex without a label is alone. Changes must gain a margin.
 pub(crate) async fn improve(graph: &Measured<'_>, labels: &[u32], resolution: f64, freedom: Freedom) -> Scored {
     let (Measured { comm, network, .. }, mut labels) = (graph, graph.fitted(labels));
     comm.begin("moving");
