@@ -133,7 +133,7 @@ def _results(
         else:
             pins = _give_by_name(engine, given)
             vertices = Vertices.of_file(read_files(engine, paths, weights, None))
-        summary = Summary(**summary_fields(json.loads(engine.commit(None)[1])))
+        summary = Summary(**summary_fields(json.loads(engine.solve())))
         # All is counted now, so that a result need not keep the graph and its threads alive.
         findings = [engine.appraise(resamples), *engine.sweep(resolutions, resamples)]
     for line in weight_warnings(summary):

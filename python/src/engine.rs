@@ -200,6 +200,12 @@ impl Engine {
         Ok((table(py, &report.labels)?, summary, changes))
     }
 
+    /// Ends the epoch, and gives only its summary.
+    fn solve(&self, py: Python<'_>) -> PyResult<String> {
+        let summary = self.with(py, |pipeline| Ok(pipeline.commit()?.summary))?;
+        Ok(serde_json::to_string(&summary).expect("a summary is plain data"))
+    }
+
     fn take_warning(&self, py: Python<'_>) -> PyResult<Option<String>> {
         self.with(py, |pipeline| Ok(pipeline.take_warning()))
     }

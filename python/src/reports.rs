@@ -24,7 +24,9 @@ pub fn table<'py>(py: Python<'py>, labels: &Labels) -> PyResult<Table<'py>> {
 pub type Findings<'py> = (Table<'py>, Bound<'py, PyAny>, String, [Bound<'py, PyAny>; 3]);
 
 pub fn findings<'py>(py: Python<'py>, appraisal: &Appraisal) -> PyResult<Findings<'py>> {
-    let (mut rows, mut communities, mut shares) = (Vec::new(), Vec::new(), Vec::new());
+    let count = appraisal.memberships().map(<[_]>::len).sum();
+    let (mut rows, mut communities, mut shares) =
+        (Vec::with_capacity(count), Vec::with_capacity(count), Vec::with_capacity(count));
     let (stability, json) = py.detach(|| {
         for (memberships, row) in appraisal.memberships().zip(0i64..) {
             for membership in memberships {

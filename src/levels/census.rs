@@ -66,6 +66,7 @@ pub(crate) fn census(
     let mut fellows = Vec::new();
     for row in rows.start..rows.end.min(shard.rows() as u32) {
         let (vertex, degree) = (partition.vertex(row), shard.degree(row));
+        levels[0].prefetch_beyond(shard, row);
         fellows.clear();
         fellows.extend(shard.neighbours_of(row).map(|(neighbour, _)| neighbour));
         let mut first_group = 0;

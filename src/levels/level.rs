@@ -9,6 +9,7 @@ use super::live::Live;
 use super::members::MemberLists;
 use crate::comm::communicator::Communicator;
 use crate::graph::changes::EdgeChange;
+use crate::graph::shard::Shard;
 use crate::model::prefetch;
 use crate::model::room::Room;
 
@@ -101,6 +102,15 @@ impl Level {
     #[inline(always)]
     pub fn prefetch(&self, vertex: u32) {
         prefetch(self.labels.as_ptr().wrapping_add(vertex as usize));
+    }
+
+    /// In a pass over a shard, asks for the arcs of a row some way ahead, and for the labels around a nearer one.
+    #[inline(always)]
+    pub fn prefetch_beyond(&self, shard: &Shard, row: u32) {
+        if row as usize + 16 < shard.rows() {
+            shard.prefetch_arcs(row + 16);
+            shard.row(row + 6).iter().for_each(|&neighbour| self.prefetch(neighbour));
+        }
     }
 
     #[inline(always)]

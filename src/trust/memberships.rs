@@ -25,13 +25,15 @@ const LEAST_STRENGTH: f64 = 0.2;
 pub(super) async fn memberships(graph: Live<'_>, top: &Level) -> Vec<(u32, Membership)> {
     let Live { comm, shard, quantum } = graph;
     let mut leaving = vec![0; top.groups.len()];
-    let mut vertices = Vec::new();
+    let mut vertices = Vec::with_capacity(shard.vertices() as usize);
     for row in 0..shard.rows() as u32 {
+        top.prefetch_beyond(shard, row);
         let id = comm.partition.vertex(row);
-        let mut vertex = Vertex { row, id, own: top.label(id), inside: 0.0, total: 0.0 };
+        let mut vertex = Vertex { row, id, own: top.label(id), edges_outside: 0, inside: 0.0, total: 0.0 };
         let Some(leaving) = leaving.get_mut(vertex.own as usize) else { continue };
         for (neighbour, weight) in shard.neighbours_of(row) {
             let is_inside = top.label(neighbour) == vertex.own;
+            vertex.edges_outside += u32::from(!is_inside);
             vertex.total += f64::from(weight);
             vertex.inside += f64::from(weight) * f64::from(is_inside);
             *leaving += u64::from(quantum.count(weight)) * u64::from(!is_inside);
@@ -58,6 +60,7 @@ struct Vertex {
     row: u32,
     id: u32,
     own: u32,
+    edges_outside: u32,
     inside: f64,
     total: f64,
 }
@@ -75,7 +78,7 @@ impl Chance<'_> {
     /// The places of the other communities that a vertex is tied to, each with its weight there, the heaviest first.
     fn ties(&self, vertex: &Vertex, arcs: &mut Vec<(u32, f64)>) -> Vec<(u32, f64)> {
         let (own, least) = (vertex.own as usize, LEAST_STRENGTH * vertex.inside);
-        if vertex.total - vertex.inside < least {
+        if (vertex.edges_outside as usize) < LEAST_EDGES || vertex.total - vertex.inside < least {
             return Vec::new();
         }
         arcs.clear();
