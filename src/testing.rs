@@ -1,10 +1,13 @@
 //! Runs the engine's `async` code in unit tests, on any number of workers and without timely.
 
 use std::collections::BTreeMap;
-use std::task::{Context, Poll, Waker};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
 use crate::comm::communicator::Communicator;
+use crate::comm::team::Team;
 use crate::graph::Size;
 use crate::graph::partition::Partition;
 use crate::graph::shard::Shard;
@@ -16,25 +19,42 @@ pub(crate) type Edge = (u32, u32, f32);
 
 /// What each worker returns. They take turns on this thread.
 pub(crate) fn on_workers<T>(count: usize, work: impl AsyncFn(&Communicator) -> T) -> Vec<T> {
-    let comm = |index| Communicator::new(Partition::new(index, count), count, Duration::ZERO, None);
+    on_cluster(1, count, work)
+}
+
+/// The same in several processes of so many `threads`.
+pub(crate) fn on_cluster<T>(processes: usize, threads: usize, work: impl AsyncFn(&Communicator) -> T) -> Vec<T> {
+    struct Flag(AtomicBool);
+
+    impl Wake for Flag {
+        fn wake(self: Arc<Self>) {
+            self.0.store(true, Ordering::Relaxed);
+        }
+    }
+
+    let (count, teams) = (processes * threads, Vec::from_iter((0..processes).map(|_| Team::new(threads))));
+    let team = |index: usize| Arc::clone(&teams[index / threads]);
+    let comm = |index| Communicator::new(Partition::new(index, count), team(index), Duration::ZERO, None);
     let comms: Vec<Communicator> = (0..count).map(comm).collect();
+    let woken = Arc::new(Flag(false.into()));
+    let waker = Waker::from(Arc::clone(&woken));
     let mut tasks: Vec<_> = comms.iter().map(|comm| Box::pin(work(comm))).collect();
     let mut results = BTreeMap::new();
     while results.len() < count {
-        let mut has_moved = false;
+        let mut has_moved = woken.0.swap(false, Ordering::Relaxed);
         for index in 0..count {
             if !results.contains_key(&index)
-                && let Poll::Ready(result) = tasks[index].as_mut().poll(&mut Context::from_waker(Waker::noop()))
+                && let Poll::Ready(result) = tasks[index].as_mut().poll(&mut Context::from_waker(&waker))
             {
                 results.insert(index, result);
                 has_moved = true;
             }
-            for message in comms[index].outbox.take() {
-                comms[message.to].inbox.borrow_mut()[index].push_back(message);
+            for message in comms[index].station.outbox.take() {
+                comms[message.to].station.inbox.borrow_mut()[index].push_back(message);
                 has_moved = true;
             }
         }
-        assert!(has_moved, "the workers have fallen out of step");
+        assert!(has_moved || woken.0.load(Ordering::Relaxed), "the workers have fallen out of step");
     }
     results.into_values().collect()
 }

@@ -109,7 +109,7 @@ impl Truss {
     /// The sets of edges that triangles join. Two rings that only share a vertex stay apart.
     pub fn rings(mut self, recent: &Recent) -> Vec<Ring> {
         self.peel();
-        let mut forest = Forest::new(if self.triangles.is_empty() { 0 } else { self.edges.len() });
+        let forest = Forest::new(if self.triangles.is_empty() { 0 } else { self.edges.len() });
         for &[edge, a, b] in &self.triangles {
             forest.union(edge, a);
             forest.union(edge, b);

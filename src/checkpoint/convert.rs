@@ -23,7 +23,8 @@ use crate::levels::NONE;
 use crate::levels::aggregate::count_groups;
 use crate::levels::description::Sharpness;
 use crate::levels::level::{Group, Level};
-use crate::levels::network::{Network, Setup};
+use crate::levels::measured::Measured;
+use crate::levels::network::{Nodes, Setup};
 use crate::spectral::state::{Estimates, Schedule, Spectral};
 use crate::spectral::weights::clamped;
 
@@ -53,7 +54,7 @@ pub(crate) fn stored(epoch: u64, spectral: &Spectral, hierarchy: &Hierarchy) -> 
     };
     let group = |&Group { id, parent, resolution, price, .. }: &Group| v2::Group { id, parent, resolution, price };
     let level =
-        |level: &Level| v2::Level { groups: level.groups.iter().map(group).collect(), free: level.free.clone() };
+        |level: &Arc<Level>| v2::Level { groups: level.groups.iter().map(group).collect(), free: level.free.clone() };
     let mut pins: Vec<(u32, u64)> = hierarchy.pins.iter().map(|(&vertex, &id)| (vertex, id)).collect();
     pins.sort_unstable();
     Shared {
@@ -217,7 +218,8 @@ async fn restore_state(
     shard.set_messages(evidence);
 
     let quantum = Quantum { scale: shared.quanta };
-    let network = Network::of_shard(comm, shard, weighted.then_some(quantum), Setup::default()).await;
+    let Measured { network, .. } =
+        Measured::of_shard(comm, shard, weighted.then_some(quantum), Setup::default(), &[]).await;
     let Shared { next_id, unreviewed, capped, .. } = *shared;
     let (levels, total) = (Vec::new(), network.total);
     let mut hierarchy = Hierarchy {
@@ -234,26 +236,29 @@ async fn restore_state(
     };
     let all = comm.all_gather(own).await;
     for (at, stored) in shared.levels.iter().enumerate() {
-        let mut labels = vec![NONE; network.nodes.len()];
-        all.iter().flat_map(|words| words.chunks(1 + depth)).for_each(|path| labels[path[0] as usize] = path[1 + at]);
-        let counted = count_groups(comm, &network, &labels, stored.groups.len()).await;
+        let restore = async || {
+            let mut labels = vec![NONE; network.nodes.len()];
+            let paths = all.iter().flat_map(|words| words.chunks(1 + depth));
+            paths.for_each(|path| labels[path[0] as usize] = path[1 + at]);
+            let counted = count_groups(comm.leads(), &network, &labels, stored.groups.len()).await;
+            (Arc::new(restored_level(labels, stored, &counted)), counted.inside.iter().sum(), counted.present().count())
+        };
+        let (level, inside, count) = comm.lead(restore).await;
         if at == 0 {
-            hierarchy.inside = counted.inside.iter().sum();
-            hierarchy.count = counted.present().count();
+            hierarchy.inside = inside;
+            hierarchy.count = count;
         }
-        let mut groups = vec![Group::default(); counted.len()];
-        for place in counted.present() {
-            let v2::Group { id, parent, resolution, price } = stored.groups[place];
-            groups[place] = Group {
-                id,
-                size: counted.sizes[place].into(),
-                volume: counted.volumes[place],
-                parent,
-                resolution,
-                price,
-            };
-        }
-        hierarchy.levels.push(Level::new(labels, groups, stored.free.clone()));
+        hierarchy.levels.push(level);
     }
     Some((spectral, hierarchy))
+}
+
+fn restored_level(labels: Vec<u32>, stored: &v2::Level, counted: &Nodes) -> Level {
+    let mut groups = vec![Group::default(); counted.len()];
+    for place in counted.present() {
+        let v2::Group { id, parent, resolution, price } = stored.groups[place];
+        let (size, volume) = (counted.sizes[place].into(), counted.volumes[place]);
+        groups[place] = Group { id, size, volume, parent, resolution, price };
+    }
+    Level::new(labels, groups, stored.free.clone())
 }

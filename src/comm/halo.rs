@@ -17,31 +17,9 @@ use crate::model::{claim, prefetch};
 /// Gives every worker one piece of payload from each: `whole` within the process, and `extract(process)` beyond it.
 ///
 /// A piece crosses to another process once, to one thread, which hands it to its siblings.
-async fn distribute<T: Payload + Default>(
-    comm: &Communicator,
-    whole: &Arc<T>,
-    extract: impl Fn(usize) -> T,
-) -> Vec<Arc<T>> {
-    let (threads, nothing) = (comm.threads, Arc::<T>::default());
-    let thread = comm.partition.index % threads;
-    let piece = |to: usize| match to {
-        _ if comm.is_near(to) => Arc::clone(whole),
-        _ if to % threads == thread => Arc::new(extract(comm.process_of(to))),
-        _ => Arc::clone(&nothing),
-    };
-    let mut pieces = comm.exchange((0..comm.count()).map(piece)).await;
-    for there in (0..comm.count()).step_by(threads).filter(|&there| !comm.is_near(there)) {
-        relay(comm, &mut pieces[there..there + threads]).await;
-    }
-    pieces
-}
-
-/// Of the pieces from one process, each thread here has the one in its own place. Gives every thread all of them.
-async fn relay<T: Payload>(comm: &Communicator, pieces: &mut [Arc<T>]) {
-    if comm.threads > 1 {
-        let own = Arc::clone(&pieces[comm.partition.index % comm.threads]);
-        pieces.clone_from_slice(&comm.exchange_among(comm.siblings(), std::iter::repeat(own)).await);
-    }
+async fn distribute<T: Payload>(comm: &Communicator, whole: &Arc<T>, extract: impl Fn(usize) -> T) -> Vec<Arc<T>> {
+    let piece = |process| if process == comm.process() { Arc::clone(whole) } else { Arc::new(extract(process)) };
+    comm.pass_round(comm.across((0..comm.processes()).map(piece)).await).await
 }
 
 /// The blocks of all workers, as far as this one's arcs reach into them.
@@ -55,13 +33,12 @@ pub(crate) async fn halo<E: Scalar>(comm: &Communicator, rows: &Csr, block: &Arc
 pub(crate) async fn amend(
     comm: &Communicator,
     rows: &Csr,
-    halo: &mut [Arc<Block>],
+    halo: &mut Vec<Arc<Block>>,
     stretches: &[Segment],
     fresh: &[f32],
 ) {
-    let (index, threads, width) = (comm.partition.index, comm.threads, halo[comm.partition.index].width());
-    let (kept, nothing) = (|worker: usize| worker % threads == index % threads, Arc::<Block>::default());
-    (0..comm.count()).filter(|&worker| !kept(worker)).for_each(|worker| halo[worker] = Arc::clone(&nothing));
+    let width = halo[comm.partition.index].width();
+    let mut kept: Vec<_> = halo.drain(..).skip(comm.place()).step_by(comm.threads()).collect();
     let values = || {
         let mut rest = fresh;
         stretches
@@ -69,9 +46,9 @@ pub(crate) async fn amend(
             .map(move |stretch| (&stretch.rows, rest.split_off(..stretch.rows.len() * width).unwrap_or(&[])))
     };
     // For each stretch its first place in the block sent, the number of places, and their rows.
-    let patch = |to: usize| {
-        let (exports, mut words) = (&rows.exports[comm.process_of(to)], Vec::<u32>::new());
-        for (stretch, values) in values().filter(|_| kept(to) && !comm.is_near(to)) {
+    let patch = |process: usize| {
+        let (exports, mut words) = (&rows.exports[process], Vec::<u32>::new());
+        for (stretch, values) in values().filter(|_| process != comm.process()) {
             let [start, end] =
                 [stretch.start, stretch.end].map(|row| exports.partition_point(|&at| (at as usize) < row));
             words.extend([start as u32, (end - start) as u32]);
@@ -83,8 +60,10 @@ pub(crate) async fn amend(
         }
         Arc::new(words)
     };
-    let patches = comm.exchange((0..comm.count()).map(patch)).await;
-    for (block, patch) in halo.iter_mut().zip(&patches) {
+    let patches = comm.across((0..comm.processes()).map(patch)).await;
+    // Once the siblings are here, they have let go of these blocks.
+    comm.once(|| ()).await;
+    for (block, patch) in kept.iter_mut().zip(&patches) {
         let mut words = &patch[..];
         while let &[start, places, ref rest @ ..] = words {
             let values;
@@ -93,15 +72,13 @@ pub(crate) async fn amend(
                 .copy_from_slice(bytemuck::cast_slice(values));
         }
     }
-    let own = Arc::make_mut(&mut halo[index]);
+    let own = Arc::make_mut(&mut kept[comm.process()]);
     for (stretch, values) in values() {
         let old = &mut own[stretch.start * width..stretch.end * width];
         old.iter().step_by(16).for_each(|line| claim(line));
         old.copy_from_slice(values);
     }
-    for pieces in halo.chunks_mut(threads) {
-        relay(comm, pieces).await;
-    }
+    *halo = comm.pass_round(kept).await;
 }
 
 /// Calls `visit` with each arc's row, the arc, and the group at its far end.

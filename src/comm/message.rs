@@ -7,12 +7,18 @@ use std::sync::Arc;
 
 use bytemuck::Pod;
 
+use super::packing::{pack, unpack};
 use crate::linalg::block::Block;
 use crate::linalg::half::Scalar;
 
 /// What a message can carry: anything that is a run of bytes and one number.
 pub(crate) trait Payload: Any + Send + Sync {
     fn parts(&self) -> (u32, &[u8]);
+
+    /// Parts that stand for the same, if they are shorter.
+    fn packed(&self) -> Option<(u32, Vec<u8>)> {
+        None
+    }
 
     fn from_parts(shape: u32, bytes: &[u8]) -> Self
     where
@@ -24,8 +30,19 @@ impl<T: Pod + Send + Sync> Payload for Vec<T> {
         (0, bytemuck::cast_slice(self))
     }
 
-    fn from_parts(_: u32, bytes: &[u8]) -> Self {
-        bytemuck::pod_collect_to_vec(bytes)
+    /// The number is then that of the items.
+    fn packed(&self) -> Option<(u32, Vec<u8>)> {
+        let count = u32::try_from(self.len()).ok().filter(|_| align_of::<T>() >= align_of::<u32>())?;
+        Some((count, pack(bytemuck::cast_slice(self), size_of::<T>() / size_of::<u32>())?))
+    }
+
+    fn from_parts(count: u32, bytes: &[u8]) -> Self {
+        if count == 0 {
+            return bytemuck::pod_collect_to_vec(bytes);
+        }
+        let mut items = vec![T::zeroed(); count as usize];
+        unpack(bytes, size_of::<T>() / size_of::<u32>(), bytemuck::cast_slice_mut(&mut items));
+        items
     }
 }
 
@@ -53,7 +70,7 @@ pub(crate) struct Message {
 #[derive(Clone)]
 enum Load {
     Shared(Arc<dyn Payload>),
-    Received(u32, Arc<dyn Deref<Target = [u8]> + Send + Sync>),
+    Wire(u32, Arc<dyn Deref<Target = [u8]> + Send + Sync>),
 }
 
 /// The mark, the payload's number, and its length in bytes.
@@ -64,12 +81,25 @@ impl Message {
         Self { to, mark, load: Some(Load::Shared(payload)) }
     }
 
+    /// One that will leave its process.
+    pub fn for_wire<T: Payload>(to: usize, mark: u32, payload: Arc<T>) -> Self {
+        match payload.packed() {
+            Some((shape, bytes)) => Self { to, mark, load: Some(Load::Wire(shape, Arc::new(bytes))) },
+            None => Self::new(to, mark, payload),
+        }
+    }
+
+    /// The same for another worker.
+    pub fn copy_for(&self, to: usize) -> Self {
+        Self { to, ..self.clone() }
+    }
+
     /// # Panics
     /// If the message holds something else, which means that the workers have fallen out of step.
     pub fn open<T: Payload>(self) -> Arc<T> {
         match self.load.expect("timely delivers no empty container") {
             Load::Shared(payload) => (payload as Arc<dyn Any + Send + Sync>).downcast().expect("workers run in step"),
-            Load::Received(shape, bytes) => Arc::new(T::from_parts(shape, &bytes[..])),
+            Load::Wire(shape, bytes) => Arc::new(T::from_parts(shape, &bytes[..])),
         }
     }
 
@@ -94,13 +124,13 @@ impl Message {
     pub fn read<B: Deref<Target = [u8]> + Send + Sync + 'static>(header: &[u8], take: impl FnOnce(usize) -> B) -> Self {
         let [mark, shape, low, high]: [u32; 4] = bytemuck::pod_read_unaligned(header);
         let payload = take((u64::from(high) << 32 | u64::from(low)) as usize);
-        Self { to: 0, mark, load: Some(Load::Received(shape, Arc::new(payload))) }
+        Self { to: 0, mark, load: Some(Load::Wire(shape, Arc::new(payload))) }
     }
 
     fn parts(&self) -> (u32, &[u8]) {
         match &self.load {
             Some(Load::Shared(payload)) => payload.parts(),
-            Some(Load::Received(shape, bytes)) => (*shape, &bytes[..]),
+            Some(Load::Wire(shape, bytes)) => (*shape, &bytes[..]),
             None => (0, &[]),
         }
     }

@@ -1,18 +1,19 @@
 //! Runs the engine's `async` code on threads of its own, one beside each worker.
 //!
-//! The threads of a process write to each other directly. A message for another process is handed to the worker, which
+//! The threads of a process are a team of their own. A message for another process is handed to the worker, which
 //! relays it.
 
 use std::pin::pin;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll, Wake, Waker};
 use std::time::Instant;
 
 use super::communicator::Communicator;
 use super::message::Message;
-use super::stealing::{self, StealingGroup};
+use super::stealing;
+use super::team::Team;
 
 /// The low bits of a message's mark, which name its sender. The others number its [`Line`].
 const SENDER_BITS: u32 = 8;
@@ -21,14 +22,24 @@ const SENDER_BITS: u32 = 8;
 pub(crate) struct Mailboxes {
     slots: Vec<Sender<Message>>,
     queues: Vec<Mutex<Receiver<Message>>>,
-    team: Option<StealingGroup>,
+    /// The team of the latest lines, with their number. A cut line may leave its own in the middle of a round.
+    team: Mutex<(u32, Arc<Team>)>,
 }
 
 impl Mailboxes {
-    /// The threads [share their work](stealing) if they are a `team`.
-    pub fn new(threads: usize, team: bool) -> Self {
-        let (slots, queues) = (0..threads).map(|_| channel()).map(|(slot, queue)| (slot, Mutex::new(queue))).unzip();
-        Self { slots, queues, team: team.then(|| StealingGroup::new(threads)) }
+    /// Those for the threads beside a team of `workers`.
+    pub fn new(workers: &Team) -> Self {
+        let channels = (0..workers.len()).map(|_| channel());
+        let (slots, queues) = channels.map(|(slot, queue)| (slot, Mutex::new(queue))).unzip();
+        Self { slots, queues, team: Mutex::new((0, workers.twin())) }
+    }
+
+    fn team_of(&self, line: u32) -> Arc<Team> {
+        let mut latest = self.team.lock().unwrap_or_else(PoisonError::into_inner);
+        if latest.0 != line {
+            *latest = (line, latest.1.twin());
+        }
+        Arc::clone(&latest.1)
     }
 
     /// Delivers a message to the thread beside a worker of this process.
@@ -41,6 +52,7 @@ impl Mailboxes {
 /// One thread's connection to the others. Every worker opens its lines in the same order.
 pub(crate) struct Line {
     mailboxes: Arc<Mailboxes>,
+    pub team: Arc<Team>,
     worker: usize,
     /// Tells its messages from those that a cut line has left behind.
     number: u32,
@@ -55,7 +67,8 @@ impl Line {
         number: u32,
         relay: impl Fn(Message) + Send + Sync + 'static,
     ) -> Self {
-        Self { mailboxes, worker, number: number << SENDER_BITS, relay: Box::new(relay), is_cut: false.into() }
+        let team = mailboxes.team_of(number);
+        Self { mailboxes, team, worker, number: number << SENDER_BITS, relay: Box::new(relay), is_cut: false.into() }
     }
 
     /// Makes the thread give up at its next exchange.
@@ -65,14 +78,15 @@ impl Line {
     }
 
     /// Runs a task, which talks through `comm`, on this thread. `None` if the line has been cut.
-    pub fn run<T>(&self, comm: &Communicator, task: impl Future<Output = T>) -> Option<T> {
+    pub fn run<T>(self: &Arc<Self>, comm: &Communicator, task: impl Future<Output = T>) -> Option<T> {
         let place = self.worker % self.mailboxes.slots.len();
-        self.mailboxes.team.iter().for_each(|team| team.join(place));
+        stealing::join(&self.team, place);
+        let waker = Waker::from(Arc::clone(self));
         let (mut task, queue) =
             (pin!(task), self.mailboxes.queues[place].lock().unwrap_or_else(PoisonError::into_inner));
         while !self.is_cut.load(Ordering::SeqCst) {
-            let poll = task.as_mut().poll(&mut Context::from_waker(Waker::noop()));
-            for mut message in comm.outbox.take() {
+            let poll = task.as_mut().poll(&mut Context::from_waker(&waker));
+            for mut message in comm.station.outbox.take() {
                 message.mark |= self.number;
                 if comm.is_near(message.to) {
                     self.mailboxes.deliver(message.to, message)
@@ -83,13 +97,18 @@ impl Line {
             if let Poll::Ready(result) = poll {
                 return Some(result);
             }
-            // Every exchange includes this thread, so at least its own message is to come.
             let message = next(&queue, comm)?;
             if !message.is_empty() && (message.mark ^ self.number) >> SENDER_BITS == 0 {
-                comm.inbox.borrow_mut()[(message.mark ^ self.number) as usize].push_back(message);
+                comm.station.inbox.borrow_mut()[(message.mark ^ self.number) as usize].push_back(message);
             }
         }
         None
+    }
+}
+
+impl Wake for Line {
+    fn wake(self: Arc<Self>) {
+        self.mailboxes.deliver(self.worker, Message::default());
     }
 }
 
@@ -101,7 +120,7 @@ fn next(queue: &Receiver<Message>, comm: &Communicator) -> Option<Message> {
             return Some(message);
         } else if stealing::help() {
             waiting_since = Instant::now();
-        } else if waiting_since.elapsed() < comm.spin {
+        } else if waiting_since.elapsed() < comm.station.spin {
             std::thread::yield_now();
         } else {
             return queue.recv().ok();

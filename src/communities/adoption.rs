@@ -1,5 +1,7 @@
 //! Lets a [replica](super::replica) that has caught up take the place of the standing communities.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 
 use super::clustering::Clustering;
@@ -7,7 +9,6 @@ use super::follow::Ordinary;
 use super::outcome::Outcome;
 use super::replica::Backlog;
 use super::state::{Hierarchy, Hint};
-use super::succession::inherit;
 use crate::comm::communicator::Communicator;
 use crate::graph::Size;
 use crate::levels::level::{Level, Move, UNNAMED};
@@ -38,11 +39,13 @@ impl Clustering {
         hierarchy.follow(comm, analysis, shard, Ordinary { recalls: &recalls, ..Ordinary::idle(size, spectral) }).await;
 
         // The ids that the replica has given out have never been reported.
-        hierarchy.levels.iter_mut().flat_map(|level| &mut level.groups).for_each(|group| group.id = UNNAMED);
+        for level in &mut hierarchy.levels {
+            level.edit(comm, |level| level.groups.iter_mut().for_each(|group| group.id = UNNAMED)).await;
+        }
         hierarchy.next_id = before.next_id;
-        let events = hierarchy.inherit_communities(&before.top_with(hints));
-        for (depth, level) in hierarchy.levels.iter_mut().enumerate().skip(1) {
-            inherit(before.levels.get(depth).unwrap_or(&Level::default()), level, &mut hierarchy.next_id);
+        let events = hierarchy.inherit(comm, 0, &*before.top_with(comm, hints).await).await;
+        for depth in 1..hierarchy.levels.len() {
+            hierarchy.inherit(comm, depth, before.levels.get(depth).unwrap_or(&Arc::default())).await;
         }
         Outcome::between(&before, hierarchy, comm, shard, events)
     }
@@ -55,14 +58,10 @@ fn lost_moves(graph: Live<'_>, origin: &Hierarchy, depth: usize, replica: &Level
     let known = replica.groups.iter().zip(0..).filter(|(group, _)| group.id < origin.next_id);
     let places: HashMap<u64, u32> = known.map(|(group, place)| (group.id, place)).collect();
     let then = |vertex: u32| origin.levels.get(depth).map(|level| level.label(vertex));
-    let moved = (0..standing.labels.len() as u32).filter(|&vertex| then(vertex) != Some(standing.label(vertex)));
+    let own = (0..graph.shard.rows() as u32).map(|row| graph.comm.partition.vertex(row));
     let lost = |vertex: u32| {
-        let (row, to) = (graph.row_of(vertex)?, *places.get(&standing.group_of(vertex)?.id)?);
-        (replica.group_of(vertex).is_some() && replica.label(vertex) != to).then(|| Move {
-            vertex,
-            to,
-            volume: graph.volume(row),
-        })
+        let to = *places.get(&standing.group_of(vertex)?.id)?;
+        graph.move_of(vertex, to).filter(|_| replica.group_of(vertex).is_some() && replica.label(vertex) != to)
     };
-    moved.filter_map(lost).collect()
+    own.filter(|&vertex| then(vertex) != Some(standing.label(vertex))).filter_map(lost).collect()
 }

@@ -1,5 +1,7 @@
 //! Checks all that is kept up between solves against a recount. It costs as much as a sweep, and only tests ask for it.
 
+use std::sync::Arc;
+
 use super::state::{Hierarchy, Source};
 use crate::comm::communicator::Communicator;
 use crate::graph::csr::NO_GROUP;
@@ -8,21 +10,34 @@ use crate::levels::NONE;
 use crate::levels::aggregate::count_groups;
 use crate::levels::components::connected;
 use crate::levels::level::UNNAMED;
-use crate::levels::network::{Network, Setup, compact};
+use crate::levels::measured::Measured;
+use crate::levels::network::{Setup, compact};
 use crate::model::settings::Analysis;
 
 impl Hierarchy {
     /// The invariants that do not hold on this worker, in words.
     pub async fn audit(&self, comm: &Communicator, analysis: &Analysis, shard: &Shard) -> Vec<String> {
+        let quantum = analysis.weighted.then_some(self.quantum);
+        let graph = Measured::of_shard(comm, shard, quantum, Setup::of(analysis), &[]).await;
+        let mut faults = comm.lead(async || self.audit_levels(&graph, analysis).await).await;
+        faults.extend(self.audit_beliefs(comm, shard));
+        let shared = comm.combine(self.levels.clone(), |all| {
+            all.iter().all(|levels| levels.iter().zip(&all[0]).all(|(a, b)| Arc::ptr_eq(a, b) || a.labels.is_empty()))
+        });
+        faults.extend((!shared.await).then(|| "a process holds each level once".to_owned()));
+        faults.sort();
+        faults.dedup();
+        faults
+    }
+
+    async fn audit_levels(&self, Measured { comm, network, .. }: &Measured<'_>, analysis: &Analysis) -> Vec<String> {
         let mut faults = Vec::new();
         let mut require = |holds: bool, invariant: &str| faults.extend((!holds).then(|| invariant.to_owned()));
-        let network =
-            Network::of_shard(comm, shard, analysis.weighted.then_some(self.quantum), Setup::of(analysis)).await;
         require(self.total == network.total, "the total is the graph's volume");
         let mut ids = foldhash::HashSet::default();
         for (depth, level) in self.levels.iter().enumerate() {
             let labels: Vec<u32> = (0..network.nodes.len() as u32).map(|vertex| level.label(vertex)).collect();
-            let counted = count_groups(comm, &network, &labels, level.groups.len()).await;
+            let counted = count_groups(comm, network, &labels, level.groups.len()).await;
             let labelled = level.labels.iter().filter(|&&label| label != NONE).count() as u64;
             require(
                 labelled == level.groups.iter().map(|group| group.size).sum::<u64>(),
@@ -67,11 +82,17 @@ impl Hierarchy {
             require(!is_by_components || counted.linked().next().is_none(), "no edge joins two islands");
             if (is_by_components || matches!(self.source, Source::Moves { .. })) && is_free {
                 require(
-                    compact(&mut connected(comm, &network, &labels).await) == self.count,
+                    compact(&mut connected(comm, network, &labels).await) == self.count,
                     "communities are connected",
                 );
             }
         }
+        faults
+    }
+
+    fn audit_beliefs(&self, comm: &Communicator, shard: &Shard) -> Vec<String> {
+        let mut faults = Vec::new();
+        let mut require = |holds: bool, invariant: &str| faults.extend((!holds).then(|| invariant.to_owned()));
         let stride = if let Source::Beliefs(beliefs) = &self.source {
             for (member, row) in beliefs.members.iter().zip(0..) {
                 let label = self.levels[0].label(comm.partition.vertex(row));
@@ -84,8 +105,6 @@ impl Hierarchy {
             0
         };
         require(shard.messages().stride == stride, "the evidence is that of the model");
-        faults.sort();
-        faults.dedup();
         faults
     }
 }

@@ -10,7 +10,7 @@ use super::state::{Hierarchy, Source};
 use crate::graph::hubs::HUB_DEGREE;
 use crate::levels::NONE;
 use crate::levels::components::Forest;
-use crate::levels::level::Move;
+use crate::levels::level::{Level, Move};
 use crate::levels::live::Live;
 use crate::model::settings::Analysis;
 use crate::spectral::perturbation::is_renewed;
@@ -114,12 +114,14 @@ impl Hierarchy {
         for &[from, to] in graph.comm.all_gather(own).await.iter().flat_map(|arcs| arcs.iter()) {
             links[from as usize].push(to);
         }
-        for (members, arcs) in dense_sets(&candidates, &links) {
-            if self.is_significant(&members, arcs, epoch) {
-                let top = &mut self.levels[0];
+        let mut sets = dense_sets(&candidates, &links);
+        sets.retain(|(members, arcs)| self.is_significant(members, *arcs, epoch));
+        for (members, _) in sets {
+            let found = |top: &mut Level| {
                 let group = top.found(NONE);
                 members.iter().for_each(|member| top.relabel(member.vertex, group, member.volume));
-            }
+            };
+            self.levels[0].edit(graph.comm, found).await;
         }
     }
 
@@ -188,7 +190,7 @@ fn dense_sets(candidates: &[Candidate], links: &[Vec<u32>]) -> Vec<(Vec<Candidat
         }
     }
     let held = || (0..links.len()).filter(|&at| is_held[at]);
-    let mut pieces = Forest::new(links.len());
+    let pieces = Forest::new(links.len());
     for at in held() {
         links[at]
             .iter()

@@ -1,6 +1,7 @@
 //! Keeps the communities up in an ordinary epoch. The cost follows the change, not the graph or the number of groups.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::outcome::Outcome;
 use super::state::{Hierarchy, Hint, Source};
@@ -92,7 +93,7 @@ impl Hierarchy {
         if analysis.levels {
             self.follow_below(graph, analysis, &edges, recalls, mean_volume).await;
         }
-        self.close(comm)
+        self.close(comm).await
     }
 
     /// Under belief propagation, updates the beliefs around the changes, and returns the rows that may have changed
@@ -180,32 +181,29 @@ impl Hierarchy {
             frontier.recall(&mut self.levels[0], recalls).await;
         }
         let seen = frontier.follow(&mut self.levels[0], edges, &mut self.links).await;
-        most.inspect(|most| dissolve_new_groups(&mut self.levels[0], most.saturating_sub(self.count)));
+        if let Some(room) = most.map(|most| most.saturating_sub(self.count)) {
+            self.levels[0].edit(graph.comm, |top| dissolve_new_groups(top, room)).await;
+        }
         seen
     }
 
-    /// Tells every worker of every changed edge, and adds those to the volumes.
-    async fn count_changes(&mut self, comm: &Communicator, changes: &[Change]) -> Vec<EdgeChange> {
+    /// Tells every process of every changed edge, and adds those to the volumes.
+    async fn count_changes(&mut self, comm: &Communicator, changes: &[Change]) -> Arc<Vec<EdgeChange>> {
         let edge = |change: &Change| EdgeChange {
             ends: [comm.partition.vertex(change.row), change.neighbour],
             before: self.quantum.count(change.before),
             after: self.quantum.count(change.after),
         };
         let own: Vec<EdgeChange> = changes.iter().map(edge).filter(|edge| edge.ends[0] < edge.ends[1]).collect();
-        let edges: Vec<EdgeChange> =
-            comm.all_gather(own).await.iter().flat_map(|edges| edges.iter().copied()).collect();
-        for (depth, level) in self.levels.iter_mut().enumerate() {
-            edges.iter().flat_map(|edge| edge.ends).for_each(|vertex| level.prefetch(vertex));
-            for edge in &edges {
-                let [a, b] = edge.ends.map(|vertex| level.label(vertex));
-                level.grow(a, edge.growth());
-                level.grow(b, edge.growth());
-                if depth == 0 {
-                    self.total = self.total.wrapping_add_signed(2 * edge.growth());
-                    self.inside = self.inside.wrapping_add_signed(2 * edge.growth() * i64::from(a == b && a != NONE));
-                }
-            }
-        }
+        let all = comm.all_gather(own).await;
+        let count = |levels: &mut Vec<Arc<Level>>| {
+            let edges: Vec<EdgeChange> = all.iter().flat_map(|edges| edges.iter().copied()).collect();
+            let inside = Vec::from_iter(levels.iter_mut().map(|level| Arc::make_mut(level).grow_by(&edges)))[0];
+            (edges.iter().map(EdgeChange::growth).sum::<i64>(), inside, Arc::new(edges))
+        };
+        let (growth, inside, edges) = comm.edit(&mut self.levels, count).await;
+        self.total = self.total.wrapping_add_signed(2 * growth);
+        self.inside = self.inside.wrapping_add_signed(2 * inside);
         edges
     }
 
@@ -220,14 +218,20 @@ impl Hierarchy {
             let (owner, row) = comm.partition.locate(hint.vertex);
             u64::from(owner == comm.partition.index && shard.degree(row) > 0)
         };
-        let (present, mut places) =
-            (comm.all_reduce(hints.iter().map(is_here).collect()).await, self.levels[0].places());
-        for (hint, _) in hints.iter().zip(present).filter(|(_, present)| *present > 0) {
-            let place = *places.entry(hint.id).or_insert_with(|| {
-                let place = self.levels[0].found(NONE);
-                self.levels[0].groups[place as usize].id = hint.id;
-                place
-            });
+        let present = comm.all_reduce(hints.iter().map(is_here).collect()).await;
+        let hints = || hints.iter().zip(&present).filter(|(_, present)| **present > 0).map(|(hint, _)| hint);
+        let place_all = |top: &mut Level| {
+            let mut places = top.places();
+            let place = |hint: &Hint| {
+                *places.entry(hint.id).or_insert_with(|| {
+                    let place = top.found(NONE);
+                    top.groups[place as usize].id = hint.id;
+                    place
+                })
+            };
+            Arc::<[u32]>::from_iter(hints().map(place))
+        };
+        for (hint, &place) in hints().zip(&*self.levels[0].edit(comm, place_all).await) {
             self.pins.extend(hint.pinned.then_some((hint.vertex, hint.id)));
             given.extend((is_here(hint) > 0).then_some((comm.partition.locate(hint.vertex).1, place)));
         }

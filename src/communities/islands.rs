@@ -3,12 +3,14 @@
 //! The *mainland* is the groups of the block model taken together, if there is one. Every other group is a component,
 //! so this is dynamic connectivity: a new edge unites two, and a lost one may part them.
 
+use std::sync::Arc;
+
 use super::state::{Hierarchy, Source, names_all_islands};
 use super::succession::flows;
 use crate::graph::changes::EdgeChange;
 use crate::graph::csr::NO_GROUP;
 use crate::levels::NONE;
-use crate::levels::level::{ALONE, Move};
+use crate::levels::level::{ALONE, Level, Move};
 use crate::levels::live::Live;
 use crate::levels::splits::loose_pieces;
 use crate::model::settings::Analysis;
@@ -21,11 +23,6 @@ impl Hierarchy {
 
     fn mainland_size(&self) -> u64 {
         self.levels[0].groups[..self.modelled() as usize].iter().map(|group| group.size).sum()
-    }
-
-    /// The first group for the whole mainland, and otherwise the vertex's own.
-    fn landmass(&self, vertex: u32) -> u32 {
-        Some(self.levels[0].label(vertex)).filter(|&label| label >= self.modelled()).unwrap_or(0)
     }
 
     /// Whether [`follow_islands`](Self::follow_islands) is needed, in a graph of so many vertices.
@@ -78,7 +75,12 @@ impl Hierarchy {
             bridges.extend(self.adopt_unlabelled(graph).await);
         }
         bridges.sort_unstable();
-        bridges.into_iter().for_each(|ends| self.cross(ends));
+        // Without a model, at most one community is pinned.
+        let (modelled, pinned) = (self.modelled(), self.pins.values().next().copied());
+        let pinned = pinned.filter(|_| modelled == 0);
+        self.levels[0]
+            .edit(graph.comm, |top| bridges.iter().for_each(|&ends| cross(top, ends, modelled, pinned)))
+            .await;
     }
 
     /// Makes each vertex without a community an island, and returns their edges. Costs O(vertices), in an epoch in which
@@ -95,22 +97,6 @@ impl Hierarchy {
         edges.iter().flat_map(|edges| edges.iter().copied()).collect()
     }
 
-    /// Lets the smaller island at the ends of an edge join the group at the other end.
-    fn cross(&mut self, ends: [u32; 2]) {
-        if self.landmass(ends[0]) == self.landmass(ends[1]) {
-            return;
-        }
-        let (modelled, top) = (self.modelled(), &mut self.levels[0]);
-        let pinned = self.pins.values().next().filter(|_| modelled == 0);
-        let mut groups = ends.map(|vertex| top.label(vertex));
-        // Without a model, at most one community is pinned.
-        groups.sort_by_key(|&at| {
-            (at < modelled || pinned == Some(&top.groups[at as usize].id), top.groups[at as usize].size)
-        });
-        let members = top.members(groups[0]);
-        top.relabel_all(&members, groups[1], top.groups[groups[0] as usize].volume);
-    }
-
     /// Says whether it has left vertices without a community.
     async fn split_off_islands(&mut self, graph: Live<'_>, changes: &[EdgeChange]) -> bool {
         let (top, modelled) = (&self.levels[0], self.modelled());
@@ -121,9 +107,9 @@ impl Hierarchy {
         let size_of =
             |group: u32| if group < modelled { self.mainland_size() } else { top.groups[group as usize].size };
         let (mut islands, mut strays) = (Vec::new(), Vec::new());
-        for piece in loose_pieces(graph, &starts, |vertex| self.landmass(vertex), size_of).await {
-            match self.strays_around(&piece) {
-                Some(theirs) => strays.extend(theirs),
+        for piece in loose_pieces(graph, &starts, |vertex| landmass(top, vertex, modelled), size_of).await {
+            match self.levels[0].edit(graph.comm, |top| strays_around(top, &piece, modelled).map(Arc::new)).await {
+                Some(theirs) => strays.extend_from_slice(&theirs),
                 None if piece.iter().any(|vertex| self.pins.contains_key(vertex)) => {}
                 None => islands.push(piece),
             }
@@ -134,27 +120,43 @@ impl Hierarchy {
         strays.sort_unstable();
         strays.dedup();
         if !strays.is_empty() {
-            let step = |&vertex: &u32| Some(Move { vertex, to: NONE, volume: graph.volume(graph.row_of(vertex)?) });
+            let step = |&vertex: &u32| graph.move_of(vertex, NONE);
             top.apply(graph.comm, strays.iter().filter_map(step).collect(), None).await;
         }
         !strays.is_empty()
     }
+}
 
-    /// A piece that holds most of a group of the model is that group's home, and stays mainland. Returns the vertices
-    /// that are then away from home, inside the piece and outside it, or `None` if it is no home.
-    fn strays_around(&mut self, piece: &[u32]) -> Option<Vec<u32>> {
-        let (modelled, top) = (self.modelled(), &mut self.levels[0]);
-        let mut homes = flows(piece.iter().map(|&vertex| (top.label(vertex), 0)));
-        homes.retain(|held| held.old < modelled && 2 * held.vertices > top.groups[held.old as usize].size);
-        let is_stray = |vertex: &u32| homes.iter().all(|home| home.old != top.label(*vertex));
-        let mut strays: Vec<u32> = piece.iter().copied().filter(is_stray).collect();
-        for home in &homes {
-            if home.vertices < top.groups[home.old as usize].size {
-                strays.extend(top.members(home.old).into_iter().filter(|vertex| piece.binary_search(vertex).is_err()));
-            }
-        }
-        (!homes.is_empty()).then_some(strays)
+/// The first group for the whole mainland, which is the groups below `modelled`, and otherwise the vertex's own.
+fn landmass(top: &Level, vertex: u32, modelled: u32) -> u32 {
+    Some(top.label(vertex)).filter(|&label| label >= modelled).unwrap_or(0)
+}
+
+/// Lets the smaller island at the ends of an edge join the group at the other end. One with the `pinned` id stays.
+fn cross(top: &mut Level, ends: [u32; 2], modelled: u32, pinned: Option<u64>) {
+    if landmass(top, ends[0], modelled) == landmass(top, ends[1], modelled) {
+        return;
     }
+    let mut groups = ends.map(|vertex| top.label(vertex));
+    groups
+        .sort_by_key(|&at| (at < modelled || pinned == Some(top.groups[at as usize].id), top.groups[at as usize].size));
+    let members = top.members(groups[0]);
+    top.relabel_all(&members, groups[1], top.groups[groups[0] as usize].volume);
+}
+
+/// A piece that holds most of a group of the model is that group's home, and stays mainland. Returns the vertices that
+/// are then away from home, inside the piece and outside it, or `None` if it is no home.
+fn strays_around(top: &mut Level, piece: &[u32], modelled: u32) -> Option<Vec<u32>> {
+    let mut homes = flows(piece.iter().map(|&vertex| (top.label(vertex), 0)));
+    homes.retain(|held| held.old < modelled && 2 * held.vertices > top.groups[held.old as usize].size);
+    let is_stray = |vertex: &u32| homes.iter().all(|home| home.old != top.label(*vertex));
+    let mut strays: Vec<u32> = piece.iter().copied().filter(is_stray).collect();
+    for home in &homes {
+        if home.vertices < top.groups[home.old as usize].size {
+            strays.extend(top.members(home.old).into_iter().filter(|vertex| piece.binary_search(vertex).is_err()));
+        }
+    }
+    (!homes.is_empty()).then_some(strays)
 }
 
 /// Those of some edges that the graph has, on every worker.

@@ -1,10 +1,10 @@
 //! The levels below the communities. They never change the communities themselves.
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::state::{Hierarchy, LowerHint};
-use super::succession::inherit;
+use crate::comm::communicator::Communicator;
 use crate::graph::changes::EdgeChange;
 use crate::levels::NONE;
 use crate::levels::divide::{Division, Parent, Partitioned, Past, divide};
@@ -28,15 +28,15 @@ impl Hierarchy {
         &mut self,
         graph: Live<'_>,
         analysis: &Analysis,
-        (top, before): (Cow<'_, Level>, &[Level]),
+        (top, before): (Arc<Level>, &[Arc<Level>]),
         given: &[LowerHint],
     ) {
-        let nothing = Level::default();
+        let (comm, nothing) = (graph.comm, Arc::default());
         let least = analysis.min_size.unwrap_or(0);
         let divisible = DIVISIBLE.max((least as u64).saturating_mul(2));
         let mut old_upper = top;
         loop {
-            graph.comm.begin("dividing");
+            comm.begin("dividing");
             let depth = self.levels.len();
             let past = |group: &Group| match group.resolution {
                 _ if group.size == 0 => {
@@ -59,12 +59,12 @@ impl Hierarchy {
             };
             let parents: Vec<Parent> = self.levels[depth - 1].groups.iter().zip(0..).filter_map(parent).collect();
             let hints = given.iter().filter(|hint| hint.depth == depth).map(|hint| (hint.vertex, hint.id));
-            let old = before.get(depth).unwrap_or(&nothing).with_given(hints);
+            let old = before.get(depth).unwrap_or(&nothing).with_given(comm, &Vec::from_iter(hints)).await;
             if !self.subdivide(graph, analysis, depth, &parents, &old.labels).await {
                 return;
             }
-            self.levels[depth].close_journal(0);
-            inherit(&old, &mut self.levels[depth], &mut self.next_id);
+            self.levels[depth].edit(comm, |level| level.close_journal(0)).await;
+            self.inherit(comm, depth, &old).await;
             old_upper = old;
         }
     }
@@ -81,35 +81,39 @@ impl Hierarchy {
         if parents.is_empty() {
             return false;
         }
-        let upper = &mut self.levels[depth - 1];
-        let members = upper.members_of_each(&Vec::from_iter(parents.iter().map(|parent| parent.group)));
-        let partitioned = Partitioned { graph, labels: &upper.labels, members };
+        let (comm, groups) = (graph.comm, Vec::from_iter(parents.iter().map(|parent| parent.group)));
+        let members = self.levels[depth - 1].edit(comm, |upper| Arc::new(upper.members_of_each(&groups))).await;
+        let partitioned = Partitioned { graph, labels: &self.levels[depth - 1].labels, members: &members };
         let divisions = divide(partitioned, parents, standing, Setup::of(analysis)).await;
         if divisions.is_empty() {
             return false;
         }
         let is_new_level = self.levels.len() == depth;
-        self.levels.resize_with(self.levels.len().max(depth + 1), Level::default);
-        let [upper, level] = self.levels.get_disjoint_mut([depth - 1, depth]).expect("both levels are there");
-        let (mut moves, mut made) = (Vec::new(), Vec::new());
-        for Division { group, resolution, inside, members, pieces } in divisions {
-            let parent = &mut upper.groups[group as usize];
-            // Between solves, volumes count all of a vertex's arcs, of which only those inside the parent matter here.
-            parent.price = resolution * inside.max(1) as f64 / (parent.volume as f64).powi(2);
-            parent.resolution = resolution;
-            let places: Vec<u32> =
-                (0..=pieces.iter().copied().max().unwrap_or(0)).map(|_| level.found(group)).collect();
-            let step = |(vertex, piece): (u32, u32)| {
-                Some(Move { vertex, to: places[piece as usize], volume: graph.volume(graph.row_of(vertex)?) })
+        self.levels.resize_with(self.levels.len().max(depth + 1), Arc::default);
+        let found_pieces = |upper: &mut Level, level: &mut Level| {
+            let found = |&Division { rank, resolution, inside, ref pieces }: &Division| {
+                let parent = &mut upper.groups[groups[rank] as usize];
+                // Between solves, volumes count all of a vertex's arcs, of which only those inside the parent matter here.
+                parent.price = resolution * inside.max(1) as f64 / (parent.volume as f64).powi(2);
+                parent.resolution = resolution;
+                Vec::from_iter((0..=pieces.iter().copied().max().unwrap_or(0)).map(|_| level.found(groups[rank])))
             };
-            moves.extend(members.into_iter().zip(pieces).filter_map(step));
-            made.extend(places);
+            Arc::new(Vec::from_iter(divisions.iter().map(found)))
+        };
+        let places = edit_with_upper(comm, &mut self.levels, depth, found_pieces).await;
+        let mut moves = Vec::new();
+        for (Division { rank, pieces, .. }, places) in divisions.iter().zip(&*places) {
+            let step = |(&vertex, &piece): (&u32, &u32)| graph.move_of(vertex, places[piece as usize]);
+            moves.extend(members[*rank].iter().zip(pieces).filter_map(step));
         }
-        level.apply(graph.comm, moves, None).await;
+        let ((upper, level), made) = (with_upper(&mut self.levels, depth), places.concat());
+        level.apply(comm, moves, None).await;
         if let Some(bounds) = bounds(analysis, upper, &Default::default()) {
-            enforce(graph, level, bounds, self.total, made.clone()).await;
-            undo_void_divisions(upper, level, &made);
+            enforce(graph, level, bounds, self.total, made.iter().copied()).await;
+            edit_with_upper(comm, &mut self.levels, depth, |upper, level| undo_void_divisions(upper, level, &made))
+                .await;
         }
+        let level = &self.levels[depth];
         let is_divided = made.iter().any(|&place| level.groups[place as usize].size > 0);
         if is_new_level && !is_divided {
             self.levels.pop();
@@ -128,9 +132,9 @@ impl Hierarchy {
     ) {
         let (mut depth, pins, least) = (1, Default::default(), analysis.min_size.unwrap_or(0));
         while depth <= self.levels.len() {
-            if let Ok([upper, level]) = self.levels.get_disjoint_mut([depth - 1, depth]) {
-                carry_whole_groups(upper, level);
-                let upper = &*upper;
+            if depth < self.levels.len() {
+                edit_with_upper(graph.comm, &mut self.levels, depth, carry_whole_groups).await;
+                let (upper, level) = with_upper(&mut self.levels, depth);
                 let frontier =
                     Frontier { graph, upper: Some(upper), price: 0.0, mean_volume, pins: &pins, may_split: true };
                 let mut moves = Vec::new();
@@ -166,6 +170,26 @@ impl Hierarchy {
             depth += 1;
         }
     }
+}
+
+/// A level below the top, and the one above it.
+fn with_upper(levels: &mut [Arc<Level>], depth: usize) -> (&Level, &mut Arc<Level>) {
+    let (above, rest) = levels.split_at_mut(depth);
+    (&above[depth - 1], &mut rest[0])
+}
+
+/// [Edits](Level::edit) both of those.
+async fn edit_with_upper<R: Clone + Send + 'static>(
+    comm: &Communicator,
+    levels: &mut Vec<Arc<Level>>,
+    depth: usize,
+    change: impl Fn(&mut Level, &mut Level) -> R,
+) -> R {
+    let both = |levels: &mut Vec<Arc<Level>>| {
+        let (above, rest) = levels.split_at_mut(depth);
+        change(Arc::make_mut(&mut above[depth - 1]), Arc::make_mut(&mut rest[0]))
+    };
+    comm.edit(levels, both).await
 }
 
 fn is_too_large(analysis: &Analysis, group: &Group) -> bool {

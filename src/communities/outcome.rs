@@ -1,6 +1,7 @@
 //! What an epoch did to the communities: from the journals of an ordinary epoch, or from two whole hierarchies.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
@@ -68,14 +69,19 @@ impl Outcome {
         let vertices = (0..shard.rows() as u32).map(|row| comm.partition.vertex(row));
         let changed =
             vertices.filter(|&vertex| !path(&before.levels, vertex).eq(path(&after.levels, vertex))).collect();
-        let former: Vec<_> = before.levels.iter().map(Former::Whole).collect();
+        let former: Vec<_> = before.levels.iter().map(|level| Former::Whole(level)).collect();
         let outcome = Self::of_moves(changed, &former, &after.levels, |level| (0..level.groups.len() as u32).collect());
         outcome.with_events(events, &before.sizes(), after.sizes())
     }
 
     /// `touched` lists a level's places, or at least all whose members have changed.
-    fn of_moves(changed: Vec<u32>, former: &[Former<'_>], levels: &[Level], touched: fn(&Level) -> Vec<u32>) -> Self {
-        let (mut outcome, nothing) = (Self::default(), Level::default());
+    fn of_moves(
+        changed: Vec<u32>,
+        former: &[Former<'_>],
+        levels: &[Arc<Level>],
+        touched: fn(&Level) -> Vec<u32>,
+    ) -> Self {
+        let (mut outcome, nothing) = (Self::default(), Arc::default());
         for depth in 0..former.len().max(levels.len()) {
             let old = former.get(depth).copied().unwrap_or(Former::Whole(&nothing));
             let new = levels.get(depth).unwrap_or(&nothing);
@@ -127,22 +133,28 @@ fn described(group: &Group, parent: Option<&Group>, depth: usize) -> GroupChange
     GroupChange { group: group.id, parent: parent.map(|parent| parent.id), level: depth as u32 + 1, size: group.size }
 }
 
-fn change_of(levels: &[Level], depth: usize, place: u32) -> GroupChange {
+fn change_of(levels: &[Arc<Level>], depth: usize, place: u32) -> GroupChange {
     let group = &levels[depth].groups[place as usize];
     described(group, depth.checked_sub(1).and_then(|above| levels[above].groups.get(group.parent as usize)), depth)
 }
 
 impl Hierarchy {
     /// Ends an ordinary epoch: names the new groups on every level, frees the empty ones, and says what changed.
-    pub(super) fn close(&mut self, comm: &Communicator) -> Outcome {
+    pub(super) async fn close(&mut self, comm: &Communicator) -> Outcome {
         let moved = self.levels.iter().flat_map(|level| level.journal.vertices.keys().copied());
         let mut changed: Vec<u32> =
             moved.filter(|&vertex| comm.partition.locate(vertex).0 == comm.partition.index).collect();
         changed.sort_unstable();
         changed.dedup();
-        let mut events: Vec<Vec<Event>> =
-            self.levels.iter_mut().map(|level| name_groups(level, &mut self.next_id)).collect();
-        let former: Vec<_> = self.levels.iter().map(Former::Journal).collect();
+        let name = |levels: &mut Vec<Arc<Level>>| {
+            let mut next_id = self.next_id;
+            let mut events =
+                Vec::from_iter(levels.iter_mut().map(|level| name_groups(Arc::make_mut(level), &mut next_id)));
+            (events.swap_remove(0), next_id)
+        };
+        let events;
+        (events, self.next_id) = comm.edit(&mut self.levels, name).await;
+        let former: Vec<_> = self.levels.iter().map(|level| Former::Journal(level)).collect();
         changed.retain(|&vertex| {
             let before = former.iter().map_while(|level| level.group_of(vertex));
             !before.map(|group| group.id).eq(path(&self.levels, vertex))
@@ -156,10 +168,13 @@ impl Hierarchy {
         self.count = self.count + after.len() - before.len();
         let outcome =
             Outcome::of_moves(changed, &former, &self.levels, |level| level.journal.groups.keys().copied().collect());
-        for (depth, level) in self.levels.iter_mut().enumerate() {
-            level.close_journal(if depth == 0 { self.source.reserved() } else { 0 });
-        }
-        outcome.with_events(events.swap_remove(0), &before, after)
+        let close = |levels: &mut Vec<Arc<Level>>| {
+            for (depth, level) in levels.iter_mut().enumerate() {
+                Arc::make_mut(level).close_journal(if depth == 0 { self.source.reserved() } else { 0 });
+            }
+        };
+        comm.edit(&mut self.levels, close).await;
+        outcome.with_events(events, &before, after)
     }
 
     /// The groups on every level that now hold both ends of one of these changes.

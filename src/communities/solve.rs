@@ -70,14 +70,14 @@ pub(crate) async fn solve(
     let before = &*origin.hierarchy;
     let given = Given::of(comm, &graph.shard, before, hints).await;
     let numbers = vertex_numbers(comm, &graph.shard).await;
-    let old = before.top_with(&given.hints);
+    let old = before.top_with(comm, &given.hints).await;
     let Choice { mut winner, is_reviewed, widened } = {
         // Each solve takes another order of moves, so that a division which one misses is not missed for ever.
         let salt = if before.count > 0 { scramble(graph.size.edges, before.unreviewed) as u32 } else { 0 };
         let setup = Setup { seed: Setup::of(analysis).seed ^ salt, ..Setup::of(analysis) };
         let is_bipartite = solved.eigen.outliers.is_bipartite();
-        let (incumbent, pins) =
-            (incumbent_of(before, &old, &given.hints, graph, is_due), &given.numbered_pins(numbers));
+        let incumbent = incumbent_of(before, &old, &given.hints, graph, is_due);
+        let pins = &comm.once(|| given.numbered_pins(numbers)).await;
         choose(
             &Problem {
                 comm,
@@ -102,7 +102,7 @@ pub(crate) async fn solve(
     hierarchy.unreviewed = if is_reviewed { 0 } else { before.unreviewed };
     hierarchy.pins = given.pins;
     hierarchy.hold_to_least_size(Graph { comm, shard: &graph.shard, classes: graph.classes }, analysis).await;
-    let events = hierarchy.inherit_communities(&old);
+    let events = hierarchy.inherit(comm, 0, &old).await;
     if analysis.levels {
         let live = hierarchy.live(comm, &graph.shard);
         hierarchy.divide_all(live, analysis, (old, &before.levels), &origin.lower_hints).await;
@@ -173,8 +173,13 @@ fn incumbent_of<'a>(
 async fn top_level(comm: &Communicator, shard: &Shard, winner: Candidate) -> Hierarchy {
     let (count, Candidate { source, labels, groups, quantum, confidences, capped, .. }) = (winner.count(), winner);
     let group = |(&size, &volume): (&u32, &u64)| Group { size: size.into(), volume, ..Group::default() };
-    let free = (source.reserved()..groups.len()).filter(|&at| groups.sizes[at] == 0).map(|at| at as u32).collect();
-    let top = Level::new(labels, groups.sizes.iter().zip(&groups.volumes).map(group).collect(), free);
+    let level = |labels: Vec<Arc<Vec<u32>>>| {
+        let labels = labels.into_iter().next().unwrap_or_default();
+        let free = (source.reserved()..groups.len()).filter(|&at| groups.sizes[at] == 0).map(|at| at as u32).collect();
+        let groups = groups.sizes.iter().zip(&groups.volumes).map(group).collect();
+        Arc::new(Level::new(Arc::unwrap_or_clone(labels), groups, free))
+    };
+    let top = comm.combine(labels, level).await;
     let graph = Live { comm, shard, quantum };
     let total = comm.total((0..shard.rows() as u32).map(|row| graph.volume(row)).sum()).await;
     let inside = groups.inside.iter().sum();

@@ -1,7 +1,7 @@
 //! The standing communities, and where they come from.
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
@@ -12,7 +12,7 @@ use crate::graph::csr::NO_GROUP;
 use crate::graph::shard::Shard;
 use crate::graph::weights::Quantum;
 use crate::levels::NONE;
-use crate::levels::aggregate::Accumulator;
+use crate::levels::accumulator::Accumulator;
 use crate::levels::description::Sharpness;
 use crate::levels::level::Level;
 use crate::levels::live::Live;
@@ -85,7 +85,7 @@ pub(crate) struct LowerHint {
 pub(crate) struct Hierarchy {
     pub source: Source,
     /// The communities, and then the groups within them. Never empty.
-    pub levels: Vec<Level>,
+    pub levels: Vec<Arc<Level>>,
     /// The ids below this have been used, or given by the user.
     pub next_id: u64,
     pub quantum: Quantum,
@@ -110,7 +110,7 @@ impl Default for Hierarchy {
     fn default() -> Self {
         Self {
             source: Source::default(),
-            levels: vec![Level::new(Vec::new(), vec![Default::default()], Vec::new())],
+            levels: vec![Level::new(Vec::new(), vec![Default::default()], Vec::new()).into()],
             next_id: 0,
             quantum: Quantum::ONE,
             total: 0,
@@ -126,14 +126,13 @@ impl Default for Hierarchy {
 }
 
 /// The ids of a vertex's groups, from the top down.
-pub(super) fn path(levels: &[Level], vertex: u32) -> impl Iterator<Item = u64> {
+pub(super) fn path(levels: &[Arc<Level>], vertex: u32) -> impl Iterator<Item = u64> {
     levels.iter().map_while(move |level| level.group_of(vertex)).map(|group| group.id)
 }
 
 impl Hierarchy {
-    /// A copy between two epochs.
+    /// A copy between two epochs. The levels are shared until one side changes them.
     pub fn copy(&self, room: &mut Room) -> Self {
-        let levels = self.levels.iter().map(|level| level.copy(room)).collect();
         let source = match &self.source {
             Source::Unstructured => Source::Unstructured,
             Source::Eigenvectors => Source::Eigenvectors,
@@ -143,7 +142,7 @@ impl Hierarchy {
             }
         };
         let (pins, confidences) = (self.pins.clone(), room.copy(&self.confidences));
-        Self { source, levels, pins, confidences, links: Accumulator::default(), ..*self }
+        Self { source, levels: self.levels.clone(), pins, confidences, links: Accumulator::default(), ..*self }
     }
 
     /// The graph as the steps between solves read it.
@@ -199,15 +198,23 @@ impl Hierarchy {
     }
 
     /// The top level, with the vertices that have just arrived in the communities that the user has given them.
-    pub(super) fn top_with(&self, hints: &[Hint]) -> Cow<'_, Level> {
-        self.levels[0].with_given(hints.iter().map(|hint| (hint.vertex, hint.id)))
+    pub(super) async fn top_with(&self, comm: &Communicator, hints: &[Hint]) -> Arc<Level> {
+        self.levels[0].with_given(comm, &Vec::from_iter(hints.iter().map(|hint| (hint.vertex, hint.id)))).await
     }
 
-    /// Names the communities, which have no ids yet, after their pins and their predecessors. Returns the events.
-    pub(super) fn inherit_communities(&mut self, old: &Level) -> Vec<Event> {
-        let top = &mut self.levels[0];
-        self.pins.iter().for_each(|(&vertex, &id)| top.groups[top.labels[vertex as usize] as usize].id = id);
-        inherit(old, top, &mut self.next_id)
+    /// Names the groups of a level, which have no ids yet, after their pins and their predecessors. Returns the events.
+    pub(super) async fn inherit(&mut self, comm: &Communicator, depth: usize, old: &Level) -> Vec<Event> {
+        let name = |level: &mut Level| {
+            for (&vertex, &id) in self.pins.iter().filter(|_| depth == 0) {
+                level.groups[level.labels[vertex as usize] as usize].id = id;
+            }
+            let mut next_id = self.next_id;
+            let events = inherit(old, level, &mut next_id);
+            (Arc::new(events), next_id)
+        };
+        let events;
+        (events, self.next_id) = self.levels[depth].edit(comm, name).await;
+        if depth == 0 { Arc::unwrap_or_clone(events) } else { Vec::new() }
     }
 
     /// Whether only a solve can give the pinned ones among these vertices their communities.

@@ -20,7 +20,7 @@ impl Hierarchy {
         self.overrule_beliefs(graph, &self.moved_rows(live)).await;
         self.refresh_confidences(live, self.moved_rows(live));
         self.count_moves(live).await;
-        self.levels[0].close_journal(self.source.reserved());
+        self.levels[0].edit(graph.comm, |top| top.close_journal(self.source.reserved())).await;
         self.count = self.levels[0].groups.iter().filter(|group| group.size > 0).count();
     }
 

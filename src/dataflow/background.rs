@@ -126,7 +126,7 @@ impl Solver {
     /// Starts the solve of a backlog, on a copy of the current graph, and hands it the deltas so far.
     pub fn start(&mut self, analysis: &Analysis, shard: Shard, backlog: &Backlog) {
         self.started = self.started.wrapping_add(1);
-        let (Hosting { threads, spin, mailboxes, .. }, uplink) = (self.hosting.clone(), self.uplink.clone());
+        let (Hosting { spin, mailboxes, .. }, uplink) = (self.hosting.clone(), self.uplink.clone());
         let relay = move |message| uplink.send(Ok(message));
         let line = Arc::new(Line::new(mailboxes, self.partition.index, self.started, relay));
         let ((deltas, queue), result) = (channel::<Arc<Delta>>(), Arc::<Mutex<Handover>>::default());
@@ -135,10 +135,10 @@ impl Solver {
         let (own_line, handover) = (Arc::clone(&line), Arc::clone(&result));
         let work = move || {
             give_way();
-            let comm = Communicator::new(partition, threads, spin, None);
+            let comm = Communicator::new(partition, Arc::clone(&own_line.team), spin, None);
             let replica = replicate((&own_line, &comm), &analysis, (shard, copy), queue, pace)?;
             let mut handover = handover.lock().unwrap_or_else(PoisonError::into_inner);
-            handover.replica = Some((replica, comm.cost.take()));
+            handover.replica = Some((replica, comm.station.cost.take()));
             handover.waiting.take().map(Waker::wake)
         };
         let uplink = self.uplink.clone();
@@ -190,7 +190,7 @@ impl Solver {
 /// A thread's work: solves the graph that a backlog began with, and follows the `deltas` until there are no more. `None`
 /// if the line is cut.
 fn replicate(
-    (line, comm): (&Line, &Communicator),
+    (line, comm): (&Arc<Line>, &Communicator),
     analysis: &Analysis,
     (mut shard, backlog): (Shard, Backlog),
     deltas: Receiver<Arc<Delta>>,

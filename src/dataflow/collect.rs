@@ -14,12 +14,6 @@ enum Parcel {
     Encoded(Vec<u8>),
 }
 
-impl Default for Parcel {
-    fn default() -> Self {
-        Self::Encoded(Vec::new())
-    }
-}
-
 impl Payload for Parcel {
     fn parts(&self) -> (u32, &[u8]) {
         (0, if let Self::Encoded(bytes) = self { bytes } else { &[] })
@@ -31,7 +25,7 @@ impl Payload for Parcel {
 }
 
 pub(crate) async fn collect_replies(comm: &Communicator, work: &mut Work) {
-    let own = Reply { cost: comm.cost.take(), ..std::mem::take(&mut work.reply) };
+    let own = Reply { cost: comm.station.cost.take(), ..std::mem::take(&mut work.reply) };
     let parcel = if comm.is_near(0) { Parcel::Whole(Mutex::new(Box::new(own))) } else { Parcel::Encoded(encode(&own)) };
     let open = |parcel: Arc<Parcel>| match &*parcel {
         Parcel::Whole(reply) => std::mem::take(&mut **reply.lock().expect("only this worker opens it")),

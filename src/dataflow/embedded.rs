@@ -15,6 +15,7 @@ use timely::dataflow::operators::vec::Map;
 use super::command::{Close, Command, Reply};
 use super::sorter::Sorter;
 use crate::comm::message::Message;
+use crate::comm::team::Team;
 use crate::comm::threads::Mailboxes;
 use crate::dataflow::Delivery;
 use crate::dataflow::Hosting;
@@ -78,9 +79,9 @@ pub fn communities<'scope>(
                 });
             }
         });
-    let (mailboxes, pace) = (Arc::new(Mailboxes::new(1, false)), Arc::default());
-    let hosting =
-        Hosting { threads: 1, spin: Duration::ZERO, watcher: None, delivery: Delivery::InPlace, mailboxes, pace };
+    let team = Team::new(1);
+    let (mailboxes, pace) = (Arc::new(Mailboxes::new(&team)), Arc::default());
+    let hosting = Hosting { team, spin: Duration::ZERO, watcher: None, delivery: Delivery::InPlace, mailboxes, pace };
     let replies = crate::dataflow::build(messages, &settings.analysis, hosting);
 
     let outputs = replies.unary(Pipeline, "Labels", |_, _| {

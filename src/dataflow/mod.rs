@@ -46,6 +46,7 @@ use self::state::State;
 use crate::comm::communicator::Communicator;
 pub(crate) use crate::comm::communicator::Watcher;
 use crate::comm::message::Message;
+use crate::comm::team::Team;
 use crate::comm::threads::Mailboxes;
 use crate::graph::partition::Partition;
 use crate::model::settings::Analysis;
@@ -62,8 +63,8 @@ pub(crate) enum Delivery {
 /// How the workers are run.
 #[derive(Clone)]
 pub(crate) struct Hosting {
-    /// The workers in each process.
-    pub threads: usize,
+    /// The workers of this process.
+    pub team: Arc<Team>,
     /// How long a worker in a loop keeps its core while it waits for the others.
     pub spin: Duration,
     pub watcher: Option<Watcher>,
@@ -79,8 +80,8 @@ pub(crate) fn build<'scope>(
     analysis: &Analysis,
     hosting: Hosting,
 ) -> Stream<'scope, u64, Vec<Reply>> {
-    let (outer, Hosting { threads, spin, watcher, delivery, .. }) = (messages.scope(), hosting.clone());
-    let comm = Rc::new(Communicator::new(Partition::new(outer.index(), outer.peers()), threads, spin, watcher));
+    let (outer, Hosting { team, spin, watcher, delivery, .. }) = (messages.scope(), hosting.clone());
+    let comm = Rc::new(Communicator::new(Partition::new(outer.index(), outer.peers()), team, spin, watcher));
 
     let uplink = Uplink::new();
     let state = State::new(analysis, Solver::new(comm.partition.clone(), &hosting, &uplink.0));

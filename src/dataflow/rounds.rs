@@ -1,7 +1,7 @@
 //! The operator behind every distributed loop: a timely feedback cycle that drives `async` code.
 //!
 //! The code runs until it needs the other workers. Its messages then leave at the current round, pass the feedback
-//! edge into the next, and are exchanged. The operator resumes the code as soon as it has a message from each worker,
+//! edge into the next, and are exchanged. The operator resumes the code as soon as a message comes or a sibling wakes it,
 //! without waiting for the frontier. Its capability keeps the epoch open meanwhile.
 
 use std::pin::Pin;
@@ -99,12 +99,17 @@ impl InRounds for Works<'_> {
                     }
                 });
                 let Some(Running { task, capabilities }) = &mut running else { return };
-                early.drain(..).for_each(|message| comm.inbox.borrow_mut()[message.mark as usize].push_back(message));
+                early
+                    .drain(..)
+                    .for_each(|message| comm.station.inbox.borrow_mut()[message.mark as usize].push_back(message));
+                let meetings = comm.station.meetings.get();
                 let poll = task.as_mut().poll(&mut Context::from_waker(&waker));
-                let messages = comm.outbox.take();
+                let messages = comm.station.outbox.take();
                 let posting = !messages.is_empty();
-                if posting {
+                if posting || comm.station.meetings.get() > meetings {
                     waiting_since = Instant::now();
+                }
+                if posting {
                     let mut post = post.activate();
                     messages.into_iter().for_each(|mut message| post.give(&capabilities[0], &mut message));
                     let next = Product::new(capabilities[0].outer, capabilities[0].inner + 1);
@@ -116,7 +121,7 @@ impl InRounds for Works<'_> {
                 } else if !posting && stealing::help() {
                     waiting_since = Instant::now();
                     activator.activate();
-                } else if !comm.shares_core.get() && waiting_since.elapsed() < comm.spin {
+                } else if !comm.station.shares_core.get() && waiting_since.elapsed() < comm.station.spin {
                     // On a busy host, a core that goes idle can take longer to come back than the whole round lasts.
                     std::thread::yield_now();
                     activator.activate();

@@ -24,7 +24,7 @@ struct Counts {
 pub(super) async fn solve_if_due(comm: &Communicator, work: &mut Work) {
     let Command::Close(close) = &work.command else { return };
     let State { standing, pending, backlog, room, is_saving, .. } = &*work.state;
-    comm.shares_core.set(backlog.is_some() || room.is_pending() || *is_saving);
+    comm.station.shares_core.set(backlog.is_some() || room.is_pending() || *is_saving);
     let (vertices, arcs) = (standing.shard.vertices(), standing.shard.arcs());
     let counts = vec![vertices, arcs, pending.changed_arcs, pending.ignored_arcs, pending.overflowed.into()];
     let [vertices, arcs, changed, ignored, overflowed] = comm.all_reduce(counts).await[..] else { return };
@@ -86,7 +86,7 @@ async fn solve_at_once(comm: &Communicator, state: &mut State, close: &Close, si
     let (State { analysis, epoch, standing, backlog, solver, room, .. }, start) = (state, Instant::now());
     *backlog = None;
     solver.cancel();
-    comm.shares_core.set(false);
+    comm.station.shares_core.set(false);
     drop(room.take());
     let outcome = standing.solve_again(comm, analysis, (*epoch, size), (&close.hints, &close.lower_hints)).await;
     solver.note_duration(start.elapsed());

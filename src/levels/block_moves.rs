@@ -3,9 +3,11 @@
 //! Unlike modularity, that has a rate for every pair of groups, and so also holds groups that avoid themselves.
 
 use super::NONE;
-use super::aggregate::{Accumulator, group_nodes};
+use super::accumulator::Accumulator;
+use super::aggregate::group_nodes;
+use super::arcs::Row;
+use super::assignment::Best;
 use super::measured::{Measured, Scored};
-use super::moving::Best;
 use super::network::{TURNS, expand};
 use crate::model::settings::MOST_SPECTRAL_GROUPS;
 
@@ -24,35 +26,38 @@ pub(super) async fn move_by_block_model(graph: &Measured<'_>, standing: &Scored)
     let rates = rates(graph, &blocks, &volumes).await;
     let logs: Vec<f64> = rates.iter().map(|&rate| libm::log(rate)).collect();
 
-    let (mut links, mut weights) = (Accumulator::default(), Vec::new());
-    links.fit(count + 1);
     for _ in 0..MOST_SWEEPS {
         let mut has_moved = false;
         for turn in 0..TURNS {
             // The weight that a unit of volume is expected to have in each group, which keeps one from taking all.
             let expected = |rates: &[f64]| rates.iter().zip(&volumes).map(|(rate, &volume)| rate * volume as f64).sum();
             let costs: Vec<f64> = rates.chunks(count.max(1)).map(expected).collect();
-            let mut moves = Vec::new();
-            for row in network.turn(turn) {
-                let own = blocks[row.node as usize];
-                if own == NONE || network.nodes.is_pinned(row.node) {
-                    continue;
-                }
-                links.add_row(&network.arcs, row, |target| blocks[target].min(count as u32));
-                weights.clear();
-                links.drain(|block, weight| weights.push((block as usize, weight as f64)));
-                weights.retain(|&(block, _)| block < count);
-                // The order of the arcs must not decide the last bits of a sum.
-                weights.sort_unstable_by_key(|&(block, _)| block);
-                let volume = network.nodes.volumes[row.node as usize] as f64;
-                let score = |block: usize| {
-                    let found: f64 = weights.iter().map(|&(other, weight)| weight * logs[block * count + other]).sum();
-                    found - volume * costs[block]
+            let moves = network.map_rows(network.turn(turn), |rows| {
+                let (mut links, mut weights, mut moves) = (Accumulator::default(), Vec::new(), Vec::new());
+                let visit = |_, row: &Row, ends: &[u32]| {
+                    let own = blocks[row.node as usize];
+                    if own == NONE || network.nodes.is_pinned(row.node) {
+                        return;
+                    }
+                    links.add_row(ends, network.arcs.weights(row));
+                    weights.clear();
+                    links.drain(|block, weight| weights.push((block as usize, weight as f64)));
+                    weights.retain(|&(block, _)| block < count);
+                    // The order of the arcs must not decide the last bits of a sum.
+                    weights.sort_unstable_by_key(|&(block, _)| block);
+                    let volume = network.nodes.volumes[row.node as usize] as f64;
+                    let score = |block: usize| {
+                        let terms = weights.iter().map(|&(other, weight)| weight * logs[block * count + other]);
+                        terms.sum::<f64>() - volume * costs[block]
+                    };
+                    let mut best = Best::new(own, score(own as usize), network.setup.seed);
+                    (0..count).for_each(|block| best.offer(block as u32, score(block), network.setup.seed));
+                    moves.extend((best.group() != own).then_some([row.node, best.group()]));
                 };
-                let mut best = Best { group: own, score: score(own as usize) };
-                (0..count).for_each(|block| best.offer(block as u32, score(block), network.setup.seed));
-                moves.extend((best.group != own).then_some([row.node, best.group]));
-            }
+                network.arcs.scan(rows, &mut Vec::new(), |_, target| blocks[target as usize], visit);
+                moves
+            });
+            let moves = moves.concat();
             for &[node, to] in comm.all_gather_unless(network.whole, moves).await.iter().flat_map(|list| list.iter()) {
                 let volume = network.nodes.volumes[node as usize];
                 volumes[std::mem::replace(&mut blocks[node as usize], to) as usize] -= volume;
@@ -78,7 +83,7 @@ async fn rates(Measured { comm, network, .. }: &Measured<'_>, blocks: &[u32], vo
             own.get_mut(blocks[target as usize] as usize).into_iter().for_each(|sum| *sum += weight);
         });
     }
-    let between = if network.whole { between } else { comm.all_reduce(between).await };
+    let between = comm.all_reduce_unless(network.whole, between).await;
     // One edge more keeps every rate above zero.
     let edge = network.total as f64 / network.arc_count.max(1) as f64;
     let rate = |at: usize| (between[at] as f64 + edge) / (volumes[at / count] as f64 * volumes[at % count] as f64);

@@ -1,9 +1,10 @@
 //! Counts each vertex's edges inside its groups, and the edges between groups.
 //!
-//! Every worker has all labels, so it counts its own vertices without a message. The counts are integers, and their
+//! Every worker can read all labels, so it counts its own vertices without a message. The counts are integers, and their
 //! sums do not depend on who holds what.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
@@ -56,7 +57,7 @@ pub(crate) struct Cut {
 pub(crate) fn census(
     partition: &Partition,
     shard: &Shard,
-    levels: &[Level],
+    levels: &[Arc<Level>],
     rows: Range<u32>,
     with_cuts: bool,
 ) -> Census {
@@ -92,7 +93,7 @@ pub(crate) fn census(
     census
 }
 
-fn headings(levels: &[Level]) -> Vec<GroupHeading> {
+fn headings(levels: &[Arc<Level>]) -> Vec<GroupHeading> {
     let mut headings = Vec::new();
     for (depth, level) in levels.iter().enumerate() {
         let above = depth.checked_sub(1).map_or(&[][..], |above| &levels[above].groups);

@@ -5,11 +5,13 @@
 //! The confidence is the product of the two: a ranking from 0 to 1, and no calibrated probability.
 
 use super::NONE;
-use super::aggregate::Accumulator;
+use super::accumulator::Accumulator;
+use super::arcs::Row;
 use super::description::Sharpness;
 use super::level::Level;
 use super::live::Live;
 use super::network::Network;
+use crate::linalg::exact::Exact;
 
 /// The edges that are added on either side of a vertex's share, so that one edge inside counts for less than ten. This is
 /// Jeffreys' prior for a proportion.
@@ -17,43 +19,51 @@ const PRIOR_EDGES: f32 = 0.5;
 
 /// What speaks for a node's group.
 #[derive(Clone, Copy)]
-pub(crate) struct Fit {
+struct Fit {
     /// Its probability under the planted-partition model, given the neighbours' groups.
-    pub chance: f32,
+    chance: f32,
     share_inside: f32,
 }
 
 impl Fit {
-    pub fn confidence(self, degree: u32) -> f32 {
+    fn confidence(self, degree: u32) -> f32 {
         let edges = degree as f32;
         self.chance * (self.share_inside * edges + PRIOR_EDGES) / (edges + 2.0 * PRIOR_EDGES)
     }
 }
 
-/// By node, the fit of its group. `contrast` is the log-odds that one unit of weight into a group adds. Only this worker's
-/// rows are visited.
-pub(crate) fn fits(
-    network: &Network<'_>,
+/// By node of this process's rows its confidence, and elsewhere −1. Also the number of those labels that the model expects
+/// to be wrong. `contrast` is the log-odds that one unit of weight into a group adds.
+pub(crate) fn confidences(
+    network: &Network,
     labels: &[u32],
     volumes: &[u64],
     Sharpness { resolution, contrast }: Sharpness,
-    mut visit: impl FnMut(u32, Fit),
-) {
-    let mut links = Accumulator::default();
-    links.fit(volumes.len() + 1);
-    for (at, row) in network.arcs.rows.iter().enumerate() {
-        network.arcs.prefetch(&network.arcs.rows, at, labels);
-        let own = labels[row.node as usize];
-        if own != NONE {
-            // A neighbour without a group counts for none.
-            let spare = volumes.len() as u32;
-            links.add_row(&network.arcs, row, |target| labels[target].min(spare));
-            let volume = network.nodes.volumes[row.node as usize];
-            let cost = resolution * volume as f64 / network.total as f64;
-            let volume_of = |group: u32| volumes.get(group as usize).copied();
-            visit(row.node, fit(&mut links, own, volume, cost, contrast, volume_of));
-        }
+) -> (Vec<f32>, Exact) {
+    let Network { nodes, arcs, total, .. } = network;
+    let parts = network.map_rows(&arcs.rows, |rows| {
+        let (mut links, mut found, mut doubt) = (Accumulator::default(), Vec::new(), Exact::default());
+        let visit = |_, row: &Row, ends: &[u32]| {
+            let (own, volume) = (labels[row.node as usize], nodes.volumes[row.node as usize]);
+            if own != NONE && nodes.is_pinned(row.node) {
+                found.push((row.node, 1.0));
+            } else if own != NONE {
+                links.add_row(ends, arcs.weights(row));
+                let cost = resolution * volume as f64 / *total as f64;
+                let fit = fit(&mut links, own, volume, cost, contrast, |group| volumes.get(group as usize).copied());
+                found.push((row.node, fit.confidence(row.degree)));
+                doubt.add((1.0 - fit.chance).into());
+            }
+        };
+        arcs.scan(rows, &mut Vec::new(), |_, target| labels[target as usize], visit);
+        (found, doubt)
+    });
+    let (mut confidences, mut doubt) = (vec![-1.0; nodes.len()], Exact::default());
+    for (found, part) in parts {
+        found.into_iter().for_each(|(node, confidence)| confidences[node as usize] = confidence);
+        doubt.merge(part);
     }
+    (confidences, doubt)
 }
 
 /// The confidence between solves, for a row that has a group. `total` is the graph's volume.
@@ -66,7 +76,6 @@ pub(crate) fn confidence(
     links: &mut Accumulator,
 ) -> Option<f32> {
     let own = Some(level.label(graph.comm.partition.vertex(row))).filter(|&own| own != NONE)?;
-    links.fit(level.groups.len());
     let volume = graph.add_links(level, row, links);
     let cost = resolution / total.max(1) as f64 * volume as f64;
     let fit = fit(links, own, volume, cost, contrast, |group| Some(level.groups[group as usize].volume));

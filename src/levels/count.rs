@@ -34,7 +34,7 @@ pub(crate) async fn merge_down(graph: &Measured<'_>, scored: Scored, most: usize
         return scored;
     }
     let mut links = links_between(graph, &scored).await;
-    let (mut volumes, mut forest) = (scored.groups.volumes.clone(), Forest::new(count));
+    let (mut volumes, forest) = (scored.groups.volumes.clone(), Forest::new(count));
     let mut pinned: Vec<bool> = (0..count as u32).map(|group| scored.groups.is_pinned(group)).collect();
     let mut lightest: BinaryHeap<_> = volumes.iter().copied().zip(0u32..).map(Reverse).collect();
     while count > most

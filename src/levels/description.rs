@@ -1,7 +1,7 @@
 //! Description length: the nats that a partition saves against a single group, under the degree-corrected
 //! planted-partition model.
 //!
-//! Every worker must reach the same verdict, so logarithms come from `libm`, which gives the same bits everywhere.
+//! Every process must reach the same verdict, so logarithms come from `libm`, which gives the same bits everywhere.
 
 use libm::log;
 
@@ -70,13 +70,13 @@ fn surprise(x: f64, y: f64) -> f64 {
 
 impl DescriptionLength {
     /// That for partitions of a network of vertices.
-    pub async fn of(comm: &Communicator, network: &Network<'_>) -> Self {
+    pub async fn of(comm: &Communicator, network: &Network) -> Self {
         let mut squares = 0u128;
         for row in &network.arcs.rows {
-            match network.arcs.weights.get(row.arcs()) {
-                Some(weights) => squares += weights.iter().map(|&weight| u128::from(weight).pow(2)).sum::<u128>(),
-                None => squares += u128::from(row.degree),
-            }
+            squares += match network.arcs.weights(row) {
+                [] => u128::from(row.degree),
+                weights => weights.iter().map(|&weight| u128::from(weight).pow(2)).sum(),
+            };
         }
         let all = comm.all_gather_unless(network.whole, vec![squares]).await;
         let (vertices, total) = (network.nodes.present().count() as f64, network.total.max(1) as f64);

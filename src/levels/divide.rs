@@ -1,14 +1,14 @@
 //! Looks for groups within groups. Each group is searched as a graph of its own.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::arcs::{Arcs, packed_rows};
 use super::count::{divide_until, fitting_resolution};
 use super::level::is_few;
 use super::live::Live;
 use super::measured::{Measured, Scored};
 use super::multilevel::{Freedom, improve};
-use super::network::{Arcs, Network, Setup, packed_rows};
+use super::network::{Network, Setup};
 use super::search::search;
 use super::{NONE, UNEVEN};
 
@@ -36,12 +36,12 @@ pub(crate) enum Past {
 
 /// How a group is divided.
 pub(crate) struct Division {
-    pub group: u32,
+    /// The group's place among the parents.
+    pub rank: usize,
     pub resolution: f64,
     /// The weight of the arcs inside the group.
     pub inside: u64,
-    /// The group's vertices in order, and the piece of each, numbered from 0.
-    pub members: Vec<u32>,
+    /// The piece of each member, numbered from 0.
     pub pieces: Vec<u32>,
 }
 
@@ -49,7 +49,7 @@ pub(crate) struct Division {
 pub(crate) struct Partitioned<'a> {
     pub graph: Live<'a>,
     pub labels: &'a [u32],
-    pub members: Vec<Vec<u32>>,
+    pub members: &'a [Vec<u32>],
 }
 
 /// The divisions that the evidence or the size limit calls for, in the order of the `parents`. `standing` gives the
@@ -59,7 +59,7 @@ pub(crate) async fn divide(
     parents: &[Parent],
     standing: &[u32],
     setup: Setup,
-) -> Vec<Division> {
+) -> Arc<Vec<Division>> {
     let search = async |graph: &Measured<'_>, parent: &Parent, members: &[u32]| {
         let start = members.iter().map(|&vertex| standing.get(vertex as usize).copied().unwrap_or(NONE)).collect();
         division(graph, parent, start).await
@@ -69,23 +69,20 @@ pub(crate) async fn divide(
 
 /// The divisions that `search` makes, given the graph within each of the `parents` and its members.
 pub(crate) async fn divide_by(
-    Partitioned { graph: Live { comm, shard, quantum }, labels, mut members }: Partitioned<'_>,
+    Partitioned { graph: Live { comm, shard, quantum }, labels, members }: Partitioned<'_>,
     parents: &[Parent],
     setup: Setup,
     search: impl AsyncFn(&Measured<'_>, &Parent, &[u32]) -> Option<Scored>,
-) -> Vec<Division> {
-    let mut places = vec![0; if is_few(members.iter().map(Vec::len).sum(), labels.len()) { 0 } else { labels.len() }];
-    for (&vertex, place) in members.iter().flat_map(|members| members.iter().zip(0..)) {
-        places.get_mut(vertex as usize).into_iter().for_each(|slot| *slot = place);
-    }
+) -> Arc<Vec<Division>> {
+    let places = comm.once(|| places_of(members, labels.len())).await;
     let place_of = |vertex: u32, members: &[u32]| {
         places.get(vertex as usize).copied().unwrap_or_else(|| members.partition_point(|&other| other < vertex) as u32)
     };
 
-    // The rows travel group by group. A group of more vertices than a large graph has edges stays where it is, and all
-    // workers search it together. Each other group goes to one worker.
+    // The rows travel group by group. A group of more vertices than a large graph has edges stays in its processes, whose
+    // leads search it together. Each other group goes to one worker.
     let (index, large) = (comm.partition.index, setup.tuning.limits.large as usize);
-    let searcher = |rank: usize| if members[rank].len() > large { index } else { rank % comm.count() };
+    let searcher = |rank: usize| if members[rank].len() > large { comm.siblings().start } else { rank % comm.count() };
     let mut parts = vec![Vec::<[u32; 2]>::new(); comm.count()];
     for (rank, members) in members.iter().enumerate() {
         let words = &mut parts[searcher(rank)];
@@ -115,12 +112,12 @@ pub(crate) async fn divide_by(
         let (members, mut arcs) = (&members[rank], Arcs::default());
         for reader in &mut readers {
             while let Some((vertex, row)) = reader.next_if(|(vertex, _)| labels[*vertex as usize] == parent.group) {
-                arcs.push(place_of(vertex, members), row.iter().copied());
+                arcs.push(place_of(vertex, members), row);
             }
         }
-        let network = Network::of_vertices(comm, members.len(), arcs, members.len() <= large, setup).await;
+        let network = Network::of_vertices(comm.leads(), members.len(), arcs, members.len() <= large, setup).await;
         let total = network.total;
-        if let Some(scored) = search(&Measured::new(comm, network, &[]).await, parent, members).await
+        if let Some(scored) = search(&Measured::new(comm.leads(), network, &[]).await, parent, members).await
             && (members.len() <= large || index == 0)
         {
             results.extend([rank as u64, scored.resolution.to_bits(), total]);
@@ -128,18 +125,33 @@ pub(crate) async fn divide_by(
         }
     }
 
-    let mut divisions = BTreeMap::new();
-    for words in comm.all_gather(results).await {
-        let mut words = &words[..];
+    let results = comm.all_gather(results).await;
+    comm.once(|| divisions_of(&results, members)).await
+}
+
+/// By vertex, its place among the `members` of its group. Empty if those are few among so many `vertices`.
+fn places_of(members: &[Vec<u32>], vertices: usize) -> Vec<u32> {
+    let mut places = vec![0; if is_few(members.iter().map(Vec::len).sum(), vertices) { 0 } else { vertices }];
+    for (&vertex, place) in members.iter().flat_map(|members| members.iter().zip(0..)) {
+        places.get_mut(vertex as usize).into_iter().for_each(|slot| *slot = place);
+    }
+    places
+}
+
+/// Reads divisions as they travel: the rank, the resolution and the weight inside, and then each member's piece.
+fn divisions_of(results: &[Arc<Vec<u64>>], members: &[Vec<u32>]) -> Vec<Division> {
+    let mut divisions = Vec::new();
+    for mut words in results.iter().map(|words| &words[..]) {
         while let &[rank, resolution, inside, ref rest @ ..] = words {
-            let members = std::mem::take(&mut members[rank as usize]);
-            let pieces = rest[..members.len()].iter().map(|&piece| piece as u32).collect();
-            words = &rest[members.len()..];
-            let group = parents[rank as usize].group;
-            divisions.insert(rank, Division { group, resolution: f64::from_bits(resolution), inside, members, pieces });
+            let rank = rank as usize;
+            let pieces;
+            (pieces, words) = rest.split_at(members[rank].len());
+            let pieces = pieces.iter().map(|&piece| piece as u32).collect();
+            divisions.push(Division { rank, resolution: f64::from_bits(resolution), inside, pieces });
         }
     }
-    divisions.into_values().collect()
+    divisions.sort_unstable_by_key(|division| division.rank);
+    divisions
 }
 
 /// The division of one group, if it is to have one.

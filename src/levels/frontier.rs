@@ -1,15 +1,15 @@
 //! Local moving between solves. Only the ends of changed edges are looked at, and the neighbours of vertices that move
 //! (the dynamic frontier of Sahu 2024). The cost does not depend on the number of vertices or of groups.
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::aggregate::Accumulator;
+use super::accumulator::Accumulator;
+use super::assignment::Best;
 use super::level::{Level, Move, UNNAMED};
 use super::live::Live;
-use super::merger::Merger;
-use super::moving::Best;
+use super::merger::{Members, Merger};
 use super::network::hash;
 use super::splits::loose_pieces;
 use super::{NONE, margin};
@@ -44,7 +44,7 @@ impl Frontier<'_> {
     }
 
     /// Makes those of this worker's `moves` that lead to a neighbour's group under the same parent.
-    pub async fn recall(&self, level: &mut Level, moves: &[Move]) {
+    pub async fn recall(&self, level: &mut Arc<Level>, moves: &[Move]) {
         let is_allowed = |step: &&Move| {
             level.group_of(step.vertex).is_some_and(|group| group.parent == level.groups[step.to as usize].parent)
                 && !self.pins.contains_key(&step.vertex)
@@ -56,7 +56,7 @@ impl Frontier<'_> {
 
     /// Follows some changes. Every vertex that is to have a group must have one, if only of its own.
     /// Returns the rows that it looked at.
-    pub async fn follow(&self, level: &mut Level, changes: &[EdgeChange], links: &mut Accumulator) -> Vec<u32> {
+    pub async fn follow(&self, level: &mut Arc<Level>, changes: &[EdgeChange], links: &mut Accumulator) -> Vec<u32> {
         // A new edge inside a group, or a lost one between two, only makes their members surer.
         let unsettles =
             |change: &&EdgeChange| (level.label(change.ends[0]) == level.label(change.ends[1])) != change.grows();
@@ -75,7 +75,6 @@ impl Frontier<'_> {
             active.dedup();
             let mut woken = vec![Vec::new(); self.graph.comm.count()];
             for turn in 0..TURNS {
-                links.fit(level.groups.len());
                 let mut moves = Vec::new();
                 for &row in &active {
                     let vertex = self.graph.comm.partition.vertex(row);
@@ -111,7 +110,7 @@ impl Frontier<'_> {
         let volume = self.graph.add_links(level, row, links);
         let cost = self.price_under(group.parent) * volume as f64;
         let stay = links.get(own) as f64 - cost * (group.volume - volume) as f64;
-        let mut best = Best { group: own, score: f64::NEG_INFINITY };
+        let mut best = Best::new(own, f64::NEG_INFINITY, 0);
         links.drain(|place, weight| {
             let other = &level.groups[place as usize];
             if place != own && other.parent == group.parent {
@@ -124,12 +123,12 @@ impl Frontier<'_> {
             (true, _) => 0.0,
             (false, _) => margin(1, volume, self.mean_volume),
         };
-        (best.score > stay + least).then_some(Move { vertex, to: best.group, volume })
+        (best.score() > stay + least).then_some(Move { vertex, to: best.group(), volume })
     }
 
     /// Gives each piece that has come loose a new group. `left` holds this worker's vertices that have left a group, each
     /// with that group.
-    async fn split_loose_pieces(&self, level: &mut Level, changes: &[EdgeChange], left: Vec<[u32; 2]>) {
+    async fn split_loose_pieces(&self, level: &mut Arc<Level>, changes: &[EdgeChange], left: Vec<[u32; 2]>) {
         let mut own = Vec::new();
         for [vertex, from] in left {
             own.extend(self.graph.arcs_of(vertex).map(|(other, _)| other).filter(|&other| level.label(other) == from));
@@ -152,28 +151,30 @@ impl Frontier<'_> {
     }
 
     /// Lets each group that has formed in this epoch join another as a whole. Those that stay are births and splits.
-    async fn merge_new_groups(&self, level: &mut Level) {
-        let mut members: BTreeMap<u32, Vec<u32>> = BTreeMap::new();
+    async fn merge_new_groups(&self, level: &mut Arc<Level>) {
+        let mut members = Members::new();
         for vertex in level.moved().into_iter().filter(|&vertex| level.is_new(level.label(vertex))) {
             members.entry(level.label(vertex)).or_default().push(vertex);
         }
         members.retain(|&group, _| level.groups[group as usize].id == UNNAMED);
-        if members.is_empty() {
-            return;
+        if !members.is_empty() {
+            Merger::run(self.graph, level, &members, |level, merger| self.merge_where_it_gains(level, merger)).await;
         }
-        let mut merger = Merger::gather(self.graph, level, members).await;
+    }
+
+    fn merge_where_it_gains(&self, level: &mut Level, mut merger: Merger) {
         for place in merger.places() {
             let group = level.groups[place as usize];
             let cost = self.price_under(group.parent) * group.volume as f64;
             let least = margin(1, group.volume / group.size, self.mean_volume) * group.size as f64;
-            let mut best = Best { group: place, score: least };
+            let mut best = Best::new(place, least, 0);
             for (other, weight) in merger.neighbours(place) {
                 if let Some(target) = level.groups.get(other as usize).filter(|target| target.parent == group.parent) {
                     best.offer(other, weight as f64 - cost * target.volume as f64, 0);
                 }
             }
-            if best.group != place {
-                merger.merge(level, place, best.group);
+            if best.group() != place {
+                merger.merge(level, place, best.group());
             }
         }
     }

@@ -1,16 +1,18 @@
 //! Lets groups below the least size join a neighbour, at a solve and in an ordinary epoch alike.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::assignment::Best;
 use super::level::Level;
 use super::live::Live;
-use super::merger::Merger;
-use super::moving::Best;
+use super::merger::{Members, Merger};
 use super::{NONE, UNEVEN};
 
 /// The sizes that the groups of one level are held to.
+#[derive(Clone, Copy)]
 pub(crate) struct Bounds<'a> {
     pub least: u64,
     /// The most vertices of a group that is not divided further.
@@ -22,24 +24,34 @@ pub(crate) struct Bounds<'a> {
 }
 
 /// Merges those of the `suspects` that are too small, the smallest first. Costs O(suspects + the small groups' arcs).
-pub(crate) async fn enforce(graph: Live<'_>, level: &mut Level, bounds: Bounds<'_>, total: u64, suspects: Vec<u32>) {
-    let mut members = BTreeMap::new();
-    for place in suspects {
-        if level.groups.get(place as usize).is_some_and(|group| (1..bounds.least).contains(&group.size)) {
-            members.entry(place).or_insert_with(|| level.members(place));
-        }
-    }
-    members.retain(|_, members| !members.iter().any(|vertex| bounds.pins.contains_key(vertex)));
-    if members.is_empty() {
+pub(crate) async fn enforce(
+    graph: Live<'_>,
+    level: &mut Arc<Level>,
+    bounds: Bounds<'_>,
+    total: u64,
+    suspects: impl IntoIterator<Item = u32>,
+) {
+    let is_small =
+        |&at: &u32| level.groups.get(at as usize).is_some_and(|group| (1..bounds.least).contains(&group.size));
+    let small: BTreeSet<u32> = suspects.into_iter().filter(is_small).collect();
+    if small.is_empty() {
         return;
     }
-    let merger = Merger::gather(graph, level, members).await;
-    let mut work = Work { level, bounds, total, merger };
-    let stranded = work.join_neighbours();
-    let left = work.bundle(stranded, |work, place| work.best_neighbour(place, |_| true));
-    let left = left.into_iter().filter(|&place| !work.join_to_be_divided(place)).collect();
-    let left = work.bundle(left, |_, _| None);
-    work.join_any_siblings(left);
+    let list = |level: &mut Level| {
+        let mut members: Members = small.iter().map(|&place| (place, level.members(place))).collect();
+        members.retain(|_, members| !members.iter().any(|vertex| bounds.pins.contains_key(vertex)));
+        Arc::new(members)
+    };
+    let members = level.edit(graph.comm, list).await;
+    let merge = |level: &mut Level, merger| {
+        let mut work = Work { level, bounds, total, merger };
+        let stranded = work.join_neighbours();
+        let left = work.bundle(stranded, |work, place| work.best_neighbour(place, |_| true));
+        let left = left.into_iter().filter(|&place| !work.join_to_be_divided(place)).collect();
+        let left = work.bundle(left, |_, _| None);
+        work.join_any_siblings(left);
+    };
+    Merger::run(graph, level, &members, merge).await;
 }
 
 struct Work<'a> {
@@ -74,7 +86,7 @@ impl Work<'_> {
 
     /// The neighbour under the same parent that costs least modularity, among those that are `allowed`.
     fn best_neighbour(&self, place: u32, allowed: impl Fn(u32) -> bool) -> Option<u32> {
-        let (group, mut best) = (self.level.groups[place as usize], Best { group: NONE, score: f64::NEG_INFINITY });
+        let (group, mut best) = (self.level.groups[place as usize], Best::new(NONE, f64::NEG_INFINITY, 0));
         let total = self.bounds.upper.map_or(self.total, |upper| upper.groups[group.parent as usize].volume);
         for (other, weight) in self.merger.neighbours(place) {
             if other != NONE && self.parent(other) == group.parent && allowed(other) {
@@ -82,7 +94,7 @@ impl Work<'_> {
                 best.offer(other, weight as f64 - expected, 0);
             }
         }
-        (best.group != NONE).then_some(best.group)
+        Some(best.group()).filter(|&group| group != NONE)
     }
 
     /// Returns the groups that have edges to others but found no room in any.

@@ -1,6 +1,7 @@
-//! A standing partition. Every worker holds the same copy, and makes the same changes in the same order.
+//! A standing partition. The workers of a process share one copy, which they [edit](Level::edit) together, and every
+//! process makes the same changes in the same order.
 
-use std::borrow::Cow;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
@@ -11,7 +12,6 @@ use crate::comm::communicator::Communicator;
 use crate::graph::changes::EdgeChange;
 use crate::graph::shard::Shard;
 use crate::model::prefetch;
-use crate::model::room::Room;
 
 /// The id of a group that has not been reported yet.
 pub(crate) const UNNAMED: u64 = u64::MAX;
@@ -88,10 +88,14 @@ impl Level {
         Self { labels, groups, free, squares, labelled, journal: Journal::default(), lists: None }
     }
 
-    /// A copy between two epochs.
-    pub fn copy(&self, room: &mut Room) -> Self {
-        let (labels, groups, free) = (room.copy(&self.labels), room.copy(&self.groups), self.free.clone());
-        Self { labels, groups, free, journal: Journal::default(), lists: None, ..*self }
+    /// Has one of the siblings make a `change`, which must read nothing that only one worker knows. If a snapshot or a
+    /// solve still holds the level, it is copied first.
+    pub async fn edit<R: Clone + Send + 'static>(
+        self: &mut Arc<Self>,
+        comm: &Communicator,
+        change: impl Fn(&mut Self) -> R,
+    ) -> R {
+        comm.edit(self, |level| change(Arc::make_mut(level))).await
     }
 
     #[inline(always)]
@@ -124,18 +128,24 @@ impl Level {
     }
 
     /// The labels with some vertices in the groups that the user has given them. Sizes and volumes leave those out.
-    pub fn with_given(&self, given: impl Iterator<Item = (u32, u64)>) -> Cow<'_, Self> {
-        let (mut level, mut places) = (Cow::Borrowed(self), None);
-        for (vertex, id) in given {
-            let Self { labels, groups, .. } = level.to_mut();
-            let place = *places.get_or_insert_with(|| self.places()).entry(id).or_insert_with(|| {
-                groups.push(Group { id, ..Group::default() });
-                groups.len() as u32 - 1
-            });
-            labels.resize(labels.len().max(vertex as usize + 1), NONE);
-            labels[vertex as usize] = place;
+    pub async fn with_given(self: &Arc<Self>, comm: &Communicator, given: &[(u32, u64)]) -> Arc<Self> {
+        if given.is_empty() {
+            return Arc::clone(self);
         }
-        level
+        comm.once(|| {
+            let (mut level, mut places) = (Self::clone(self), self.places());
+            let Self { labels, groups, .. } = &mut level;
+            for &(vertex, id) in given {
+                let place = *places.entry(id).or_insert_with(|| {
+                    groups.push(Group { id, ..Group::default() });
+                    groups.len() as u32 - 1
+                });
+                labels.resize(labels.len().max(vertex as usize + 1), NONE);
+                labels[vertex as usize] = place;
+            }
+            level
+        })
+        .await
     }
 
     /// The vertex's group at the start of the epoch.
@@ -201,12 +211,25 @@ impl Level {
     }
 
     /// Adds to the volume of a group, if it is one.
-    pub fn grow(&mut self, group: u32, volume: i64) {
+    fn grow(&mut self, group: u32, volume: i64) {
         if let Some(group) = self.groups.get_mut(group as usize) {
             self.squares -= u128::from(group.volume).pow(2);
             group.volume = group.volume.wrapping_add_signed(volume);
             self.squares += u128::from(group.volume).pow(2);
         }
+    }
+
+    /// Adds some changes to the volumes, and returns the growth of the edges inside groups.
+    pub fn grow_by(&mut self, changes: &[EdgeChange]) -> i64 {
+        changes.iter().flat_map(|change| change.ends).for_each(|vertex| self.prefetch(vertex));
+        let mut inside = 0;
+        for change in changes {
+            let [a, b] = change.ends.map(|vertex| self.label(vertex));
+            self.grow(a, change.growth());
+            self.grow(b, change.growth());
+            inside += change.growth() * i64::from(a == b && a != NONE);
+        }
+        inside
     }
 
     /// An empty group.
@@ -244,22 +267,28 @@ impl Level {
     }
 
     /// Makes each piece of a group a new group under the same parent.
-    pub async fn split_off(&mut self, graph: Live<'_>, pieces: Vec<Vec<u32>>) {
+    pub async fn split_off(self: &mut Arc<Self>, graph: Live<'_>, pieces: Vec<Vec<u32>>) {
         if pieces.is_empty() {
             return;
         }
-        let mut moves = Vec::new();
-        for piece in pieces {
-            let to = self.found(self.groups[self.label(piece[0]) as usize].parent);
-            let step = |vertex: u32| Some(Move { vertex, to, volume: graph.volume(graph.row_of(vertex)?) });
-            moves.extend(piece.into_iter().filter_map(step));
-        }
-        self.apply(graph.comm, moves, None).await;
+        let found = |level: &mut Self| {
+            Vec::from_iter(pieces.iter().map(|piece| level.found(level.groups[level.label(piece[0]) as usize].parent)))
+        };
+        let places = self.edit(graph.comm, found).await;
+        let steps = pieces.into_iter().zip(places).flat_map(|(piece, to)| piece.into_iter().map(move |at| (at, to)));
+        self.apply(graph.comm, steps.filter_map(|(vertex, to)| graph.move_of(vertex, to)).collect(), None).await;
     }
 
     /// Makes the moves of all workers, in the order of their vertices.
-    pub async fn apply(&mut self, comm: &Communicator, own: Vec<Move>, upper: Option<&Level>) {
-        let mut moves: Vec<Move> = comm.all_gather(own).await.iter().flat_map(|moves| moves.iter().copied()).collect();
+    pub async fn apply(self: &mut Arc<Self>, comm: &Communicator, own: Vec<Move>, upper: Option<&Level>) {
+        let all = comm.all_gather(own).await;
+        if all.iter().any(|moves| !moves.is_empty()) {
+            self.edit(comm, |level| level.make(all.iter().flat_map(|moves| moves.iter().copied()).collect(), upper))
+                .await;
+        }
+    }
+
+    fn make(&mut self, mut moves: Vec<Move>, upper: Option<&Level>) {
         moves.sort_unstable_by_key(|step| step.vertex);
         moves.iter().for_each(|step| self.prefetch(step.vertex));
         for Move { vertex, to, volume } in moves {

@@ -1,8 +1,8 @@
 //! The graph as the steps between solves read it.
 
 use super::NONE;
-use super::aggregate::Accumulator;
-use super::level::Level;
+use super::accumulator::Accumulator;
+use super::level::{Level, Move};
 use crate::comm::communicator::Communicator;
 use crate::graph::shard::Shard;
 use crate::graph::weights::Quantum;
@@ -24,6 +24,11 @@ impl Live<'_> {
     /// The weight of a row's arcs.
     pub fn volume(&self, row: u32) -> u64 {
         self.shard.volume(row, self.quantum)
+    }
+
+    /// The move of a vertex, if this worker holds it.
+    pub fn move_of(&self, vertex: u32, to: u32) -> Option<Move> {
+        Some(Move { vertex, to, volume: self.volume(self.row_of(vertex)?) })
     }
 
     /// Adds up a row's arcs by group, and returns their whole weight.

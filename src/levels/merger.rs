@@ -1,6 +1,7 @@
-//! Merges whole groups of a standing partition, one after another and alike on every worker.
+//! Merges whole groups of a standing partition, one after another and alike in every process.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
@@ -21,20 +22,30 @@ struct Joiner {
     links: Vec<(u32, u64)>,
 }
 
+/// The members of some groups.
+pub(super) type Members = BTreeMap<u32, Vec<u32>>;
+
 impl Merger {
-    /// Takes the members of each group. Costs O(their arcs).
-    pub async fn gather(graph: Live<'_>, level: &Level, members: BTreeMap<u32, Vec<u32>>) -> Self {
+    /// Edits a level with the merger of some of its groups. Costs O(their arcs), and the `work`.
+    pub async fn run(graph: Live<'_>, level: &mut Arc<Level>, members: &Members, work: impl Fn(&mut Level, Self)) {
         let mut own: Vec<[u64; 3]> = Vec::new();
-        for (&group, members) in &members {
+        for (&group, members) in members {
             let mut sums = BTreeMap::<u32, u64>::new();
             for (neighbour, weight) in members.iter().flat_map(|&vertex| graph.arcs_of(vertex)) {
                 *sums.entry(level.label(neighbour)).or_default() += weight;
             }
             own.extend(sums.into_iter().map(|(other, weight)| [group.into(), other.into(), weight]));
         }
-        let joiner = |(group, members)| (group, Joiner { members, links: Vec::new() });
-        let mut groups: BTreeMap<u32, Joiner> = members.into_iter().map(joiner).collect();
-        for &[group, other, weight] in graph.comm.all_gather(own).await.iter().flat_map(|links| links.iter()) {
+        let links = graph.comm.all_gather(own).await;
+        level.edit(graph.comm, |level| work(level, Self::new(members, &links))).await;
+    }
+
+    /// Each link is a group, another, and a weight between them.
+    fn new(members: &Members, links: &[Arc<Vec<[u64; 3]>>]) -> Self {
+        let joiner =
+            |(&group, members): (_, &Vec<u32>)| (group, Joiner { members: members.clone(), links: Vec::new() });
+        let mut groups: BTreeMap<u32, Joiner> = members.iter().map(joiner).collect();
+        for &[group, other, weight] in links.iter().flat_map(|links| links.iter()) {
             groups.entry(group as u32).or_default().links.push((other as u32, weight));
         }
         Self { groups, heirs: HashMap::default() }

@@ -3,12 +3,14 @@
 //! Takes a worker's [`Shard`](crate::graph::shard::Shard), and gives partitions with any number of groups, together
 //! with the nats that each saves. May use `model`, `graph`, `linalg` and `comm`.
 //!
-//! The arcs are spread over the workers, while each worker holds every node's label and every group's volume. All
-//! counts are integers, and nodes move in turns that a hash of their number fixes. So no result depends on the workers.
+//! The arcs are spread over the processes, and each process holds every node's label and every group's volume, once. In a
+//! solve its [lead](crate::comm::communicator::Communicator::lead) runs the code here, and shares each pass over the arcs
+//! out. All counts are integers, and nodes move in turns that a hash of their number fixes. So no result depends on the workers.
 //!
 //! | At a full solve | |
 //! |---|---|
-//! | [`network`], [`aggregate`] | The graph, and the graph of a partition's groups |
+//! | [`network`], [`arcs`], [`aggregate`] | The graph, and the graph of a partition's groups |
+//! | [`accumulator`], [`assignment`] | A row's weight into each group, and the best of those |
 //! | [`moving`], [`leiden`], [`multilevel`] | Modularity at one resolution |
 //! | [`description`], [`measured`], [`confidence`] | The saving of a partition, and how sure its labels are |
 //! | [`search`] | The level that the evidence supports |
@@ -26,7 +28,10 @@
 //! | [`census`] | The edges inside and between groups |
 //! | [`resample`], [`block_moves`] | The graph with random weights, and its groups |
 
+pub(crate) mod accumulator;
 pub(crate) mod aggregate;
+pub(crate) mod arcs;
+mod assignment;
 mod block_moves;
 pub(crate) mod census;
 pub(crate) mod components;

@@ -21,7 +21,7 @@ const LEIDEN_ITERATIONS: usize = 2;
 /// One level of the hierarchy: the group of each node of the level before, and the network of those groups.
 pub(super) struct Contraction {
     groups: Vec<u32>,
-    pub network: Network<'static>,
+    pub network: Network,
     /// The one at which the groups formed.
     resolution: f64,
 }

@@ -3,12 +3,13 @@
 //! Each edge's weight is multiplied by an exponential draw of mean 1. Unlike dropping edges, that keeps every vertex and
 //! every component.
 
+use super::arcs::Arcs;
 use super::block_moves::move_by_block_model;
 use super::count::{divide_until, merge_down, merge_while_saving};
 use super::description::Saving;
 use super::measured::{Measured, Scored, resolution_of};
 use super::multilevel::{Freedom, improve, maximise};
-use super::network::{Arcs, Network, Nodes, Setup};
+use super::network::{Network, Nodes, Setup};
 use crate::linalg::scramble;
 
 /// The least mean of the resampled weights, which are integers. Rounding then changes a draw by under 1% of the mean.
@@ -108,15 +109,20 @@ fn hold_islands(groups: &mut Nodes) -> usize {
 
 async fn resampled<'a>(Measured { comm, network, pins, .. }: &Measured<'a>, draw: u64) -> Measured<'a> {
     let scale = (WEIGHT_STEPS * network.arc_count as f64 / network.total.max(1) as f64).max(1.0);
-    let mut arcs = Arcs::default();
-    let mut words = Vec::new();
-    for row in &network.arcs.rows {
-        network.arcs.each(row, |target, weight| {
-            let drawn = scale * weight as f64 * exponential(draw, row.node, target);
-            words.push([target, ((drawn + 0.5) as u32).max(1)]);
-        });
-        arcs.push(row.node, words.drain(..));
-    }
+    let parts = network.map_rows(&network.arcs.rows, |rows| {
+        let (mut arcs, mut words) = (Arcs::default(), Vec::new());
+        for row in rows {
+            words.clear();
+            network.arcs.each(row, |target, weight| {
+                let drawn = scale * weight as f64 * exponential(draw, row.node, target);
+                words.push([target, ((drawn + 0.5) as u32).max(1)]);
+            });
+            arcs.push(row.node, &words);
+        }
+        // A copy has no room to spare.
+        arcs.clone()
+    });
+    let arcs = Arcs::join(parts);
     let setup = Setup { seed: draw as u32, ..network.setup };
     Measured::new(comm, Network::of_vertices(comm, network.nodes.len(), arcs, network.whole, setup).await, pins).await
 }

@@ -94,7 +94,7 @@ impl Searches {
         Self { all, united: Forest::new(starts.len()), reached, progress, loose: Vec::new() }
     }
 
-    fn finder(&mut self, vertex: u32) -> Option<u32> {
+    fn finder(&self, vertex: u32) -> Option<u32> {
         self.reached.get(&vertex).map(|&search| self.united.find(search))
     }
 
@@ -157,7 +157,7 @@ impl Searches {
         movers
     }
 
-    fn into_loose_pieces(mut self) -> Vec<Vec<u32>> {
+    fn into_loose_pieces(self) -> Vec<Vec<u32>> {
         let mut pieces: BTreeMap<u32, Vec<u32>> = self.loose.iter().map(|&search| (search, Vec::new())).collect();
         if !pieces.is_empty() {
             for (vertex, search) in self.reached {

@@ -8,22 +8,22 @@ use super::description::Saving;
 use super::live::Live;
 use super::measured::Measured;
 use super::moving::{Objective, move_nodes};
-use super::network::{Network, Setup};
+use super::network::Setup;
 use super::search::search;
 use super::splits::loose_pieces;
 use crate::comm::communicator::Communicator;
 use crate::graph::shard::Shard;
 use crate::graph::weights::Quantum;
 use crate::model::tuning::{Limits, Tuning};
-use crate::testing::{Edge, alone, on_workers, planted, shard};
+use crate::testing::{Edge, alone, on_cluster, planted, shard};
 
 /// Under these every network is dealt out to the workers, and counts as huge.
 const DISTRIBUTED: Limits = Limits { small: 0, large: 0, huge: 0 };
 
-async fn measured<'a>(comm: &'a Communicator, shard: &'a Shard, limits: Limits) -> Measured<'a> {
+async fn measured<'a>(comm: &'a Communicator, shard: &Shard, limits: Limits) -> Measured<'a> {
     let (setup, quantum) = (Setup { seed: 1, tuning: Tuning { limits, without: None } }, Quantum::ONE);
     let weights = (!shard.weights().is_empty()).then_some(quantum);
-    Measured::new(comm, Network::of_shard(comm, shard, weights, setup).await, &[]).await
+    Measured::of_shard(comm, shard, weights, setup, &[]).await
 }
 
 /// The weight of each ordered pair, and what chance expects for it.
@@ -64,7 +64,7 @@ fn the_saving_is_the_poisson_likelihood_of_every_pair_less_the_cost_of_the_label
         let gain = pairs.iter().map(term).sum::<f64>() / 2.0 / dispersion;
         let cost = labels.iter().map(|label| -share(label).ln()).sum::<f64>() + 3.0 * (edges.len() as f64).ln() / 2.0;
 
-        for saving in on_workers(2, async |comm| {
+        for saving in on_cluster(2, 1, async |comm| {
             measured(comm, &shard(comm, &edges), DISTRIBUTED).await.score(labels.clone(), 1.0).await.saving
         }) {
             assert!(
@@ -109,7 +109,7 @@ fn local_moving_ends_where_no_single_move_raises_modularity() {
 fn a_contracted_network_keeps_the_modularity_of_any_coarser_partition() {
     let (edges, fine) = (planted(90, 3, 700, 50), Vec::from_iter((0..90).map(|vertex| vertex % 9)));
     let expected = modularity(&edges, &Vec::from_iter(fine.iter().map(|group| group % 3)));
-    for found in on_workers(3, async |comm| {
+    for found in on_cluster(3, 1, async |comm| {
         let shard = shard(comm, &edges);
         let graph = measured(comm, &shard, DISTRIBUTED).await;
         let contracted = aggregate(comm, &graph.network, &fine, 9).await;
@@ -122,13 +122,14 @@ fn a_contracted_network_keeps_the_modularity_of_any_coarser_partition() {
 #[test]
 fn a_search_that_is_dealt_out_finds_the_planted_groups_alike_on_any_number_of_workers() {
     let edges = planted(600, 20, 4500, 85);
-    let labels = |workers| {
-        on_workers(workers, async |comm| {
-            search(&measured(comm, &shard(comm, &edges), DISTRIBUTED).await, None).await.scored.labels
+    let labels = |(processes, threads)| {
+        on_cluster(processes, threads, async |comm| {
+            let graph = measured(comm, &shard(comm, &edges), DISTRIBUTED).await;
+            comm.lead(async || search(&graph, None).await.scored.labels).await
         })
     };
     let expected = Vec::from_iter((0..600).map(|vertex| vertex % 20));
-    assert!([1, 2, 5].into_iter().flat_map(labels).all(|labels| labels == expected));
+    assert!([(1, 1), (1, 3), (5, 1), (2, 2)].into_iter().flat_map(labels).all(|labels| labels == expected));
 }
 
 #[test]
@@ -137,7 +138,7 @@ fn the_loose_pieces_are_all_components_of_a_group_but_its_largest() {
     let edges = planted(400, 2, 330, 80);
     let starts = Vec::from_iter(BTreeSet::from_iter(edges.iter().flat_map(|edge| [edge.0, edge.1])));
     let size_of = |group: u32| starts.iter().filter(|&vertex| vertex % 2 == group).count() as u64;
-    for (roots, pieces) in on_workers(3, async |comm| {
+    for (roots, pieces) in on_cluster(3, 1, async |comm| {
         let shard = shard(comm, &edges);
         let (graph, labels) =
             (measured(comm, &shard, DISTRIBUTED).await, Vec::from_iter((0..400).map(|vertex| vertex % 2)));

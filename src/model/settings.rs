@@ -319,6 +319,11 @@ impl Analysis {
         self.groups.or(self.max_groups)
     }
 
+    /// Whether the evidence chooses the groups, rather than an option.
+    pub fn is_free(&self) -> bool {
+        self.resolution.is_none() && self.groups.is_none()
+    }
+
     /// The age at which an occurrence expires, if it does.
     pub fn lifetime(&self) -> Option<f64> {
         lifetime(self.window, self.half_life)

@@ -20,7 +20,8 @@ use super::alarm::{Alarm, Failure};
 use super::links::Network;
 use super::pipeline::progress::{GLANCE, Monitor, Progress};
 use crate::comm::message::Message;
-use crate::comm::stealing::StealingGroup;
+use crate::comm::stealing;
+use crate::comm::team::Team;
 use crate::comm::threads::Mailboxes;
 use crate::dataflow::command::{Command, Reply};
 use crate::dataflow::pace::Pace;
@@ -81,22 +82,21 @@ impl WorkerPool {
         let desk = Mutex::new(leads.then_some(Desk { commands: command_queue, replies: reply_queue }));
         // Waking a thread costs more than most rounds do, so workers spin a little first, unless they share cores. A lone
         // worker in a cluster has no sibling to help, and waits for the network.
-        let crowded = network.is_some() && threads == 1
-            || std::thread::available_parallelism().is_ok_and(|cores| threads > cores.get());
+        let team = Team::new(threads);
+        let crowded = network.is_some() && threads == 1 || team.is_crowded();
         let config = WorkerConfig::default().idle_spin(Duration::from_micros(if crowded { 5 } else { 100 }));
         let spin = Duration::from_millis(if crowded { 0 } else { 10 });
-        let team = (threads > 1 && !crowded).then(|| StealingGroup::new(threads));
         let monitor = Monitor::default();
         let watcher = watcher.or_else(|| Some(monitor.watcher()));
-        let (mailboxes, pace) = (Arc::new(Mailboxes::new(threads, team.is_some())), Arc::<Pace>::default());
+        let (mailboxes, pace) = (Arc::new(Mailboxes::new(&team)), Arc::<Pace>::default());
         let hosting =
-            Hosting { threads, spin, watcher, delivery: Delivery::Collected, mailboxes, pace: Arc::clone(&pace) };
+            Hosting { team, spin, watcher, delivery: Delivery::Collected, mailboxes, pace: Arc::clone(&pace) };
         let (settings, shared_alarm) = (settings.clone(), Arc::clone(&alarm));
         let body = move |allocator: Allocator| {
             let (alarm, first) = (&shared_alarm, allocator.index() == 0);
             let desk = desk.lock().ok().filter(|_| first).and_then(|mut desk| desk.take());
             alarm.wake_me();
-            team.iter().for_each(|team| team.join(allocator.index() % threads));
+            stealing::join(&hosting.team, allocator.index() % threads);
             // Outside the guarded part: dropping a worker while unwinding would poison timely's queues.
             let mut worker = Worker::new(config.clone(), allocator, Some(Instant::now()));
             let work = AssertUnwindSafe(|| work(&mut worker, desk.as_ref(), alarm, &settings, hosting.clone()));

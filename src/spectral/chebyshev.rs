@@ -3,7 +3,8 @@
 
 use nalgebra::DMatrix;
 
-use crate::comm::communicator::{Communicator, add_up};
+use crate::comm::collectives::add_up;
+use crate::comm::communicator::Communicator;
 use crate::graph::csr::Csr;
 use crate::linalg::block::Block;
 use crate::linalg::ritz;
@@ -28,7 +29,7 @@ pub(crate) async fn solve(
     let start: Block = random_block(rows, width, analysis.seed);
     let volume = comm.sum(column_sums(rows, &start, |_, degree| degree)).await[0];
     let largest = rows.iter().map(|(_, arcs)| f64::from(rows.strength(arcs))).fold(0.0, f64::max);
-    let largest = comm.all_gather_value(&largest).await.into_iter().fold(0.0, f64::max);
+    let largest = comm.all_gather(vec![largest]).await.iter().map(|own| own[0]).fold(0.0, f64::max);
     let vertices = comm.total(rows.len() as u64).await as f64;
     let operator = Classical::new(analysis.operator, radius, volume);
     let floor = operator.floor(largest);

@@ -16,7 +16,8 @@ use super::outliers::{Context, Outliers};
 use super::plan::{Leg, Planner};
 use super::request::{Eigen, Goal, Request, Start, affordable_width};
 use super::step::{Form, NonBacktracking, Recurrence};
-use crate::comm::communicator::{Communicator, add_up};
+use crate::comm::collectives::add_up;
+use crate::comm::communicator::Communicator;
 use crate::graph::csr::Csr;
 use crate::linalg::half::{Half, Scalar};
 

@@ -1,6 +1,7 @@
 //! How much of each group comes back when the graph is resampled and clustered again.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::matching::Contingency;
 use crate::communities::state::{Hierarchy, Source};
@@ -12,12 +13,12 @@ use crate::levels::least_size::{Bounds, enforce};
 use crate::levels::level::{Group, Level};
 use crate::levels::live::Live;
 use crate::levels::measured::{Measured, Scored};
-use crate::levels::network::{Network, Nodes, Setup, expand};
+use crate::levels::network::{Nodes, Setup, expand, vertex_numbers};
 use crate::levels::resample::{Recipe, Standing, cluster_resample};
 use crate::linalg::scramble;
 use crate::model::settings::Analysis;
 
-/// The same on every worker, and empty where nothing was resampled.
+/// Empty but on worker 0, and where nothing was resampled.
 #[derive(Debug, Default)]
 pub(crate) struct Stability {
     /// By vertex, the share of the resamples in which it stayed with its community. NaN without a community.
@@ -41,18 +42,20 @@ pub(super) async fn stability(
     }
     comm.begin("resampling");
     comm.progress("resampling", 0, resamples);
-    comm.holds_stage.set(true);
-    let network = Network::of_shard(comm, shard, analysis.weighted.then_some(quantum), Setup::of(analysis)).await;
-    let pins = pins_of(hierarchy, &network.nodes);
-    let resampler = Resampler::new(graph, analysis, hierarchy, Measured::new(comm, network, &pins).await).await;
+    comm.station.holds_stage.set(true);
+    let pins = pins_of(graph, hierarchy).await;
+    let top = Measured::of_shard(comm, shard, analysis.weighted.then_some(quantum), Setup::of(analysis), &pins).await;
+    let resampler = Resampler::new(graph, analysis, hierarchy, top).await;
 
-    let mut stays = vec![0u32; levels[0].labels.len()];
-    let mut indices: Vec<Vec<f64>> = levels.iter().map(|level| vec![0.0; level.groups.len()]).collect();
+    let tallied = if comm.partition.index == 0 { &levels[..] } else { &[] };
+    let mut stays = vec![0u32; tallied.first().map_or(0, |top| top.labels.len())];
+    let mut indices: Vec<Vec<f64>> = tallied.iter().map(|level| vec![0.0; level.groups.len()]).collect();
     for resample in 0..resamples {
         let draw = scramble(!analysis.seed, resample as u64);
         for depth in untested..levels.len() {
             let found = resampler.groups_at(depth, draw).await;
-            let table = Contingency::new(&levels[depth], &found);
+            let Some(level) = tallied.get(depth) else { continue };
+            let table = Contingency::new(level, &found.labels);
             indices[depth].iter_mut().zip(table.best_matches()).for_each(|(sum, index)| *sum += index);
             if depth == 0 {
                 table.stayers().for_each(|vertex| stays[vertex] += 1);
@@ -60,7 +63,7 @@ pub(super) async fn stability(
         }
         comm.progress("resampling", resample + 1, resamples);
     }
-    comm.holds_stage.set(false);
+    comm.station.holds_stage.set(false);
 
     let share = |(&stays, &label): (&u32, &u32)| {
         if label == NONE || untested > 0 { f32::NAN } else { stays as f32 / resamples as f32 }
@@ -75,12 +78,16 @@ pub(super) async fn stability(
 }
 
 /// See [`Measured::pins`].
-fn pins_of(Hierarchy { pins, levels, .. }: &Hierarchy, vertices: &Nodes) -> Vec<u32> {
-    let mut labels = vec![NONE; if pins.is_empty() { 0 } else { vertices.len() }];
-    for &vertex in pins.keys().filter(|&&vertex| vertices.sizes.get(vertex as usize) == Some(&1)) {
-        labels[vertex as usize] = levels[0].label(vertex);
-    }
-    labels
+async fn pins_of(graph: Live<'_>, Hierarchy { pins, levels, .. }: &Hierarchy) -> Arc<Vec<u32>> {
+    let has_edges = |&vertex: &u32| graph.row_of(vertex).is_some_and(|row| graph.shard.degree(row) > 0);
+    let present = graph.comm.all_gather(Vec::from_iter(pins.keys().copied().filter(has_edges))).await;
+    let numbers = if pins.is_empty() { 0 } else { vertex_numbers(graph.comm, graph.shard).await };
+    let numbered = || {
+        let mut labels = vec![NONE; numbers];
+        present.iter().flat_map(|list| list.iter()).for_each(|&at| labels[at as usize] = levels[0].label(at));
+        labels
+    };
+    graph.comm.once(numbered).await
 }
 
 /// Clusters resamples in the way that made the standing hierarchy.
@@ -91,22 +98,24 @@ struct Resampler<'a> {
     /// The graph that the communities rest on.
     top: Measured<'a>,
     /// The vertices, with their volumes in the hierarchy's quantum.
-    vertices: Nodes,
+    vertices: Arc<Nodes>,
     /// The communities, if the spectrum has made them.
-    block_model: Option<Scored>,
+    block_model: Option<Arc<Scored>>,
 }
 
 impl<'a> Resampler<'a> {
     async fn new(graph: Live<'a>, analysis: &'a Analysis, hierarchy: &'a Hierarchy, mut top: Measured<'a>) -> Self {
-        let (vertices, labels) = (top.network.nodes.clone(), top.fitted(&hierarchy.levels[0].labels));
-        let mut block_model = None;
+        let (comm, mut block_model) = (graph.comm, None);
+        let vertices = comm.once(|| top.network.nodes.clone()).await;
+        let score = async |on: &Measured<'_>| {
+            comm.lead(async || Arc::new(on.score(on.fitted(&hierarchy.levels[0].labels), 1.0).await)).await
+        };
         if matches!(hierarchy.source, Source::Beliefs(_) | Source::Eigenvectors) {
-            let standing = block_model.insert(top.score(labels.clone(), 1.0).await);
+            let standing = block_model.insert(score(&top).await);
             // Beliefs learn what a weight means, which may be nothing.
             if analysis.weighted && graph.quantum != Quantum::EDGES {
-                let network = Network::of_shard(graph.comm, graph.shard, None, top.network.setup).await;
-                let edges = Measured::new(graph.comm, network, top.pins).await;
-                let on_edges = edges.score(labels, 1.0).await;
+                let edges = Measured::of_shard(comm, graph.shard, None, top.network.setup, top.pins).await;
+                let on_edges = score(&edges).await;
                 if on_edges.saving.gain > standing.saving.gain {
                     *standing = on_edges;
                     top = edges;
@@ -116,17 +125,18 @@ impl<'a> Resampler<'a> {
         Self { graph, analysis, hierarchy, top, vertices, block_model }
     }
 
-    /// By vertex, its group on a level of one resample.
-    async fn groups_at(&self, depth: usize, draw: u64) -> Vec<u32> {
-        let upper = depth.checked_sub(1).map(|above| &self.hierarchy.levels[above]);
-        let (labels, parents) = match upper {
-            None => self.communities(draw).await,
+    /// A level of one resample.
+    async fn groups_at(&self, depth: usize, draw: u64) -> Arc<Level> {
+        let upper = depth.checked_sub(1).map(|above| &*self.hierarchy.levels[above]);
+        let mut level = match upper {
+            None => self.graph.comm.lead(async || Arc::new(self.level_of(self.communities(draw).await))).await,
             Some(upper) => self.groups_within(upper, &self.hierarchy.levels[depth], draw).await,
         };
-        self.held_to_least_size(labels, parents, upper).await
+        self.hold_to_least_size(&mut level, upper).await;
+        level
     }
 
-    /// The labels, and no parent for each group.
+    /// The labels, and no parent for each group. Only a lead calls it.
     async fn communities(&self, draw: u64) -> (Vec<u32>, Vec<u32>) {
         let Self { analysis, hierarchy, top, block_model, .. } = self;
         let standing = match (&hierarchy.source, block_model) {
@@ -137,15 +147,15 @@ impl<'a> Resampler<'a> {
             // These communities are the components, which no resample changes.
             _ => return (top.fitted(&hierarchy.levels[0].labels), vec![NONE; hierarchy.levels[0].groups.len()]),
         };
-        let is_free = analysis.resolution.is_none() && analysis.groups.is_none();
-        let recipe = Recipe { standing, is_free, groups: analysis.groups, most: analysis.most_groups() };
+        let recipe =
+            Recipe { standing, is_free: analysis.is_free(), groups: analysis.groups, most: analysis.most_groups() };
         let found = cluster_resample(top, recipe, draw).await;
         (found.labels, vec![NONE; found.groups.len()])
     }
 
-    /// The labels, and each group's parent. Every standing group that is divided is resampled as a graph of its own, at
+    /// Every standing group that is divided is resampled as a graph of its own, at
     /// the resolution of its division.
-    async fn groups_within(&self, upper: &Level, level: &Level, draw: u64) -> (Vec<u32>, Vec<u32>) {
+    async fn groups_within(&self, upper: &Level, level: &Level, draw: u64) -> Arc<Level> {
         let parent = |(group, place): (&Group, u32)| {
             let forced = self.analysis.max_size.is_some_and(|most| group.size > most as u64);
             let parent = Parent { group: place, past: Past::Divided(group.resolution), forced, least: 0 };
@@ -165,34 +175,42 @@ impl<'a> Resampler<'a> {
             let recipe = Recipe { standing, is_free: !parent.forced, groups: None, most: None };
             Some(cluster_resample(graph, recipe, draw).await)
         };
-        let members = upper.scan_for_members(&Vec::from_iter(divided.iter().map(|parent| parent.group)));
-        let partitioned = Partitioned { graph: self.graph, labels: &upper.labels, members };
-        let (mut labels, mut parents) = (vec![NONE; self.vertices.len()], Vec::new());
-        for division in divide_by(partitioned, &divided, Setup::of(self.analysis), search).await {
-            let first = parents.len() as u32;
-            for (&vertex, &piece) in division.members.iter().zip(&division.pieces) {
-                // A member may have lost its last edge to an update that no commit has reported yet.
-                if let Some(label) = labels.get_mut(vertex as usize) {
-                    *label = first + piece;
-                    parents.resize(parents.len().max(*label as usize + 1), division.group);
+        let (comm, groups) = (self.graph.comm, Vec::from_iter(divided.iter().map(|parent| parent.group)));
+        let members = comm.once(|| upper.scan_for_members(&groups)).await;
+        let partitioned = Partitioned { graph: self.graph, labels: &upper.labels, members: &members };
+        let divisions = divide_by(partitioned, &divided, Setup::of(self.analysis), search).await;
+        comm.once(|| {
+            let (mut labels, mut parents) = (vec![NONE; self.vertices.len()], Vec::new());
+            for division in divisions.iter() {
+                let first = parents.len() as u32;
+                for (&vertex, &piece) in members[division.rank].iter().zip(&division.pieces) {
+                    // A member may have lost its last edge to an update that no commit has reported yet.
+                    if let Some(label) = labels.get_mut(vertex as usize) {
+                        *label = first + piece;
+                        parents.resize(parents.len().max(*label as usize + 1), groups[division.rank]);
+                    }
                 }
             }
-        }
-        (labels, parents)
+            self.level_of((labels, parents))
+        })
+        .await
     }
 
-    async fn held_to_least_size(&self, labels: Vec<u32>, parents: Vec<u32>, upper: Option<&Level>) -> Vec<u32> {
-        let Some(least) = self.analysis.min_size else { return labels };
+    /// That of some labels, and of each group's parent.
+    fn level_of(&self, (labels, parents): (Vec<u32>, Vec<u32>)) -> Level {
         let Nodes { sizes, volumes, .. } = group_nodes(&self.vertices, &labels, parents.len());
         let group =
             |at: usize| Group { size: sizes[at].into(), volume: volumes[at], parent: parents[at], ..Group::default() };
-        let mut level = Level::new(labels, (0..parents.len()).map(group).collect(), Vec::new());
+        Level::new(labels, (0..parents.len()).map(group).collect(), Vec::new())
+    }
+
+    async fn hold_to_least_size(&self, level: &mut Arc<Level>, upper: Option<&Level>) {
+        let Some(least) = self.analysis.min_size else { return };
         let (most, pins) = match upper {
             None => (None, &self.hierarchy.pins),
             Some(_) => (self.analysis.max_size, &Default::default()),
         };
         let bounds = Bounds { least: least as u64, most: most.map_or(u64::MAX, |most| most as u64), upper, pins };
-        enforce(self.graph, &mut level, bounds, self.hierarchy.total, (0..parents.len() as u32).collect()).await;
-        level.labels
+        enforce(self.graph, level, bounds, self.hierarchy.total, 0..level.groups.len() as u32).await;
     }
 }

@@ -4,7 +4,8 @@
 //! unequal partners. The backbone is free of those differences, and of any heavy tail.
 
 use crate::comm::communicator::Communicator;
-use crate::levels::network::{Arcs, Network, Row};
+use crate::levels::arcs::{Arcs, Row};
+use crate::levels::network::Network;
 
 /// The backbone holds at most one edge in so many: enough to stay connected, and few enough to leave most edges between
 /// two or three groups out.
@@ -14,7 +15,7 @@ const THINNING: u64 = 3;
 const IGNORED_BITS: u32 = 18;
 
 /// The backbone of a network of vertices, as a graph without weights.
-pub(super) async fn backbone(network: &Network<'_>, comm: &Communicator) -> Network<'static> {
+pub(super) async fn backbone(network: &Network, comm: &Communicator) -> Network {
     let (Network { nodes, arcs, whole, .. }, total) = (network, network.total as f32);
     let rank = |row: &Row, target: u32, weight: u64| {
         let strengths = nodes.volumes[row.node as usize] as f32 * nodes.volumes[target as usize] as f32;
@@ -22,25 +23,22 @@ pub(super) async fn backbone(network: &Network<'_>, comm: &Communicator) -> Netw
     };
     let mut counts = vec![0u64; 1 << (31 - IGNORED_BITS)];
     arcs.rows.iter().for_each(|row| arcs.each(row, |target, weight| counts[rank(row, target, weight)] += 1));
-    let counts = if *whole { counts } else { comm.all_reduce(counts).await };
+    let counts = comm.all_reduce_unless(*whole, counts).await;
     let mut taken = 0;
     let highest_left_out = counts.iter().rposition(|count| {
         taken += count;
         taken > network.arc_count / THINNING
     });
 
-    let (mut rows, mut targets) = (Vec::new(), Vec::new());
+    let (mut kept, mut targets) = (Arcs::default(), Vec::new());
     for row in &arcs.rows {
-        let start = targets.len();
+        targets.clear();
         arcs.each(row, |target, weight| {
             targets.extend((Some(rank(row, target, weight)) > highest_left_out).then_some(target));
         });
-        rows.extend((targets.len() > start).then(|| Row {
-            node: row.node,
-            degree: (targets.len() - start) as u32,
-            start,
-        }));
+        if !targets.is_empty() {
+            kept.push_plain(row.node, &targets);
+        }
     }
-    let kept = Arcs { rows, targets: targets.into(), ..Arcs::default() };
     Network::of_vertices(comm, nodes.len(), kept, *whole, network.setup).await
 }

@@ -12,8 +12,6 @@ use crate::beliefs::rule::Member;
 use crate::communities::state::Source;
 use crate::graph::csr::NO_GROUP;
 use crate::levels::NONE;
-use crate::levels::network::Nodes;
-use crate::model::prefetch;
 use crate::model::settings::MOST_SPECTRAL_GROUPS;
 use crate::model::tuning::Special;
 use crate::spectral::frozen::Frozen;
@@ -69,7 +67,7 @@ pub(super) async fn from_seeds(problem: &Problem<'_>, mut seeds: Seeds) -> Optio
 
     comm.begin("counting");
     let mut labels = replicate(problem, rows.homes.iter().map(|&home| beliefs.members[home as usize].group)).await;
-    let count = Islands::of(problem, &labels, modelled).await.set_apart(&mut labels).await;
+    let count = Islands::of(problem, &labels, modelled).await.set_apart(problem, &mut labels).await;
     let mut confidences = vec![-1.0; shard.rows()];
     for (row, member) in (0..).zip(&mut beliefs.members).filter(|(row, _)| shard.degree(*row) > 0) {
         let label = labels[comm.partition.vertex(row) as usize];
@@ -82,7 +80,7 @@ pub(super) async fn from_seeds(problem: &Problem<'_>, mut seeds: Seeds) -> Optio
         }
     }
     beliefs.balance = Balance::of(graph, &beliefs.members, modelled).await;
-    let groups = count_frozen(problem, &labels, count).await;
+    let groups = problem.count_groups(&labels, count).await;
     let candidate = Candidate::new(Source::Beliefs(beliefs), labels, groups, problem.quantum(Reading::Weights));
     let is_enough = candidate.count() >= analysis.groups.unwrap_or(0).max(2);
     let is_favoured = !problem.incumbent.is_of_moves();
@@ -99,28 +97,4 @@ pub(super) async fn from_seeds(problem: &Problem<'_>, mut seeds: Seeds) -> Optio
 fn parts_the_sides(problem: &Problem<'_>, candidate: &Candidate) -> bool {
     let is_asked_for = problem.analysis.groups.is_some() || !problem.pins.is_empty();
     problem.is_bipartite && problem.uses(Special::Bipartite) && candidate.is_disassortative() && !is_asked_for
-}
-
-/// Counts the groups from the frozen rows. Their arcs lie in order, and no network has to be made.
-async fn count_frozen(problem: &Problem<'_>, labels: &[u32], count: usize) -> Nodes {
-    let (Frozen { shard, rows, .. }, quantum) = (problem.graph, problem.quantum(Reading::Weights));
-    let (neighbours, mut sums) = (shard.neighbours(), vec![[0; 3]; count]);
-    let ask = |vertex: Option<&u32>| _ = vertex.inspect(|&&at| prefetch(labels.as_ptr().wrapping_add(at as usize)));
-    for (row, arcs) in rows.iter() {
-        ask(rows.vertices.get(row + 16));
-        let (label, mut volume, mut inside) = (labels[rows.vertices[row] as usize], 0, 0);
-        for arc in arcs {
-            ask(neighbours.get(arc + 64));
-            let weight = if rows.weighted { quantum.count(shard.weight(arc)).into() } else { 1 };
-            volume += weight;
-            inside += weight * u64::from(labels[neighbours[arc] as usize] == label);
-        }
-        if let Some(sums) = sums.get_mut(label as usize) {
-            *sums = [sums[0] + 1, sums[1] + volume, sums[2] + inside];
-        }
-    }
-    let sums = problem.comm.all_reduce(sums.into_flattened()).await;
-    let column = |at: usize| sums.iter().skip(at).step_by(3).copied();
-    let sizes = column(0).map(|size| size as u32).collect();
-    Nodes { sizes, volumes: column(1).collect(), inside: column(2).collect(), pinned: Vec::new() }
 }

@@ -1,10 +1,11 @@
 //! A partition that could become the top level.
 
+use std::sync::Arc;
+
 use crate::communities::state::Source;
 use crate::graph::shard::Messages;
 use crate::graph::weights::Quantum;
 use crate::levels::network::Nodes;
-use crate::linalg::exact::Exact;
 
 /// What the spectrum says for a candidate's groups.
 #[derive(Clone, Copy, PartialEq)]
@@ -19,14 +20,14 @@ pub(crate) enum Support {
 pub(crate) struct Candidate {
     /// What would keep it up between solves.
     pub source: Source,
-    pub labels: Vec<u32>,
+    pub labels: Arc<Vec<u32>>,
     /// Their weights count in the `quantum`.
-    pub groups: Nodes,
+    pub groups: Arc<Nodes>,
     pub quantum: Quantum,
     /// By row of the shard, for the vertices without a belief. Below zero, or missing, where there is none.
     pub confidences: Vec<f32>,
-    /// Under local moving, the number of this worker's labels that the model expects to be wrong.
-    pub doubt: Exact,
+    /// Under local moving, the number of labels that the model expects to be wrong.
+    pub doubt: f64,
     /// Whether the cap on groups has kept it from having more.
     pub capped: bool,
     /// Whether it continues the incumbent, and so gets the bonus.
@@ -38,14 +39,14 @@ pub(crate) struct Candidate {
 }
 
 impl Candidate {
-    pub fn new(source: Source, labels: Vec<u32>, groups: Nodes, quantum: Quantum) -> Self {
+    pub fn new(source: Source, labels: Arc<Vec<u32>>, groups: Arc<Nodes>, quantum: Quantum) -> Self {
         Self {
             source,
             labels,
             groups,
             quantum,
             confidences: Vec::new(),
-            doubt: Exact::default(),
+            doubt: 0.0,
             capped: false,
             is_favoured: false,
             support: Support::None,
@@ -65,7 +66,7 @@ impl Candidate {
 
     /// Whether some group has fewer edges inside than chance would put there.
     pub fn is_disassortative(&self) -> bool {
-        let Nodes { volumes, inside, .. } = &self.groups;
+        let Nodes { volumes, inside, .. } = &*self.groups;
         let total = volumes.iter().sum::<u64>() as f64;
         volumes.iter().zip(inside).any(|(&volume, &inside)| (inside as f64) < (volume as f64).powi(2) / total)
     }

@@ -11,6 +11,7 @@ use crate::communities::state::Source;
 use crate::graph::shard::Messages;
 use crate::levels::aggregate::count_groups;
 use crate::levels::description::{Saving, is_made_of_cliques};
+use crate::levels::measured::Measured;
 use crate::model::tuning::Special;
 
 pub(super) struct Contest<'a, 'b> {
@@ -114,11 +115,16 @@ async fn of_labels(problem: &Problem<'_>, Candidate { labels, groups, quantum, .
         let counted = if reading != Reading::Backbone && problem.quantum(reading) == *quantum {
             groups
         } else {
-            &count_groups(problem.comm, &graph.network, labels, groups.len()).await
+            let count =
+                async |graph: &Measured<'_>| count_groups(graph.comm, &graph.network, labels, groups.len()).await;
+            &problem.by_lead(reading, count).await
         };
         // A candidate is not charged for naming islands, or the one that leaves them without a label would win by that.
-        let kept = graph.length.without_costly_islands(counted);
-        best = best.max(graph.length.saving(if kept.present().count() > 1 { &kept } else { counted }));
+        let saving = || {
+            let kept = graph.length.without_costly_islands(counted);
+            graph.length.saving(if kept.present().count() > 1 { &kept } else { counted })
+        };
+        best = best.max(*problem.comm.once(saving).await);
         is_of_cliques |= reading == problem.plain_reading() && is_made_of_cliques(counted);
     }
     (best, is_of_cliques && problem.uses(Special::Cliques))

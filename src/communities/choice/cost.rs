@@ -64,7 +64,7 @@ pub(super) fn may_be_hidden_by_weights(problem: &Problem<'_>, search: &Search, c
 }
 
 /// Whether local moving leads with the groups of a block model, and is in doubt about some of their members.
-pub(super) async fn may_gain_by_polish(
+pub(super) fn may_gain_by_polish(
     problem: &Problem<'_>,
     guide: &Guide<'_>,
     search: &Search,
@@ -72,9 +72,7 @@ pub(super) async fn may_gain_by_polish(
 ) -> bool {
     let leader = contest.leader();
     let is_fit = is_flat_block_model(guide, search) && !leader.is_of_beliefs() && contest.has_evidence();
-    is_fit
-        && problem.uses(Special::Polish)
-        && problem.comm.sum(vec![leader.doubt]).await[0] > DOUBT * problem.graph.size.vertices as f64
+    is_fit && problem.uses(Special::Polish) && leader.doubt > DOUBT * problem.graph.size.vertices as f64
 }
 
 /// Whether the graph is a block model whose parts differ in density, and the number of groups is open.

@@ -1,5 +1,7 @@
 //! The partitions that no search makes: one community, what pins alone teach, and the paper's labels.
 
+use std::sync::Arc;
+
 use super::candidate::Candidate;
 use super::islands::Islands;
 use super::problem::{Problem, Reading};
@@ -7,8 +9,8 @@ use super::seeds::{from_eigenvectors, from_partition, pin, replicate};
 use super::{beliefs, moves};
 use crate::communities::state::Source;
 use crate::levels::NONE;
-use crate::levels::aggregate::count_groups;
 use crate::levels::components::connected;
+use crate::levels::measured::Measured;
 use crate::levels::multilevel::maximise;
 use crate::model::settings::MOST_SPECTRAL_GROUPS;
 use crate::spectral::request::Eigen;
@@ -20,22 +22,20 @@ pub(super) async fn null_model(problem: &Problem<'_>) -> Candidate {
     }
     match beliefs::from_seeds(problem, from_partition(&problem.graph.rows, &[], &[0], f64::MAX)).await {
         Some(candidate) => candidate,
-        None => {
-            moves::candidate(problem, Reading::Weights, maximise(problem.measured(Reading::Weights).await, 1.0).await)
-                .await
-        }
+        None => moves::candidate(problem, Reading::Weights, async |graph| maximise(graph, 1.0).await).await,
     }
 }
 
 /// One community, or one for each component where the user has asked for that.
 pub(super) async fn whole(problem: &Problem<'_>) -> Candidate {
-    let graph = problem.measured(Reading::Weights).await;
-    let labels = graph.fitted(&vec![0; problem.numbers]);
+    let labels = replicate(problem, std::iter::repeat(0)).await;
     if !problem.analysis.islands || problem.numbers == 0 {
         return counted(problem, Source::Unstructured, labels, 1).await;
     }
-    let components = graph.score(connected(problem.comm, &graph.network, &labels).await, 1.0).await;
-    let (labels, groups) = moves::largest_first(&components);
+    let components = async |graph: &Measured<'_>| {
+        moves::largest_first(&graph.score(connected(graph.comm, &graph.network, &labels).await, 1.0).await)
+    };
+    let (labels, groups) = Arc::unwrap_or_clone(problem.by_lead(Reading::Weights, components).await);
     Candidate::new(Source::Unstructured, labels, groups, problem.quantum(Reading::Weights))
 }
 
@@ -51,13 +51,13 @@ pub(super) async fn by_eigenvectors(problem: &Problem<'_>, eigen: &Eigen) -> Can
         return Candidate { capped, ..whole(problem).await };
     }
     let islands = Islands::of(problem, &labels, count).await;
-    if islands.are_all_named() {
-        count = islands.set_apart(&mut labels).await;
+    if islands.are_all_named(problem) {
+        count = islands.set_apart(problem, &mut labels).await;
     }
     Candidate { capped, ..counted(problem, Source::Eigenvectors, labels, count).await }
 }
 
-async fn counted(problem: &Problem<'_>, source: Source, labels: Vec<u32>, count: usize) -> Candidate {
-    let groups = count_groups(problem.comm, &problem.measured(Reading::Weights).await.network, &labels, count).await;
+async fn counted(problem: &Problem<'_>, source: Source, labels: Arc<Vec<u32>>, count: usize) -> Candidate {
+    let groups = problem.count_groups(&labels, count).await;
     Candidate::new(source, labels, groups, problem.quantum(Reading::Weights))
 }

@@ -1,6 +1,7 @@
 //! All that a choice reads.
 
 use std::cell::OnceCell;
+use std::sync::Arc;
 
 use super::backbone::backbone;
 use crate::beliefs::input::Graph;
@@ -8,7 +9,8 @@ use crate::comm::communicator::Communicator;
 use crate::communities::state::Source;
 use crate::graph::weights::Quantum;
 use crate::levels::measured::Measured;
-use crate::levels::network::{Network, Setup};
+use crate::levels::network::{Nodes, Setup};
+use crate::model::prefetch;
 use crate::model::settings::Analysis;
 use crate::model::tuning::Special;
 use crate::spectral::frozen::Frozen;
@@ -85,15 +87,50 @@ impl<'a> Problem<'a> {
         }
         comm.begin("counting");
         let weights = (self.analysis.weighted && reading == Reading::Weights).then(|| self.quantum(reading));
-        let network = match reading {
-            Reading::Backbone => backbone(&Box::pin(self.measured(Reading::Weights)).await.network, comm).await,
-            _ => Network::of_shard(comm, &graph.shard, weights, *setup).await,
+        let mut made = if reading == Reading::Backbone {
+            let weighted = Box::pin(self.measured(Reading::Weights)).await;
+            Measured::by_lead(comm, (), self.pins, async |_| backbone(&weighted.network, weighted.comm).await).await
+        } else {
+            Measured::of_shard(comm, &graph.shard, weights, *setup, self.pins).await
         };
-        let mut made = Measured::new(comm, network, self.pins).await;
         if reading != Reading::Weights {
             made.length = made.length.of_counts();
         }
         cell.get_or_init(|| made)
+    }
+
+    /// What the lead of this process makes of that.
+    pub async fn by_lead<R: Send + Sync + 'static>(
+        &self,
+        reading: Reading,
+        work: impl AsyncFnOnce(&Measured<'a>) -> R,
+    ) -> Arc<R> {
+        let graph = self.measured(reading).await;
+        self.comm.lead(async || Arc::new(work(graph).await)).await
+    }
+
+    /// Counts `count` groups from the frozen rows. Their arcs lie in order, and no network has to be made.
+    pub async fn count_groups(&self, labels: &[u32], count: usize) -> Arc<Nodes> {
+        let (Frozen { shard, rows, .. }, quantum) = (self.graph, self.quantum(Reading::Weights));
+        let (neighbours, mut sums) = (shard.neighbours(), vec![[0; 3]; count]);
+        let ask = |vertex: Option<&u32>| _ = vertex.inspect(|&&at| prefetch(labels.as_ptr().wrapping_add(at as usize)));
+        for (row, arcs) in rows.iter() {
+            ask(rows.vertices.get(row + 16));
+            let (label, mut volume, mut inside) = (labels[rows.vertices[row] as usize], 0, 0);
+            for arc in arcs {
+                ask(neighbours.get(arc + 64));
+                let weight = if rows.weighted { quantum.count(shard.weight(arc)).into() } else { 1 };
+                volume += weight;
+                inside += weight * u64::from(labels[neighbours[arc] as usize] == label);
+            }
+            if let Some(sums) = sums.get_mut(label as usize) {
+                *sums = [sums[0] + 1, sums[1] + volume, sums[2] + inside];
+            }
+        }
+        let sums = self.comm.all_reduce(sums.into_flattened()).await;
+        let column = |at: usize| sums.iter().skip(at).step_by(3).copied();
+        let sizes = column(0).map(|size| size as u32).collect();
+        Arc::new(Nodes { sizes, volumes: column(1).collect(), inside: column(2).collect(), pinned: Vec::new() })
     }
 
     /// The readings that a partition is scored on.

@@ -45,7 +45,8 @@ pub(crate) async fn choose(problem: &Problem<'_>, solved: Solved) -> Choice {
 
 /// Every candidate that is worth making meets the others. A tie goes to the earlier one.
 async fn review(problem: &Problem<'_>, guide: &mut Guide<'_>, by_spectrum: Option<Candidate>) -> Candidate {
-    let search = search(problem.measured(Reading::Weights).await, problem.incumbent.was_coarse()).await;
+    let was_coarse = problem.incumbent.was_coarse();
+    let search = problem.by_lead(Reading::Weights, async |graph| search(graph, was_coarse).await).await;
     let mut contest = Contest::with(problem, moves::incumbent(problem, &search.scored).await).await;
     contest.enter(by_spectrum).await;
     contest.enter(moves::fresh(problem, Reading::Weights, &search.scored).await).await;
@@ -64,7 +65,7 @@ async fn review(problem: &Problem<'_>, guide: &mut Guide<'_>, by_spectrum: Optio
         }
         has_unexplained_outliers = plain.has_unexplained_outliers();
     }
-    if cost::may_gain_by_polish(problem, guide, &search, &contest).await {
+    if cost::may_gain_by_polish(problem, guide, &search, &contest) {
         contest.enter(beliefs::polished(problem, contest.leader()).await).await;
     }
     while cost::may_hide_groups(problem, guide, &search, &contest)

@@ -1,6 +1,7 @@
 //! The labels that belief propagation starts from.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::problem::Problem;
 use crate::beliefs::input::Seeds;
@@ -92,16 +93,20 @@ pub(super) async fn without_cores(
     Some(Seeds { labelling: peeled.lift(rows, &seeds.labelling, &cores), ..seeds })
 }
 
-/// Every vertex's group on every worker, given that of each frozen row.
-pub(super) async fn replicate(problem: &Problem<'_>, groups: impl Iterator<Item = u16>) -> Vec<u32> {
+/// Every vertex's group in every process, given that of each frozen row.
+pub(super) async fn replicate(problem: &Problem<'_>, groups: impl Iterator<Item = u16>) -> Arc<Vec<u32>> {
     let Problem { comm, graph, numbers, .. } = problem;
     let own: Vec<[u32; 2]> =
         graph.rows.vertices.iter().zip(groups).map(|(&vertex, group)| [vertex, group.into()]).collect();
-    let mut labels = vec![NONE; *numbers];
-    for &[vertex, group] in comm.all_gather(own).await.iter().flat_map(|pairs| pairs.iter()) {
-        labels[vertex as usize] = if group == u32::from(NO_GROUP) { NONE } else { group };
-    }
-    labels
+    let all = comm.all_gather(own).await;
+    comm.once(|| {
+        let mut labels = vec![NONE; *numbers];
+        for &[vertex, group] in all.iter().flat_map(|pairs| pairs.iter()) {
+            labels[vertex as usize] = if group == u32::from(NO_GROUP) { NONE } else { group };
+        }
+        labels
+    })
+    .await
 }
 
 /// The labels of a partition as seeds. Only the groups that are `kept` take part, in that order.
@@ -124,8 +129,9 @@ pub(super) async fn prefer_the_incumbent(problem: &Problem<'_>, seeds: &mut Seed
         return false;
     }
     let fresh = replicate(problem, seeds.labelling.groups.iter().copied()).await;
-    let Some(kept) = counterparts(incumbent.labels, &fresh, seeds.labelling.count) else { return false };
-    *seeds = from_partition(rows, incumbent.labels, &kept, seeds.contrast);
+    let kept = problem.comm.once(|| counterparts(incumbent.labels, &fresh, seeds.labelling.count)).await;
+    let Some(kept) = &*kept else { return false };
+    *seeds = from_partition(rows, incumbent.labels, kept, seeds.contrast);
     if let Source::Beliefs(beliefs) = incumbent.source {
         for (confidence, &home) in seeds.labelling.confidences.iter_mut().zip(&rows.homes) {
             let member = beliefs.members.get(home as usize).filter(|member| member.group != NO_GROUP);
@@ -167,7 +173,7 @@ pub(super) async fn pin(problem: &Problem<'_>, seeds: &mut Seeds) {
         labelling.count = 0;
         labelling.groups.fill(NO_GROUP);
     }
-    let mut flows = flows(pins.iter().copied().zip(labels.iter().copied()));
+    let mut flows = problem.comm.once(|| flows(pins.iter().copied().zip(labels.iter().copied()))).await.to_vec();
     flows.sort_unstable_by_key(|flow| (std::cmp::Reverse(flow.vertices), flow.old, flow.new));
     let (mut groups, mut taken) = (vec![NO_GROUP; communities], vec![false; labelling.count]);
     for flow in flows.iter().filter(|_| labelling.count > 0) {

@@ -13,7 +13,7 @@ use crate::communities::state::Source;
 use crate::graph::weights::Quantum;
 use crate::levels::network::{Setup, vertex_numbers};
 use crate::model::settings::Analysis;
-use crate::testing::{Edge, alone, frozen, on_workers, planted};
+use crate::testing::{Edge, alone, frozen, on_cluster, planted};
 
 /// Runs `work` on the first solve of a graph.
 fn with_problem<T>(edges: &[Edge], work: impl AsyncFn(&Problem<'_>) -> T) -> T {
@@ -30,9 +30,8 @@ fn with_problem<T>(edges: &[Edge], work: impl AsyncFn(&Problem<'_>) -> T) -> T {
 }
 
 async fn labelled(problem: &Problem<'_>, label: impl Fn(u32) -> u32) -> Candidate {
-    let graph = problem.measured(Reading::Weights).await;
-    let labels = graph.fitted(&Vec::from_iter((0..problem.numbers as u32).map(label)));
-    moves::candidate(problem, Reading::Weights, graph.score(labels, 1.0).await).await
+    let labels = Vec::from_iter((0..problem.numbers as u32).map(label));
+    moves::candidate(problem, Reading::Weights, async |graph| graph.score(graph.fitted(&labels), 1.0).await).await
 }
 
 async fn believed(problem: &Problem<'_>, groups: u32) -> Candidate {
@@ -99,11 +98,8 @@ fn the_backbone_keeps_the_edges_inside_blocs_whatever_the_sizes_of_their_ends() 
     let edges: Vec<Edge> = (0..56).flat_map(|u| (0..u).map(move |v| (v, u, weight(u, v)))).collect();
     let (inside, all) = with_problem(&edges, async |problem| {
         let kept = backbone(&problem.measured(Reading::Weights).await.network, problem.comm).await;
-        let inside = kept
-            .arcs
-            .rows
-            .iter()
-            .flat_map(|row| kept.arcs.targets[row.arcs()].iter().map(|other| other % 4 == row.node % 4));
+        let inside =
+            kept.arcs.rows.iter().flat_map(|row| kept.arcs.targets(row).iter().map(|other| other % 4 == row.node % 4));
         (inside.filter(|&is_inside| is_inside).count(), kept.arc_count as usize)
     });
     assert!(inside == 56 * 13 && 3 * all <= 2 * edges.len(), "{inside} of {all}");
@@ -112,8 +108,8 @@ fn the_backbone_keeps_the_edges_inside_blocs_whatever_the_sizes_of_their_ends() 
 #[test]
 fn a_solve_depends_on_its_arguments_alone_and_keeps_an_incumbent_that_fits() {
     let (edges, analysis) = (planted(600, 20, 4500, 85), Settings::default().levels(true).analysis);
-    let solves = |workers| {
-        on_workers(workers, async |comm| {
+    let solves = |(processes, threads)| {
+        on_cluster(processes, threads, async |comm| {
             let graph = frozen(comm, &edges).await;
             let first = solve(comm, &graph, Origin { size: graph.size, ..Origin::default() }, &[], &analysis).await;
             let found = (first.hierarchy.levels[0].labels.clone(), first.spectral.current());
@@ -130,6 +126,6 @@ fn a_solve_depends_on_its_arguments_alone_and_keeps_an_incumbent_that_fits() {
             found
         })
     };
-    let all: Vec<_> = [1, 1, 3].into_iter().flat_map(solves).collect();
+    let all: Vec<_> = [(1, 1), (1, 1), (1, 3), (2, 3)].into_iter().flat_map(solves).collect();
     assert!(all.iter().all(|found| *found == all[0]));
 }
