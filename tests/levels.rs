@@ -198,6 +198,17 @@ fn start_labels_keep_their_ids_and_wait_for_their_vertices() {
 }
 
 #[test]
+fn newcomers_with_a_start_label_do_not_take_its_id_from_those_who_have_it() {
+    let mut pipeline = Pipeline::new(Settings::default()).unwrap();
+    (0..6).chain(20..29).for_each(|vertex| pipeline.start_label(&vertex.to_string(), 7).unwrap());
+    for edges in [[clique(0..6), clique(10..18)].concat(), clique(20..29)] {
+        insert(&mut pipeline, &edges);
+        pipeline.commit().unwrap();
+    }
+    assert!(communities(&mut pipeline).into_iter().all(|(vertex, id)| (id == Some(7)) == (vertex < 6)));
+}
+
+#[test]
 fn pins_teach_a_graph_that_is_below_the_threshold() {
     let edges = planted(8000, 2, 3.0, 0.76, 8);
     assert_eq!(cluster(&edges, Settings::default()).1.summary.communities, 1);

@@ -3,10 +3,8 @@
 use std::sync::Arc;
 
 use crate::comm::communicator::Communicator;
-use crate::comm::message::Payload;
 use crate::graph::csr::NO_GROUP;
 use crate::graph::csr::{Csr, Entry, Segment, Targets};
-use crate::graph::partition::Partition;
 use crate::graph::shard::Shard;
 use crate::graph::weights::WeightClasses;
 use crate::linalg::block::Block;
@@ -14,17 +12,15 @@ use crate::linalg::gather::Gather;
 use crate::linalg::half::Scalar;
 use crate::model::{claim, prefetch};
 
-/// Gives every worker one piece of payload from each: `whole` within the process, and `extract(process)` beyond it.
-///
-/// A piece crosses to another process once, to one thread, which hands it to its siblings.
-async fn distribute<T: Payload>(comm: &Communicator, whole: &Arc<T>, extract: impl Fn(usize) -> T) -> Vec<Arc<T>> {
-    let piece = |process| if process == comm.process() { Arc::clone(whole) } else { Arc::new(extract(process)) };
-    comm.pass_round(comm.across((0..comm.processes()).map(piece)).await).await
-}
-
 /// The blocks of all workers, as far as this one's arcs reach into them.
+///
+/// Rows cross to another process once, to one thread, which hands them to its siblings.
 pub(crate) async fn halo<E: Scalar>(comm: &Communicator, rows: &Csr, block: &Arc<Block<E>>) -> Vec<Arc<Block<E>>> {
-    distribute(comm, block, |process| block.select(&rows.exports[process])).await
+    let piece = |process: usize| match process == comm.process() {
+        true => Arc::clone(block),
+        false => Arc::new(block.select(&rows.exports[process])),
+    };
+    comm.pass_round(comm.across((0..comm.processes()).map(piece)).await).await
 }
 
 /// Gives the rows of some stretches new values, which lie end to end in `fresh`, in every worker's halo.
@@ -114,7 +110,7 @@ pub(crate) async fn freeze(comm: &Communicator, shard: &mut Shard, weights: Opti
     }
     shard.lay_out(&rows.homes);
     rows.weights = weights.map_or_else(Vec::new, |scale| shard.weights().iter().map(|&w| scale.relative(w)).collect());
-    aim(comm, &mut rows, shard.neighbours(), shard.rows()).await;
+    aim(comm, &mut rows, shard.neighbours(), |vertex| comm.partition.locate(vertex)).await;
     rows
 }
 
@@ -141,45 +137,50 @@ pub(crate) async fn cut(comm: &Communicator, whole: &Csr, shard: &Shard, parts: 
     if whole.weighted {
         rows.weights = arcs().map(|arc| whole.weights[arc]).collect();
     }
-    aim(comm, &mut rows, &neighbours, shard.rows()).await;
+    aim(comm, &mut rows, &neighbours, |vertex| comm.partition.locate(vertex)).await;
     (rows, origins)
 }
 
 /// Works out which rows each other process needs, and where each arc's far end will lie in the blocks received.
-async fn aim(comm: &Communicator, rows: &mut Csr, neighbours: &[u32], homes: usize) {
-    let partition: &Partition = &comm.partition;
+///
+/// `locate` gives a vertex's worker and its home there.
+pub(super) async fn aim(comm: &Communicator, rows: &mut Csr, neighbours: &[u32], locate: impl Fn(u32) -> (usize, u32)) {
     let mut exports = vec![Vec::new(); comm.processes()];
     if comm.processes() > 1 {
         // Edges are undirected, so a process needs exactly the rows that have a neighbour in it.
         for (row, arcs) in rows.iter() {
             for &neighbour in &neighbours[arcs] {
-                let export = &mut exports[comm.process_of(partition.locate(neighbour).0)];
+                let export = &mut exports[comm.process_of(locate(neighbour).0)];
                 if export.last() != Some(&(row as u32)) {
                     export.push(row as u32);
                 }
             }
         }
     }
-    // The block's height, then the place in it of each row of the shard.
-    let index = |sent: &mut dyn ExactSizeIterator<Item = u32>| {
-        let mut index = vec![0; homes + 1];
-        index[0] = sent.len() as u32;
-        sent.zip(0..).for_each(|(home, place)| index[home as usize + 1] = place);
-        index
+    let homes = |process: usize| match process == comm.process() {
+        true => Arc::new(rows.homes.clone()),
+        false => Arc::new(Vec::from_iter(exports[process].iter().map(|&row| rows.homes[row as usize]))),
     };
-    let own = Arc::new(index(&mut rows.homes.iter().copied()));
-    let theirs = |process: usize| index(&mut exports[process].iter().map(|&row| rows.homes[row as usize]));
-    let indices = distribute(comm, &own, theirs).await;
+    let homes = comm.across((0..comm.processes()).map(homes)).await;
+    let indices = comm.pass_round(homes.into_iter().map(|homes| Arc::new(index_of(&homes))).collect()).await;
     let places: Vec<&[u32]> = indices.iter().map(|index| &index[1..]).collect();
     let target = |(arc, &neighbour): (usize, &u32)| {
         if let Some(&ahead) = neighbours.get(arc + 32) {
-            let (worker, home) = partition.locate(ahead);
+            let (worker, home) = locate(ahead);
             prefetch(places[worker].as_ptr().wrapping_add(home as usize));
         }
-        let (worker, home) = partition.locate(neighbour);
+        let (worker, home) = locate(neighbour);
         (worker, places[worker][home as usize])
     };
     let heights = indices.iter().map(|index| index[0] as usize).collect();
     rows.targets = Arc::new(Targets::new(heights, neighbours.iter().enumerate().map(target)));
     rows.exports = exports;
+}
+
+/// The height of a block whose rows have these homes, and then by home its place in the block.
+fn index_of(homes: &[u32]) -> Vec<u32> {
+    let mut index = vec![0; 2 + homes.iter().copied().max().unwrap_or(0) as usize];
+    index[0] = homes.len() as u32;
+    homes.iter().zip(0..).for_each(|(&home, place)| index[home as usize + 1] = place);
+    index
 }

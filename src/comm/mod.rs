@@ -5,6 +5,7 @@
 
 pub(crate) mod collectives;
 pub(crate) mod communicator;
+pub(crate) mod dealing;
 pub(crate) mod halo;
 pub(crate) mod message;
 mod packing;

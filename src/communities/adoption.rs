@@ -1,7 +1,5 @@
 //! Lets a [replica](super::replica) that has caught up take the place of the standing communities.
 
-use std::sync::Arc;
-
 use foldhash::HashMap;
 
 use super::clustering::Clustering;
@@ -9,6 +7,7 @@ use super::follow::Ordinary;
 use super::outcome::Outcome;
 use super::replica::Backlog;
 use super::state::{Hierarchy, Hint};
+use super::succession::Predecessor;
 use crate::comm::communicator::Communicator;
 use crate::graph::Size;
 use crate::levels::level::{Level, Move, UNNAMED};
@@ -43,9 +42,9 @@ impl Clustering {
             level.edit(comm, |level| level.groups.iter_mut().for_each(|group| group.id = UNNAMED)).await;
         }
         hierarchy.next_id = before.next_id;
-        let events = hierarchy.inherit(comm, 0, &*before.top_with(comm, hints).await).await;
+        let events = hierarchy.inherit(comm, 0, &before.top_with(comm, hints).await).await;
         for depth in 1..hierarchy.levels.len() {
-            hierarchy.inherit(comm, depth, before.levels.get(depth).unwrap_or(&Arc::default())).await;
+            hierarchy.inherit(comm, depth, &Predecessor::of(comm, before.levels.get(depth), &[]).await).await;
         }
         Outcome::between(&before, hierarchy, comm, shard, events)
     }

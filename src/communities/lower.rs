@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::state::{Hierarchy, LowerHint};
+use super::succession::Predecessor;
 use crate::comm::communicator::Communicator;
 use crate::graph::changes::EdgeChange;
 use crate::levels::NONE;
@@ -31,7 +32,7 @@ impl Hierarchy {
         (top, before): (Arc<Level>, &[Arc<Level>]),
         given: &[LowerHint],
     ) {
-        let (comm, nothing) = (graph.comm, Arc::default());
+        let comm = graph.comm;
         let least = analysis.min_size.unwrap_or(0);
         let divisible = DIVISIBLE.max((least as u64).saturating_mul(2));
         let mut old_upper = top;
@@ -59,13 +60,13 @@ impl Hierarchy {
             };
             let parents: Vec<Parent> = self.levels[depth - 1].groups.iter().zip(0..).filter_map(parent).collect();
             let hints = given.iter().filter(|hint| hint.depth == depth).map(|hint| (hint.vertex, hint.id));
-            let old = before.get(depth).unwrap_or(&nothing).with_given(comm, &Vec::from_iter(hints)).await;
-            if !self.subdivide(graph, analysis, depth, &parents, &old.labels).await {
+            let old = Predecessor::of(comm, before.get(depth), &Vec::from_iter(hints)).await;
+            if !self.subdivide(graph, analysis, depth, &parents, &old.given.labels).await {
                 return;
             }
             self.levels[depth].edit(comm, |level| level.close_journal(0)).await;
             self.inherit(comm, depth, &old).await;
-            old_upper = old;
+            old_upper = old.given;
         }
     }
 

@@ -10,6 +10,7 @@ use super::outcome::Outcome;
 use super::state::{Hierarchy, Hint, LowerHint, Source};
 use crate::beliefs::input::Graph;
 use crate::comm::communicator::Communicator;
+use crate::comm::dealing::{Bulk, Deal};
 use crate::graph::Size;
 use crate::graph::shard::{Messages, Shard};
 use crate::levels::NONE;
@@ -24,6 +25,10 @@ use crate::spectral::state::Spectral;
 
 /// All candidates are compared again once one edge in so many has changed. Other solves only improve the incumbent.
 const REVIEW: u64 = 4;
+
+/// Dealing a graph out sends about as much as one step of the B′ loop does, and a warm loop takes three or more. Below
+/// this modularity, it would save less than a third of each.
+const WORTH_DEALING: f64 = 0.6;
 
 /// What a solve starts from, beside the graph: the state in some epoch. The default has never been solved.
 #[derive(Clone, Default)]
@@ -63,20 +68,20 @@ pub(crate) async fn solve(
     analysis: &Analysis,
 ) -> Solution {
     let (is_due, doublings) = (origin.is_review(), origin.spectral.schedule.doublings);
-    let solved = Solved::of(comm, graph, analysis, origin.spectral).await;
+    let (before, numbers) = (&*origin.hierarchy, vertex_numbers(comm, &graph.shard).await);
+    let deal = deal_by(comm, before, graph.size, numbers, analysis).await;
+    let solved = Solved::of(comm, graph, analysis, origin.spectral, deal).await;
     let spectral = solved.to_keep(comm, graph).await;
 
     comm.begin("counting");
-    let before = &*origin.hierarchy;
     let given = Given::of(comm, &graph.shard, before, hints).await;
-    let numbers = vertex_numbers(comm, &graph.shard).await;
     let old = before.top_with(comm, &given.hints).await;
     let Choice { mut winner, is_reviewed, widened } = {
         // Each solve takes another order of moves, so that a division which one misses is not missed for ever.
         let salt = if before.count > 0 { scramble(graph.size.edges, before.unreviewed) as u32 } else { 0 };
         let setup = Setup { seed: Setup::of(analysis).seed ^ salt, ..Setup::of(analysis) };
         let is_bipartite = solved.eigen.outliers.is_bipartite();
-        let incumbent = incumbent_of(before, &old, &given.hints, graph, is_due);
+        let incumbent = incumbent_of(before, &old.given, &given.hints, graph, is_due);
         let pins = &comm.once(|| given.numbered_pins(numbers)).await;
         choose(
             &Problem {
@@ -105,7 +110,7 @@ pub(crate) async fn solve(
     let events = hierarchy.inherit(comm, 0, &old).await;
     if analysis.levels {
         let live = hierarchy.live(comm, &graph.shard);
-        hierarchy.divide_all(live, analysis, (old, &before.levels), &origin.lower_hints).await;
+        hierarchy.divide_all(live, analysis, (old.given, &before.levels), &origin.lower_hints).await;
     }
 
     let (outcome, mut spectral) =
@@ -113,6 +118,22 @@ pub(crate) async fn solve(
     spectral.estimates.solved_at = origin.epoch;
     spectral.schedule.doublings = doublings;
     Solution { spectral, hierarchy, messages, outcome }
+}
+
+/// Where the vertices go for the B′ loop, if the `standing` communities keep most of a large graph's edges together.
+async fn deal_by(
+    comm: &Communicator,
+    standing: &Hierarchy,
+    size: Size,
+    numbers: usize,
+    analysis: &Analysis,
+) -> Option<Arc<Deal>> {
+    let top = &standing.levels[0];
+    if size.edges <= analysis.tuning.limits.large || standing.modularity() < WORTH_DEALING {
+        return None;
+    }
+    let bulks = || Vec::from_iter(top.groups.iter().map(|&Group { size, volume, .. }| Bulk { size, volume }));
+    Some(comm.once(|| Deal::new(&top.labels, &bulks(), numbers, comm.count())).await)
 }
 
 /// What the user has said of the vertices that are in the graph.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::succession::inherit;
+use super::succession::{Predecessor, inherit};
 use crate::beliefs::model::Beliefs;
 use crate::comm::communicator::Communicator;
 use crate::graph::csr::NO_GROUP;
@@ -198,12 +198,13 @@ impl Hierarchy {
     }
 
     /// The top level, with the vertices that have just arrived in the communities that the user has given them.
-    pub(super) async fn top_with(&self, comm: &Communicator, hints: &[Hint]) -> Arc<Level> {
-        self.levels[0].with_given(comm, &Vec::from_iter(hints.iter().map(|hint| (hint.vertex, hint.id)))).await
+    pub(super) async fn top_with(&self, comm: &Communicator, hints: &[Hint]) -> Predecessor {
+        Predecessor::of(comm, self.levels.first(), &Vec::from_iter(hints.iter().map(|hint| (hint.vertex, hint.id))))
+            .await
     }
 
     /// Names the groups of a level, which have no ids yet, after their pins and their predecessors. Returns the events.
-    pub(super) async fn inherit(&mut self, comm: &Communicator, depth: usize, old: &Level) -> Vec<Event> {
+    pub(super) async fn inherit(&mut self, comm: &Communicator, depth: usize, old: &Predecessor) -> Vec<Event> {
         let name = |level: &mut Level| {
             for (&vertex, &id) in self.pins.iter().filter(|_| depth == 0) {
                 level.groups[level.labels[vertex as usize] as usize].id = id;

@@ -1,9 +1,11 @@
 //! Carries ids from one partition to the next, and names what happened in between.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use crate::comm::communicator::Communicator;
 use crate::levels::NONE;
 use crate::levels::level::{Group, Level, UNNAMED};
 use crate::model::change::{Event, EventKind};
@@ -40,11 +42,34 @@ pub(super) fn flows(pairs: impl Iterator<Item = (u32, u32)>) -> Vec<Flow> {
     counts.into_iter().map(|((old, new), vertices)| Flow { old, new, vertices }).collect()
 }
 
-/// Gives the groups of `new` the ids of their predecessors in `old`, and returns the events.
-pub(super) fn inherit(old: &Level, new: &mut Level, next_id: &mut u64) -> Vec<Event> {
+/// A level that has been reported, and the same with the newcomers in the groups that the user has given them.
+pub(super) struct Predecessor {
+    standing: Arc<Level>,
+    pub given: Arc<Level>,
+}
+
+impl Predecessor {
+    pub async fn of(comm: &Communicator, standing: Option<&Arc<Level>>, given: &[(u32, u64)]) -> Self {
+        let standing = standing.cloned().unwrap_or_default();
+        Self { given: standing.with_given(comm, given).await, standing }
+    }
+}
+
+/// Gives the groups of `new` the ids of their predecessors, and returns the events.
+pub(super) fn inherit(
+    Predecessor { standing, given: old }: &Predecessor,
+    new: &mut Level,
+    next_id: &mut u64,
+) -> Vec<Event> {
     let named = old.groups.iter().zip(0..).filter(|(group, _)| group.id != UNNAMED);
     let before: BTreeMap<u32, Group> = named.map(|(group, place)| (place, *group)).collect();
-    let flows = flows(old.labels.iter().copied().zip(new.labels.iter().copied()));
+    let flows_from = |level: &Level| flows(level.labels.iter().copied().zip(new.labels.iter().copied()));
+    let mut flows = flows_from(old);
+    if !Arc::ptr_eq(standing, old) {
+        // Newcomers alone cannot take an id away from the members that it has been reported for.
+        let held: foldhash::HashSet<_> = flows_from(standing).iter().map(|flow| (flow.old, flow.new)).collect();
+        flows.retain(|flow| old.groups[flow.old as usize].size == 0 || held.contains(&(flow.old, flow.new)));
+    }
     let places: Vec<u32> = (0..new.groups.len() as u32).collect();
     succeed(&before, &mut new.groups, &places, flows, next_id)
 }

@@ -92,6 +92,7 @@ pub(crate) fn apply_changes<'scope>(
             let mut reply = Reply {
                 arcs: state.standing.shard.arcs(),
                 occurrences: all_occurrences,
+                occurrence_bytes: occurrences.borrow().bytes(),
                 oldest: occurrences.borrow().oldest(),
                 misweighed: remarks.misweighed.map(|deletion @ Misweighed { ends: [row, neighbour], .. }| Misweighed {
                     ends: [partition.vertex(row), neighbour],

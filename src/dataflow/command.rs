@@ -137,6 +137,8 @@ pub(crate) struct Reply {
     /// The arcs that the worker holds, and their occurrences.
     pub arcs: u64,
     pub occurrences: u64,
+    /// What it takes to remember their times and weights.
+    pub occurrence_bytes: u64,
     pub misweighed: Option<Misweighed>,
     /// The time of the oldest occurrence that may yet expire.
     pub oldest: Option<f64>,

@@ -39,6 +39,10 @@ impl History {
         self.count
     }
 
+    pub fn bytes(&self) -> u64 {
+        (size_of::<Self>() + self.runs.len() * size_of::<Run>()) as u64
+    }
+
     pub fn weight(&self) -> f32 {
         self.sum.value()
     }

@@ -30,6 +30,9 @@ const LOOKS: f64 = f64::NEG_INFINITY;
 pub(crate) struct Occurrences {
     pages: Pages,
     expiries: Expiries,
+    /// The arcs that have an occurrence, and the bytes of the histories of those that have several.
+    arcs: u64,
+    repeat_bytes: u64,
     rules: Rules,
 }
 
@@ -47,6 +50,7 @@ struct Totals {
     count: i64,
     weight: f32,
     next_expiry: Option<f64>,
+    repeat_bytes: u64,
 }
 
 impl Rules {
@@ -56,6 +60,7 @@ impl Rules {
             count: history.count() as i64,
             weight: if self.weighted { weight() } else { 0.0 },
             next_expiry: self.lifetime.and_then(|_| history.next_expiry()),
+            repeat_bytes: if history.count() > 1 { history.bytes() } else { 0 },
         }
     }
 
@@ -74,7 +79,7 @@ impl Occurrences {
     pub fn new(analysis: &Analysis) -> Self {
         let decay = analysis.half_life.map(Decay::new);
         let rules = Rules { lifetime: analysis.lifetime(), weighted: analysis.weighted, decay };
-        Self { pages: Pages::default(), expiries: Expiries::default(), rules }
+        Self { pages: Pages::default(), expiries: Expiries::default(), arcs: 0, repeat_bytes: 0, rules }
     }
 
     pub fn update(row: u32, neighbour: u32, (time, weight): Occurrence) -> Dated {
@@ -86,11 +91,17 @@ impl Occurrences {
         self.expiries.oldest()
     }
 
+    /// The least memory that this takes.
+    pub fn bytes(&self) -> u64 {
+        self.arcs * size_of::<Entry>() as u64 + self.repeat_bytes + self.expiries.bytes()
+    }
+
     /// Moves the decay on, and returns the eras that have begun. The updates must be resolved next.
     pub fn advance(&mut self, period: Period) -> u64 {
         let Some(before) = self.rules.decay else { return 0 };
         let decay = *self.rules.decay.insert(Decay { period: Some(period), ..before });
         if before.period.is_none() {
+            (self.arcs, self.repeat_bytes) = (0, 0);
             for ([row, neighbour], runs) in
                 std::mem::take(&mut self.pages).map_arcs(|arc, history| (arc, history.clone()))
             {
@@ -114,6 +125,7 @@ impl Occurrences {
     pub fn clear(&mut self) {
         self.pages = Pages::default();
         self.expiries = Expiries::default();
+        (self.arcs, self.repeat_bytes) = (0, 0);
     }
 
     /// Costs a pointer for each page.
@@ -154,6 +166,7 @@ impl Occurrences {
                 // A load is mostly rows of first occurrences, which need no history.
                 changes.push_row(row, &Vec::from_iter(updates.iter().map(|update| update.neighbour)));
                 updates.iter().for_each(|update| changes.weigh(update.weight));
+                self.arcs += updates.len() as u64;
                 *page.row_mut(row) = updates;
                 continue;
             }
@@ -182,6 +195,12 @@ impl Occurrences {
             *page.row_mut(row) = entries;
         }
         self.pages = pages;
+        if self.expiries.is_cluttered(self.arcs) {
+            self.expiries = Expiries::default();
+            for (time, arc) in self.snapshot().map_arcs(|arc, history| (history.next_expiry(), arc)) {
+                time.inspect(|&time| self.expiries.push(time, arc));
+            }
+        }
         remarks
     }
 
@@ -209,7 +228,9 @@ impl Occurrences {
 
     /// Passes an arc's net change on, and notes its next expiry. It `was_due` if the expiries have brought it up.
     fn pass_on(&mut self, arc: Plain, before: Totals, history: &History, was_due: bool, changes: &mut impl Changes) {
-        let Totals { count, weight, next_expiry } = self.rules.totals(history);
+        let Totals { count, weight, next_expiry, repeat_bytes } = self.rules.totals(history);
+        self.arcs = self.arcs + u64::from(count > 0) - u64::from(before.count > 0);
+        self.repeat_bytes = self.repeat_bytes + repeat_bytes - before.repeat_bytes;
         if count != before.count || weight != before.weight {
             let presence = i32::from(count > 0) - i32::from(before.count > 0);
             changes.push(arc[0], arc[1], (presence, count - before.count));
@@ -217,11 +238,8 @@ impl Occurrences {
                 changes.weigh(weight);
             }
         }
-        // Under decay every insertion puts the expiry off. The earlier entry then serves until it is due.
-        let is_listed = |time: f64| match self.rules.decay {
-            Some(_) => !was_due && before.next_expiry.is_some_and(|listed| listed <= time),
-            None => before.next_expiry == Some(time),
-        };
+        // An entry for an earlier time serves until it is due.
+        let is_listed = |time: f64| !was_due && before.next_expiry.is_some_and(|listed| listed <= time);
         if let Some(time) = next_expiry.filter(|&time| !is_listed(time)) {
             self.expiries.push(time, arc);
         }
@@ -260,4 +278,31 @@ fn by_row(updates: Vec<impl AsRef<[Dated]>>, expired: Vec<Dated>) -> Vec<(u32, V
     all().for_each(|update| lists[row_of(update) as usize].1.push(entry(update)));
     lists.retain(|(_, list)| !list.is_empty());
     lists
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Settings;
+
+    #[test]
+    fn arcs_that_are_set_or_cleared_again_and_again_take_no_more_room_and_still_expire() {
+        for is_cleared_apart in [false, true] {
+            let mut occurrences = Occurrences::new(&Settings::default().window(1e6).analysis);
+            let all = |flag: u32, time: f64| (0..100).map(move |row| Occurrences::update(row | flag, 7, (time, 1.0)));
+            for time in (0..300).map(f64::from) {
+                let mut updates = Vec::from_iter(all(DELETE, CLEARS));
+                if is_cleared_apart {
+                    occurrences.resolve(vec![std::mem::take(&mut updates)], 0.0, &mut Discard);
+                }
+                updates.extend(all(0, time));
+                occurrences.resolve(vec![updates], 0.0, &mut Discard);
+            }
+            assert!(occurrences.bytes() < 100_000, "{} bytes", occurrences.bytes());
+            for (horizon, left) in [(299.0, 100), (299.5, 0)] {
+                occurrences.resolve(Vec::<Vec<Dated>>::new(), horizon, &mut Discard);
+                assert_eq!((occurrences.tallies().count(), occurrences.bytes() > 0), (left, left > 0));
+            }
+        }
+    }
 }

@@ -10,9 +10,22 @@ const STRIDE: usize = 64;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Slot {
-    /// Zero while the slot is empty.
+    /// The [`key_of`] a group. Both are zero while the slot is empty.
+    key: u64,
     sum: u64,
-    group: u32,
+}
+
+/// An odd number.
+#[inline(always)]
+fn key_of(group: u32) -> u64 {
+    u64::from(group) << 1 | 1
+}
+
+impl Slot {
+    #[inline(always)]
+    fn group(self) -> u32 {
+        (self.key >> 1) as u32
+    }
 }
 
 #[derive(Debug, Default)]
@@ -55,8 +68,8 @@ impl Accumulator {
             let at = place(slots, group);
             let slot = &mut slots[at];
             listed[length] = at as u32;
-            length += usize::from(slot.sum == 0);
-            *slot = Slot { sum: slot.sum + weight, group };
+            length += usize::from(slot.key == 0);
+            *slot = Slot { key: key_of(group), sum: slot.sum + weight };
         }
         self.length = length;
     }
@@ -68,7 +81,7 @@ impl Accumulator {
         self.listed.resize(room, 0);
         for at in &mut self.listed[..self.length] {
             let slot = old[*at as usize];
-            *at = place(&self.slots, slot.group) as u32;
+            *at = place(&self.slots, slot.group()) as u32;
             self.slots[*at as usize] = slot;
         }
     }
@@ -89,8 +102,8 @@ impl Accumulator {
     pub fn drain(&mut self, mut visit: impl FnMut(u32, u64)) {
         let slots = &mut self.slots[..];
         for &at in &self.listed[..std::mem::take(&mut self.length)] {
-            let slot = &mut slots[at as usize];
-            visit(slot.group, std::mem::take(&mut slot.sum));
+            let slot = std::mem::take(&mut slots[at as usize]);
+            visit(slot.group(), slot.sum);
         }
     }
 }
@@ -99,8 +112,9 @@ impl Accumulator {
 #[inline(always)]
 fn place(slots: &[Slot], group: u32) -> usize {
     let mut at = ((u64::from(group.wrapping_mul(0x9E37_79B9)) * slots.len() as u64) >> 32) as usize;
-    // One product makes one branch of the two tests.
-    while u64::from(slots[at].group ^ group) * u64::from(slots[at].sum != 0) != 0 {
+    // A product with an odd key is zero only if the other factor is. So one test, which nearly always ends the search,
+    // stands for two that a processor cannot guess.
+    while slots[at].key.wrapping_mul(slots[at].key ^ key_of(group)) != 0 {
         at = (at + 1) & (slots.len() - 1);
     }
     at

@@ -34,7 +34,7 @@ pub(crate) fn group_nodes(nodes: &Nodes, labels: &[u32], count: usize) -> Nodes 
 
 /// The network of `count` groups. Every node must have a label below that. Costs O(arcs).
 pub(crate) async fn aggregate(comm: &Communicator, network: &Network, labels: &[u32], count: usize) -> Network {
-    let (mut arcs, inside) = contract(&network.arcs, count, |node| labels[node as usize]);
+    let (mut arcs, inside) = contract(&network.arcs, labels, count);
     if !network.whole && comm.count() > 1 {
         // Each process has added up its own rows of a group, and sends the result to the group's owner.
         let mut parts = vec![Vec::new(); comm.count()];
@@ -42,7 +42,7 @@ pub(crate) async fn aggregate(comm: &Communicator, network: &Network, labels: &[
         drop(arcs);
         let parts = comm.exchange(parts.into_iter().map(Arc::new)).await;
         let parts = { parts }.into_iter().map(|part| Arcs::unpack([&part[..]].into_iter()));
-        arcs = contract(&Arcs::join(parts.collect()), count, |group| group).0;
+        arcs = contract(&Arcs::join(parts.collect()), &Vec::from_iter(0..count as u32), count).0;
     }
     let nodes = with_inside(comm, network, group_nodes(&network.nodes, labels, count), inside).await;
     let setup = Setup { seed: hash(network.setup.seed, 1), ..network.setup };
@@ -50,8 +50,8 @@ pub(crate) async fn aggregate(comm: &Communicator, network: &Network, labels: &[
 }
 
 /// A row for each of `count` groups that has any among these, and the weight of the arcs inside each.
-fn contract(arcs: &Arcs, count: usize, group_of: impl Fn(u32) -> u32 + Sync) -> (Arcs, Vec<u64>) {
-    let rows = by_group(&arcs.rows, count, &group_of);
+fn contract(arcs: &Arcs, labels: &[u32], count: usize) -> (Arcs, Vec<u64>) {
+    let rows = by_group(&arcs.rows, labels, count);
     let (mut jobs, mut start, mut size, mut total) = (Vec::new(), 0, 0, 0);
     for (at, row) in rows.iter().enumerate() {
         size += 1 + row.degree as usize;
@@ -61,7 +61,7 @@ fn contract(arcs: &Arcs, count: usize, group_of: impl Fn(u32) -> u32 + Sync) -> 
         }
     }
     let (mut parts, mut inside) = (Vec::new(), vec![0; count]);
-    for (part, weights) in map_out(jobs.into_iter(), total, |rows| contract_some(arcs, rows, &group_of)) {
+    for (part, weights) in map_out(jobs.into_iter(), total, |rows| contract_some(arcs, rows, labels)) {
         part.rows.iter().zip(weights).for_each(|(row, weight)| inside[row.node as usize] = weight);
         parts.push(part);
     }
@@ -69,9 +69,9 @@ fn contract(arcs: &Arcs, count: usize, group_of: impl Fn(u32) -> u32 + Sync) -> 
 }
 
 /// The same for rows that are sorted [by group](by_group). The weights inside are in the order of the new rows.
-fn contract_some(arcs: &Arcs, rows: &[Row], group_of: impl Fn(u32) -> u32) -> (Arcs, Vec<u64>) {
+fn contract_some(arcs: &Arcs, rows: &[Row], labels: &[u32]) -> (Arcs, Vec<u64>) {
     let (mut sums, mut words) = (Accumulator::default(), Vec::new());
-    let (mut contracted, mut inside) = (Arcs::default(), Vec::new());
+    let (mut contracted, mut inside) = (Arcs::with_room_for(rows, true), Vec::new());
     let visit = |at: usize, row: &Row, ends: &[u32]| {
         sums.add_row(ends, arcs.weights(row));
         if rows.get(at + 1).is_some_and(|next| next.node == row.node) {
@@ -86,7 +86,7 @@ fn contract_some(arcs: &Arcs, rows: &[Row], group_of: impl Fn(u32) -> u32) -> (A
         });
         contracted.push(row.node, &words);
     };
-    arcs.scan(rows, &mut Vec::new(), |_, target| group_of(target), visit);
+    arcs.scan(rows, labels, &mut Vec::new(), visit);
     // A copy has no room to spare.
     (contracted.clone(), inside)
 }
@@ -102,8 +102,9 @@ fn push_arc(words: &mut Vec<[u32; 2]>, target: u32, mut weight: u64) {
 }
 
 /// A counting sort of rows by their groups, which take the place of their nodes.
-fn by_group(rows: &[Row], count: usize, group_of: impl Fn(u32) -> u32) -> Vec<Row> {
-    let (groups, mut starts) = (Vec::from_iter(rows.iter().map(|row| group_of(row.node))), vec![0u32; count + 1]);
+fn by_group(rows: &[Row], labels: &[u32], count: usize) -> Vec<Row> {
+    let (groups, mut starts) =
+        (Vec::from_iter(rows.iter().map(|row| labels[row.node as usize])), vec![0u32; count + 1]);
     groups.iter().for_each(|&group| starts[group as usize + 1] += 1);
     (1..count).for_each(|group| starts[group] += starts[group - 1]);
     let mut sorted = vec![Row::default(); rows.len()];
@@ -125,7 +126,7 @@ pub(crate) async fn count_groups(comm: &Communicator, network: &Network, labels:
             let label = labels[row.node as usize];
             sums.push((label, arcs.weight_into(row, ends, label)));
         };
-        arcs.scan(rows, &mut Vec::new(), |_, target| labels[target as usize], visit);
+        arcs.scan(rows, labels, &mut Vec::new(), visit);
         sums
     });
     let mut inside = vec![0; count];

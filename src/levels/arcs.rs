@@ -10,11 +10,15 @@ use crate::model::prefetch;
 /// A job has about so many arcs, which take some hundred microseconds.
 const JOB: usize = 1 << 14;
 
-/// The arcs whose far ends are fetched before any is used. Those words fill a quarter of the first cache level.
-const BLOCK: usize = 2048;
+/// The labels of so many nodes stay in the second cache level.
+const CACHED: usize = 1 << 16;
 
-/// The rows between asking for one's arcs and reading them.
-const AHEAD: usize = 12;
+/// The words in a cache line.
+const LINE: usize = 16;
+
+/// The rows between asking for one's arcs and reading them. A quarter as many lie between asking for the labels at their
+/// ends and reading those.
+const AHEAD: usize = 16;
 
 /// So many neighbouring rows are sorted by degree, which lets the processor predict where each ends. Their nodes' own
 /// entries still lie close together.
@@ -50,9 +54,7 @@ impl Arcs {
         let row = |at: u32| Row { node: partition.vertex(at), degree: shard.degree(at), store: 0, start: at };
         let mut order: Vec<Row> = (0..shard.rows() as u32).map(row).filter(|row| row.degree > 0).collect();
         sort_into_turns(&mut order, seed);
-        let room = |arcs: u64| Vec::with_capacity(arcs.min(u32::MAX.into()) as usize);
-        let store = Store { targets: room(shard.arcs()), weights: room(quantum.map_or(0, |_| shard.arcs())) };
-        let mut arcs = Self { rows: Vec::with_capacity(order.len()), stores: vec![store] };
+        let mut arcs = Self::with_room_for(&order, quantum.is_some());
         for (at, row) in order.iter().enumerate() {
             if let Some([near, .., far]) = order.get(at + AHEAD..at + 2 * AHEAD) {
                 shard.prefetch_extent(far.start);
@@ -67,6 +69,16 @@ impl Arcs {
             });
         }
         arcs
+    }
+
+    /// None yet, with room for as many as some `rows` have.
+    pub fn with_room_for(rows: &[Row], weighted: bool) -> Self {
+        let arcs = rows.iter().map(|row| row.degree as usize).sum::<usize>().min(u32::MAX as usize);
+        let weights = Vec::with_capacity(if weighted { arcs } else { 0 });
+        Self {
+            rows: Vec::with_capacity(rows.len()),
+            stores: vec![Store { targets: Vec::with_capacity(arcs), weights }],
+        }
     }
 
     /// Appends a row with the target and the weight of each arc.
@@ -165,32 +177,33 @@ impl Arcs {
         }
     }
 
-    /// Calls `visit` with each row's place among the `rows`, and with what `far` gives for the target of each of its arcs.
+    /// Calls `visit` with each row's place among the `rows`, and with the label at the end of each of its arcs.
     ///
-    /// Those reads miss the cache. They are made for many rows at once, into `ends`, so that they overlap.
+    /// Those reads miss the cache, so they are asked for while earlier rows are visited. `ends` is scratch.
     #[inline(always)]
-    pub fn scan(
+    pub fn scan(&self, rows: &[Row], labels: &[u32], ends: &mut Vec<u32>, visit: impl FnMut(usize, &Row, &[u32])) {
+        let ask = |target: u32| prefetch(labels.as_ptr().wrapping_add(target as usize));
+        self.scan_with(rows, (labels.len() > CACHED).then_some(ask), |_, target| labels[target as usize], ends, visit);
+    }
+
+    /// The same with what `far` gives for a row and a target, whose reads `ask` announces.
+    #[inline(always)]
+    pub fn scan_with(
         &self,
         rows: &[Row],
-        ends: &mut Vec<u32>,
+        ask: Option<impl Fn(u32)>,
         far: impl Fn(&Row, u32) -> u32,
+        ends: &mut Vec<u32>,
         mut visit: impl FnMut(usize, &Row, &[u32]),
     ) {
-        let mut next = 0;
-        while next < rows.len() {
-            let first = next;
+        for (at, row) in rows.iter().enumerate() {
+            rows.get(at + AHEAD).inspect(|ahead| self.prefetch(ahead));
+            if let Some((ask, near)) = ask.as_ref().zip(rows.get(at + AHEAD / 4)) {
+                self.targets(near).iter().for_each(|&target| ask(target));
+            }
             ends.clear();
-            while let Some(row) = rows.get(next).filter(|_| ends.len() < BLOCK) {
-                rows.get(next + AHEAD).inspect(|ahead| self.prefetch(ahead));
-                ends.extend(self.targets(row).iter().map(|&target| far(row, target)));
-                next += 1;
-            }
-            let mut rest = &ends[..];
-            for (at, row) in rows[..next].iter().enumerate().skip(first) {
-                let own;
-                (own, rest) = rest.split_at(row.degree as usize);
-                visit(at, row, own);
-            }
+            ends.extend(self.targets(row).iter().map(|&target| far(row, target)));
+            visit(at, row, ends);
         }
     }
 
@@ -199,8 +212,9 @@ impl Arcs {
         let Store { targets, weights } = &self.stores[row.store as usize];
         for words in [targets, weights].into_iter().filter(|words| !words.is_empty()) {
             let first = words.as_ptr().wrapping_add(row.start as usize);
-            prefetch(first);
-            prefetch(first.wrapping_add(row.degree as usize));
+            // The processor goes on through a longer row by itself.
+            let length = (row.degree as usize).min(8 * LINE);
+            (0..length).step_by(LINE).chain([length]).for_each(|at| prefetch(first.wrapping_add(at)));
         }
     }
 }

@@ -54,7 +54,7 @@ pub(super) async fn move_by_block_model(graph: &Measured<'_>, standing: &Scored)
                     (0..count).for_each(|block| best.offer(block as u32, score(block), network.setup.seed));
                     moves.extend((best.group() != own).then_some([row.node, best.group()]));
                 };
-                network.arcs.scan(rows, &mut Vec::new(), |_, target| blocks[target as usize], visit);
+                network.arcs.scan(rows, &blocks, &mut Vec::new(), visit);
                 moves
             });
             let moves = moves.concat();

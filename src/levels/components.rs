@@ -118,8 +118,12 @@ async fn pieces(comm: &Communicator, network: &Network, labels: &[u32]) -> Vec<u
         let counts = (target < row.node) & (labels[row.node as usize] == labels[target as usize]);
         forest.parent(std::hint::select_unpredictable(counts, target, row.node))
     };
+    let ask = |target: u32| {
+        prefetch(labels.as_ptr().wrapping_add(target as usize));
+        forest.prefetch(target);
+    };
     network.map_rows(&network.arcs.rows, |rows| {
-        network.arcs.scan(rows, &mut Vec::new(), ancestor, |_, row, ends| {
+        network.arcs.scan_with(rows, Some(ask), ancestor, &mut Vec::new(), |_, row, ends| {
             let own = forest.parent(row.node);
             let mut root = own;
             for &other in ends {

@@ -55,7 +55,7 @@ pub(crate) fn confidences(
                 doubt.add((1.0 - fit.chance).into());
             }
         };
-        arcs.scan(rows, &mut Vec::new(), |_, target| labels[target as usize], visit);
+        arcs.scan(rows, labels, &mut Vec::new(), visit);
         (found, doubt)
     });
     let (mut confidences, mut doubt) = (vec![-1.0; nodes.len()], Exact::default());

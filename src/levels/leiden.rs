@@ -97,7 +97,9 @@ impl Refiner<'_> {
             prefetch(volumes.as_ptr().wrapping_add(piece as usize));
             piece
         };
-        arcs.scan(alone, ends, piece_at, |_, row, ends| {
+        let ask =
+            |target: u32| [groups, labels].iter().for_each(|all| prefetch(all.as_ptr().wrapping_add(target as usize)));
+        arcs.scan_with(alone, Some(ask), piece_at, ends, |_, row, ends| {
             links.add_row(ends, arcs.weights(row));
             let cost = self.price * nodes.volumes[row.node as usize] as f64;
             let mut best = Best::new(row.node, 0.0, setup.seed);

@@ -11,7 +11,7 @@
 //! |---|---|
 //! | [`network`], [`arcs`], [`aggregate`] | The graph, and the graph of a partition's groups |
 //! | [`accumulator`], [`assignment`] | A row's weight into each group, and the best of those |
-//! | [`moving`], [`leiden`], [`multilevel`] | Modularity at one resolution |
+//! | [`moving`], [`proposals`], [`leiden`], [`multilevel`] | Modularity at one resolution |
 //! | [`description`], [`measured`], [`confidence`] | The saving of a partition, and how sure its labels are |
 //! | [`search`] | The level that the evidence supports |
 //! | [`components`], [`count`] | Connected pieces, and a given number of groups |
@@ -50,6 +50,7 @@ mod merger;
 pub(crate) mod moving;
 pub(crate) mod multilevel;
 pub(crate) mod network;
+mod proposals;
 pub(crate) mod resample;
 pub(crate) mod search;
 pub(crate) mod splits;

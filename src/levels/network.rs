@@ -64,6 +64,33 @@ impl Nodes {
     }
 }
 
+/// A bit for each node.
+pub(super) struct NodeSet(pub Vec<u64>);
+
+impl NodeSet {
+    pub fn new(nodes: usize, is_full: bool) -> Self {
+        Self(vec![if is_full { u64::MAX } else { 0 }; nodes.div_ceil(64)])
+    }
+
+    #[inline(always)]
+    pub fn contains(&self, node: u32) -> bool {
+        self.0[node as usize / 64] >> (node % 64) & 1 == 1
+    }
+
+    /// Passes over [`NONE`].
+    pub fn insert_all(&mut self, nodes: &[u32]) {
+        let last = self.0.len().saturating_sub(1);
+        for &node in nodes {
+            self.0[(node as usize / 64).min(last)] |= u64::from(node != NONE) << (node % 64);
+        }
+    }
+
+    #[inline(always)]
+    pub fn insert_if(&mut self, node: u32, condition: bool) {
+        self.0[node as usize / 64] |= u64::from(condition) << (node % 64);
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Network {
     pub nodes: Nodes,

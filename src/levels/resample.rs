@@ -110,7 +110,7 @@ fn hold_islands(groups: &mut Nodes) -> usize {
 async fn resampled<'a>(Measured { comm, network, pins, .. }: &Measured<'a>, draw: u64) -> Measured<'a> {
     let scale = (WEIGHT_STEPS * network.arc_count as f64 / network.total.max(1) as f64).max(1.0);
     let parts = network.map_rows(&network.arcs.rows, |rows| {
-        let (mut arcs, mut words) = (Arcs::default(), Vec::new());
+        let (mut arcs, mut words) = (Arcs::with_room_for(rows, true), Vec::new());
         for row in rows {
             words.clear();
             network.arcs.each(row, |target, weight| {
@@ -119,8 +119,7 @@ async fn resampled<'a>(Measured { comm, network, pins, .. }: &Measured<'a>, draw
             });
             arcs.push(row.node, &words);
         }
-        // A copy has no room to spare.
-        arcs.clone()
+        arcs
     });
     let arcs = Arcs::join(parts);
     let setup = Setup { seed: draw as u32, ..network.setup };

@@ -15,6 +15,9 @@ use crate::model::tuning::Special;
 /// The most rounds of [`at_own_resolution`]. Block models of up to a thousand groups took two.
 const MOST_ROUNDS: usize = 4;
 
+/// A saving that is higher by less than this share comes from a few vertices, and is not worth a third way up.
+const NEGLIGIBLE: f64 = 1e-4;
+
 /// What a search has seen.
 pub(crate) struct Search {
     pub scored: Scored,
@@ -36,7 +39,7 @@ pub(crate) async fn search(graph: &Measured<'_>, was_coarse: Option<bool>) -> Se
     // Large groups with many edges between them form only once their vertices have moved again. The way up has by then
     // joined some of them for good, and passed no fine level.
     let second = at_own_resolution(graph, levels, resolution_of(&first.scored.groups)).await;
-    if second.saving.nats() > saving.max(0.0) {
+    if second.saving.nats() > (1.0 + NEGLIGIBLE) * saving.max(0.0) {
         Search { is_confirmed: true, ..search_from(graph, &second.labels, was_coarse).await.0 }
     } else {
         Search { is_confirmed: second.saving.nats() > (1.0 - LEVEL_SAVING) * saving.max(0.0), ..first }

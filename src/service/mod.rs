@@ -218,7 +218,7 @@ impl Service {
     /// `lacks_room`, it is certain that none of them will count.
     pub fn refuse(&mut self, cause: &Error, lacks_room: bool) {
         let refusal = match lacks_room {
-            true => Refusal::new(StatusCode::INSUFFICIENT_STORAGE, format!("the write was not applied: {cause}")),
+            true => Refusal::new(StatusCode::INSUFFICIENT_STORAGE, format!("this attempt was not applied: {cause}")),
             false => Refusal::internal(format!("the service has failed: {cause}")),
         };
         self.queue.refuse(Some(refusal.clone()));

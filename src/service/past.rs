@@ -114,6 +114,7 @@ pub(super) fn routes(history: &Arc<History>, board: &ViewState, standing: watch:
         .takes(Parameter::new(LAST_EVENT, Whole, "In a stream, it counts instead of after").in_header())
         .gives_text(JSON_LINES)
         .gives_text(EVENT_STREAM)
+        .or(404, "a stream was to go on after an epoch that has not closed")
         .or(410, GONE),
     ]
 }
@@ -162,6 +163,10 @@ async fn records(history: Arc<History>, standing: watch::Receiver<Standing>, req
     let last_event = request.headers.get(LAST_EVENT).map(|id| id.as_bytes()).filter(|id| is_live && !id.is_empty());
     let first =
         first_epoch(LAST_EVENT, last_event)?.or(first_epoch("after", request.text("after").map(str::as_bytes))?);
+    // Such a client has followed another folder, and would silently miss the epochs up to its own.
+    if is_live && first.is_some_and(|first| first > history.epochs()) {
+        return Err(Lack::NotYet.into());
+    }
     let kept = Arc::clone(&history);
     let cursor = blocking(move || Ok(kept.cursor_from(first.or(is_live.then_some(epochs)))?)).await?;
     let reader = Reader { history, standing, cursor, end: (!is_live).then_some(epochs) };

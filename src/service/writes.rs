@@ -178,13 +178,14 @@ impl Parsed<'_> {
         self.outcome?;
         let Write { chunks, is_whole, writer, .. } = &mut self.write;
         writer.remarks.updates = chunks.iter().map(|chunk| chunk.rows.len()).sum();
-        match (writer.remarks.updates, *is_whole, is_blank) {
-            (0, true, false) => {
+        let mut rows = chunks.iter().flat_map(|chunk| &chunk.rows);
+        match (rows.any(|row| !*is_whole || row.op.inserts()), *is_whole, is_blank) {
+            (false, true, false) => {
                 let help = "send an empty body to empty the graph; curl keeps line breaks only with --data-binary";
                 return Err(Refusal::bad("the body is not empty, but holds no edge").with("help", help));
             }
-            (0, true, true) => writer.warn("warning: the body is empty, so the graph now is too"),
-            (0, false, false) => writer.warn("warning: the body holds no update, only a header or comments"),
+            (false, true, true) => writer.warn("warning: the body is empty, so the graph now is too"),
+            (false, false, false) => writer.warn("warning: the body holds no update, only a header or comments"),
             _ => {}
         }
         Ok(self.write)

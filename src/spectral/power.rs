@@ -14,7 +14,7 @@ use super::iterate::{BlockIterate, random_block};
 use super::moments::Moments;
 use super::outliers::{Context, Outliers};
 use super::plan::{Leg, Planner};
-use super::request::{Eigen, Goal, Request, Start, affordable_width};
+use super::request::{COARSE, Eigen, Goal, Request, Start, affordable_width};
 use super::step::{Form, NonBacktracking, Recurrence};
 use crate::comm::collectives::add_up;
 use crate::comm::communicator::Communicator;
@@ -24,9 +24,6 @@ use crate::linalg::half::{Half, Scalar};
 /// A large weighted graph is iterated on its vertices, if that moves the leading eigenvalue by less than this share of
 /// the tolerance.
 const NEGLIGIBLE: f64 = 0.5;
-
-/// The least tolerance for [`Half`] entries, whose rounding leaves residuals of about 0.001.
-const COARSE: f64 = 0.01;
 
 /// Takes a bounded number of steps, and reports the residual reached.
 pub(crate) async fn solve(comm: &Communicator, rows: &Csr, request: Request, start: Option<Start>) -> Eigen {
@@ -89,7 +86,7 @@ impl<'a> Solver<'a> {
     /// Whether a block may have [`Half`] entries, given the leading eigenvalue. They must hold the drift of the shortest leg.
     fn may_halve(&self, width: usize, leading: f64) -> bool {
         let spread = leading / self.bulk.unwrap_or(leading.sqrt());
-        let fits = self.request.tolerance >= COARSE && spread * spread <= self.room::<Half>();
+        let fits = self.request.may_round() && spread * spread <= self.room::<Half>();
         fits && width >= 4 && self.may_approximate()
     }
 

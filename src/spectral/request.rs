@@ -11,6 +11,9 @@ pub(crate) const ENOUGH: usize = 8;
 /// A block grows beyond this width only while its vectors spread over the graph.
 pub(crate) const NARROW: usize = 32;
 
+/// The least tolerance for 16-bit entries, whose rounding leaves residuals of about 0.001.
+pub(super) const COARSE: f64 = 0.01;
+
 /// What a solve waits for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Goal {
@@ -40,6 +43,13 @@ pub(crate) struct Request {
     pub may_approximate: bool,
     /// See [`Context::held`](super::outliers::Context::held).
     pub held: [usize; 2],
+}
+
+impl Request {
+    /// Whether three digits are enough for the entries of a large graph's vectors.
+    pub fn may_round(&self) -> bool {
+        self.may_approximate && self.tolerance >= COARSE
+    }
 }
 
 /// Column `i` of `vectors` is the lower half of the vector of value `i`, with a mean square of 1.

@@ -9,6 +9,7 @@ use super::request::{ENOUGH, Eigen, Goal, NARROW, Request, SURVEYED, Start, affo
 use super::state::{Estimates, Schedule, Spectral};
 use super::{cores, perturbation, power, weights};
 use crate::comm::communicator::Communicator;
+use crate::comm::dealing::{Deal, Dealt};
 use crate::graph::csr::Csr;
 use crate::linalg::block::Block;
 use crate::model::settings::{Analysis, MOST_SPECTRAL_GROUPS, Method};
@@ -66,9 +67,24 @@ fn warm_start(last: Arc<Spectral>, rows: &Csr) -> Option<Start> {
     })
 }
 
+/// Takes a start on the frozen rows, and gives vectors on those.
+async fn solve_dealt(comm: &Communicator, dealt: Dealt, request: Request, mut start: Option<Start>) -> Eigen {
+    if let Some(Start { vectors, .. }) = &mut start {
+        *vectors = dealt.fetch(comm, std::mem::take(vectors)).await;
+    }
+    let Eigen { outliers, vectors } = power::solve(comm, &dealt.rows, request, start).await;
+    Eigen { outliers, vectors: dealt.send_home(comm, vectors).await }
+}
+
 impl Solved {
-    /// Solves from the vectors of the `last` solve.
-    pub async fn of(comm: &Communicator, graph: &Frozen, analysis: &Analysis, last: Arc<Spectral>) -> Self {
+    /// Solves from the vectors of the `last` solve, and on the graph as a `deal` has it, if there is one.
+    pub async fn of(
+        comm: &Communicator,
+        graph: &Frozen,
+        analysis: &Analysis,
+        last: Arc<Spectral>,
+        deal: Option<Arc<Deal>>,
+    ) -> Self {
         let Frozen { shard, rows, classes, size } = graph;
         let cycles = cycles(comm, shard, analysis.weighted, size.vertices, size.edges).await;
         let held = [1.0, -1.0].map(|sign| last.estimates.starts.iter().filter(|&value| value * sign > 0.0).count());
@@ -83,6 +99,11 @@ impl Solved {
                     eigen.vectors = power::solve(comm, rows, request, None).await.vectors;
                 }
                 eigen
+            }
+            Cycles::Joined if let Some(deal) = deal.filter(|_| request.may_round()) => {
+                let dealt = Dealt::of(comm, &deal, rows, shard.neighbours()).await;
+                drop(deal);
+                solve_dealt(comm, dealt, request, start).await
             }
             Cycles::Joined => power::solve(comm, rows, request, start).await,
         };

@@ -26,7 +26,8 @@ fn two_cliques_tied_by_a_matching_have_the_eigenvalues_of_ihara_s_formula() {
     let twin = clique(20).into_iter().map(|(u, v, weight)| (u + 20, v + 20, weight));
     let edges: Vec<Edge> = clique(20).into_iter().chain(twin).chain((0..20).map(|u| (u, u + 20, 1.0))).collect();
     for analysis in [Settings::default().analysis, as_if_large()] {
-        let solve = async |comm: &_| Solved::of(comm, &frozen(comm, &edges).await, &analysis, Default::default()).await;
+        let solve =
+            async |comm: &_| Solved::of(comm, &frozen(comm, &edges).await, &analysis, Default::default(), None).await;
         for found in on_workers(2, solve).into_iter().map(|solved| solved.eigen.outliers) {
             let errors = [found.values[0].re - 19.0, found.values[1].re - 9.0 - 62f64.sqrt()];
             assert!(found.count == 2 && !found.full && errors.iter().all(|error| error.abs() < 0.05), "{found:?}");
@@ -39,8 +40,9 @@ fn a_block_is_full_if_its_last_column_still_outgrows_the_bulk_at_the_end() {
     // A torus has hundreds of eigenvalues just below the leading one, of which a block converges to a few at once.
     let step = |at: u32| [(at, (at + 60) % 3600, 1.0), (at, at / 60 * 60 + (at + 1) % 60, 1.0)];
     let edges: Vec<Edge> = (0..3600).flat_map(step).collect();
-    let solved =
-        alone(async |comm| Solved::of(comm, &frozen(comm, &edges).await, &as_if_large(), Default::default()).await);
+    let solved = alone(async |comm| {
+        Solved::of(comm, &frozen(comm, &edges).await, &as_if_large(), Default::default(), None).await
+    });
     assert!(solved.eigen.outliers.full, "{:?}", solved.eigen.outliers);
 }
 
@@ -51,7 +53,7 @@ fn a_clique_in_a_sparse_graph_has_a_localised_vector_and_planted_groups_have_non
     let columns = [groups, spoiled].map(|edges| {
         alone(async |comm| {
             let graph = frozen(comm, &edges).await;
-            let solved = Solved::of(comm, &graph, &Settings::default().analysis, Default::default()).await;
+            let solved = Solved::of(comm, &graph, &Settings::default().analysis, Default::default(), None).await;
             Vec::from_iter(localised(comm, &graph.rows, &solved.eigen).await.into_iter().map(|column| column.0))
         })
     });

@@ -136,6 +136,9 @@ fn events_follow_the_service_and_resume_after_their_last_id() {
     assert_eq!((events_up_to(&mut all, 2), events_up_to(&mut fresh, 2)), (after(-1), after(0)));
     assert_eq!(events_up_to(&mut follow("?after=-1", &["Last-Event-ID: 1"]), 2), after(1));
     assert_eq!(after(7), "");
+    assert_eq!(service.ask("GET /api/records", &["Accept: text/event-stream", "Last-Event-ID: 3"], "").status, 404);
+    // Clients that have left give their connections back, of which there are only 512.
+    (0..600).for_each(|_| drop(follow("", &[])));
     drop(stalled);
     service.stop();
     assert_eq!(all.piece().unwrap(), None);

@@ -153,12 +153,13 @@ fn a_body_that_would_be_misread_is_refused_or_draws_a_warning() {
     {
         assert_eq!(service.post(body)["updates"], body.lines().count() - usize::from(body.ends_with('8')), "{body}");
     }
-    for (request, body) in [(POST, "{'source':'a','target':'b'}"), ("PUT /api/graph", "source,targeta,b,source,target")]
-    {
+    let joined = format!("source,target{}", "ann,bob".repeat(9));
+    let wholes = ["source,targeta,b,source,target", &joined, "- a b\n"].map(|body| ("PUT /api/graph", body));
+    for (request, body) in wholes.into_iter().chain([(POST, "{'source':'a','target':'b'}"), (POST, &joined)]) {
         assert_eq!(service.ask(request, &[], body).status, 400, "{body}");
     }
     assert_eq!(service.edges(), 4);
-    for body in ["from to", r#"[["+","m","n"]]"#] {
+    for body in ["from to", "user1 user2\nann bob", r#"[["+","m","n"]]"#] {
         assert_eq!(service.post(body)["warnings"].as_array().unwrap().len(), 1, "{body}");
     }
 }

@@ -110,7 +110,7 @@ impl Advice {
         (is_due && !std::mem::replace(&mut self.suggested_counting, true)).then(|| {
             format!(
                 "note: each pair counts once, although pairs occur {mean:.1} times on average; --count-repeats weighs \
-                 them by how often they do, which usually gives better communities"
+                 them by how often they do, which usually gives better communities and fewer false alerts"
             )
         })
     }

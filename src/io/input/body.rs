@@ -14,6 +14,10 @@ pub(crate) fn read_body(
     options: &ReadOptions,
     sink: &mut dyn Sink,
 ) -> Result<()> {
+    if has_lost_its_line_breaks(&body) {
+        return Err(Error::input(format!("{name}:1"), "it has no line break, and more cells than an update needs")
+            .with_help("curl keeps line breaks only with --data-binary; if this is one update, end it with one"));
+    }
     let format = options.format.or(is_misquoted_json(&body).then_some(Format::Jsonl));
     let options = &ReadOptions { is_body: true, format, ..options.clone() };
     // A table is judged by its whole lines, and a body may have only two. Text with a zero byte is UTF-16.
@@ -27,6 +31,14 @@ pub(crate) fn read_body(
     let ahead = options.clone();
     let lookahead: dates::Lookahead = Box::new(move || find_date_order(open().ok()?, ahead));
     read_source(source, options, Some(lookahead), sink)
+}
+
+/// Whether a table seems to have come as one line, as `curl -d` sends it. All but its first cells would be ignored.
+fn has_lost_its_line_breaks(body: &[u8]) -> bool {
+    /// A sign, two ends, a time, a weight, a key and an operation, and one to spare.
+    const MOST_CELLS: usize = 8;
+    let cells = body.split(|byte| b"\t,; |".contains(byte)).filter(|cell| !cell.is_empty());
+    !body.iter().any(|byte| b"\n\r{[<".contains(byte)) && cells.count() > MOST_CELLS
 }
 
 /// Whether the first line is an object that has lost its quotes, as to a shell. It would pass for two ids.

@@ -117,7 +117,7 @@ pub(super) struct Shape {
     pub names: Vec<String>,
     /// The header as written.
     pub header: Option<String>,
-    /// Whether the header is known only by being words above numbers.
+    /// Whether the header is known only by how it looks.
     pub guessed: bool,
     /// The lines up to and including the header or the `sep=` line.
     pub preamble: usize,
@@ -144,6 +144,8 @@ impl Shape {
             let first = shape.rows.iter().take(MAX_TITLE_ROWS).position(|row| row.filled() > 1);
             match first {
                 Some(at) if shape.is_numbered_header(at, options.is_body) || shape.is_index_header(at) => {
+                    // A run says how it has read a file, but only a warning reaches the writer of a body.
+                    shape.guessed = options.is_body && !shape.is_index_header(at);
                     shape.take_header(at)
                 }
                 Some(at) if shape.is_words_above_numbers(at) => {

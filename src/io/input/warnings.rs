@@ -10,8 +10,13 @@ pub(super) fn about(shape: &Shape, layout: &Layout) -> Vec<String> {
     let mut warnings = Vec::new();
     if shape.guessed {
         warnings.push(format!(
-            "line {} is words above numbers ({}), so it is taken as a header; pass --header no if it is an edge",
+            "line {} is {} ({}), so it is taken as a header; pass --header no if it is an edge",
             shape.preamble,
+            if header::find_ends(&shape.names).is_some() {
+                "like the names of two ends"
+            } else {
+                "words above numbers"
+            },
             show(shape.header.as_deref().unwrap_or_default())
         ));
     }

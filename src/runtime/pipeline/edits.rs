@@ -93,6 +93,7 @@ impl Pipeline {
 
     pub(super) fn count_occurrences(&mut self, replies: &[Reply]) {
         self.occurrences = replies.iter().map(|reply| reply.occurrences).sum::<u64>() / 2;
+        self.occurrence_bytes = replies.iter().map(|reply| reply.occurrence_bytes).sum();
     }
 
     pub(super) fn notify(&self, notice: &Notice) -> Result<()> {

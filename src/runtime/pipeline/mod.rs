@@ -89,9 +89,10 @@ pub struct Pipeline {
     /// Updates in the sorter, and updates at the workers.
     unsent: usize,
     unabsorbed: usize,
-    /// The edges that the workers have taken in, their occurrences, and the bytes that this process can get.
+    /// The edges that the workers have taken in, their occurrences and the bytes of those, and what this process can get.
     edges: u64,
     pub(crate) occurrences: u64,
+    occurrence_bytes: u64,
     memory_limit: Option<u64>,
     /// Whether every occurrence weighs the same, so that it does not matter which one a deletion takes.
     pub(crate) has_equal_weights: bool,
@@ -152,6 +153,7 @@ impl Pipeline {
             unabsorbed: 0,
             edges: 0,
             occurrences: 0,
+            occurrence_bytes: 0,
             memory_limit: memory::limit(),
             with_labels: true,
             with_samples: false,

@@ -88,7 +88,8 @@ async fn converse(stream: &mut TcpStream, site: &Arc<Site>) {
     let Clients { keep_alive, head_time, answer_time, .. } = site.clients;
     let mut builder = http1::Builder::new();
     builder.timer(TokioTimer::new()).header_read_timeout(head_time).max_header_size(MOST_HEAD_BYTES);
-    builder.keep_alive(keep_alive).half_close(true).title_case_headers(true);
+    // Where connections last, so do streams, and one whose client has left must not keep its slot until it next writes.
+    builder.keep_alive(keep_alive).half_close(!keep_alive).title_case_headers(true);
     let service = service_fn(|request: hyper::Request<_>| answer(Arc::clone(site), request.map(Body::new)));
     let stream = TokioIo::new(Timed { stream, allowed: answer_time, deadline: None });
     let (connection, mut is_closing) = (pin!(builder.serve_connection(stream, service)), site.is_closing.subscribe());
