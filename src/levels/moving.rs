@@ -17,7 +17,7 @@ const MOST_SWEEPS: u32 = 50;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Objective {
     pub resolution: f64,
-    /// Whether a move must gain a [`margin`].
+    /// Whether a move must gain a [`margin`](super::margin).
     pub is_steady: bool,
     /// Whether a single vertex must join a neighbour. At a high resolution one with few edges gains by staying alone, yet
     /// is no community.
