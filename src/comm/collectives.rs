@@ -192,3 +192,48 @@ fn folded<'a, T: Copy + 'a>(mut all: impl Iterator<Item = &'a Vec<T>>, add: fn(&
 pub(crate) fn add_up(all: &[Arc<Vec<Exact>>]) -> Vec<f64> {
     folded(all.iter().map(|terms| &**terms), Exact::merge).iter().map(|sum| sum.value()).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use std::cell::Cell;
+
+    use super::*;
+    use crate::testing::on_cluster;
+
+    const LAYOUTS: [(usize, usize); 4] = [(1, 1), (1, 4), (3, 1), (3, 2)];
+
+    #[test]
+    fn every_payload_arrives_in_the_order_of_its_senders() {
+        for (processes, threads) in LAYOUTS {
+            on_cluster(processes, threads, async |comm| {
+                let (index, all) = (comm.partition.index, || 0..comm.count());
+                // Long enough to be packed.
+                let list = |from: usize, to: usize| Vec::from_iter((0..300).map(|at| (at + 9 * from + 70 * to) as u32));
+                let sent_to = |to: usize| Vec::from_iter(all().map(|from| Arc::new(list(from, to))));
+                assert_eq!(comm.exchange(all().map(|to| Arc::new(list(index, to)))).await, sent_to(index));
+                assert_eq!(comm.all_gather(list(index, 0)).await, sent_to(0));
+                assert_eq!(comm.gather(list(index, 1)).await, (index == 0).then(|| sent_to(1)));
+                assert!(comm.decide(list(index, 2), |lists| lists == sent_to(2)).await);
+                assert_eq!(comm.total(1 << index).await, (1 << comm.count()) - 1);
+            });
+        }
+    }
+
+    #[test]
+    fn a_process_edits_what_it_shares_once_and_in_place() {
+        for (processes, threads) in LAYOUTS {
+            let edits = Cell::new(0);
+            on_cluster(processes, threads, async |comm| {
+                let mut shared = comm.once(|| vec![1]).await;
+                let (address, change) = (shared.as_ptr(), |list: &mut Arc<Vec<u32>>| {
+                    edits.update(|edits| edits + 1);
+                    Arc::make_mut(list)[0] += 1;
+                });
+                comm.edit(&mut shared, change).await;
+                assert_eq!((shared[0], shared.as_ptr()), (2, address));
+                assert_eq!(comm.lead(async || comm.leads().total(1).await).await, processes as u64);
+            });
+            assert_eq!(edits.get(), processes);
+        }
+    }
+}

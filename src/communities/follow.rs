@@ -198,7 +198,8 @@ impl Hierarchy {
         let all = comm.all_gather(own).await;
         let count = |levels: &mut Vec<Arc<Level>>| {
             let edges: Vec<EdgeChange> = all.iter().flat_map(|edges| edges.iter().copied()).collect();
-            let inside = Vec::from_iter(levels.iter_mut().map(|level| Arc::make_mut(level).grow_by(&edges)))[0];
+            levels[1..].iter_mut().for_each(|level| _ = Arc::make_mut(level).grow_by(&edges));
+            let inside = Arc::make_mut(&mut levels[0]).grow_by(&edges);
             (edges.iter().map(EdgeChange::growth).sum::<i64>(), inside, Arc::new(edges))
         };
         let (growth, inside, edges) = comm.edit(&mut self.levels, count).await;

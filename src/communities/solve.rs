@@ -26,8 +26,8 @@ use crate::spectral::state::Spectral;
 /// All candidates are compared again once one edge in so many has changed. Other solves only improve the incumbent.
 const REVIEW: u64 = 4;
 
-/// Dealing a graph out sends about as much as one step of the B′ loop does, and a warm loop takes three or more. Below
-/// this modularity, it would save less than a third of each.
+/// Dealing a graph out sends about as much as one step of the B′ loop does, and a warm loop may take only three. So the
+/// communities must keep most edges inside: they need this modularity, which is reasoned and not calibrated.
 const WORTH_DEALING: f64 = 0.6;
 
 /// What a solve starts from, beside the graph: the state in some epoch. The default has never been solved.

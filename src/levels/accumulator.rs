@@ -5,6 +5,9 @@
 /// The table has at least so many slots for each sum, so that a collision is rare enough to be predicted.
 const SPARSENESS: usize = 8;
 
+/// So many slots fill the second cache level. Beyond it a miss costs more than a collision, and two for each sum will do.
+const CACHED: usize = 1 << 15;
+
 /// Room is made for so many arcs at once.
 const STRIDE: usize = 64;
 
@@ -77,7 +80,8 @@ impl Accumulator {
     #[cold]
     fn grow(&mut self) {
         let room = (2 * self.listed.len()).max(2 * STRIDE);
-        let old = std::mem::replace(&mut self.slots, vec![Slot::default(); SPARSENESS * room]);
+        let slots = (SPARSENESS * room).min(CACHED).max(2 * room);
+        let old = std::mem::replace(&mut self.slots, vec![Slot::default(); slots]);
         self.listed.resize(room, 0);
         for at in &mut self.listed[..self.length] {
             let slot = old[*at as usize];
@@ -131,7 +135,7 @@ mod tests {
     fn the_sums_are_those_of_a_plain_map_through_any_growth() {
         let mut links = Accumulator::default();
         assert_eq!(links.get(3), 0);
-        for (arcs, range) in [(5, 3), (3000, 1 << 32), (70, 1 << 32), (20_000, 5000)] {
+        for (arcs, range) in [(5, 3), (3000, 1 << 32), (70, 1 << 32), (20_000, 5000), (40_000, 1 << 20)] {
             let groups = Vec::from_iter((0..arcs).map(|arc| (scramble(range, arc) % range) as u32));
             let weights = Vec::from_iter((0..arcs).map(|arc| 1 + scramble(2, arc) as u32 / 2));
             let (mut expected, mut found) = (BTreeMap::from([(u32::MAX, 7)]), BTreeMap::new());
