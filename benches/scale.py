@@ -1,4 +1,4 @@
-"""Prints the tables of docs/cluster.md: what more threads and more processes cost. Linux only.
+"""Prints the tables of docs/cluster.md: what more threads and more processes cost. Needs GNU time.
 
 usage: python benches/scale.py [--keep FILE] [EDGE_LIST]...
 
@@ -53,7 +53,7 @@ def run(folder: Path, processes: int, workers: int, *inputs: object) -> Cost:
         # A child's peak would start at this process's size, and that of GNU time is small.
         command = ["time", "-f", "%U %S %M", "-o", f"cost.{index}", IHARA, "run", *map(str, flags)]
         started.append(subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
-    if any([process.wait() for process in started]):
+    if {process.wait() for process in started} != {0}:
         raise SystemExit("a process failed")
     costs = np.array([np.loadtxt(folder / f"cost.{index}") for index in range(processes)])
     sent = [json.loads(line)["stats"]["bytes_sent"] for line in (folder / "epochs").read_text().splitlines()]

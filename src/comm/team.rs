@@ -87,7 +87,7 @@ impl Team {
                 desk.result = Some(Box::new(result));
                 let waker = desk.waker.take();
                 drop(desk);
-                waker.map(Waker::wake);
+                waker.into_iter().for_each(Waker::wake);
             }
         }
         std::future::poll_fn(|context| {

@@ -225,12 +225,12 @@ pub(super) fn map_rows<R: Default + Send>(rows: &[Row], degree: usize, work: imp
 }
 
 /// Sorts rows by turn, and within a turn by degree where they lie close together. Returns where each turn ends.
-pub(super) fn sort_into_turns(rows: &mut Vec<Row>, seed: u32) -> [usize; TURNS] {
+pub(super) fn sort_into_turns(rows: &mut [Row], seed: u32) -> [usize; TURNS] {
     /// Longer rows end rarely enough that their order does not matter.
     const LONG: usize = 63;
     let mut sorted = vec![Row::default(); rows.len()];
     let ends = counting_sort(rows, &mut sorted, |row| turn_of(row.node, seed));
-    let (mut windows, mut unsorted, mut start) = (Vec::new(), &mut rows[..], 0);
+    let (mut windows, mut unsorted, mut start) = (Vec::new(), rows, 0);
     for end in ends {
         let turn = unsorted.split_off_mut(..end - start).unwrap_or_default();
         windows.extend(sorted[std::mem::replace(&mut start, end)..end].chunks(WINDOW).zip(turn.chunks_mut(WINDOW)));

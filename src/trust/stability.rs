@@ -54,9 +54,9 @@ pub(super) async fn stability(
         let draw = scramble(!analysis.seed, resample as u64);
         for depth in untested..levels.len() {
             let found = resampler.groups_at(depth, draw).await;
-            let Some(level) = tallied.get(depth) else { continue };
+            let Some((level, sums)) = tallied.get(depth).zip(indices.get_mut(depth)) else { continue };
             let table = Contingency::new(level, &found.labels);
-            indices[depth].iter_mut().zip(table.best_matches()).for_each(|(sum, index)| *sum += index);
+            sums.iter_mut().zip(table.best_matches()).for_each(|(sum, index)| *sum += index);
             if depth == 0 {
                 table.stayers().for_each(|vertex| stays[vertex] += 1);
             }
